@@ -1,0 +1,1 @@
+"""The workstation and the command line. Nothing here is public API."""

@@ -1,0 +1,56 @@
+"""The `pial` command. Each module here is one command, with `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from pial import __version__
+from pial.errors import PialError
+
+COMMANDS = {
+    "segment": "find the brain and its tissues, unattended",
+    "propagate": "carry outlines on a few slices through the volume",
+    "structures": "find the deep structures with the atlas",
+    "compare": "measure overlap and edge distances between two label maps",
+    "convert": "write a scan or label map in another format",
+    "mesh": "turn a label map into closed surfaces",
+    "export": "write the results of a saved study",
+    "batch": "segment a cohort",
+}
+BAD_INPUT, FAILED_RESULT, INTERRUPTED = 2, 3, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if words is None else words)
+    if words and words[0] in COMMANDS:
+        name = words.pop(0)
+        parser = _Parser(prog=f"pial {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
+    else:
+        name = "workstation"
+        parser = _Parser(
+            prog="pial",
+            description="Open the workstation, or run a command.",
+            epilog="commands:\n" + "\n".join(f"  {command:12}{text}" for command, text in COMMANDS.items()),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        parser.add_argument("--version", action="version", version=f"Pial {__version__}")
+    # Only the chosen command is imported, so that each starts fast and only the workstation loads Qt.
+    command = importlib.import_module(f"{__name__}.{name}")
+    command.add_arguments(parser)
+    arguments = parser.parse_args(words)
+    try:
+        return command.run(arguments)
+    except (PialError, OSError) as error:
+        print(f"{parser.prog}: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print(f"{parser.prog}: interrupted", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,122 @@
+"""What every tissue classifier takes and returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pial.progress import Progress
+from pial.volume import Array, Mask, Shape, Volume
+
+CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
+
+
+@dataclass(frozen=True)
+class TissueClass:
+    """One class of a label map. `kind` says which of CSF, GREY, WHITE or OTHER it counts as."""
+
+    value: int
+    name: str
+    kind: int
+    colour: str
+
+
+ADULT_CLASSES = (
+    TissueClass(CSF, "CSF", CSF, "#4a9df0"),
+    TissueClass(GREY, "Grey matter", GREY, "#58c08a"),
+    TissueClass(WHITE, "White matter", WHITE, "#f2dfa7"),
+)
+HEAD_CLASSES = (*ADULT_CLASSES, TissueClass(OTHER, "Skin or fat", OTHER, "#d9826b"))
+
+
+@dataclass(frozen=True)
+class TrainingPoint:
+    """A voxel that the user marked as belonging to the class with this value."""
+
+    voxel: tuple[int, int, int]
+    value: int
+
+
+@dataclass(frozen=True)
+class TissueSettings:
+    method: str = "em"
+    classes: tuple[TissueClass, ...] = ADULT_CLASSES
+    contrast: str = "auto"
+    """Of the first channel: auto, t1, t2 or pd."""
+    iterations: int = 10
+    field_mm: float = 60.0
+    """The width of the low-pass filter that shapes the gain field."""
+
+
+@dataclass(frozen=True, eq=False)
+class TissueInput:
+    """All arrays are on the scan's grid. Without a mask, the whole head is classified."""
+
+    scan: Volume
+    mask: Mask | None = None
+    channels: tuple[Array, ...] = ()
+    exclude: Mask | None = None
+    training: tuple[TrainingPoint, ...] = ()
+    prior: Callable[[Array], Mapping[int, Array]] | None = None
+    """Maps voxel coordinates, shape (n, 3), to the prior probability of each kind there (0 is air and bone)."""
+
+
+@dataclass(frozen=True, eq=False)
+class GainField:
+    """A smooth multiplicative field, kept as its logarithm at coarse nodes that span the grid corner to corner."""
+
+    log_nodes: Array
+    shape: Shape
+
+    def full(self) -> Array:
+        """The gain at every voxel, as float32."""
+        values = self.log_nodes.astype(np.float32)
+        for axis in (2, 1, 0):
+            values = _stretch(values, axis, np.arange(self.shape[axis]), self.shape[axis])
+        return np.exp(values, out=values)
+
+    def plane(self, axis: int, index: int) -> Array:
+        """The gain on one slice."""
+        values = _stretch(self.log_nodes.astype(np.float32), axis, np.array([index]), self.shape[axis])
+        for other in range(3):
+            if other != axis:
+                values = _stretch(values, other, np.arange(self.shape[other]), self.shape[other])
+        return np.exp(values.squeeze(axis))
+
+
+def _stretch(nodes: Array, axis: int, indices: Array, size: int) -> Array:
+    """Interpolate linearly along one axis, at `indices` of `size` voxels."""
+    last = nodes.shape[axis] - 1
+    place = indices * (last / max(size - 1, 1))
+    below = place.astype(np.intp)
+    share = (place - below).astype(np.float32).reshape([-1 if each == axis else 1 for each in range(3)])
+    values = np.diff(nodes, axis=axis, append=nodes.take([last], axis)).take(below, axis)
+    values *= share
+    values += nodes.take(below, axis)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """`labels` is uint8 on the scan's grid: 0 outside the classified region, else a value from `classes`."""
+
+    labels: Array
+    classes: tuple[TissueClass, ...]
+    gain: GainField | None = None
+    parts: dict[str, Mask] = field(default_factory=dict)
+    """Further regions that the method found, by name."""
+
+    def kinds(self) -> Array:
+        """The labels as CSF, GREY, WHITE and OTHER."""
+        if all(each.value == each.kind for each in self.classes):
+            return self.labels
+        table = np.zeros(256, np.uint8)
+        for each in self.classes:
+            table[each.value] = each.kind
+        return table[self.labels]
+
+
+Classifier = Callable[[TissueInput, TissueSettings, Progress], Classification]
+"""Previews a `Classification` on the scan's grid at each iteration."""

@@ -1,0 +1,6 @@
+"""Files that ship with Pial: the atlas, the sample scan, the theme, templates and credits."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent
+SAMPLE_SCAN = FOLDER / "sample" / "ch2.nii.gz"
