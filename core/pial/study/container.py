@@ -1,0 +1,103 @@
+"""Dataclasses and arrays in a zip file: one JSON document, and one zstd member for each array. Nothing is pickled."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+import numpy as np
+import zstandard
+
+from pial.volume import Array
+
+DOCUMENT = "study.json"
+MAX_DOCUMENT_BYTES = 256 * 2**20
+MAX_ARRAY_BYTES = 16 * 2**30
+"""Of all arrays together, checked from the document before any is unpacked."""
+
+
+class DamagedError(Exception):
+    """The bytes are not a whole container of the expected shape."""
+
+
+def pack(file: Path | IO[bytes], document: dict[str, Any]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        stored: dict[int, tuple[Array, dict[str, Any]]] = {}
+
+        def encode(value: object) -> object:
+            if isinstance(value, np.generic):
+                return value.item()
+            if not isinstance(value, np.ndarray):
+                raise TypeError(f"a study cannot hold a {type(value).__name__}")
+            if id(value) not in stored:
+                name = f"arrays/{len(stored)}.zst"
+                little = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+                archive.writestr(name, zstandard.ZstdCompressor(level=1).compress(little.reshape(-1).view(np.uint8).data))
+                stored[id(value)] = value, {"array": name, "dtype": little.dtype.str, "shape": value.shape}
+            return stored[id(value)][1]
+
+        text = json.dumps(msgspec.to_builtins(document, enc_hook=encode, str_keys=True), ensure_ascii=True)
+        archive.writestr(DOCUMENT, text, zipfile.ZIP_DEFLATED)
+
+
+class Unpacker:
+    """An open container: `document` is its plain JSON, and `build` turns a part of that into typed values."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        if archive.getinfo(DOCUMENT).file_size > MAX_DOCUMENT_BYTES:
+            raise DamagedError("its description is too large")
+        self.document: dict[str, Any] = json.loads(archive.read(DOCUMENT))
+        self._archive = archive
+        self._bytes_left = MAX_ARRAY_BYTES
+
+    def build(self, plain: object, kind: Any) -> Any:
+        return msgspec.convert(plain, kind, dec_hook=self._array, str_keys=True)
+
+    def _array(self, _kind: type, entry: dict[str, Any]) -> Array:
+        dtype, shape = np.dtype(entry["dtype"]), [int(size) for size in entry["shape"]]
+        if dtype.kind not in "biuf" or min(shape, default=0) < 0:
+            raise DamagedError("an array is not a block of numbers")
+        self._bytes_left -= math.prod(shape) * dtype.itemsize
+        if self._bytes_left < 0:
+            raise DamagedError(f"its arrays claim more than {MAX_ARRAY_BYTES // 2**30} GB")
+        values = np.empty(shape, dtype)
+        unfilled = values.reshape(-1).view(np.uint8).data
+        with self._archive.open(entry["array"]) as member:
+            stream = zstandard.ZstdDecompressor().stream_reader(member)
+            while len(unfilled) and (count := stream.readinto(unfilled)):
+                unfilled = unfilled[count:]
+            # Reading to the member's end is what makes zipfile verify its checksum.
+            if len(unfilled) or stream.read(1) or member.read(1):
+                raise DamagedError("an array has the wrong length")
+        return values
+
+
+@contextmanager
+def unpack(file: IO[bytes]) -> Iterator[Unpacker]:
+    """Open a container. Whatever is wrong with its content, in here or in the block, raises `DamagedError`."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            yield Unpacker(archive)
+    except _SIGNS_OF_DAMAGE as error:
+        raise DamagedError(str(error) or type(error).__name__) from error
+
+
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    zstandard.ZstdError,
+    msgspec.ValidationError,
+    EOFError,
+    OSError,
+    KeyError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+)

@@ -1,0 +1,104 @@
+"""Differences between states, and the undo and redo stacks that hold them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pial.study.state import State
+from pial.study.voxels import Block
+
+HISTORY_BYTES = 512 * 2**20
+_STEP_OVERHEAD_BYTES = 2048
+_UNTRACKED = {"voxels", "view", "log"}
+
+
+@dataclass(frozen=True, eq=False)
+class Delta:
+    """New values for some fields of a state, and a patch for each segment whose voxels change."""
+
+    values: dict[str, Any]
+    patches: dict[int, Block]
+
+    @classmethod
+    def between(cls, old: State, new: State) -> Delta:
+        names = (each.name for each in fields(State) if each.name not in _UNTRACKED)
+        values = {name: getattr(new, name) for name in names if getattr(new, name) is not getattr(old, name)}
+        touched = [key for key in old.voxels.keys() | new.voxels.keys() if old.block(key) is not new.block(key)]
+        patches = {key: old.block(key).patch_to(new.block(key)) for key in touched}
+        return cls(values, {key: patch for key, patch in patches.items() if patch is not None})
+
+    def __bool__(self) -> bool:
+        return bool(self.values or self.patches)
+
+    def applied(self, state: State) -> tuple[State, Delta]:
+        """The changed state, and the delta that changes it back."""
+        voxels, old_patches = dict(state.voxels), {}
+        for key, patch in self.patches.items():
+            block = state.block(key)
+            old_patches[key] = block if block.box == patch.box else Block.at(patch.box, block.read(patch.box))
+            voxels[key] = block.overwritten(patch)
+        old_values = {name: getattr(state, name) for name in self.values}
+        return replace(state, voxels=voxels, **self.values), Delta(old_values, old_patches)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    label: str
+    delta: Delta
+    merge_key: str
+    size: int
+
+
+def _step(label: str, delta: Delta, merge_key: str = "") -> Step:
+    return Step(label, delta, merge_key, _STEP_OVERHEAD_BYTES + _array_bytes(delta))
+
+
+def _array_bytes(value: object) -> int:
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if is_dataclass(value):
+        return sum(_array_bytes(getattr(value, each.name)) for each in fields(value))
+    if isinstance(value, dict):
+        value = tuple(value.values())
+    return sum(map(_array_bytes, value)) if isinstance(value, tuple) else 0
+
+
+class History:
+    """Steps to undo and redo, oldest forgotten first once they hold more than `budget` bytes."""
+
+    def __init__(self, budget: int = HISTORY_BYTES) -> None:
+        self.budget = budget
+        self.done: list[Step] = []
+        self.undone: list[Step] = []
+
+    @property
+    def size(self) -> int:
+        return sum(step.size for step in (*self.done, *self.undone))
+
+    def do(self, state: State, label: str, delta: Delta, merge_key: str = "") -> State:
+        state, back = delta.applied(state)
+        if merge_key and not self.undone and self.done and self.done[-1].merge_key == merge_key and not back.patches:
+            earlier = self.done.pop().delta
+            back = Delta(back.values | earlier.values, earlier.patches)
+        self.undone.clear()
+        self.done.append(_step(label, back, merge_key))
+        excess = self.size - self.budget
+        while excess > 0 and len(self.done) > 1:
+            excess -= self.done.pop(0).size
+        return state
+
+    def undo(self, state: State) -> State:
+        return self._move(state, self.done, self.undone)
+
+    def redo(self, state: State) -> State:
+        return self._move(state, self.undone, self.done)
+
+    @staticmethod
+    def _move(state: State, source: list[Step], target: list[Step]) -> State:
+        step = source.pop()
+        state, back = step.delta.applied(state)
+        target.append(_step(step.label, back))
+        return state

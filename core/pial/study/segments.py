@@ -1,0 +1,75 @@
+"""Changes to the list of segments. Each function takes a state and returns the changed one."""
+
+from __future__ import annotations
+
+import colorsys
+from dataclasses import replace
+from typing import Any
+
+from pial.errors import PialError
+from pial.study.state import BRAIN, Segment, State
+
+_GOLDEN_TURN = 0.618034
+_LAST_TISSUE_ID = BRAIN + 255
+
+
+def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: int | None = None, **more: Any) -> State:
+    """Append a segment. It gets `wanted_id` if that is free, else an id that this study has never given out."""
+    segment_id = state.next_id if wanted_id is None else wanted_id
+    if not _is_free(state, segment_id):
+        segment_id = state.next_id
+        while not _is_free(state, segment_id):
+            segment_id += 1
+    if segment_id != wanted_id:
+        state = replace(state, next_id=segment_id + 1)
+    segment = Segment(segment_id, name or f"Segment {segment_id}", colour or _distinct_colour(segment_id), **more)
+    return replace(state, segments=(*state.segments, segment))
+
+
+def ensure_role(state: State, role: str, name: str, colour: str, **more: Any) -> tuple[State, int]:
+    """The id of the segment that holds an automatic result, added if this is the first run."""
+    if (existing := state.with_role(role)) is not None:
+        return state, existing.id
+    state = add_segment(state, name, colour, role=role, **more)
+    return state, state.segments[-1].id
+
+
+def update_segment(state: State, segment_id: int, **changes: Any) -> State:
+    changed = replace(state.segment(segment_id), **changes)
+    return replace(state, segments=tuple(changed if each.id == segment_id else each for each in state.segments))
+
+
+def remove_segment(state: State, segment_id: int) -> State:
+    segment = require_unlocked(state, segment_id)
+    if BRAIN in (segment_id, segment.within):
+        raise PialError("The brain and its tissues stay in every study. Hide them instead.")
+    return replace(
+        state,
+        segments=tuple(each for each in state.segments if each is not segment),
+        voxels={key: block for key, block in state.voxels.items() if key != segment_id},
+        excluded=tuple(each for each in state.excluded if each != segment_id),
+    )
+
+
+def require_unlocked(state: State, segment_id: int, place: tuple[int, int] | None = None) -> Segment:
+    """The segment, unless it or the slice `place`, as (axis, index), is locked."""
+    segment = state.segment(segment_id)
+    if segment.locked:
+        raise PialError(f"“{segment.name}” is locked. Unlock it in the segment list to change it.")
+    if place in segment.locked_slices:
+        raise PialError(f"This slice of “{segment.name}” is locked. Press L to unlock it.")
+    return segment
+
+
+def toggle_slice_lock(state: State, segment_id: int, axis: int, index: int) -> State:
+    locked = set(state.segment(segment_id).locked_slices) ^ {(axis, index)}
+    return update_segment(state, segment_id, locked_slices=tuple(sorted(locked)))
+
+
+def _is_free(state: State, segment_id: int) -> bool:
+    return segment_id > 0 and not BRAIN <= segment_id <= _LAST_TISSUE_ID and not state.has(segment_id)
+
+
+def _distinct_colour(segment_id: int) -> str:
+    channels = colorsys.hsv_to_rgb((segment_id * _GOLDEN_TURN + 0.55) % 1, 0.68, 0.97)
+    return "#" + "".join(f"{round(255 * each):02x}" for each in channels)

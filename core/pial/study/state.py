@@ -1,0 +1,182 @@
+"""Everything that a study holds at one moment. States never change, so each is a snapshot for a worker."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pial.brain.settings import BrainSettings
+from pial.brain.steps import Head, Isolation
+from pial.contours.model import Pin, SnakeSettings
+from pial.errors import PialError
+from pial.study.plan import Plan, SceneView
+from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, whole_box
+from pial.tissue.model import ADULT_CLASSES, GainField, TissueClass, TrainingPoint
+from pial.volume import Array, Box, Mask, Volume
+
+BRAIN = 20000
+"""The brain's id, above FreeSurfer's so that imported label maps keep theirs. Tissue class n has id BRAIN + n."""
+
+FIRST_OWN_ID = 101
+"""New segments count from here, above the ids of the deep structures."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The contours drawn on one slice. A rough one only starts the balloon; an exact one is kept as it is."""
+
+    axis: int
+    index: int
+    contours: tuple[Array, ...]
+    exact: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Disagreement:
+    """For each slice across `axis`, how far the two directions of propagation differed, from 0 to 1."""
+
+    axis: int
+    by_slice: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    id: int
+    name: str
+    colour: str
+    role: str = ""
+    """Names the automatic step's result that this segment is, so that running the step again finds it."""
+    within: int | None = None
+    """The segment that this one is cut to. Segments within the same one do not overlap each other."""
+    visible: bool = True
+    locked: bool = False
+    opacity: float = 1.0
+    filled: bool = True
+    in_3d: bool = False
+    opacity_3d: float = 1.0
+    outlines: tuple[Outline, ...] = ()
+    """Oldest first."""
+    pins: tuple[Pin, ...] = ()
+    locked_slices: tuple[tuple[int, int], ...] = ()
+    """As (axis, index)."""
+    disagreement: Disagreement | None = None
+
+    def outline(self, axis: int, index: int) -> Outline | None:
+        return next((each for each in self.outlines if (each.axis, each.index) == (axis, index)), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A further contrast of the same head, on the scan's grid."""
+
+    name: str
+    data: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A label map that is kept for comparing: one method's tissues, or a reference from a file."""
+
+    name: str
+    labels: Array
+    is_reference: bool = False
+
+
+@dataclass(frozen=True)
+class View:
+    """How the user was looking at the study. It is saved, but changing it is no undo step."""
+
+    cursor: tuple[int, int, int] = (0, 0, 0)
+    levels: tuple[float, float] | None = None
+    """The intensities shown as black and white; None is automatic."""
+    background: str = "scan"
+    overlay: str = "segments"
+    overlay_visible: bool = True
+    overlay_opacity: float = 0.4
+    active_segment: int = BRAIN
+    scene: SceneView = field(default_factory=SceneView)
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    time: str
+    action: str
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    scan: Volume
+    segments: tuple[Segment, ...] = (Segment(BRAIN, "Brain", "#ffb454", role="brain", filled=False),)
+    voxels: dict[int, Block] = field(default_factory=dict)
+    next_id: int = FIRST_OWN_ID
+    settings: BrainSettings = field(default_factory=BrainSettings)
+    snake: SnakeSettings = field(default_factory=SnakeSettings)
+    channels: tuple[Channel, ...] = ()
+    training: tuple[TrainingPoint, ...] = ()
+    excluded: tuple[int, ...] = ()
+    """The segments (lesions) that are left out of the tissue fit and kept inside the brain."""
+    head: Head | None = None
+    isolation: Isolation | None = None
+    classes: tuple[TissueClass, ...] = ADULT_CLASSES
+    """The classes of the tissue segments as they stand; `settings` holds those for the next run."""
+    gain: GainField | None = None
+    results: tuple[Result, ...] = ()
+    plan: Plan = field(default_factory=Plan)
+    view: View | None = None
+    log: tuple[LogEntry, ...] = ()
+
+    def has(self, segment_id: int) -> bool:
+        return any(each.id == segment_id for each in self.segments)
+
+    def segment(self, segment_id: int) -> Segment:
+        for each in self.segments:
+            if each.id == segment_id:
+                return each
+        raise PialError(f"Segment {segment_id} is no longer in the study.")
+
+    def with_role(self, role: str) -> Segment | None:
+        return next((each for each in self.segments if each.role == role), None)
+
+    def block(self, segment_id: int) -> Block:
+        return self.voxels.get(segment_id, EMPTY)
+
+    def blocks(self, segment_id: int) -> tuple[Block, ...]:
+        """What the segment's mask is made from. While these are the same objects, the mask is the same."""
+        within = self.segment(segment_id).within
+        return (self.block(segment_id), *(() if within is None else (self.block(within),)))
+
+    def mask(self, segment_id: int, box: Box | None = None) -> Mask:
+        """A new array that is true inside the segment, on the whole grid or on `box`."""
+        box = box or whole_box(self.scan.shape)
+        own, *containers = self.blocks(segment_id)
+        codes = own.read(box)
+        codes &= INSIDE
+        for container in containers:
+            codes &= container.read(box)
+        return codes.view(np.bool_)
+
+    def plane(self, segment_id: int, axis: int, index: int) -> Mask:
+        return self.mask(segment_id, plane_box(self.scan.shape, axis, index)).squeeze(axis)
+
+    def is_empty(self, segment_id: int) -> bool:
+        return not self.mask(segment_id, self.blocks(segment_id)[-1].box).any()
+
+    def volume_ml(self, segment_id: int) -> float:
+        return np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box)) * self.scan.voxel_ml
+
+    def segments_at(self, voxel: tuple[int, int, int]) -> list[Segment]:
+        box = tuple(slice(index, index + 1) for index in voxel)
+        return [each for each in self.segments if self.mask(each.id, box).item()]
+
+    def tissues(self) -> Array:
+        """The brain's tissues as one label map: 1 CSF, 2 grey, 3 white, with the user's corrections."""
+        labels = np.zeros(self.scan.shape, np.uint8)
+        box = self.block(BRAIN).box
+        for each in self.classes:
+            if self.has(BRAIN + each.value):
+                np.copyto(labels[box], each.kind, casting="unsafe", where=self.mask(BRAIN + each.value, box))
+        return labels
+
+    def with_block(self, segment_id: int, block: Block) -> State:
+        return replace(self, voxels=self.voxels | {segment_id: block})

@@ -1,0 +1,98 @@
+"""A segment's voxels: one byte each, saying whether it is inside and who decided."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.volume import Array, Box, Shape, bounding_box
+
+INSIDE, MANUAL = 1, 2
+"""The two bits that every code is tested for. Automatic steps leave MANUAL voxels alone."""
+
+AUTOMATIC, ERASED, PAINTED, PROPAGATED, DRAWN = INSIDE, MANUAL, INSIDE | MANUAL, INSIDE | 4, INSIDE | 8
+
+
+def whole_box(shape: Shape) -> Box:
+    return tuple(slice(0, size) for size in shape)
+
+
+def plane_box(shape: Shape, axis: int, start: int, stop: int | None = None) -> Box:
+    """The box of one slice, or of the slices from `start` up to `stop`."""
+    along = slice(start, start + 1 if stop is None else stop)
+    return tuple(along if each == axis else slice(0, size) for each, size in enumerate(shape))
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(side.stop - side.start for side in box)
+
+
+def union(a: Box, b: Box) -> Box:
+    if 0 in box_shape(a) or 0 in box_shape(b):
+        return b if 0 in box_shape(a) else a
+    return tuple(slice(min(p.start, q.start), max(p.stop, q.stop)) for p, q in zip(a, b, strict=True))
+
+
+def relative(box: Box, outer: Box) -> Box:
+    """`box` as an index into the array that covers `outer`."""
+    return tuple(slice(p.start - q.start, p.stop - q.start) for p, q in zip(box, outer, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Bytes on a box of the grid, and zero everywhere else. A small segment stays small, and none is ever changed."""
+
+    origin: tuple[int, int, int]
+    values: Array
+
+    @classmethod
+    def at(cls, box: Box, values: Array) -> Block:
+        values = values.view(np.uint8) if values.dtype == bool else values
+        return cls((int(box[0].start), int(box[1].start), int(box[2].start)), values)
+
+    @classmethod
+    def of(cls, values: Array) -> Block:
+        """The non-zero part of a mask or byte map that covers the whole grid."""
+        return cls.at(whole_box(values.shape), values).trimmed()
+
+    @property
+    def box(self) -> Box:
+        return tuple(slice(start, start + size) for start, size in zip(self.origin, self.values.shape, strict=True))
+
+    def trimmed(self) -> Block:
+        """A copy without the empty margins."""
+        inner = bounding_box(self.values)
+        if inner is None:
+            return EMPTY
+        x, y, z = (start + side.start for start, side in zip(self.origin, inner, strict=True))
+        return Block((x, y, z), self.values[inner].copy())
+
+    def read(self, box: Box) -> Array:
+        """A new array with the values on any box."""
+        values = np.zeros(box_shape(box), np.uint8)
+        shared = tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in zip(box, self.box, strict=True))
+        if min(box_shape(shared)) > 0:
+            values[relative(shared, box)] = self.values[relative(shared, self.box)]
+        return values
+
+    def overwritten(self, patch: Block) -> Block:
+        box = union(self.box, patch.box)
+        if box == patch.box:
+            return patch
+        values = self.read(box)
+        values[relative(patch.box, box)] = patch.values
+        return Block.at(box, values)
+
+    def patch_to(self, other: Block) -> Block | None:
+        """The smallest patch that turns this block into `other`, or None if they are equal."""
+        box = union(self.box, other.box)
+        old, new = (block.values if block.box == box else block.read(box) for block in (self, other))
+        inner = bounding_box(old != new)
+        if inner is None:
+            return None
+        x, y, z = (outer.start + side.start for outer, side in zip(box, inner, strict=True))
+        return other if new[inner].shape == new.shape and other.box == box else Block((x, y, z), new[inner].copy())
+
+
+EMPTY = Block((0, 0, 0), np.zeros((0, 0, 0), np.uint8))
