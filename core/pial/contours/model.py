@@ -1,0 +1,75 @@
+"""What propagation takes, shows and returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pial.volume import Array, Mask
+
+FORCES = {"customised": "Customised balloon", "snake": "Plain snake", "cohen": "Cohen's balloon"}
+"""The titles of the values that `BalloonSettings.force` may take."""
+
+Span = tuple[int, int]
+"""The first slice, and one past the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """The filled outlines of one slice. An exact seed is kept as it is; an empty one says that nothing is there."""
+
+    index: int
+    mask: Mask
+    exact: bool = False
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A voxel that the user says is, or is not, part of the thing outlined."""
+
+    voxel: tuple[int, int, int]
+    inside: bool
+
+
+@dataclass(frozen=True)
+class BalloonSettings:
+    """Kapur's weights w₁ and w₂ are given against the pressure k, which makes them lengths."""
+
+    force: str = "customised"
+    elasticity_mm: float = 1.5
+    """w₁ / k: the radius of the tightest bend that the pressure can hold against the contour's tension."""
+    rigidity_mm: float = 2.0
+    """The cube root of w₂ / k: ripples of about this size are flattened."""
+
+
+@dataclass(frozen=True)
+class SnakeSettings:
+    """The weights c₁, c₂ and c₃ of Ashton et al. (1995)."""
+
+    continuity: float = 0.1
+    elasticity: float = 1.0
+    rigidity: float = 0.05
+    track_motion: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class ContourFrame:
+    """One picture of the live animation. `filled` is the slice's mask, and is set on its last frame."""
+
+    axis: int
+    index: int
+    contours: tuple[Array, ...]
+    filled: Mask | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """`mask` is on the whole grid, and empty outside `span`.
+
+    `disagreement` has a value for every slice of the grid: 0 where the two directions of propagation gave the same
+    region, or only one came by, and 1 where their regions do not overlap.
+    """
+
+    mask: Mask
+    axis: int
+    span: tuple[int, int]
+    disagreement: Array
