@@ -1,0 +1,1 @@
+"""The whole-head probability atlas and its registration."""

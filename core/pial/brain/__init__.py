@@ -1,0 +1,1 @@
+"""The pipeline that finds the brain, and its quality check."""

@@ -1,0 +1,57 @@
+"""What the steps that find the brain return. All arrays are on the scan's grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pial.atlas.model import AtlasFit
+from pial.tissue.model import Classification
+from pial.volume import Mask
+
+OK, CHECK, FAILED = "ok", "check", "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """The classes of the whole head, and the atlas's place on it if one was used."""
+
+    classification: Classification
+    atlas_fit: AtlasFit | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Isolation:
+    stages: dict[str, Mask]
+    """Each intermediate mask by its title, in order."""
+    estimate: Mask
+    """The grey and white matter that morphology keeps: what the balloon runs on."""
+    mask: Mask
+    """The estimate as one solid piece, with its ventricles and sulci."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A doubt about a result. `slices` and `voxel` count in RAS order."""
+
+    message: str
+    axis: int | None = None
+    slices: tuple[int, ...] = ()
+    voxel: tuple[int, int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Quality:
+    status: str
+    """OK, CHECK or FAILED."""
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """`head` and `isolation` are None when the brain was given."""
+
+    head: Head | None
+    isolation: Isolation | None
+    mask: Mask
+    classification: Classification
+    quality: Quality

@@ -1,0 +1,1 @@
+"""Binary morphology, with every length in millimetres."""

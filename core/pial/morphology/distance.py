@@ -1,0 +1,57 @@
+"""The exact Euclidean distance transform (Felzenszwalb and Huttenlocher 2012).
+
+The libraries that offer it are either slow or hold the GIL, which would stall the window.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numba
+import numpy as np
+
+from pial.threads import in_parallel, thread_count
+from pial.volume import Array, Mask
+
+_SHARED_FROM_VOXELS = 500_000
+
+
+def squared_distance(mask: Mask, spacing: Sequence[float]) -> Array:
+    """In mm², from each voxel of the mask to the nearest one outside it, as float32."""
+    squared = np.ascontiguousarray(np.where(mask, np.float32(np.inf), np.float32(0)))
+    shares = thread_count() if mask.size >= _SHARED_FROM_VOXELS else 1
+    for axis, step in enumerate(spacing):
+        lines = squared.reshape(math.prod(mask.shape[:axis]), mask.shape[axis], -1)
+        in_parallel(partial(_lower_envelopes, lines, float(step) ** 2, shares), range(shares))
+    return squared
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _lower_envelopes(lines: Array, weight: float, shares: int, share: int) -> None:
+    """Replace one share of the lines along the middle axis by the lower envelope of the parabolas rooted on them."""
+    outer, length, inner = lines.shape
+    work = np.empty((3, length))
+    for line in range(outer * inner * share // shares, outer * inner * (share + 1) // shares):
+        i, k = line // inner, line % inner
+        # Rows of `work`: each parabola's root, its height, and where it becomes the lowest.
+        last = -1
+        for j in range(length):
+            height = lines[i, j, k]
+            if height == np.inf:
+                continue
+            start = -np.inf
+            while last >= 0:
+                start = ((height - work[1, last]) / (weight * (j - work[0, last])) + j + work[0, last]) / 2
+                if start > work[2, last]:
+                    break
+                last -= 1
+            last += 1
+            work[0, last], work[1, last], work[2, last] = j, height, start
+        if last < 0:
+            continue
+        lowest = 0
+        for j in range(length):
+            while lowest < last and work[2, lowest + 1] < j:
+                lowest += 1
+            gap = j - work[0, lowest]
+            lines[i, j, k] = work[1, lowest] + weight * gap * gap

@@ -1,0 +1,37 @@
+"""Sharing work between cores. The functions must release the GIL to gain from it."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# The steps are bound by memory bandwidth, so more threads than this only cost memory.
+_MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    """PIAL_THREADS if it is a positive number, else the cores that this process may use."""
+    asked = os.environ.get("PIAL_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order. After an exception, items that have not started are dropped."""
+    work = list(items)
+    workers = min(thread_count(), len(work))
+    if workers <= 1:
+        return [function(item) for item in work]
+    # A pool for each call costs microseconds, and nested calls cannot starve one another.
+    with ThreadPoolExecutor(workers, thread_name_prefix="pial") as pool:
+        return list(pool.map(function, work))
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
