@@ -1,0 +1,1 @@
+"""Pictures and documents about a study, made without OpenGL or a display."""

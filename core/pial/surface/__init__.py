@@ -1,0 +1,1 @@
+"""Masks as smooth solids and meshes, and the geometry of looking at them. Nothing here needs OpenGL."""

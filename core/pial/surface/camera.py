@@ -1,0 +1,122 @@
+"""A parallel-projection camera and a clipping plane, both in RAS millimetres."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pial.volume import Array
+
+Point = tuple[float, float, float]
+Size = tuple[int, int]
+"""A picture's width and height in pixels."""
+
+VIEWPOINTS: dict[str, Point] = {
+    "Left": (1, 0, 0),
+    "Right": (-1, 0, 0),
+    "Anterior": (0, -1, 0),
+    "Posterior": (0, 1, 0),
+    "Superior": (0, 0, -1),
+    "Inferior": (0, 0, 1),
+}
+"""The direction of sight from each side of the patient."""
+
+THREE_QUARTER: Point = (0.82, -0.46, -0.34)
+
+
+def as_point(values: ArrayLike) -> Point:
+    x, y, z = np.asarray(values, float).tolist()
+    return x, y, z
+
+
+def unit(vector: ArrayLike) -> Array:
+    values = np.asarray(vector, float)
+    return values / np.linalg.norm(values)
+
+
+def corners(shape: tuple[int, ...], affine: Array) -> Array:
+    """The eight outer corners of a grid, in mm."""
+    voxels = np.array(list(itertools.product(*((-0.5, size - 0.5) for size in shape))))
+    return voxels @ affine[:3, :3].T + affine[:3, 3]
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Looks along `forward` at `focus`. The picture's shorter side spans twice `radius_mm`."""
+
+    focus: Point = (0.0, 0.0, 0.0)
+    forward: Point = (0.0, -1.0, 0.0)
+    up: Point = (0.0, 0.0, 1.0)
+    radius_mm: float = 100.0
+
+    @property
+    def axes(self) -> Array:
+        """Unit rows: to the picture's right, to its top, and away from the viewer."""
+        forward = unit(self.forward)
+        right = unit(np.cross(forward, self.up))
+        return np.array([right, np.cross(right, forward), forward])
+
+    def mm_per_pixel(self, size: Size) -> float:
+        return 2 * self.radius_mm / max(min(size), 1)
+
+    def project(self, points: ArrayLike, size: Size) -> Array:
+        """Pixels from the top left corner, shape (..., 2)."""
+        across = (np.asarray(points, float) - self.focus) @ self.axes[:2].T
+        return across * (1, -1) / self.mm_per_pixel(size) + np.divide(size, 2)
+
+    def unproject(self, pixels: ArrayLike, size: Size) -> Array:
+        """The points under some pixels, at the depth of the focus."""
+        across = (np.asarray(pixels, float) - np.divide(size, 2)) * (1, -1) * self.mm_per_pixel(size)
+        return across @ self.axes[:2] + self.focus
+
+    def facing(self, direction: ArrayLike) -> Camera:
+        """Superior is up, or anterior when looking from above or below."""
+        forward = unit(direction)
+        return replace(self, forward=as_point(forward), up=(0.0, 1.0, 0.0) if abs(forward[2]) > 0.95 else (0.0, 0.0, 1.0))
+
+    def turned(self, rightward_degrees: float, downward_degrees: float = 0.0) -> Camera:
+        """As if the near side of the scene were dragged."""
+        right, up, _ = self.axes
+        return self.spun(up, rightward_degrees).spun(right, downward_degrees)
+
+    def spun(self, axis: ArrayLike, degrees: float) -> Camera:
+        """As if the scene turned anticlockwise about `axis` (Rodrigues' formula)."""
+        axis, angle, old = unit(axis), -np.radians(degrees), self.axes[1:]
+        along = np.outer(old @ axis, axis)
+        up, forward = along + (old - along) * np.cos(angle) + np.cross(axis, old) * np.sin(angle)
+        return replace(self, forward=as_point(forward), up=as_point(up))
+
+    def panned(self, pixels: ArrayLike, size: Size) -> Camera:
+        return replace(self, focus=as_point(self.unproject(np.divide(size, 2) - np.asarray(pixels), size)))
+
+    def zoomed(self, factor: float) -> Camera:
+        return replace(self, radius_mm=float(np.clip(self.radius_mm / factor, 2.0, 1000.0)))
+
+    def framing(self, points: Array) -> Camera:
+        """The same direction of sight, with `points` in the picture however the scene is turned."""
+        centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        radius = float(np.linalg.norm(points - centre, axis=1).max())
+        return replace(self, focus=as_point(centre), radius_mm=max(1.04 * radius, 5.0))
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Keeps the side that the unit vector `normal` points to: all p with p · normal ≥ `offset_mm`."""
+
+    normal: Point
+    offset_mm: float
+
+    @classmethod
+    def through(cls, point: ArrayLike, normal: ArrayLike) -> Clip:
+        direction = unit(normal)
+        return cls(as_point(direction), float(direction @ np.asarray(point, float)))
+
+    def height(self, points: ArrayLike) -> Array:
+        """The distance from the plane, positive on the side that is kept."""
+        return np.asarray(points, float) @ self.normal - self.offset_mm
+
+    def flipped(self) -> Clip:
+        return Clip(as_point(np.negative(self.normal)), -self.offset_mm)
