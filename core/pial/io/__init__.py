@@ -10,7 +10,9 @@ from pial.progress import SILENT, Progress
 from pial.volume import Volume
 
 
-def read_scan(path: str | Path, *, progress: Progress = SILENT) -> Volume:
+def read_scan(
+    path: str | Path, *, series: str | None = None, frame: int | str | None = None, progress: Progress = SILENT
+) -> Volume:
     image = nib.load(path)
     volume = Volume.from_array(np.asarray(image.dataobj), image.affine)
     return replace(volume, source=replace(volume.source, path=str(path)))

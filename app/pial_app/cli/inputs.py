@@ -1,0 +1,38 @@
+"""The scan argument that several commands share."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+
+from pial.errors import PialError
+from pial.io import read_scan
+from pial.io.choices import ChoiceNeeded
+from pial.volume import Volume
+from pial_app.cli.terminal import terminal_progress, warn
+
+
+def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scan", metavar="SCAN", help="an image file, or DICOM: a folder, a zip or one file of a series")
+    add_choice_arguments(parser)
+
+
+def add_choice_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--series", metavar="KEY", help="which DICOM series; without it, several are listed")
+    parser.add_argument("--frame", metavar="N", type=int, help="which volume of a 4D image, from 0")
+
+
+@contextlib.contextmanager
+def choices_as_flags() -> Iterator[None]:
+    """Name the flag that answers a reader's question."""
+    try:
+        yield
+    except ChoiceNeeded as needed:
+        raise PialError(needed.message(f"choose one with --{needed.keyword}")) from needed
+
+
+def load_scan(arguments: argparse.Namespace) -> Volume:
+    """Read the scan that the arguments name, and print its warnings."""
+    with choices_as_flags(), terminal_progress() as progress:
+        scan = read_scan(arguments.scan, series=arguments.series, frame=arguments.frame, progress=progress)
+    warn(scan.warnings)
+    return scan

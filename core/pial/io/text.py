@@ -1,0 +1,62 @@
+"""Text files as editors, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import math
+import re
+from pathlib import Path
+
+from pial.errors import PialError
+from pial.io.checks import reading
+
+MAX_TEXT_BYTES = 32 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(content: bytes) -> str:
+    """Unicode in any form that the bytes reveal, else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, "replace")
+    if content[:2].count(0) == 1:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with line feeds between the lines and no byte-order marks."""
+    with reading(path, "text"), path.open("rb") as file:
+        content = file.read(MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:
+        raise PialError(f"{path}: too large for a table (over {MAX_TEXT_BYTES // 2**20} MB)")
+    text = decode(content).replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise PialError(f"{path}: not a text file")
+    if not text.strip():
+        raise PialError(f"{path}: the file is empty")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line of a table, without the empty ones at its end."""
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def to_number(cell: str) -> float | None:
+    """A finite number with a decimal point or comma, or None."""
+    try:
+        number = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("_", " "))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None

@@ -1,0 +1,1 @@
+"""Measurements: overlap and edge distances, and the geometry of a plan."""
