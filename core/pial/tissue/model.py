@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pial.progress import Progress
-from pial.volume import Array, Mask, Shape, Volume
+from pial.volume import Array, Box, Mask, Shape, Volume
 
 CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
 
@@ -72,18 +72,27 @@ class GainField:
 
     def full(self) -> Array:
         """The gain at every voxel, as float32."""
-        values = self.log_nodes.astype(np.float32)
-        for axis in (2, 1, 0):
-            values = _stretch(values, axis, np.arange(self.shape[axis]), self.shape[axis])
+        return self.within((slice(None),) * 3)
+
+    def within(self, box: Box) -> Array:
+        """The gain in a box of voxels, whose slices may have steps."""
+        values = stretch(self.log_nodes, self.shape, box)
         return np.exp(values, out=values)
 
     def plane(self, axis: int, index: int) -> Array:
         """The gain on one slice."""
-        values = _stretch(self.log_nodes.astype(np.float32), axis, np.array([index]), self.shape[axis])
-        for other in range(3):
-            if other != axis:
-                values = _stretch(values, other, np.arange(self.shape[other]), self.shape[other])
-        return np.exp(values.squeeze(axis))
+        box = tuple(slice(index, index + 1) if each == axis else slice(None) for each in range(3))
+        return self.within(box).squeeze(axis)
+
+
+def stretch(nodes: Array, shape: Shape, box: Box) -> Array:
+    """Interpolate nodes that span a grid of `shape` corner to corner, at the voxels of `box`, as float32."""
+    values = nodes.astype(np.float32, copy=False)
+    indices = [np.arange(size)[part] for size, part in zip(shape, box, strict=True)]
+    # The thinnest axis goes first, so that a slab or a slice costs no more than its own voxels.
+    for axis in sorted((2, 1, 0), key=lambda each: len(indices[each]) / nodes.shape[each]):
+        values = _stretch(values, axis, indices[axis], shape[axis])
+    return values
 
 
 def _stretch(nodes: Array, axis: int, indices: Array, size: int) -> Array:

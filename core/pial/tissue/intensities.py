@@ -1,0 +1,66 @@
+"""Intensities as they come, made fit for a classifier: finite, positive and on one scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.volume import Array, Box, Mask, Spacing
+
+CEILING = 4.0
+"""Clean intensities lie between 0 and this. Bright tissue is near 1."""
+
+_SAMPLES = 200_000
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Clean intensity is (value - black) / unit."""
+
+    black: float
+    unit: float
+
+    def apply(self, data: Array) -> Array:
+        """A clean float32 copy. NaN becomes 0."""
+        wide = data.dtype.itemsize > 4
+        with np.errstate(over="ignore"):
+            values = np.subtract(data, self.black, dtype=np.float64 if wide else np.float32)
+            values /= self.unit
+        np.fmax(values, 0, out=values)
+        return np.minimum(values, CEILING, out=values).astype(np.float32, copy=False)
+
+
+def find_scaling(data: Array, region: Mask | None = None) -> Scaling:
+    """The black level and unit of a scan, from percentiles inside `region`, so a few wild values do not count."""
+    everywhere = _finite_sample(data, None)
+    inside = everywhere if region is None else _finite_sample(data, region)
+    if not inside.size:
+        raise PialError("the scan has no finite value in the region to classify")
+    black = float(np.percentile(inside, 0.1))
+    if black > 0:
+        black = float(np.clip(np.percentile(everywhere if everywhere.size else inside, 0.5), 0, black))
+    lit = inside[inside > black]
+    return Scaling(black, float(np.percentile(lit, 97)) - black if lit.size else 1.0)
+
+
+def clean_intensities(data: Array, region: Mask | None = None) -> Array:
+    """A float32 copy between 0 and CEILING that does not depend on the scan's scale. NaN becomes 0."""
+    return find_scaling(data, region).apply(data)
+
+
+def lattice_steps(spacing: Spacing, mm: float) -> tuple[int, ...]:
+    """The strides that sample a grid about every `mm`."""
+    return tuple(max(int(mm / step + 0.501), 1) for step in spacing)
+
+
+def strided(box: Box, steps: tuple[int, ...]) -> Box:
+    return tuple(slice(part.start, part.stop, step) for part, step in zip(box, steps, strict=True))
+
+
+def _finite_sample(data: Array, region: Mask | None) -> Array:
+    count = data.size if region is None else np.count_nonzero(region)
+    lattice = (slice(None, None, max(round((count / _SAMPLES) ** (1 / 3)), 1)),) * 3
+    values = (data[lattice].ravel() if region is None else data[lattice][region[lattice]]).astype(np.float64)
+    return values[np.isfinite(values)]
