@@ -39,6 +39,8 @@ class BalloonSettings:
     """w₁ / k: the radius of the tightest bend that the pressure can hold against the contour's tension."""
     rigidity_mm: float = 2.0
     """The cube root of w₂ / k: ripples of about this size are flattened."""
+    cut_necks: bool = True
+    """Divide the estimate at its narrowest necks in 3D first. Without this, the customised balloon is the paper's."""
 
 
 @dataclass(frozen=True)

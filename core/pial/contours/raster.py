@@ -35,7 +35,17 @@ def trace_contours(mask: Mask) -> tuple[Array, ...]:
 def signed_area(contour: Array) -> float:
     """Positive if the contour runs anticlockwise, with its first coordinate to the right and its second upwards."""
     x, y = contour.T
-    return float(np.sum(x * np.roll(y, -1) - y * np.roll(x, -1))) / 2
+    return float(x[:-1] @ y[1:] - y[:-1] @ x[1:] + x[-1] * y[0] - y[-1] * x[0]) / 2
+
+
+def resample(contour: Array, spacing: Array, gap: float) -> Array:
+    """The same closed curve through evenly spaced points, about `gap` apart in the unit of `spacing`."""
+    closed = np.concatenate([contour, contour[:1]])
+    along = np.zeros(len(closed))
+    np.cumsum(np.hypot(*((closed[1:] - closed[:-1]) * spacing).T), out=along[1:])
+    count = max(round(along[-1] / gap), 4)
+    places = np.arange(count) * (along[-1] / count)
+    return np.column_stack([np.interp(places, along, values) for values in closed.T])
 
 
 def _enclosed(contour: Array, shape: tuple[int, ...]) -> Mask:

@@ -1,0 +1,43 @@
+"""The three forces that Kapur (1995) compares, as fields for the engine."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from pial.volume import Array, Mask
+
+_EDGE_BLUR_MM = 1.5
+_COHEN_PRESSURE = 0.6
+"""Less than the unit image force, so that an edge can stop the balloon."""
+_STRONG_EDGE_PERCENTILE = 90
+_FAINT_EDGE_SHARE = 0.25
+
+
+def customised_field(brain: Mask) -> Array:
+    """Pressure of +1 where the estimate says brain and −1 elsewhere."""
+    return (brain * np.float32(2) - 1)[None]
+
+
+def snake_field(image: Array, spacing: tuple[float, float]) -> Array:
+    """The plain snake (Kass et al. 1988): a pull down the potential −|∇I|², and no pressure."""
+    pull = _edge_pull(image, spacing)
+    return np.concatenate([np.zeros_like(pull[:1]), pull])
+
+
+def cohen_field(image: Array, spacing: tuple[float, float]) -> Array:
+    """Cohen's (1991) balloon: a steady outward pressure, and the snake's pull scaled to unit length."""
+    pull = _edge_pull(image, spacing)
+    # Scaling up the faintest pulls too would let noise stop the balloon anywhere.
+    pull /= np.maximum(np.hypot(*pull), _FAINT_EDGE_SHARE)
+    return np.concatenate([np.full_like(pull[:1], _COHEN_PRESSURE), pull])
+
+
+def _edge_pull(image: Array, spacing: tuple[float, float]) -> Array:
+    """∇|∇I|², shape (2, h, w), scaled so that it is about 1 beside the slice's strong edges."""
+    smooth = ndimage.gaussian_filter(image.astype(np.float32), _EDGE_BLUR_MM / np.array(spacing))
+    across, along = np.gradient(smooth, *spacing)
+    pull = np.stack(np.gradient(across**2 + along**2, *spacing))
+    size = np.hypot(*pull)
+    felt = size[size > 1e-4 * size.max()]
+    return pull / np.float32(np.percentile(felt, _STRONG_EDGE_PERCENTILE)) if felt.size else pull

@@ -1,0 +1,102 @@
+"""The run of slices that one propagation works on, and the order in which it visits them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from pial.contours.model import Pin, Propagation, Seed, Span
+from pial.errors import PialError
+from pial.volume import AXES, Array, Mask, Spacing, plane_axes
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The slices from `first` to `stop`: the wanted `span`, widened to the outlines that it depends on.
+
+    Arrays of a stack have the slice as their first axis. `spacing`, `seeds` and `pins` are in those terms.
+    """
+
+    shape: tuple[int, ...]
+    axis: int
+    span: Span
+    first: int
+    stop: int
+    spacing: Spacing
+    seeds: tuple[Seed, ...]
+    pins: tuple[Pin, ...]
+
+    @classmethod
+    def around(
+        cls,
+        shape: tuple[int, ...],
+        spacing: Spacing,
+        axis: int,
+        seeds: Sequence[Seed],
+        pins: Sequence[Pin],
+        span: Span | None,
+    ) -> Stack:
+        """Check the user's input against a grid of `shape`, and choose the slices."""
+        across, along = plane_axes(axis)
+        ordered = _checked_seeds(seeds, axis, shape[axis], (shape[across], shape[along]))
+        start, end = (0, shape[axis]) if span is None else (max(span[0], 0), min(span[1], shape[axis]))
+        if start >= end:
+            raise PialError(f"the range holds none of the {shape[axis]} {AXES[axis]} slices")
+        if any(not 0 <= at < size for pin in pins for at, size in zip(pin.voxel, shape, strict=True)):
+            raise PialError("a pin lies outside the scan")
+        first = max((seed.index for seed in ordered if seed.index <= start), default=start)
+        stop = min((seed.index + 1 for seed in ordered if seed.index >= end - 1), default=end)
+        return cls(
+            shape,
+            axis,
+            (start, end),
+            first,
+            stop,
+            (spacing[axis], spacing[across], spacing[along]),
+            tuple(replace(seed, index=seed.index - first) for seed in ordered if first <= seed.index < stop),
+            tuple(Pin((pin.voxel[axis] - first, pin.voxel[across], pin.voxel[along]), pin.inside) for pin in pins),
+        )
+
+    def __len__(self) -> int:
+        return self.stop - self.first
+
+    def cut(self, volume: Array) -> Array:
+        """A view of the stack's slices of a whole volume."""
+        return np.moveaxis(volume, self.axis, 0)[self.first : self.stop]
+
+    def gaps(self) -> Iterable[tuple[Seed, Seed]]:
+        """Each pair of neighbouring outlines."""
+        return pairwise(self.seeds)
+
+    def is_wanted(self, index: int) -> bool:
+        return self.span[0] <= self.first + index < self.span[1]
+
+    def result(self, regions: Mask, disagreement: Array) -> Propagation:
+        """Put the span's part of the stack back on the whole grid."""
+        start, end = self.span
+        wanted = slice(start - self.first, end - self.first)
+        mask, doubts = np.zeros(self.shape, bool), np.zeros(self.shape[self.axis], np.float32)
+        np.moveaxis(mask, self.axis, 0)[start:end] = regions[wanted]
+        doubts[start:end] = disagreement[wanted]
+        return Propagation(mask, self.axis, self.span, doubts)
+
+
+def disagreement_of(one: Mask, other: Mask) -> float:
+    """One minus the Dice overlap; 0 if both are empty."""
+    return np.count_nonzero(one != other) / max(np.count_nonzero(one) + np.count_nonzero(other), 1)
+
+
+def _checked_seeds(seeds: Sequence[Seed], axis: int, count: int, shape: tuple[int, int]) -> list[Seed]:
+    """In slice order and one to a slice. Rough seeds with nothing in them say nothing, and are dropped."""
+    by_slice: dict[int, Seed] = {}
+    for seed in seeds:
+        if not 0 <= seed.index < count or seed.mask.shape != shape:
+            raise PialError(f"the outline on {AXES[axis]} slice {seed.index} does not fit the scan")
+        earlier = by_slice.get(seed.index, seed)
+        by_slice[seed.index] = Seed(seed.index, (seed.mask != 0) | (earlier.mask != 0), seed.exact or earlier.exact)
+    if not any(seed.mask.any() for seed in by_slice.values()):
+        raise PialError("there is no outline to propagate: draw one on at least one slice")
+    return [seed for _, seed in sorted(by_slice.items()) if seed.exact or seed.mask.any()]
