@@ -52,7 +52,7 @@ def closing(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
 
 
 def _spread(squared: Array, axis: int, costs: list[int]) -> Array:
-    """The least of each voxel's value and its neighbours' along `axis`, where one `k` away costs `costs[k - 1]` more."""
+    """The least of each voxel's value and its neighbours' along `axis`, adding `costs[k - 1]` to one `k` away."""
     if not costs:
         return squared
     least, moved = squared.copy(), np.empty_like(squared)

@@ -18,12 +18,16 @@ _SHARED_FROM_VOXELS = 500_000
 
 def squared_distance(mask: Mask, spacing: Sequence[float]) -> Array:
     """In mm², from each voxel of the mask to the nearest one outside it, as float32."""
-    squared = np.ascontiguousarray(np.where(mask, np.float32(np.inf), np.float32(0)))
-    shares = thread_count() if mask.size >= _SHARED_FROM_VOXELS else 1
+    return lower_envelope(np.ascontiguousarray(np.where(mask, np.float32(np.inf), np.float32(0))), spacing)
+
+
+def lower_envelope(heights: Array, spacing: Sequence[float]) -> Array:
+    """At each voxel, the least of every voxel's height plus its squared distance. Overwrites the C-ordered float32."""
+    shares = thread_count() if heights.size >= _SHARED_FROM_VOXELS else 1
     for axis, step in enumerate(spacing):
-        lines = squared.reshape(math.prod(mask.shape[:axis]), mask.shape[axis], -1)
+        lines = heights.reshape(math.prod(heights.shape[:axis]), heights.shape[axis], -1)
         in_parallel(partial(_lower_envelopes, lines, float(step) ** 2, shares), range(shares))
-    return squared
+    return heights
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
