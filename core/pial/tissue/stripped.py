@@ -1,0 +1,73 @@
+"""What the one-channel, three-class methods share: their checks, their crop, and the naming of their classes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.progress import Progress
+from pial.tissue.contrast import dark_to_bright, resolve_contrast
+from pial.tissue.intensities import find_scaling
+from pial.tissue.model import CSF, GREY, WHITE, Classification, GainField, TissueClass, TissueInput, TissueSettings
+from pial.volume import Array, Box, Mask, Shape, Spacing, bounding_box
+
+
+def three_classes(inputs: TissueInput, settings: TissueSettings, method: str) -> tuple[TissueClass, ...]:
+    """The CSF, grey and white classes of the settings. Refuses what only EM can do."""
+    if inputs.channels:
+        raise PialError(f"{method} reads one channel: leave out the further channels, or choose EM")
+    if inputs.training:
+        raise PialError(f"{method} takes no training points: clear them, or choose EM")
+    classes = tuple(each for each in settings.classes if each.kind in (CSF, GREY, WHITE))
+    if sorted(each.kind for each in classes) != [CSF, GREY, WHITE]:
+        raise PialError(f"{method} finds one class each of CSF, grey and white matter: choose EM for other classes")
+    return classes
+
+
+@dataclass(frozen=True, eq=False)
+class StrippedBrain:
+    """A scan cropped to its brain mask. A rank is 1, 2 or 3, from the darkest class to the brightest."""
+
+    image: Array
+    """Clean intensities, and 0 outside the mask."""
+    mask: Mask
+    fitted: Mask
+    """The mask without the excluded voxels, which get a class but do not shape any."""
+    spacing: Spacing
+    box: Box
+    scan_shape: Shape
+    classes: tuple[TissueClass, ...]
+    contrast: str
+
+    @classmethod
+    def of(cls, inputs: TissueInput, settings: TissueSettings, method: str) -> StrippedBrain:
+        classes = three_classes(inputs, settings, method)
+        if inputs.mask is None:
+            raise PialError(f"{method} needs a brain mask: isolate the brain first")
+        box = bounding_box(inputs.mask, 2)
+        if box is None:
+            raise PialError("the brain mask is empty")
+        mask = inputs.mask[box].astype(bool)
+        data = inputs.scan.data[box]
+        fitted = mask & np.isfinite(data)
+        if inputs.exclude is not None:
+            fitted &= inputs.exclude[box] == 0
+        if not fitted.any():
+            raise PialError("nothing is left to classify: the whole brain mask is excluded or has no values")
+        image = np.ascontiguousarray(find_scaling(data, fitted).apply(data) * mask)
+        if np.ptp(image[fitted]) == 0:
+            raise PialError("the scan has one value throughout the brain mask, so it shows no tissues")
+        spacing = inputs.scan.spacing
+        contrast = resolve_contrast(settings.contrast, image, mask, spacing, classes)
+        return cls(image, mask, fitted, spacing, box, inputs.scan.shape, classes, contrast)
+
+    def classification(self, ranks: Array, gain: GainField | None = None) -> Classification:
+        table = np.array([0, *(each.value for each in dark_to_bright(self.classes, self.contrast))], np.uint8)
+        labels = np.zeros(self.scan_shape, np.uint8)
+        labels[self.box] = table[ranks]
+        return Classification(labels, self.classes, gain)
+
+    def preview(self, ranks: Array, progress: Progress, gain: GainField | None = None) -> None:
+        progress.preview(lambda: self.classification(ranks, gain))
