@@ -7,6 +7,9 @@ from scipy import ndimage
 
 from pial.volume import Array, Mask
 
+_BRAIN_SHARE = 0.35
+"""The pressure is 0 at this share of brain nearby. A half would shave off the rim of pixels that are partly brain."""
+_PRESSURE_BY_SIXTEENTHS = np.clip((np.arange(17, dtype=np.float32) / 16 - _BRAIN_SHARE) / _BRAIN_SHARE, -1, 1)
 _EDGE_BLUR_MM = 1.5
 _COHEN_PRESSURE = 0.6
 """Less than the unit image force, so that an edge can stop the balloon."""
@@ -15,8 +18,10 @@ _FAINT_EDGE_SHARE = 0.25
 
 
 def customised_field(brain: Mask) -> Array:
-    """Pressure of +1 where the estimate says brain and −1 elsewhere."""
-    return (brain * np.float32(2) - 1)[None]
+    """Pressure of +1 where the estimate says brain and −1 elsewhere, with a ramp of about a pixel between."""
+    padded = np.pad(brain.view(np.uint8), 1, mode="edge")
+    rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+    return _PRESSURE_BY_SIXTEENTHS.take(rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:])[None]
 
 
 def snake_field(image: Array, spacing: tuple[float, float]) -> Array:

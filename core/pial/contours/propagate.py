@@ -11,8 +11,9 @@ from pial.contours import forces
 from pial.contours.animation import Animation
 from pial.contours.engine import Engine
 from pial.contours.model import FORCES, BalloonSettings, Pin, Propagation, Seed, Span
+from pial.contours.pins import pinned_part
 from pial.contours.stack import Stack, disagreement_of
-from pial.contours.territory import outlined_territory, pinned_part
+from pial.contours.territory import outlined_territory
 from pial.errors import PialError
 from pial.morphology.balls import distance_mm
 from pial.progress import SILENT, Progress
@@ -37,17 +38,19 @@ def propagate_brain(
 ) -> Propagation:
     """Run the balloon both ways from each outline, and return what the contours enclose, ventricles included.
 
-    `estimate` says which voxels look like brain. The plain snake and Cohen's balloon follow the edges of `image`, or
-    of the estimate without one. With `span`, only the slices between the outlines round it are computed.
+    `estimate` says which voxels look like brain. Give the scan as `image` if the estimate is crude: its dark seams then
+    help to part brain from what touches it. The plain snake and Cohen's balloon follow the edges of `image`, or of the
+    estimate without one. With `span`, only the slices between the outlines round it are computed.
     Previews `ContourFrame`s.
     """
     _check(settings)
     stack = Stack.around(estimate.shape, spacing, axis, seeds, pins, span)
     progress = progress.part(0, 1, "Propagating the outlines")
     tissue = allowed = np.ascontiguousarray(stack.cut(estimate), bool)
+    scan = None if image is None else stack.cut(image)
     if settings.force == "customised" and settings.cut_necks:
-        allowed = tissue & outlined_territory(tissue, stack.spacing, stack.seeds, progress.part(0, 0.2))
-    balloon = _Balloon(stack, settings, allowed, tissue if image is None else stack.cut(image))
+        allowed = tissue & outlined_territory(tissue, scan, stack.spacing, stack.seeds, progress.part(0, 0.2))
+    balloon = _Balloon(stack, settings, allowed, tissue if scan is None else scan)
     if not stack.pins:
         return stack.result(*balloon.run(progress.part(0.2, 1)))
     # A pin means the lump that is wrong without it, so the balloon first runs unseen.
