@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from pial.errors import PialError
 from pial.morphology.balls import erode
@@ -11,6 +12,11 @@ from pial.tissue.model import GREY, OTHER, WHITE, TissueClass
 from pial.volume import Array, Mask, Spacing
 
 CONTRASTS = ("auto", "t1", "t2", "pd")
+
+_VENTRICLE_DEPTH_MM = 24.0
+_SURROUNDINGS_MM = 27.0
+_FLAT_PERCENTILE = 15
+_FEWEST_SAMPLES = 100
 
 
 def dark_to_bright(classes: Sequence[TissueClass], contrast: str) -> tuple[TissueClass, ...]:
@@ -36,7 +42,7 @@ def unmyelinated(classes: Sequence[TissueClass]) -> list[TissueClass]:
 def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing, classes: Sequence[TissueClass]) -> str:
     """`contrast` itself, or for auto either t1 or t2, which also stands for PD.
 
-    Whatever the sequence, a band just under the brain's surface is mostly grey matter and a deeper one mostly white.
+    Whatever the sequence, the flattest parts of a brain are white matter. On T1 they are brighter than what is near.
     """
     if contrast not in CONTRASTS:
         raise PialError(f"there is no contrast '{contrast}': choose from {', '.join(CONTRASTS)}")
@@ -45,10 +51,14 @@ def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing,
     steps = lattice_steps(spacing, 3.0)
     lattice = tuple(slice(None, None, step) for step in steps)
     coarse = [step * size for step, size in zip(steps, spacing, strict=True)]
-    values = image[lattice]
-    skin, middle, deep = (erode(brain[lattice], coarse, mm) for mm in (3.5, 10.0, 24.0))
-    outer, inner = values[skin & ~middle], values[middle & ~deep]
-    if min(outer.size, inner.size) < 100:
+    values, inside = image[lattice], brain[lattice] & (image[lattice] > 0)
+    # The depths are left out, since large ventricles are flatter still.
+    band = erode(inside, coarse, 3.5) & ~erode(brain[lattice], coarse, _VENTRICLE_DEPTH_MM)
+    if np.count_nonzero(band) < _FEWEST_SAMPLES:
         return "t1"
-    rise = float(np.median(inner) - np.median(outer))
-    return "t2" if (rise > 0 if unmyelinated(classes) else rise < 0) else "t1"
+    variance = (ndimage.uniform_filter(values**2, 3) - ndimage.uniform_filter(values, 3) ** 2)[band]
+    near = [max(round(_SURROUNDINGS_MM / step), 1) for step in coarse]
+    total, count = (ndimage.uniform_filter(each * inside, near)[band] for each in (values, np.float32(1)))
+    brighter = np.mean((values[band] * count > total)[variance <= np.percentile(variance, _FLAT_PERCENTILE)])
+    resolve_contrast.debug = brighter
+    return "t1" if (1 - brighter if unmyelinated(classes) else brighter) > 0.45 else "t2"

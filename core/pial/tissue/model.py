@@ -79,6 +79,13 @@ class GainField:
         values = stretch(self.log_nodes, self.shape, box)
         return np.exp(values, out=values)
 
+    def at(self, voxels: Array) -> Array:
+        """The gain at voxels of shape (n, 3)."""
+        from scipy import ndimage
+
+        places = voxels * ((np.array(self.log_nodes.shape) - 1) / np.maximum(np.array(self.shape) - 1, 1))
+        return np.exp(ndimage.map_coordinates(self.log_nodes, places.T, order=1, mode="nearest"))
+
     def plane(self, axis: int, index: int) -> Array:
         """The gain on one slice."""
         box = tuple(slice(index, index + 1) if each == axis else slice(None) for each in range(3))
@@ -86,9 +93,12 @@ class GainField:
 
 
 def stretch(nodes: Array, shape: Shape, box: Box) -> Array:
-    """Interpolate nodes that span a grid of `shape` corner to corner, at the voxels of `box`, as float32."""
+    """Interpolate nodes that span a grid of `shape` corner to corner, at the voxels of `box`, as float32.
+
+    The box may run past the grid's far end, where the last node holds.
+    """
     values = nodes.astype(np.float32, copy=False)
-    indices = [np.arange(size)[part] for size, part in zip(shape, box, strict=True)]
+    indices = [np.arange(max(size, part.stop or 0))[part].clip(max=size - 1) for size, part in zip(shape, box, strict=True)]
     # The thinnest axis goes first, so that a slab or a slice costs no more than its own voxels.
     for axis in sorted((2, 1, 0), key=lambda each: len(indices[each]) / nodes.shape[each]):
         values = _stretch(values, axis, indices[axis], shape[axis])

@@ -21,23 +21,27 @@ def neighbourhoods(image: Array, voxels: Array) -> Array:
     return image.ravel().take((_NEIGHBOURS @ strides)[:, None] + centres, mode="clip")
 
 
-def local_spread(image: Array, voxels: Array) -> Array:
-    """The standard deviation of the 27 values round each of `voxels` (n, 3)."""
-    return neighbourhoods(image, voxels).std(axis=0, ddof=1)
-
-
-def noise_level(image: Array, region: Mask) -> float:
-    """The noise's standard deviation, from the flattest parts of `region`.
+def noise_at(image: Array, voxels: Array) -> float:
+    """The noise's standard deviation, from the flattest neighbourhoods among `voxels` (n, 3).
 
     Unlike a high-pass estimate, it still sees noise that resampling or the scanner has blurred.
     """
-    step = max(round((np.count_nonzero(region) / _NOISE_SAMPLES) ** (1 / 3)), 1)
-    spread = local_spread(image, np.argwhere(region[::step, ::step, ::step]) * step)
+    blocks = neighbourhoods(image, voxels)
+    spread = blocks.std(axis=0, ddof=1)[blocks.any(axis=0)]
     return float(np.percentile(spread, _FLAT_PERCENTILE)) / _FLAT_SHARE if spread.size else 0.0
 
 
+def noise_level(image: Array, region: Mask) -> float:
+    """The noise's standard deviation inside `region`."""
+    step = max(round((np.count_nonzero(region) / _NOISE_SAMPLES) ** (1 / 3)), 1)
+    return noise_at(image, np.argwhere(region[::step, ::step, ::step]) * step)
+
+
 def denoise(image: Array, spacing: Spacing, noise: float, progress: Progress = SILENT) -> Array:
-    """Edge-preserving diffusion (Perona and Malik 1990) of clean intensities: the more noise, the longer it runs."""
+    """Edge-preserving diffusion (Perona and Malik 1990) of clean intensities: the more noise, the longer it runs.
+
+    Voxels of 0, which have no value, stay 0.
+    """
     duration = min((noise / TARGET) ** (4 / 3) / 4, MOST)
     steps = int(np.ceil(duration))
     if duration < 0.1:
@@ -51,7 +55,7 @@ def denoise(image: Array, spacing: Spacing, noise: float, progress: Progress = S
         slab = image[start : part.stop + steps].copy()
         for step in range(steps):
             _diffuse(slab, rates, EDGE * noise / (1 + step * duration / steps) ** 0.5)
-        result[part] = slab[part.start - start : part.stop - start]
+        result[part] = slab[part.start - start : part.stop - start] * (image[part] > 0)
 
     in_parallel(smooth_slab, chunks(len(image), _SLAB))
     return result

@@ -1,102 +1,93 @@
-"""EM classification with a gain field (Wells et al. 1996; Kapur 1995)."""
+"""EM classification with a gain field (Wells et al. 1996; Kapur 1995), with partial volume."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
-from pial.threads import chunks, in_parallel
-from pial.tissue.contrast import dark_to_bright, resolve_contrast
-from pial.tissue.em.fitting import Samples, fit_classes
-from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.intensities import CEILING, find_scaling, lattice_steps
-from pial.tissue.model import (
-    CSF,
-    GREY,
-    HEAD_CLASSES,
-    OTHER,
-    WHITE,
-    Classification,
-    TissueInput,
-    TissueSettings,
-    stretch,
-)
-from pial.tissue.noise import denoise, local_spread, neighbourhoods
-from pial.volume import bounding_box
+from pial.tissue.contrast import resolve_contrast
+from pial.tissue.em.fitting import Estimator, Fit
+from pial.tissue.em.head import rough_brain
+from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, label_voxels
+from pial.tissue.em.observed import Observed, observe
+from pial.tissue.em.training import Marks, gather_marks
+from pial.tissue.intensities import strided
+from pial.tissue.model import CSF, GREY, HEAD_CLASSES, OTHER, WHITE, Classification, TissueClass, TissueInput, TissueSettings
+from pial.volume import Mask
 
-FLAT = 30
+_CORE_ITERATIONS = 5
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
-    scan = inputs.scan
-    steps = lattice_steps(scan.spacing, 3.0)
-    lattice = tuple(slice(None, None, step) for step in steps)
-    coarse = tuple(step * size for step, size in zip(steps, scan.spacing, strict=True))
-    scaling = find_scaling(scan.data, inputs.mask)
-    small = scaling.apply(scan.data[lattice])
-    classes, tissue_prior = settings.classes, None
-    if inputs.mask is None:
-        classes = (*classes, HEAD_CLASSES[-1])
-        head = head_mask(small, coarse)
-        box = bounding_box(head, 1)
-        box = box and tuple(slice(p.start * s, min(p.stop * s, n)) for p, s, n in zip(box, steps, scan.shape))
-        fitted = cranial_core(head, coarse)
-        if inputs.prior is not None:
-            kinds = inputs.prior(np.argwhere(head) * steps)
-            tissue_prior = np.zeros(head.shape, np.float32)
-            tissue_prior[head] = kinds[GREY] + kinds[WHITE]
-            fitted = np.zeros_like(head)
-            fitted[head] = kinds[GREY] + kinds[WHITE] + kinds[CSF] > 0.9
-    else:
-        box, fitted = bounding_box(inputs.mask, 1), inputs.mask[lattice]
-    if box is None or not fitted.any():
-        raise PialError("there is nothing to classify: the mask or the scan is empty")
-    contrast = resolve_contrast(settings.contrast, small, fitted, coarse, settings.classes)
-    if inputs.exclude is not None:
-        fitted = fitted & ~inputs.exclude[lattice]
-    voxels = np.argwhere(fitted) * steps
-    local = voxels - [part.start for part in box]
-    scaling = type(scaling)(scaling.black, scaling.unit * max(float(np.percentile(small[fitted], 97)), 1e-3))
-    image = scaling.apply(scan.data[box])
-    noise = float(np.percentile(local_spread(image, local), 10)) / 0.9
-    if inputs.mask is not None or noise > 0.05:
-        image = denoise(image, scan.spacing, noise, progress)
-    spread = local_spread(image, local)
-    purity = 1 / (1 + (spread / max(np.percentile(spread, FLAT), 1e-4)) ** 4)
-    samples = Samples(
-        voxels, image[tuple(local.T)][None], purity.astype(np.float32), neighbourhoods(image, local).mean(0), spread
-    )
+    """Classify the voxels of the mask, or without one the whole head, where the classes gain one for skin or fat."""
+    _check_settings(settings)
+    # The matrices are tiny, and BLAS threads would only spin against our own.
+    with threadpool_limits(1, "blas"):
+        return _classify(inputs, settings, progress.part(0, 1, progress.message or "Classifying tissues"))
 
-    def label(fit):
-        levels = np.linspace(0, CEILING, 4096, dtype=np.float32)
-        means = fit.mixture.means[:, 0]
-        best = fit.mixture.posteriors(np.clip(levels, means.min(), means.max()).astype(np.float32)[None]).argmax(0)
-        table = np.array([each.value for each in fit.classes], np.uint8)[best]
-        if inputs.mask is None:
-            table[levels < means.min() / 2] = 0
-            table[levels > means.max() * 1.3] = OTHER
-        labels = np.zeros(scan.shape, np.uint8)
 
-        def slab(part):
-            where = (slice(box[0].start + part.start, box[0].start + part.stop), *box[1:])
-            found = table.take(
-                (image[part] / fit.gains[0].within(where) * (4095 / CEILING)).astype(np.intp), mode="clip"
-            )
-            if inputs.mask is not None:
-                found *= inputs.mask[where]
-            elif tissue_prior is not None:
-                span = tuple(n * s + 1 for n, s in zip(tissue_prior.shape, steps))
-                far = stretch(np.pad(tissue_prior, (0, 1)), span, where) < 0.03
-                found[far & (found == CSF)] = 0
-                found[far & (found > 0)] = OTHER
-            labels[where] = found
+def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress) -> Classification:
+    observed = observe(inputs, progress.part(0, 0.4))
+    other = None if inputs.mask is not None else _other_class(settings.classes)
+    classes = settings.classes if other is None or other in settings.classes else (*settings.classes, other)
+    marks = gather_marks(observed, inputs.training, classes)
+    coarse = observed.images[0][observed.lattice]
+    contrast = resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing, settings.classes)
+    settings = replace(settings, contrast=contrast, classes=_fitted_classes(classes, marks))
+    brain = observed.brain
+    if inputs.mask is None and inputs.prior is None:
+        brain = _grow_core(observed, settings, marks, progress)
 
-        in_parallel(slab, chunks(len(image), 8))
-        return Classification(labels, classes, fit.gains[0])
+    def result(fit: Fit) -> Classification:
+        return Classification(label_voxels(observed, fit, other, progress), classes, fit.gains[0])
 
-    for done, fit in enumerate(fit_classes(scan, samples, dark_to_bright(settings.classes, contrast), settings), 1):
-        progress.report(done / (settings.iterations + 1), "Classifying tissues")
-        progress.preview(partial(label, fit))
-    classify.debug = (image, box, fit, noise, contrast)
-    return label(fit)
+    estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks)
+    for done in range(settings.iterations):
+        progress.report(0.4 + 0.4 * done / settings.iterations)
+        fit = estimator.step()
+        progress.preview(partial(result, fit))
+    classify.debug = (observed.images[0], observed.box, fit, observed.noise[0], contrast)
+    return result(fit)
+
+
+def _check_settings(settings: TissueSettings) -> None:
+    values = [each.value for each in settings.classes]
+    if len(set(values)) < len(values) or not all(0 < value < 256 for value in values):
+        raise PialError("each class needs a value of its own, from 1 to 255")
+    if any(each.kind not in (CSF, GREY, WHITE, OTHER) for each in settings.classes):
+        raise PialError("each class must count as CSF, grey matter, white matter or other")
+    if len(values) < 2 or not any(each.kind in (GREY, WHITE) for each in settings.classes):
+        raise PialError("EM needs at least two classes, one of them grey or white matter")
+    if settings.iterations < 1 or not settings.field_mm > 0:
+        raise PialError("EM needs at least one iteration, and a gain field wider than 0 mm")
+
+
+def _other_class(classes: tuple[TissueClass, ...]) -> TissueClass:
+    """The class of skin and fat. A class of the user's that is not a tissue may be a lesion, so it is not taken."""
+    skin = HEAD_CLASSES[-1]
+    if skin in classes:
+        return skin
+    return replace(skin, value=min(set(range(OTHER, 256)) - {each.value for each in classes}))
+
+
+def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, Marks]) -> tuple[TissueClass, ...]:
+    """Nothing says what a class that is no brain tissue looks like, until it has training points."""
+    return tuple(each for each in classes if each.kind != OTHER or each.value in marks)
+
+
+def _grow_core(observed: Observed, settings: TissueSettings, marks: dict[int, Marks], progress: Progress) -> Mask:
+    """Fit in the cranial core, and from there find the rest of the brain, where the gain must be known too."""
+    estimator = Estimator(observed.scan, observed.samples(observed.brain), settings, marks)
+    for _ in range(_CORE_ITERATIONS):
+        progress.check()
+        fit = estimator.step()
+    box = strided(observed.box, observed.steps)
+    corrected = observed.images[0][observed.lattice] / fit.gains[0].within(box)
+    nearest = np.abs(corrected[..., None] - fit.mixture.means[:, 0].astype(np.float32)).argmin(axis=-1)
+    solid = np.array([each.kind in (GREY, WHITE) for each in fit.classes])[nearest]
+    means = fit.mixture.means[:, 0]
+    solid &= (corrected > TOO_DARK * means.min()) & (corrected < TOO_BRIGHT * means.max())
+    return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing)

@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from pial.tissue.contrast import dark_to_bright
+from pial.tissue.em.mixture import Density, Mixture
+from pial.tissue.em.observed import Samples
+from pial.tissue.em.start import first_densities, scarce_classes
+from pial.tissue.em.training import Marks
 from pial.tissue.gain import FieldFilter
-from pial.tissue.model import GREY, WHITE, GainField, TissueClass, TissueSettings
-from pial.tissue.em.mixture import Mixture, scatter
+from pial.tissue.model import CSF, GREY, OTHER, WHITE, GainField, TissueClass, TissueSettings
 from pial.volume import Array, Volume
 
-_CLASS_STEPS = 1
-PUR = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """n voxels of the scan (n, 3), their clean intensities (c, n), and how likely each is to be pure tissue (n)."""
-
-    voxels: Array
-    values: Array
-    purity: Array
-    around: Array
-    spread: Array
+# An atlas is an average of other heads, so it may tip a doubtful voxel but never overrule a clear one.
+PRIOR_FLOOR, PRIOR_POWER = 0.05, 1.0
+DEPTH = 90
+GW = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,56 +32,90 @@ class Fit:
     gains: tuple[GainField, ...]
 
 
-def fit_classes(
-    scan: Volume, samples: Samples, classes: tuple[TissueClass, ...], settings: TissueSettings
-) -> Iterator[Fit]:
-    """The fit after each iteration. `classes` run from dark to bright on the first channel."""
-    lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
-    mixture = _first_mixture(samples.values, classes)
-    solid = np.array([each.kind in (GREY, WHITE) for each in classes])
-    log_gain = np.zeros_like(samples.values)
-    for _ in range(max(settings.iterations, 1)):
-        corrected = samples.values * np.exp(-log_gain)
-        for _ in range(_CLASS_STEPS):
-            w = mixture.posteriors(corrected)
-            w *= corrected[0] < 1.3 * mixture.means[:, 0].max()
-            for index, each in enumerate(classes):
-                if each.kind == WHITE:
-                    w[index] *= samples.purity
-                elif each.kind == 1:
-                    depth = np.abs(samples.around * np.exp(-log_gain[0]) - mixture.means[1, 0]) - samples.spread
-                    if (w[index] > 0.5).any():
-                        w[index] *= depth >= np.percentile(depth[w[index] > 0.5], 90)
-                else:
-                    w[index] *= mixture.responsibilities(corrected)[index]
-            mixture = mixture.refitted(corrected, w)
-        weights = mixture.responsibilities(corrected)[: len(classes)] * solid[:, None] * samples.purity**PUR
+def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array]) -> Array:
+    """The factor, (k, ...), by which the spatial prior of each kind favours each class."""
+    neutral = (prior[CSF] + prior[GREY] + prior[WHITE]) / 3
+    return np.array([(prior.get(each.kind, neutral) + PRIOR_FLOOR) ** PRIOR_POWER for each in classes])
+
+
+class Estimator:
+    """Holds the classes and the gain between iterations."""
+
+    def __init__(
+        self, scan: Volume, samples: Samples, settings: TissueSettings, marks: Mapping[int, Marks]
+    ) -> None:
+        self._shape, self._samples, self._marks = scan.shape, samples, marks
+        self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
+        self._classes = dark_to_bright(settings.classes, settings.contrast)
+        self._scarce = scarce_classes(settings.classes)
+        self._solid = np.array([each.kind in (GREY, WHITE) and each not in self._scarce for each in self._classes])
+        self._complete = (samples.values > 0).all(axis=0)
+        self._flatness = samples.flatness()
+        self._prior = prior_weights(self._classes, samples.prior) if samples.prior else np.float32(1)
+        self._log_gain = np.zeros_like(samples.values)
+        self._gains: tuple[GainField, ...] = ()
+        first = first_densities(samples.values[:, self._complete], self._classes, self._scarce, marks)
+        self._mixture = self._mix(first)
+
+    def step(self, known: Array | None = None) -> Fit:
+        """One iteration. `known`, the class value of each sample, takes the place of the E step."""
+        values = self._samples.values * np.exp(-self._log_gain)
+        if known is None:
+            members = self._mixture.posteriors(values) * self._prior
+            members /= members.sum(axis=0)
+        else:
+            members = np.array([known == each.value for each in self._classes], np.float32)
+        self._mixture = self._mix(self._refit_classes(values, members))
+        self._gains = self._refit_gains(values, members)
+        return Fit(self._classes, self._mixture, self._gains)
+
+    def _mix(self, fitted: Mapping[TissueClass, Density]) -> Mixture:
+        densities = [
+            self._marks[each.value].density(self._gains) if each.value in self._marks else fitted[each]
+            for each in self._classes
+        ]
+        tissues = [index for index, each in enumerate(self._classes) if each.kind != OTHER]
+        if self._marks:
+            tissues.sort(key=lambda index: densities[index].mean[0])
+        return Mixture(densities, list(pairwise(tissues)))
+
+    def _refit_classes(self, values: Array, members: Array) -> dict[TissueClass, Density]:
+        """Fit each class to those of its members that are most likely pure, so that blends do not drag it."""
+        purities = self._mixture.purities(values)
+        fitted = {}
+        for index, each in enumerate(self._classes):
+            weights = members[index] * self._complete
+            if not self._solid[index]:
+                weights *= self._is_deep(weights > 0.5)
+            elif each.kind == WHITE:
+                weights *= self._flatness * (purities[index] > 1e-3 * PW)
+            else:
+                weights *= purities[index]  # cortex is too thin to be flat
+            fitted[each] = Density.gaussian(values, weights) if weights.sum() > 1 else self._mixture.densities[index]
+        return fitted
+
+    def _is_deep(self, members: Array) -> Array:
+        """The members whose whole neighbourhood is least like grey and white matter.
+
+        A scarce class has no peak in the histogram, and would otherwise creep up the flank of its neighbour.
+        """
+        if not members.any() or not self._solid.any():
+            return members
+        around = self._samples.around * np.exp(-self._log_gain)
+        distances = np.linalg.norm(around - self._mixture.means[self._solid][:, :, None], axis=1)
+        depth = distances.min(axis=0) - self._samples.spread
+        return depth >= np.percentile(depth[members], DEPTH)
+
+    def _refit_gains(self, values: Array, members: Array) -> tuple[GainField, ...]:
+        """The paper's M step: low-pass the log residuals of pure grey and white matter."""
+        weights = (self._mixture.purities(values) * members**GW)[self._solid] * self._flatness
+        total = weights.sum(axis=0)
+        expected = np.log(np.maximum(self._mixture.means[self._solid], 1e-3)).T @ weights / np.maximum(total, 1e-30)
         gains = []
-        for channel, values in enumerate(corrected):
-            residual, precision = _residuals(mixture, channel, values, weights)
-            nodes = lowpass.smooth(log_gain[channel] + residual, precision)
-            log_gain[channel] = lowpass.at_voxels(nodes)
-            level = log_gain[channel].mean()
-            log_gain[channel] -= level
-            gains.append(GainField(nodes - level, scan.shape))
-        yield Fit(classes, mixture, tuple(gains))
-
-
-def _residuals(mixture: Mixture, channel: int, values: Array, weights: Array) -> tuple[Array, Array]:
-    """Each sample's log intensity less its classes', and the precision of that: the paper's R over W/ψ, and W/ψ."""
-    means = np.maximum(mixture.means[:, channel], 1e-3)
-    precisions = means**2 / mixture.covariances[:, channel, channel]
-    precision = precisions @ weights
-    expected = (precisions * np.log(means)) @ weights / np.maximum(precision, 1e-30)
-    return np.log(np.maximum(values, 1e-3)) - expected, precision
-
-
-def _first_mixture(values: Array, classes: tuple[TissueClass, ...]) -> Mixture:
-    count = len(classes)
-    centres = np.percentile(values[0], np.linspace(2, 88, count))
-    nearest = np.abs(values[0] - centres[:, None]).argmin(axis=0)
-    members = [(nearest == index) + 1e-6 for index in range(count)]
-    means = np.array([values @ member / member.sum() for member in members])
-    means[:, 0] = centres
-    covariances = np.array([scatter(values, member, mean) for member, mean in zip(members, means, strict=True)])
-    return Mixture.start(means, covariances, list(pairwise(range(count))))
+        for channel, raw in enumerate(self._samples.values):
+            nodes = self._lowpass.smooth(np.log(np.maximum(raw, 1e-3)) - expected[channel], total * (raw > 0))
+            log_gain = self._lowpass.at_voxels(nodes)
+            self._log_gain[channel] = log_gain - log_gain.mean()
+            gains.append(GainField(nodes - log_gain.mean(), self._shape))
+        return tuple(gains)
+PW = 1

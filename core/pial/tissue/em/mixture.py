@@ -1,79 +1,107 @@
-"""Gaussian classes with partial volume: a voxel is one tissue, or a blend of two that meet."""
+"""Class densities with partial volume: a voxel is one tissue, or a blend of two that meet.
+
+A class is one Gaussian, or a Parzen estimate, which is a Gaussian kernel on each training point.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from pial.volume import Array
 
-# A blend is a few Gaussians, at these shares of its second tissue.
-_SHARES = np.array([0.2, 0.4, 0.6, 0.8])
+# A blend is a row of Gaussians, at these shares of its second tissue.
+_SHARES = (0.2, 0.4, 0.6, 0.8)
 _LEAST_VARIANCE = 0.005**2
 _OUTLIER_DENSITY = 1e-3
+_LEAST_LOG = -60.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """For k classes and c channels: `means` (k, c), `covariances` (k, c, c), and m components, the pure ones first.
+class Density:
+    """Equal Gaussians at `centres`, (p, c) for c channels, that share a `covariance` (c, c)."""
 
-    `blends` (m, k) is each component's share of each class, and `weights` (m) its prior probability.
-    """
-
-    means: Array
-    covariances: Array
-    blends: Array
-    weights: Array
+    centres: Array
+    covariance: Array
 
     @classmethod
-    def start(cls, means: Array, covariances: Array, meeting: list[tuple[int, int]]) -> Mixture:
-        pure = np.eye(len(means))
-        mixed = [(1 - share) * pure[a] + share * pure[b] for a, b in meeting for share in _SHARES]
-        weights = np.array([1.0] * len(pure) + [1.0 / len(_SHARES)] * len(mixed))
-        return cls(means, covariances, np.array([*pure, *mixed]), weights / weights.sum())
+    def gaussian(cls, values: Array, weights: Array) -> Density:
+        """The weighted mean and full covariance of `values` (c, n)."""
+        mean = values @ weights / weights.sum()
+        offsets = values - mean[:, None]
+        covariance = (offsets * weights) @ offsets.T / weights.sum()
+        return cls(mean[None].astype(np.float64), covariance + _LEAST_VARIANCE * np.eye(len(mean)))
 
-    def log_joint(self, values: Array) -> Array:
-        """The log of prior times density, (m, n), for `values` (c, n)."""
-        means = self.blends @ self.means
-        covariances = np.tensordot(self.blends, self.covariances, axes=1)
-        noise = self.covariances[np.linalg.det(self.covariances).argmin()]
-        for index in range(len(self.means), len(means)):
-            a, b = np.flatnonzero(self.blends[index])
-            step = (self.means[a] - self.means[b]) * 0.1
-            covariances[index] = noise + np.outer(step, step)
-        precisions = np.linalg.inv(covariances)
-        pulls = np.einsum("mij,mj->mi", precisions, means)
-        constant = np.log(self.weights) - (np.linalg.slogdet(2 * np.pi * covariances)[1] + (pulls * means).sum(1)) / 2
-        pairs = list(combinations_with_replacement(range(len(values)), 2))
-        terms = np.array([np.ones_like(values[0]), *values, *(values[i] * values[j] for i, j in pairs)])
-        factors = np.array([constant, *pulls.T, *(-precisions[:, i, j] / (2 if i == j else 1) for i, j in pairs)])
-        return factors.T.astype(np.float32) @ terms
+    @classmethod
+    def parzen(cls, values: Array, noise: Array) -> Density:
+        """A kernel on each of `values` (c, n), as wide as Scott's rule and each channel's noise together."""
+        channels, count = values.shape
+        scatter = cls.gaussian(values, np.ones(count)).covariance
+        return cls(values.T.astype(np.float64), scatter * count ** (-2 / (channels + 4)) + np.diag(noise**2))
 
-    def responsibilities(self, values: Array) -> Array:
-        """The E step, (m, n). What fits no class, such as a vessel, belongs to none."""
-        joint = np.exp(np.maximum(self.log_joint(values), -60))
-        joint /= joint.sum(axis=0) + _OUTLIER_DENSITY
-        return joint
+    @property
+    def mean(self) -> Array:
+        return self.centres.mean(axis=0)
+
+
+class Mixture:
+    """The densities of k classes, and a row of blends for each pair that is `meeting`. Values have shape (c, n)."""
+
+    def __init__(self, densities: Sequence[Density], meeting: Sequence[tuple[int, int]]) -> None:
+        self.densities = tuple(densities)
+        self.means = np.array([each.mean for each in densities])
+        parts = [
+            (index, 1 / len(each.centres), centre, each.covariance)
+            for index, each in enumerate(densities)
+            for centre in each.centres
+        ]
+        self._pure = len(parts)
+        for a, b in meeting:
+            gap = self.means[b] - self.means[a]
+            # Stretched along the gap, so that the row is an even ridge from one class to the other.
+            covariance = (densities[a].covariance + densities[b].covariance) * BL + np.outer(gap, gap) / 100
+            parts += [
+                (b if share > 0.5 else a, 1 / len(_SHARES), self.means[a] + share * gap, covariance)
+                for share in _SHARES
+            ]
+        owners, self._weights, self._centres, self._covariances = (np.array(each) for each in zip(*parts, strict=True))
+        self._owned = (owners == np.arange(len(densities))[:, None]).astype(np.float32)
 
     def posteriors(self, values: Array) -> Array:
         """The probability, (k, n), that each class makes up most of the voxel."""
-        joint = self.log_joint(values)
+        joint = self._log_joint(values)
         joint -= joint.max(axis=0)
-        by_class = (self.blends.T > 0.5).astype(np.float32) @ np.exp(np.maximum(joint, -60))
+        by_class = self._owned @ np.exp(np.maximum(joint, _LEAST_LOG, out=joint), out=joint)
         return by_class / by_class.sum(axis=0)
 
-    def refitted(self, values: Array, weights: Array) -> Mixture:
-        means, covariances = self.means.copy(), self.covariances.copy()
-        for index, weight in enumerate(weights):
-            if weight.sum() > 1:
-                means[index] = values @ weight / weight.sum()
-                covariances[index] = scatter(values, weight, means[index])
-        return replace(self, means=means, covariances=covariances)
+    def purities(self, values: Array) -> Array:
+        """The probability, (k, n), that the voxel is all of one class: no blend, and no outlier such as a vessel."""
+        joint = np.exp(np.maximum(self._log_joint(values), _LEAST_LOG))
+        return self._owned[:, : self._pure] @ joint[: self._pure] / (joint.sum(axis=0) + _OUTLIER_DENSITY)
+
+    def _log_joint(self, values: Array) -> Array:
+        """Log weight times density of each Gaussian. Where a further channel is missing, the first alone counts."""
+        joint = self._log_marginal(values)
+        partial = (values[1:] <= 0).any(axis=0)
+        if partial.any():
+            joint[:, partial] = self._log_marginal(values[:1, partial])
+        return joint
+
+    def _log_marginal(self, values: Array) -> Array:
+        count = len(values)
+        centres, covariances = self._centres[:, :count], self._covariances[:, :count, :count]
+        precisions = np.linalg.inv(covariances)
+        pulls = np.einsum("mij,mj->mi", precisions, centres)
+        normal = np.linalg.slogdet(2 * np.pi * covariances)[1] + (pulls * centres).sum(axis=1)
+        # The exponent is a quadratic in the values, so all Gaussians take one matrix product.
+        pairs = list(combinations_with_replacement(range(count), 2))
+        squares = [-precisions[:, i, j] / (2 if i == j else 1) for i, j in pairs]
+        factors = np.array([np.log(self._weights) - normal / 2, *pulls.T, *squares], np.float32)
+        terms = np.array([np.ones_like(values[0]), *values, *(values[i] * values[j] for i, j in pairs)], np.float32)
+        return factors.T @ terms
 
 
-def scatter(values: Array, weights: Array, mean: Array) -> Array:
-    """The weighted covariance of `values` (c, n) about `mean`, never singular."""
-    offsets = values - mean[:, None].astype(np.float32)
-    return (offsets * weights) @ offsets.T / weights.sum() + _LEAST_VARIANCE * np.eye(len(mean))
+BL = 0.5
