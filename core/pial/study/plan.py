@@ -61,6 +61,10 @@ class Plan:
         changed = replace(self.marks[index], **changes)
         return replace(self, marks=(*self.marks[:index], changed, *self.marks[index + 1 :]))
 
+    def with_moved_point(self, index: int, point_index: int, to: ArrayLike) -> Plan:
+        points = self.marks[index].points
+        return self.with_changed_mark(index, points=(*points[:point_index], as_point(to), *points[point_index + 1 :]))
+
     def without_mark(self, index: int) -> Plan:
         return replace(self, marks=self.marks[:index] + self.marks[index + 1 :])
 

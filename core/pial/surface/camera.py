@@ -37,6 +37,12 @@ def unit(vector: ArrayLike) -> Array:
     return values / np.linalg.norm(values)
 
 
+def side_letters(direction: Array) -> str:
+    """The patient's side that a unit vector points to, such as "L", or "LA" between two."""
+    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > 0.35]
+    return "".join(("RL", "AP", "SI")[axis][int(direction[axis] < 0)] for axis in axes[:2])
+
+
 def corners(shape: tuple[int, ...], affine: Array) -> Array:
     """The eight outer corners of a grid, in mm."""
     voxels = np.array(list(itertools.product(*((-0.5, size - 0.5) for size in shape))))
@@ -75,7 +81,9 @@ class Camera:
     def facing(self, direction: ArrayLike) -> Camera:
         """Superior is up, or anterior when looking from above or below."""
         forward = unit(direction)
-        return replace(self, forward=as_point(forward), up=(0.0, 1.0, 0.0) if abs(forward[2]) > 0.95 else (0.0, 0.0, 1.0))
+        return replace(
+            self, forward=as_point(forward), up=(0.0, 1.0, 0.0) if abs(forward[2]) > 0.95 else (0.0, 0.0, 1.0)
+        )
 
     def turned(self, rightward_degrees: float, downward_degrees: float = 0.0) -> Camera:
         """As if the near side of the scene were dragged."""

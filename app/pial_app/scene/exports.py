@@ -1,0 +1,90 @@
+"""Pictures, a turntable, meshes and the report, from the window. Each asks for its path and then works as a job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from PyQt5.QtWidgets import QWidget
+
+from pial.progress import Progress
+from pial.study.state import State
+from pial.surface.stage import Stage
+from pial_app.jobs import JobRunner
+from pial_app.scene import pictures
+from pial_app.scene.pane import ScenePane
+from pial_app.session import Session
+from pial_app.widgets import ask_save_path
+
+PICTURE_FORMATS = {".png": "PNG picture", ".jpg": "JPEG picture", ".tif": "TIFF picture"}
+TURNTABLE_FORMATS = {".gif": "GIF animation", ".webp": "WebP animation"}
+MESH_FORMATS = {".stl": "STL", ".ply": "PLY", ".obj": "Wavefront OBJ", ".vtp": "VTK PolyData", ".gii": "GIFTI"}
+REPORT_FORMATS = {".pdf": "PDF", ".html": "Web page"}
+
+
+def export_picture(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    if (stage := _stage(session, pane)) and (
+        path := ask_save_path(parent, "Save a picture", "view.png", PICTURE_FORMATS)
+    ):
+        studio = _photographer(session, pane)
+        _start(session, jobs, path, lambda progress: studio.save_picture(path, stage, progress))
+
+
+def export_turntable(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    title = "Save a turntable animation"
+    if (stage := _stage(session, pane)) and (path := ask_save_path(parent, title, "turntable.gif", TURNTABLE_FORMATS)):
+        studio = _photographer(session, pane)
+        _start(session, jobs, path, lambda progress: studio.save_turntable(path, stage, progress))
+
+
+def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    """The surfaces that are shown in 3D, in one file and in RAS."""
+    if session.study is None or not (session.view.scene.skin or any(each.in_3d for each in session.state.segments)):
+        session.notify("Show the segments to export in 3D first.", is_error=True)
+    elif path := ask_save_path(parent, "Save the surfaces shown in 3D", "surfaces.stl", MESH_FORMATS):
+        state = _snapshot(session)
+
+        def work(progress: Progress) -> None:
+            from pial.study.meshes import write_shown_surfaces
+
+            write_shown_surfaces(path, state, progress)
+
+        _start(session, jobs, path, work)
+
+
+def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    if session.study is not None and (path := ask_save_path(parent, "Save the report", "report.pdf", REPORT_FORMATS)):
+        state, studio = _snapshot(session), _photographer(session, pane)
+        stage = None if pane.frames.fault else pane.keeper.stage
+
+        def work(progress: Progress) -> None:
+            from pial_app.scene.printing import save_report
+
+            save_report(path, state, stage, studio, progress)
+
+        _start(session, jobs, path, work)
+
+
+def _stage(session: Session, pane: ScenePane) -> Stage | None:
+    if pane.frames.fault:
+        session.notify(f"There is no 3D picture to save, because {pane.frames.fault}.", is_error=True)
+    elif pane.keeper.is_building:
+        session.notify("A surface is still being built. Try again in a moment.", is_error=True)
+    elif (stage := pane.keeper.stage) is None:
+        session.notify("Nothing is shown in 3D yet.", is_error=True)
+    else:
+        return stage
+    return None
+
+
+def _snapshot(session: Session) -> State:
+    return replace(session.state, view=session.view)
+
+
+def _photographer(session: Session, pane: ScenePane) -> pictures.Photographer:
+    return pictures.Photographer(pane.frames.renderer, session.state.plan.marks, pane.white_exports)
+
+
+def _start(session: Session, jobs: JobRunner, path: Path, work: Callable[[Progress], None]) -> None:
+    jobs.start(f"Saving {path.name}", work, lambda _: session.notify(f"Saved {path}"))

@@ -1,0 +1,110 @@
+"""What is painted flat over a 3D picture: side letters, the orientation cube, the crosshair and captions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF, QTransform
+
+from pial.study.measuring import caption
+from pial.study.plan import MARK_COLOURS, Mark
+from pial.surface.camera import Camera, Size, side_letters
+from pial.volume import Array, Volume
+from pial_app.theme import AXIS_COLOURS, MUTED, TEXT
+
+_CUBE_HALF, _CUBE_INSET = 13.0, 28.0
+_CROSSHAIR_PIXELS = 4.0, 15.0
+
+
+def polygon(points: Iterable[Array]) -> QPolygonF:
+    return QPolygonF([QPointF(*point) for point in points])
+
+
+def paint_orientation(painter: QPainter, camera: Camera, size: Size, colour: str = MUTED) -> None:
+    width, height = size
+    right, up, _ = camera.axes
+    _set_font(painter, 12, bold=True)
+    painter.setPen(QColor(colour))
+    area = QRectF(6, 3, width - 12, height - 6)
+    for direction, alignment in (
+        (right, Qt.AlignRight | Qt.AlignVCenter),
+        (-right, Qt.AlignLeft | Qt.AlignVCenter),
+        (up, Qt.AlignTop | Qt.AlignHCenter),
+        (-up, Qt.AlignBottom | Qt.AlignHCenter),
+    ):
+        painter.drawText(area, alignment, side_letters(direction))
+    for normal in (*np.eye(3), *-np.eye(3)):
+        if normal @ camera.axes[2] < -0.02:
+            _paint_cube_face(painter, camera, normal, np.array([_CUBE_INSET, height - _CUBE_INSET]))
+
+
+def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume, voxel: tuple[int, int, int]) -> None:
+    centre = camera.project(scan.to_world(voxel), size)
+    directions = (scan.affine[:3, :3] / scan.spacing).T @ camera.axes[:2].T * (1, -1)
+    for direction, colour in zip(directions, AXIS_COLOURS, strict=True):
+        for pen in (QPen(QColor(0, 0, 0, 170), 3.5), QPen(QColor(colour), 1.5)):
+            painter.setPen(pen)
+            for arm in (direction, -direction):
+                painter.drawPolyline(polygon(centre + np.outer(_CROSSHAIR_PIXELS, arm)))
+
+
+def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Iterable[Mark]) -> None:
+    """A dotted line follows each mark where surfaces hide it."""
+    taken: list[QRectF] = []
+    _set_font(painter, 12)
+    for mark in marks:
+        points = camera.project(mark.points, size)
+        paint_points(painter, points, MARK_COLOURS[mark.kind])
+        anchor = points.mean(axis=0) if mark.kind == "ruler" else points[1 if mark.kind == "angle" else 0]
+        if QRectF(0, 0, *size).contains(*anchor):
+            taken.append(_paint_caption(painter, size, anchor, caption(mark), MARK_COLOURS[mark.kind], taken))
+
+
+def paint_points(painter: QPainter, points: Array, colour: str) -> None:
+    painter.setBrush(Qt.NoBrush)
+    painter.setPen(QPen(QColor(colour), 1.0, Qt.DotLine))
+    painter.drawPolyline(polygon(points))
+    painter.setPen(QPen(QColor(colour), 1.0))
+    for point in points:
+        painter.drawEllipse(QPointF(*point), 2.0, 2.0)
+
+
+def _paint_caption(painter: QPainter, size: Size, anchor: Array, text: str, colour: str, taken: list[QRectF]) -> QRectF:
+    metrics = QFontMetricsF(painter.font())
+    text = metrics.elidedText(text, Qt.ElideMiddle, 0.6 * size[0])
+    box = QRectF(0, 0, metrics.horizontalAdvance(text) + 10, metrics.height() + 3)
+    left = anchor[0] + 10 if anchor[0] > size[0] / 2 else anchor[0] - 10 - box.width()
+    box.moveTo(max(min(left, size[0] - box.width() - 2), 2), max(anchor[1] - box.height() - 4, 2))
+    for _ in range(3):
+        if any(box.intersects(other) for other in taken):
+            box.translate(0, box.height() + 2)
+    painter.setPen(Qt.NoPen)
+    painter.setBrush(QColor(7, 9, 12, 205))
+    painter.drawRoundedRect(box, 3, 3)
+    painter.setPen(QColor(colour))
+    painter.drawText(box, Qt.AlignCenter, text)
+    return box
+
+
+def _paint_cube_face(painter: QPainter, camera: Camera, normal: Array, centre: Array) -> None:
+    to_screen = camera.axes[:2].T * (1, -1)
+    right, up, _ = Camera().facing(-normal).axes @ to_screen
+    painter.save()
+    painter.setTransform(QTransform(*right, *-up, *(centre + _CUBE_HALF * normal @ to_screen)), True)
+    face = QRectF(-_CUBE_HALF, -_CUBE_HALF, 2 * _CUBE_HALF, 2 * _CUBE_HALF)
+    painter.setPen(QPen(QColor(MUTED), 0.8))
+    painter.setBrush(QColor("#2c3542").lighter(round(100 - 55 * normal @ camera.axes[2])))
+    painter.drawRect(face)
+    _set_font(painter, 16, bold=True)
+    painter.setPen(QColor(TEXT))
+    painter.drawText(face, Qt.AlignCenter, side_letters(normal))
+    painter.restore()
+
+
+def _set_font(painter: QPainter, pixels: int, bold: bool = False) -> None:
+    font = painter.font()
+    font.setPixelSize(pixels)
+    font.setBold(bold)
+    painter.setFont(font)

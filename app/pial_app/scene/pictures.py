@@ -1,0 +1,66 @@
+"""Finished pictures of a stage, with their captions and orientation. All of this runs on worker threads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from PIL import Image
+from PyQt5.QtGui import QImage, QPainter
+
+from pial.io.atomic import atomic_path
+from pial.progress import SILENT, Progress
+from pial.study.plan import Mark
+from pial.surface.camera import Size
+from pial.surface.stage import Stage
+from pial_app.scene import overlay
+from pial_app.scene.frames import to_image
+from pial_app.scene.renderer import Renderer
+from pial_app.scene.shot import DARK, WHITE, Look
+from pial_app.theme import DISABLED, MUTED
+
+PICTURE_SIZE, TURNTABLE_SIZE = (2880, 2160), (720, 600)
+TURNTABLE_FRAMES, TURNTABLE_FRAME_MS = 72, 80
+_LAYOUT_PIXELS = 560
+"""Letters and captions are as large, against the picture, as in a view of this height."""
+_MOST_PIXELS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Photographer:
+    renderer: Renderer
+    marks: tuple[Mark, ...] = ()
+    on_white: bool = False
+
+    def picture(self, stage: Stage, size: Size, oversampling: float = 2.0) -> Image.Image:
+        oversampling = max(min(oversampling, (_MOST_PIXELS / (size[0] * size[1])) ** 0.5), 1)
+        image = to_image(self.renderer.draw(stage, Look(size, False, oversampling, WHITE if self.on_white else DARK)))
+        scale = min(size) / _LAYOUT_PIXELS
+        layout = round(size[0] / scale), round(size[1] / scale)
+        with QPainter(image) as painter:
+            painter.setRenderHint(QPainter.Antialiasing)
+            painter.scale(scale, scale)
+            overlay.paint_orientation(painter, stage.camera, layout, DISABLED if self.on_white else MUTED)
+            overlay.paint_marks(painter, stage.camera, layout, self.marks)
+        image = image.convertToFormat(QImage.Format_RGB888)
+        return Image.frombytes(
+            "RGB", size, image.constBits().asstring(image.byteCount()), "raw", "RGB", image.bytesPerLine()
+        )
+
+    def save_picture(self, path: Path, stage: Stage, progress: Progress = SILENT) -> None:
+        picture = self.picture(stage, PICTURE_SIZE)
+        progress.report(0.8)
+        with atomic_path(path) as partial:
+            picture.save(partial, dpi=(300, 300), **({"quality": 95} if path.suffix.lower() == ".jpg" else {}))
+
+    def save_turntable(self, path: Path, stage: Stage, progress: Progress = SILENT) -> None:
+        """One whole turn about the head's long axis, from the present view."""
+        frames = []
+        for number in range(TURNTABLE_FRAMES):
+            progress.report(0.95 * number / TURNTABLE_FRAMES)
+            camera = stage.camera.spun((0, 0, 1), 360 * number / TURNTABLE_FRAMES)
+            frame = self.picture(replace(stage, camera=camera), TURNTABLE_SIZE, oversampling=1.5)
+            frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE) if path.suffix.lower() == ".gif" else frame)
+        with atomic_path(path) as partial:
+            frames[0].save(partial, save_all=True, append_images=frames[1:], duration=TURNTABLE_FRAME_MS, loop=0)
+            progress.check()

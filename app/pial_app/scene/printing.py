@@ -1,0 +1,59 @@
+"""The report from the window: with the 3D view as it stands and each bookmark, as HTML or PDF."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from PyQt5.QtCore import QBuffer, QMarginsF, QRectF, QSizeF
+from PyQt5.QtGui import QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
+
+from pial.io.atomic import atomic_path
+from pial.progress import Progress
+from pial.report.html import Figure, report_html, write_report
+from pial.study.state import State
+from pial.surface.stage import Stage
+from pial_app.scene.pictures import Photographer
+
+_FIGURE_SIZE = 1400, 900
+_DOTS_PER_INCH, _MARGIN_MM = 96, 16
+
+
+def save_report(path: Path, state: State, stage: Stage | None, photographer: Photographer, progress: Progress) -> None:
+    views = []
+    if stage is not None:
+        marked = [(each.name, replace(stage, camera=each.camera, clip=each.clip)) for each in state.plan.bookmarks]
+        for name, each in (("The 3D view", stage), *marked):
+            progress.report(0.3 * len(views) / (len(marked) + 1), name)
+            views.append(Figure(name, photographer.picture(each, _FIGURE_SIZE, oversampling=1.5)))
+    if path.suffix.lower() != ".pdf":
+        write_report(path, state, views, progress.part(0.3, 1))
+        return
+    content = pdf_of(report_html(state, views, progress.part(0.3, 0.9)), progress.part(0.9, 1))
+    with atomic_path(path) as partial:
+        partial.write_bytes(content)
+
+
+def pdf_of(html: str, progress: Progress) -> bytes:
+    """A4 pages. They are made in memory, since Qt does not say when it fails to write a file."""
+    content = QBuffer()
+    content.open(QBuffer.WriteOnly)
+    writer = QPdfWriter(content)
+    writer.setResolution(_DOTS_PER_INCH)
+    writer.setPageSize(QPageSize(QPageSize.A4))
+    writer.setPageMargins(QMarginsF(*[_MARGIN_MM] * 4), QPageLayout.Millimeter)
+    writer.setTitle("Pial report")
+    writer.setCreator("Pial")
+    width, height = writer.width(), writer.height()
+    document = QTextDocument()
+    document.documentLayout().setPaintDevice(writer)
+    document.setHtml(html)
+    document.setPageSize(QSizeF(width, height))
+    with QPainter(writer) as painter:
+        for page in range(document.pageCount()):
+            progress.report(page / document.pageCount())
+            if page:
+                writer.newPage()
+                painter.translate(0, -height)
+            document.drawContents(painter, QRectF(0, page * height, width, height))
+    return bytes(content.data())

@@ -1,0 +1,148 @@
+"""The drawing process and the way to it. A slow, missing or crashing OpenGL cannot hurt the window from there."""
+
+from __future__ import annotations
+
+import io
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from typing import Any
+
+import numpy as np
+
+from pial.errors import Cancelled, PialError
+from pial.surface.sections import Section, sections_of
+from pial.surface.solid import Solid
+from pial.surface.stage import Stage
+from pial.volume import Array
+from pial_app.scene.shot import Look, Shot
+
+_PATIENCE_SECONDS = 120.0
+
+
+class Renderer:
+    """`draw` blocks, so it is for worker threads. The process starts with the first picture, and again after a fault."""
+
+    def __init__(self) -> None:
+        self._turn, self._life = threading.Lock(), threading.Lock()
+        self._process: Any = None
+        self._pipe: Any = None
+        self._is_closed = False
+        self._sent: dict[int, object] = {}
+
+    @property
+    def process_id(self) -> int | None:
+        return None if self._process is None else self._process.pid
+
+    def draw(self, stage: Stage, look: Look) -> Array:
+        """RGB bytes, shape (height, width, 3). Raises `PialError` with the reason if there is no working OpenGL."""
+        shot = _shot(stage, look)
+        with self._turn:
+            try:
+                self._start()
+                self._send(shot)
+                answer = self._pipe.recv() if self._pipe.poll(_PATIENCE_SECONDS) else "the graphics driver hangs"
+            except (EOFError, OSError):
+                answer = "OpenGL is missing, or its driver crashed"
+            if isinstance(answer, str):
+                self._stop()
+                raise Cancelled if self._is_closed else PialError(answer)
+            return answer
+
+    def close(self) -> None:
+        with self._life:
+            self._is_closed = True
+            if self._process is not None:
+                self._process.kill()
+        with self._turn:
+            self._stop()
+
+    def _start(self) -> None:
+        with self._life:
+            if self._is_closed:
+                raise Cancelled
+            if self._process is None:
+                context = multiprocessing.get_context("spawn")
+                self._pipe, far_end = context.Pipe()
+                process = context.Process(target=_serve, args=(far_end,), name="Pial 3D", daemon=True)
+                process.start()
+                far_end.close()
+                self._process = process
+
+    def _stop(self) -> None:
+        with self._life:
+            if self._process is not None:
+                self._process.kill()
+                self._process.join()
+                self._pipe.close()
+            self._process, self._sent = None, {}
+
+    def _send(self, shot: Shot) -> None:
+        """Solids and sections cross the pipe once, and are then named by their identity."""
+        message = io.BytesIO()
+        packer = _Packer(message)
+        packer.dump(shot)
+        fresh = {key: value for key, value in packer.bulk.items() if key not in self._sent}
+        self._pipe.send((fresh, set(packer.bulk), message.getvalue()))
+        self._sent = packer.bulk
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.bulk: dict[int, object] = {}
+
+    def persistent_id(self, value: object) -> int | None:
+        if not isinstance(value, Solid | Section):
+            return None
+        self.bulk[id(value)] = value
+        return id(value)
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, message: bytes, bulk: dict[int, object]) -> None:
+        super().__init__(io.BytesIO(message))
+        self._bulk = bulk
+
+    def persistent_load(self, key: int) -> object:
+        return self._bulk[key]
+
+
+def _shot(stage: Stage, look: Look) -> Shot:
+    points = np.vstack([stage.corners, *((rod.start, rod.end) for rod in stage.rods)])
+    depths = (points - stage.camera.focus) @ stage.camera.axes[2]
+    reach = float(depths.min() - 20), float(depths.max() + 20)
+    return Shot(
+        look, stage.camera, reach, stage.bodies, tuple(sections_of(stage)), stage.volume, stage.rods, stage.clip
+    )
+
+
+def _serve(pipe: Any) -> None:
+    """The drawing process: it answers each shot with a picture, or with a reason in words."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    studio, bulk = None, dict[int, object]()
+    while True:
+        try:
+            fresh, wanted, message = pipe.recv()
+        except (EOFError, OSError):
+            return
+        bulk = {key: value for key, value in (bulk | fresh).items() if key in wanted}
+        try:
+            from pial_app.scene.studio import Studio
+
+            studio = studio or Studio()
+            answer: Array | str = studio.draw(_Unpacker(message, bulk).load())
+        except Exception as error:
+            answer = str(error) if isinstance(error, PialError) else f"{type(error).__name__}: {error}"
+        pipe.send(answer)
+
+
+def _follow_parent() -> None:
+    """End with the window's process, even if that is killed in the middle of a picture."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(0)

@@ -1,0 +1,135 @@
+"""A study's report: one HTML file that holds its own pictures and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+
+import jinja2
+import numpy as np
+from PIL import Image, ImageColor
+
+from pial import __version__
+from pial.brain.model import Quality
+from pial.brain.quality import check_quality
+from pial.io.atomic import atomic_path
+from pial.progress import SILENT, Progress
+from pial.report.slices import outline_picture, slice_picture, tiled
+from pial.report.views import view_picture
+from pial.study.display import automatic_levels
+from pial.study.measuring import PASSAGE_HEADER, encounters, place, reading
+from pial.study.plan import SceneView
+from pial.study.scenery import bodies, build_part, shown_parts
+from pial.study.segments import update_segment
+from pial.study.state import BRAIN, State
+from pial.study.study import now
+from pial.surface.camera import VIEWPOINTS, Camera
+from pial.volume import AXES, bounding_box, plane_axes
+from pial_resources import FOLDER
+
+_SIDE = 400
+_SERIES_SLICES = 8
+_MAX_CLOSE_UPS = 3
+_VIEWS = "Left", "Superior", "Right"
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    picture: Image.Image
+
+    @property
+    def address(self) -> str:
+        content = io.BytesIO()
+        self.picture.save(content, "JPEG", quality=92, subsampling=0)
+        return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def write_report(path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> None:
+    text = report_html(state, views, progress)
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+
+
+def report_html(state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> str:
+    """`views` are further 3D pictures. The markup is plain enough for Qt to lay out as a PDF."""
+    present = [each for each in state.segments if not state.is_empty(each.id)]
+    progress.report(0.05, "Checking the brain")
+    quality = None if state.is_empty(BRAIN) else check_quality(state.scan, state.mask(BRAIN), state.head)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.from_string((FOLDER / "report.html").read_text(encoding="utf-8")).render(
+        name=Path(state.scan.source.path).name or "Untitled scan",
+        scan=state.scan,
+        colour=lambda text: "#" + bytes(ImageColor.getrgb(text)[:3]).hex(),
+        version=__version__,
+        time=now().replace("T", " "),
+        quality=quality,
+        findings=list(_findings(state, quality)),
+        volumes=[(each, state.volume_ml(each.id)) for each in present],
+        outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
+        views=[*views, *_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views"))],
+        marks=[(each.name, each.kind.capitalize(), reading(each)) for each in state.plan.marks],
+        passage_header=PASSAGE_HEADER,
+        trajectories=[
+            (each, [place(point) for point in each.points], encounters(state, each, progress.part(0.9, 0.9)))
+            for each in state.plan.marks
+            if each.kind == "trajectory"
+        ],
+        settings=list(_settings(state.settings)),
+    )
+
+
+def _findings(state: State, quality: Quality | None) -> Iterator[str]:
+    for finding in quality.findings if quality else ():
+        if (axis := finding.axis) is None or not finding.slices:
+            yield finding.message
+        else:
+            numbers = [state.scan.source.file_slice(axis, index, state.scan.shape[axis]) for index in finding.slices]
+            yield f"{finding.message} ({AXES[axis].capitalize()} slices {min(numbers)} to {max(numbers)} of the file.)"
+
+
+def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
+    scan = state.scan
+    levels = (state.view and state.view.levels) or automatic_levels(scan.data)
+    shown = [each for each in state.segments if each.visible and each.within is None and not state.is_empty(each.id)]
+    masks = [(state.mask(each.id), each.colour) for each in shown]
+    yield Figure("Axial, coronal and sagittal", outline_picture(scan, masks, side=_SIDE, levels=levels))
+    if box := bounding_box(masks[0][0]) if masks else None:
+        progress.report(0.3)
+        indices = np.unique(np.linspace(box[2].start, box[2].stop, _SERIES_SLICES + 2)[1:-1].astype(int))
+        series = [slice_picture(scan, masks, 2, index, _SIDE * 3 // 4, levels) for index in indices]
+        yield Figure("Axial slices, from below", tiled(series, 4))
+    drawn = [(each, mask) for each, (mask, _) in zip(shown, masks, strict=True) if not each.role]
+    for segment, mask in drawn[:_MAX_CLOSE_UPS]:
+        progress.report(0.7)
+        widest = [int(np.count_nonzero(mask, axis=plane_axes(axis)).argmax()) for axis in range(3)]
+        yield Figure(f"Through {segment.name}", outline_picture(scan, masks, voxel=widest, side=_SIDE, levels=levels))
+
+
+def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
+    view = replace(state.view.scene if state.view else SceneView(), volume=False)
+    if not any(each.in_3d for each in state.segments):
+        state = update_segment(state, BRAIN, in_3d=True)
+    solids = {part.key: build_part(state, part, progress) for part in shown_parts(state, view)}
+    if shown := bodies(state, view, solids):
+        camera, pictures = Camera().framing(np.vstack([each.solid.extent for each in shown])).zoomed(0.96), []
+        for done, name in enumerate(_VIEWS, 1):
+            progress.report(done / (len(_VIEWS) + 1))
+            pictures.append(view_picture(shown, state.plan.marks, camera.facing(VIEWPOINTS[name]), _SIDE, progress))
+        yield Figure("From the left, from above and from the right", tiled(pictures, len(pictures)))
+
+
+def _settings(settings: object, prefix: str = "") -> Iterator[tuple[str, str]]:
+    assert is_dataclass(settings)
+    for each in fields(settings):
+        name, value = prefix + each.name.replace("_", " ").removesuffix(" mm"), getattr(settings, each.name)
+        if is_dataclass(value):
+            yield from _settings(value, f"{name}: ")
+        elif isinstance(value, tuple):
+            yield name.capitalize(), ", ".join(str(getattr(item, "name", item)) for item in value)
+        else:
+            text = ("yes" if value else "no") if isinstance(value, bool) else str(value)
+            yield name.capitalize(), f"{text} mm" if each.name.endswith("_mm") else text

@@ -1,0 +1,93 @@
+"""3D views by ray casting in numpy, for reports made where there is no OpenGL."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image, ImageColor, ImageDraw
+from scipy import ndimage
+
+from pial.progress import SILENT, Progress
+from pial.report.slices import lettered
+from pial.study.plan import MARK_COLOURS, Mark
+from pial.surface.camera import Camera, side_letters, unit
+from pial.surface.layers import Layer, blend
+from pial.surface.solid import LEVEL, Solid
+from pial.surface.stage import Body
+from pial.volume import Array
+
+_LIGHT = unit((-0.45, 0.6, -0.66))
+"""In the camera's axes: from above, from the left and from behind the viewer."""
+
+
+def view_picture(
+    bodies: Sequence[Body], marks: Sequence[Mark], camera: Camera, side: int, progress: Progress = SILENT
+) -> Image.Image:
+    opaque = Layer(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), np.inf))
+    translucent = []
+    for body in bodies:
+        layer = _layer(body, camera, side, progress)
+        if body.opacity < 1:
+            translucent.append(layer)
+        else:
+            nearer = layer.depth < opaque.depth
+            opaque.pixels[nearer], opaque.depth[nearer] = layer.pixels[nearer], layer.depth[nearer]
+    picture = blend(opaque, translucent)
+    pen = ImageDraw.Draw(picture)
+    for mark in marks:
+        points = [tuple(each) for each in camera.project(mark.points, picture.size).tolist()]
+        pen.line(points, MARK_COLOURS[mark.kind], width=2)
+        for point in points:
+            pen.circle(point, 3, MARK_COLOURS[mark.kind])
+    right, up, _ = camera.axes
+    return lettered(picture, [side_letters(each) for each in (-right, right, up, -up)])
+
+
+def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> Layer:
+    solid, forward = body.solid, camera.axes[2]
+    pixels = np.dstack(np.meshgrid(np.arange(side) + 0.5, np.arange(side) + 0.5))
+    origins = camera.unproject(pixels, (side, side))
+    depth = _first_hits(solid, origins, forward, *_depth_range(solid, camera, pixels), progress)
+    hit = np.isfinite(depth)
+    points = origins[hit] + np.outer(depth[hit], forward)
+    steps = camera.axes * 1.2 * solid.spacing.max()
+    normals = np.column_stack([solid.at(points - step) - solid.at(points + step) for step in steps])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-6)
+    openness, facing = solid.openness(points), np.maximum(-normals[:, 2], 0.3)
+    light = (0.2 + 0.62 * np.maximum(normals @ _LIGHT, 0) + 0.25 * facing) * (0.16 + 0.84 * openness)
+    cover = 1 - (1 - body.opacity) ** ((1.8 - 1.1 * openness) / facing)
+    rgba = np.zeros((side, side, 4), np.uint8)
+    rgba[hit] = np.column_stack([np.outer(light, ImageColor.getrgb(body.colour)[:3]), 255 * cover]).clip(0, 255)
+    return Layer(rgba, depth)
+
+
+def _depth_range(solid: Solid, camera: Camera, pixels: Array) -> tuple[Array, Array]:
+    """For each pixel, depths between which its ray can meet the solid. They spare the march through empty space."""
+    size, inside = (len(pixels), len(pixels)), solid.values > LEVEL
+    points = np.argwhere(inside & ~ndimage.binary_erosion(inside)) @ solid.affine[:3, :3].T + solid.affine[:3, 3]
+    reach_mm = 1.8 * solid.spacing.max()
+    cell = max(reach_mm / camera.mm_per_pixel(size), 1)
+    count = int(len(pixels) / cell) + 1
+    cells = tuple(np.clip(camera.project(points, size) // cell, 0, count - 1).astype(int).T)
+    depths, ends = (points - camera.focus) @ camera.axes[2], []
+    for sign in (1, -1):
+        least = np.full((count, count), np.inf)
+        np.minimum.at(least, cells, sign * depths)
+        least = ndimage.minimum_filter(least, 3) - reach_mm
+        ends.append(sign * least[tuple(np.moveaxis(pixels // cell, 2, 0).astype(int))])
+    return ends[0], ends[1]
+
+
+def _first_hits(solid: Solid, origins: Array, forward: Array, near: Array, far: Array, progress: Progress) -> Array:
+    step, hits = 0.8 * solid.spacing.min(), np.full(near.size, np.inf)
+    rays = np.flatnonzero(near < far)
+    depths, before = near.ravel()[rays], np.zeros(len(rays))
+    while len(rays):
+        progress.check()
+        values = solid.at(origins.reshape(-1, 3)[rays] + np.outer(depths, forward))
+        met = values > LEVEL
+        hits[rays[met]] = depths[met] - step * (values[met] - LEVEL) / (values[met] - before[met])
+        going = ~met & (depths < far.ravel()[rays])
+        rays, depths, before = rays[going], depths[going] + step, values[going]
+    return hits.reshape(near.shape)

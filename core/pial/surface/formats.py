@@ -1,0 +1,157 @@
+"""Mesh files as bytes. Each says `SPACE=RAS` or `SPACE=LPS` where 3D Slicer looks for it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from PIL import ImageColor
+
+from pial.surface.mesh import Mesh
+from pial.volume import Array
+
+_RAS_TO_LPS = np.array([-1, -1, 1], np.float32)
+_LINES_AT_ONCE = 4000
+_GIFTI_UNKNOWN, _GIFTI_SCANNER = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    label: int
+    name: str
+    mesh: Mesh
+    colour: str = "#d8d8d8"
+
+    @property
+    def word(self) -> str:
+        """The name as one word that cannot break a line of a header."""
+        return re.sub(r"[^A-Za-z0-9.+-]+", "_", self.name).strip("_") or f"label_{self.label}"
+
+    def in_lps(self) -> Surface:
+        """Half a turn about the superior axis, so the triangles still face outward."""
+        mesh = replace(self.mesh, points=self.mesh.points * _RAS_TO_LPS, normals=self.mesh.normals * _RAS_TO_LPS)
+        return replace(self, mesh=mesh)
+
+
+def _stl(surfaces: Sequence[Surface], space: str) -> bytes:
+    mesh = _joined(surfaces)
+    facets = np.zeros(len(mesh.triangles), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+    normals = mesh.face_normals
+    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-20)
+    facets["corners"] = mesh.points[mesh.triangles]
+    return _remark(space).encode().ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+
+
+def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
+    mesh = _joined(surfaces)
+    vertices = np.zeros(len(mesh.points), [("at", "<f4", 3), ("normal", "<f4", 3), ("rgb", "u1", 3), ("label", "<i4")])
+    vertices["at"], vertices["normal"] = mesh.points, mesh.normals
+    vertices["rgb"], vertices["label"] = _colours(surfaces), _labels(surfaces)
+    faces = np.zeros(len(mesh.triangles), [("count", "u1"), ("corners", "<i4", 3)])
+    faces["count"], faces["corners"] = 3, mesh.triangles
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"comment {_remark(space)}",
+        *(f"comment label {each.label} {each.word[:100]}" for each in surfaces),
+        f"element vertex {len(vertices)}",
+        *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
+        *(f"property uchar {name}" for name in ("red", "green", "blue")),
+        "property int label",
+        f"element face {len(faces)}",
+        "property list uchar int vertex_indices",
+        "end_header\n",
+    ]
+    return "\n".join(header).encode() + vertices.tobytes() + faces.tobytes()
+
+
+def _obj(surfaces: Sequence[Surface], space: str) -> bytes:
+    parts, first = [f"# {_remark(space)}\n"], 1
+    for each in surfaces:
+        parts += [f"o {each.word}\n", *_lines("v %.4f %.4f %.4f\n", each.mesh.points)]
+        parts += _lines("f %d %d %d\n", each.mesh.triangles + first)
+        first += len(each.mesh.points)
+    return "".join(parts).encode()
+
+
+def _vtp(surfaces: Sequence[Surface], space: str) -> bytes:
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkStringArray
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+    polydata = _joined(surfaces).to_polydata()
+    for name, values in (("label", _labels(surfaces)), ("colour", _colours(surfaces))):
+        array = numpy_to_vtk(values, deep=True)
+        array.SetName(name)
+        polydata.GetPointData().AddArray(array)
+    for name, texts in (("SPACE", [space]), ("labels", [f"{each.label} {each.name}" for each in surfaces])):
+        strings = vtkStringArray(name=name)
+        for text in texts:
+            strings.InsertNextValue(text)
+        polydata.GetFieldData().AddArray(strings)
+    writer = vtkXMLPolyDataWriter(write_to_output_string=True, compression_level=1)
+    writer.SetInputData(polydata)
+    writer.Write()
+    return str(writer.GetOutputString()).encode()
+
+
+def _gifti(surfaces: Sequence[Surface], space: str) -> bytes:
+    from nibabel import gifti
+
+    mesh, table = _joined(surfaces), gifti.GiftiLabelTable()
+    for each in surfaces:
+        label = gifti.GiftiLabel(each.label, *np.divide(ImageColor.getrgb(each.colour)[:3], 255).tolist(), 1.0)
+        label.label = " ".join(each.name.split())
+        table.labels.append(label)
+    to_scanner = np.diag([*_RAS_TO_LPS, 1.0]) if space == "LPS" else np.eye(4)
+    system = gifti.GiftiCoordSystem(_GIFTI_UNKNOWN if space == "LPS" else _GIFTI_SCANNER, _GIFTI_SCANNER, to_scanner)
+    arrays = [
+        gifti.GiftiDataArray(mesh.points, "pointset", "float32", coordsys=system),
+        gifti.GiftiDataArray(mesh.triangles.astype(np.int32), "triangle", "int32"),
+    ]
+    if len(surfaces) > 1:
+        arrays.append(gifti.GiftiDataArray(_labels(surfaces), "label", "int32"))
+    return gifti.GiftiImage(meta=gifti.GiftiMetaData(SPACE=space), labeltable=table, darrays=arrays).to_bytes()
+
+
+ENCODERS: dict[str, Callable[[Sequence[Surface], str], bytes]] = {
+    ".stl": _stl,
+    ".ply": _ply,
+    ".obj": _obj,
+    ".vtp": _vtp,
+    ".gii": _gifti,
+}
+
+
+def _remark(space: str) -> str:
+    return f"Pial surface in mm. SPACE={space}"
+
+
+def _joined(surfaces: Sequence[Surface]) -> Mesh:
+    meshes = [each.mesh for each in surfaces]
+    firsts = np.cumsum([0, *(len(each.points) for each in meshes[:-1])])
+    return Mesh(
+        np.vstack([each.points for each in meshes]),
+        np.vstack([each.normals for each in meshes]),
+        np.vstack([each.triangles + first for each, first in zip(meshes, firsts, strict=True)]),
+    )
+
+
+def _labels(surfaces: Sequence[Surface]) -> Array:
+    return _for_each_point(surfaces, [each.label for each in surfaces]).astype(np.int32)
+
+
+def _colours(surfaces: Sequence[Surface]) -> Array:
+    return _for_each_point(surfaces, [ImageColor.getrgb(each.colour)[:3] for each in surfaces]).astype(np.uint8)
+
+
+def _for_each_point(surfaces: Sequence[Surface], values: Sequence[object]) -> Array:
+    return np.repeat(np.array(values), [len(each.mesh.points) for each in surfaces], axis=0)
+
+
+def _lines(template: str, rows: Array) -> Iterator[str]:
+    for start in range(0, len(rows), _LINES_AT_ONCE):
+        some = rows[start : start + _LINES_AT_ONCE]
+        yield template * len(some) % tuple(some.ravel().tolist())

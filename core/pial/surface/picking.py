@@ -1,0 +1,59 @@
+"""What lies under a click or inside a lasso in a 3D picture."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pial.progress import SILENT, Progress
+from pial.surface.camera import Camera, Clip, Size
+from pial.surface.sections import sections_of
+from pial.surface.stage import Stage
+from pial.volume import Array, Mask, Volume
+
+SEE_THROUGH_BELOW = 0.6
+"""A click passes a surface that is less opaque than this, if something solid lies behind it."""
+
+_RAY_STEP_MM = 0.2
+
+
+def pick(stage: Stage, pixel: ArrayLike, size: Size, *, outermost: bool = False) -> Array | None:
+    """The RAS point seen at a pixel: on a surface, the cut face or a slice. `outermost` stops at translucent ones too."""
+    origin, forward = stage.camera.unproject(pixel, size), stage.camera.axes[2]
+    depths = (stage.corners - origin) @ forward
+    ray = origin + np.outer(np.arange(depths.min() - 2, depths.max() + 2, _RAY_STEP_MM), forward)
+    kept = np.ones(len(ray), bool) if stage.clip is None else stage.clip.height(ray) >= 0
+    solid, faint = np.zeros_like(kept), np.zeros_like(kept)
+    for body in stage.bodies:
+        (solid if body.opacity >= SEE_THROUGH_BELOW else faint)[body.solid.contains(ray)] = True
+    for section in sections_of(stage):
+        for index in _crossings(section.plane.height(ray) >= 0):
+            solid[index] |= section.covers(ray[index])
+    for hits in (solid | faint,) if outermost else (solid, faint):
+        if (hits := hits & kept).any():
+            return ray[hits.argmax()]
+    return None
+
+
+def _crossings(above: Mask) -> Array:
+    """The samples on the upper side of each crossing."""
+    before = np.flatnonzero(above[1:] != above[:-1])
+    return before + ~above[before]
+
+
+def lassoed(
+    scan: Volume, mask: Mask, loop: Array, camera: Camera, size: Size, clip: Clip | None, progress: Progress = SILENT
+) -> Mask:
+    """The voxels of `mask` whose centres appear inside `loop` (pixels), at any depth that is not clipped away."""
+    import shapely
+
+    region = shapely.make_valid(shapely.Polygon(loop), method="structure")
+    shapely.prepare(region)
+    caught = np.zeros_like(mask)
+    for x in np.flatnonzero(mask.any(axis=(1, 2))):
+        progress.report(x / len(mask))
+        y, z = np.nonzero(mask[x])
+        points = scan.to_world(np.column_stack([np.full_like(y, x), y, z]))
+        inside = shapely.contains_xy(region, *camera.project(points, size).T)
+        caught[x, y, z] = inside if clip is None else inside & (clip.height(points) >= 0)
+    return caught

@@ -1,0 +1,189 @@
+"""A mask as a smooth field whose half-way level is its surface. Meshes, cut faces and clicks all use this field."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from pial.progress import SILENT, Progress
+from pial.surface.camera import corners
+from pial.volume import Array, Mask, Volume, bounding_box
+
+LEVEL = 127.5
+"""No byte equals it, so no vertex falls on a grid node and no triangle collapses."""
+
+MAX_VOXELS = 7_000_000
+_MARGIN = 3
+_THICK_RATIO = 1.6
+_SHADE_STEP_MM, _SULCUS_MM, _FISSURE_MM = 2.0, 2.2, 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """`values` are bytes, 255 deep inside and 0 outside. `affine` maps their indices to RAS mm."""
+
+    values: Array
+    affine: Array
+
+    @property
+    def spacing(self) -> Array:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def corners(self) -> Array:
+        return corners(self.values.shape, self.affine)
+
+    @cached_property
+    def extent(self) -> Array:
+        """A few thousand points inside, in mm, that show how far the solid reaches."""
+        stride = max(round((self.values.size / 100_000) ** (1 / 3)), 1)
+        voxels = np.argwhere(self.values[::stride, ::stride, ::stride] > LEVEL) * stride
+        return voxels @ self.affine[:3, :3].T + self.affine[:3, 3] if len(voxels) else self.corners
+
+    def at(self, points: ArrayLike) -> Array:
+        """The field at RAS points, shape (..., 3)."""
+        return sample(self.values, self.affine, points)
+
+    def contains(self, points: ArrayLike) -> Mask:
+        return self.at(points) > LEVEL
+
+    def coarsened(self, factors: ArrayLike) -> Solid:
+        """Averaged over blocks of whole numbers of voxels, and still surrounded by empty space."""
+        values, affine = _padded(*_block_means(self.values, self.affine, factors), 1)
+        return Solid(np.rint(values).astype(np.uint8), affine)
+
+    def openness(self, points: ArrayLike) -> Array:
+        """How much light reaches points of the surface: 1 on a gyrus's crown, near 0 deep in a sulcus."""
+        return np.clip(1.0 - (self._crowding.at(points) / 255 - 0.46) / 0.36, 0.0, 1.0)
+
+    @cached_property
+    def _crowding(self) -> Solid:
+        """The share of each point's surroundings that is solid, which stands in for ambient occlusion."""
+        coarse = self.coarsened(np.maximum(np.rint(_SHADE_STEP_MM / self.spacing), 1))
+        near, far = (
+            ndimage.gaussian_filter(
+                coarse.values, mm / coarse.spacing, output=np.float32, mode="constant", truncate=2.5
+            )
+            for mm in (_SULCUS_MM, _FISSURE_MM)
+        )
+        return Solid((0.6 * near + 0.4 * far).astype(np.uint8), coarse.affine)
+
+
+def sample(values: Array, affine: Array, points: ArrayLike) -> Array:
+    """Trilinear values at RAS points, shape (..., 3), and 0 outside the grid."""
+    points = np.asarray(points)
+    inverse = np.linalg.inv(affine)
+    voxels = inverse[:3, :3] @ points.reshape(-1, 3).T + inverse[:3, 3:]
+    return ndimage.map_coordinates(values, voxels, np.float32, order=1).reshape(points.shape[:-1])
+
+
+def make_solid(
+    scan: Volume, mask: Array, *, blur: float = 0.9, keep_thin: bool = True, progress: Progress = SILENT
+) -> Solid | None:
+    """Smooth a mask (or shares from 0 to 1) on the scan's grid. None if it is empty.
+
+    `blur` is in voxels of the result. With `keep_thin`, strands and gaps that the blur would erase are put back.
+    """
+    box = bounding_box(mask)
+    if box is None:
+        return None
+    shares, affine = mask[box], scan.affine @ _grid_change(1, [side.start for side in box])
+    shares, affine = _padded(*_within_budget(shares, affine), _MARGIN)
+    _, middle, thickest = np.sort(scan.spacing)
+    if thickest > _THICK_RATIO * middle:
+        shares, affine = _padded(*_between_slices(shares, affine, progress), _MARGIN)
+    progress.check()
+    field = ndimage.gaussian_filter(shares, blur, output=np.float32, mode="constant", truncate=3)
+    progress.check()
+    if keep_thin:
+        _restore_thin_parts(field, shares > 0.5)
+    field *= 255
+    return Solid(np.rint(field, out=field).astype(np.uint8), affine)
+
+
+def _restore_thin_parts(field: Array, mask: Mask) -> None:
+    inside = field > 0.5
+    if (lost := mask & ~inside).any():
+        field[_touching(lost & ~_touching(inside)) & lost] = 0.9
+    if (filled := inside & ~mask).any():
+        field[_touching(filled & ~_touching(~inside)) & filled] = 0.1
+
+
+def _touching(mask: Mask) -> Mask:
+    """The mask and its 26 neighbours."""
+    for axis in range(3):
+        source = np.moveaxis(mask, axis, 0)
+        grown = source.copy(order="K")
+        grown[1:] |= source[:-1]
+        grown[:-1] |= source[1:]
+        mask = np.moveaxis(grown, 0, axis)
+    return mask
+
+
+def _between_slices(shares: Array, affine: Array, progress: Progress) -> tuple[Array, Array]:
+    """Shape-based interpolation (Raya and Udupa 1990): blend each slice's signed distance to its outline."""
+    from scipy.interpolate import PchipInterpolator
+
+    spacing = np.linalg.norm(affine[:3, :3], axis=0)
+    axis = int(spacing.argmax())
+    in_plane = np.delete(spacing, axis)
+    distances = _slice_distances(np.moveaxis(shares, axis, 0) >= min(0.5, shares.max()), in_plane, spacing[axis])
+    factor = math.ceil(spacing[axis] / in_plane.max())
+    finer = np.empty(((len(distances) - 1) * factor, *distances.shape[1:]), np.float32)
+    for index in range(len(distances) - 1):
+        progress.check()
+        near = range(max(index - 1, 0), min(index + 3, len(distances)))
+        curve = PchipInterpolator(near, distances[near.start : near.stop])
+        between = curve(index + np.arange(factor) / factor)
+        finer[index * factor : (index + 1) * factor] = np.clip(0.5 + between / (2 * in_plane.max()), 0, 1)
+    scale = np.where(np.arange(3) == axis, 1 / factor, 1.0)
+    return np.ascontiguousarray(np.moveaxis(finer, 0, axis)), affine @ _grid_change(scale, 0)
+
+
+def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
+    """Positive inside. An empty slice gets values that close its neighbours with a dome of about their own volume."""
+    distances = np.full(slices.shape, -np.inf, np.float32)
+    filled = slices.any(axis=(1, 2))
+    for index in np.flatnonzero(filled):
+        inner, outer = (ndimage.distance_transform_edt(side, in_plane) for side in (slices[index], ~slices[index]))
+        distances[index] = np.where(slices[index], inner - in_plane.min() / 2, in_plane.min() / 2 - outer)
+        for beside in (index - 1, index + 1):
+            if not filled[beside]:
+                beyond = np.minimum(distances[index], 0) - max(inner.max() / 3, in_plane.max())
+                np.maximum(distances[beside], beyond, out=distances[beside])
+    return np.where(np.isfinite(distances), distances, distances[np.isfinite(distances)].min() - thickness)
+
+
+def _within_budget(shares: Array, affine: Array) -> tuple[Array, Array]:
+    """Average the finest voxels of a very large mask, counting those that thick slices will add."""
+    spacing = np.linalg.norm(affine[:3, :3], axis=0)
+    step = (np.prod(shares.shape * spacing) / MAX_VOXELS) ** (1 / 3)
+    factors = np.maximum(np.ceil(step / spacing - 0.15), 1)
+    return (shares, affine) if (factors == 1).all() else _block_means(shares, affine, factors)
+
+
+def _block_means(values: Array, affine: Array, factors: ArrayLike) -> tuple[Array, Array]:
+    sizes = np.broadcast_to(factors, 3).astype(int)
+    for axis, size in enumerate(sizes):
+        source = np.moveaxis(values, axis, 0)
+        total = source[::size].astype(np.float32)
+        for offset in range(1, size):
+            total[: len(source[offset::size])] += source[offset::size]
+        values = np.moveaxis(total, 0, axis)
+    return values / np.float32(sizes.prod()), affine @ _grid_change(sizes, (sizes - 1) / 2)
+
+
+def _padded(values: Array, affine: Array, margin: int) -> tuple[Array, Array]:
+    return np.pad(values, margin), affine @ _grid_change(1, -margin)
+
+
+def _grid_change(scale: ArrayLike, start: ArrayLike) -> Array:
+    """Maps the indices of a new grid to those of the old."""
+    change = np.diag([*np.broadcast_to(scale, 3), 1.0])
+    change[:3, 3] = start
+    return change
