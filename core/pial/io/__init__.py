@@ -1,28 +1,7 @@
-"""Reading and writing scans and label maps."""
+"""Reading and writing scans and label maps. Each format has one reader, in a module of its own."""
 
-from dataclasses import replace
-from pathlib import Path
+from pial.io.labels import read_labels
+from pial.io.suffixes import SCAN_SUFFIXES
+from pial.io.volumes import read_scan, write_volume
 
-import nibabel as nib
-import numpy as np
-
-from pial.progress import SILENT, Progress
-from pial.volume import Volume
-
-
-def read_scan(
-    path: str | Path, *, series: str | None = None, frame: int | str | None = None, progress: Progress = SILENT
-) -> Volume:
-    image = nib.load(path)
-    volume = Volume.from_array(np.asarray(image.dataobj), image.affine)
-    return replace(volume, source=replace(volume.source, path=str(path)))
-
-
-def read_labels(path: str | Path, like: Volume | None = None) -> Volume:
-    labels = read_scan(path)
-    return (like or labels).with_data(np.rint(labels.data).astype(np.int32))
-
-
-def write_volume(path: str | Path, volume: Volume) -> None:
-    data = volume.data.astype(np.uint8) if volume.data.dtype == bool else volume.data
-    nib.save(nib.Nifti1Image(volume.source.to_file_order(data), volume.source.affine), path)
+__all__ = ["SCAN_SUFFIXES", "read_labels", "read_scan", "write_volume"]

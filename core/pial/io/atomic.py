@@ -24,3 +24,11 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def refuse_to_replace(path: str | Path, *inputs: str | Path | None) -> None:
+    """Raise if `path` is one of the input files, by whatever name or link."""
+    for source in inputs:
+        with contextlib.suppress(OSError):
+            if source and Path(path).samefile(source):
+                raise PialError(f"{path}: this is an input file, which Pial never replaces; choose another name")

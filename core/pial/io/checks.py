@@ -13,6 +13,7 @@ from pial.errors import Cancelled, PialError
 MAX_VOXELS = 1024**3
 """In one volume: 64 times a 1 mm head."""
 MAX_FRAMES = 100_000
+SNIFFED_BYTES = 1024
 MAX_UNPACKED_BYTES = 4 * 2**30
 """What one file, or an archive that has to be held in memory, may unpack to."""
 
@@ -39,7 +40,7 @@ def reading(path: str | Path, kind: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.filename and error.strerror:
             raise PialError(f"{path}: cannot be read ({error.strerror})") from error
-        raise PialError(f"{path}: damaged, or not a valid {kind} file") from error
+        raise PialError(f"{path}: truncated, damaged, or not a valid {kind} file") from error
 
 
 def check_size(path: str | Path, shape: Sequence[int], frames: int = 1) -> None:
@@ -81,3 +82,19 @@ def companion(header: Path, *names: str) -> Path:
             if other.name.lower() == wanted.name.lower() and other.is_file():
                 return other
     raise PialError(f"{header}: needs the file {Path(names[0]).name} in the same folder, and it is not there")
+
+
+def start_of(path: Path) -> bytes:
+    """The first bytes of a file that must exist and hold something."""
+    if not path.is_file():
+        raise PialError(f"{path}: {'not a file' if path.exists() else 'no such file or folder'}")
+    with reading(path, "image"), path.open("rb") as file:
+        start = file.read(SNIFFED_BYTES)
+    if not start:
+        raise PialError(f"{path}: the file is empty")
+    return start
+
+
+def is_dicom(start: bytes) -> bool:
+    """Old files have no preamble: they begin at once with a low element of group 2 or 8."""
+    return start[128:132] == b"DICM" or (len(start) > 132 and start[:2] in (b"\2\0", b"\x08\0") and start[3] == 0)

@@ -1,0 +1,1 @@
+"""DICOM: finding the files, sorting their slices into stacks, reading those, and DICOM SEG."""

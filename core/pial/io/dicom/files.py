@@ -1,0 +1,125 @@
+"""The files that may belong to a DICOM series, on disk or in an archive. Nothing is ever unpacked to disk."""
+
+import contextlib
+import io
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import pydicom
+from pydicom import uid
+
+from pial.errors import PialError
+from pial.io.checks import MAX_UNPACKED_BYTES, SNIFFED_BYTES, is_dicom, reading
+from pial.io.discovery import files_under, is_visible
+from pial.io.streams import decoded, read_bounded
+from pial.io.suffixes import ARCHIVE_SUFFIXES, suffix_of
+from pial.progress import Progress
+
+MAX_MEMBERS = 200_000
+_META_START = 144
+
+
+@dataclass(frozen=True, eq=False)
+class DicomFile:
+    """`path` is for messages: that of an archive's member goes on after the archive's own."""
+
+    path: Path
+    open: Callable[[], IO[bytes]]
+
+    @classmethod
+    def on_disk(cls, path: Path) -> "DicomFile":
+        return cls(path, lambda: path.open("rb"))
+
+    def dataset(self, *, pixels: bool) -> Any:
+        """The parsed file, or None if it is not DICOM. Call it, and use the result, within `parsing`."""
+        with self.open() as file:
+            start = file.read(SNIFFED_BYTES)
+            if not is_dicom(start):
+                return None
+            if uid.DeflatedExplicitVRLittleEndian.encode() in start:
+                # pydicom inflates such a file whole, with no limit.
+                file.seek(_META_START + int.from_bytes(start[_META_START - 4 : _META_START], "little"))
+                read_bounded(self.path, decoded(file, "deflate"))
+            file.seek(0)
+            dataset = pydicom.dcmread(file, stop_before_pixels=not pixels, force=True)
+        if "TransferSyntaxUID" not in dataset.file_meta:
+            is_implicit = dataset.original_encoding[0]
+            dataset.file_meta.TransferSyntaxUID = (
+                uid.ImplicitVRLittleEndian if is_implicit else uid.ExplicitVRLittleEndian
+            )
+        return dataset
+
+
+@contextlib.contextmanager
+def parsing(path: Path) -> Iterator[None]:
+    """As `reading`. Validation is off as well, since pydicom logs the values that it dislikes, names among them."""
+    with reading(path, "DICOM"), pydicom.config.disable_value_validation():
+        yield
+
+
+@contextlib.contextmanager
+def candidates(path: Path, progress: Progress) -> Iterator[list[DicomFile]]:
+    """The files in a folder tree or archive, under a DICOMDIR's folder, or beside one file."""
+    suffix = "" if path.is_dir() else suffix_of(path, ARCHIVE_SUFFIXES)
+    if suffix == ".zip":
+        with reading(path, "zip"):
+            archive = zipfile.ZipFile(path)
+        with archive:
+            yield _zip_members(path, archive)
+    elif suffix:
+        with reading(path, "tar"):
+            members = _tar_members(path, progress)
+        yield members
+    else:
+        with reading(path, "DICOM"):
+            if names_one_image(path):
+                files = sorted(each for each in path.parent.iterdir() if each == path or is_visible(each.name))
+            else:
+                files = files_under(path if path.is_dir() else path.parent, progress)
+            found = [DicomFile.on_disk(each) for each in files if each.is_file()]
+        yield found
+
+
+def names_one_image(path: Path) -> bool:
+    return path.is_file() and path.stem.upper() != "DICOMDIR" and not suffix_of(path, ARCHIVE_SUFFIXES)
+
+
+def _member_path(archive: Path, name: str) -> Path | None:
+    parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if part not in ("/", "..")]
+    return Path(archive, *parts) if all(map(is_visible, parts)) else None
+
+
+def _zip_members(path: Path, archive: zipfile.ZipFile) -> list[DicomFile]:
+    members = sorted((each for each in archive.infolist() if not each.is_dir()), key=lambda each: each.filename)
+    if any(each.flag_bits & 1 for each in members):
+        raise PialError(f"{path}: the archive has a password; unpack it and open the folder")
+    # zipfile never gives more than the size that a member declares.
+    sizes = [each.file_size for each in members]
+    if len(sizes) > MAX_MEMBERS or max(sizes, default=0) > MAX_UNPACKED_BYTES or sum(sizes) > 8 * MAX_UNPACKED_BYTES:
+        raise _too_large(path)
+    named = ((_member_path(path, each.filename), each) for each in members)
+    return [DicomFile(name, partial(archive.open, each)) for name, each in named if name]
+
+
+def _tar_members(path: Path, progress: Progress) -> list[DicomFile]:
+    """A compressed tar can be read only from start to end, so its members are kept in memory."""
+    members, total = [], 0
+    with tarfile.open(path) as archive:
+        for count, member in enumerate(archive):
+            progress.check()
+            total += member.size
+            if count >= MAX_MEMBERS or total > MAX_UNPACKED_BYTES:
+                raise _too_large(path)
+            name = _member_path(path, member.name)
+            if member.isfile() and name and (stream := archive.extractfile(member)):
+                members.append(DicomFile(name, partial(io.BytesIO, stream.read())))
+    return sorted(members, key=lambda each: each.path)
+
+
+def _too_large(path: Path) -> PialError:
+    return PialError(f"{path}: the archive unpacks to more than Pial opens; unpack it and open the folder")

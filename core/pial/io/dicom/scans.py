@@ -1,0 +1,149 @@
+"""Reading a DICOM series as a volume. Order and spacing come from the slices' positions alone."""
+
+import statistics
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from pydicom.pixels import pixel_array
+
+from pial.errors import PialError
+from pial.io.checks import check_size
+from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
+from pial.io.dicom.files import names_one_image, parsing
+from pial.io.dicom.slices import Slice
+from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
+from pial.io.dicom.stacks import Stack, Survey, grouped, surveyed
+from pial.io.stored import StoredImage, rescaled
+from pial.progress import SILENT, Progress
+from pial.volume import Array, Volume
+
+
+def read_dicom(path: Path, series: str | None, frame: int | str | None, progress: Progress) -> Volume:
+    with surveyed(path, progress.part(0, 0.4)) as survey:
+        stack = _chosen_stack(path, survey, series, progress)
+        frames = frames_in(path, stack)
+        index = choose_frame(path, len(frames), frame, lambda index: _thumbnail(frames[index], progress))
+        slices = frames[index]
+        grid = grid_of(path, slices)
+
+        def read(_: int, progress: Progress) -> Array:
+            return fill_grid(_pixels(slices, progress), grid).T
+
+        warnings = (*grid.warnings, *_left_out(survey, stack, frames))
+        header = {"dicom": {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}}
+        image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, warnings=warnings, header=header)
+        with parsing(path):
+            return image.volume(path, image.read(0, progress.part(0.4, 1)))
+
+
+def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
+    """The slices of each volume in a stack. It holds several if most of its positions are repeated."""
+    count = statistics.median_low(len(place) for place in stack.places)
+    if count == 1 or all(len(place) == count for place in stack.places):
+        return [[place[index] for place in stack.places] for index in range(count)]
+    # Where a position lacks a slice, only the header can tell which volume it is missing from.
+    moments = grouped((each for place in stack.places for each in place), lambda each: each.moment[:2])
+    is_told = all(len({each.moment[:2] for each in place}) == len(place) for place in stack.places)
+    if is_told and min(map(len, moments.values())) > 1:
+        return [moments[moment] for moment in sorted(moments)]
+    odd = listed([f"{len(place)} at {_name(place[0])}" for place in stack.places if len(place) != count])
+    raise PialError(
+        f"{path}: slices are missing or duplicated: most positions have {count} images, but there are {odd}"
+    )
+
+
+def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
+    grid = slice_grid(path, [each.plane for each in slices], [_name(each) for each in slices])
+    check_size(path, grid.shape)
+    return grid
+
+
+def _name(image: Slice) -> str:
+    return image.file.path.name + (f" frame {image.index + 1}" if image.index else "")
+
+
+def _chosen_stack(path: Path, survey: Survey, series: str | None, progress: Progress) -> Stack:
+    keyed = survey.by_key()
+    if series is not None and keyed:
+        named = [keyed[key]] if (key := str(series)) in keyed else []
+        named = named or [each for each in survey.stacks if key in (each.fingerprint, each.series.uid)]
+        if len(named) != 1:
+            raise PialError(f"{path}: has no series {series}; it holds {', '.join(keyed)}")
+        return named[0]
+    if names_one_image(path):
+        keyed = {key: stack for key, stack in keyed.items() if path in _paths(stack)}
+    if not keyed:
+        raise _why_none(path, survey)
+    if len(keyed) > 1:
+        choices = [
+            Choice(
+                key, _whose(stack, survey) + stack.description, _thumbnail([each[0] for each in stack.places], progress)
+            )
+            for key, stack in keyed.items()
+        ]
+        raise ChoiceNeeded(path, "series", choices)
+    return next(iter(keyed.values()))
+
+
+def _paths(stack: Stack) -> set[Path]:
+    return {each.file.path for each in (*stack.slices, *stack.copies)}
+
+
+def _whose(stack: Stack, survey: Survey) -> str:
+    """Tells patients and visits apart by counting them, since their names and dates must not be shown."""
+    patients = grouped(survey.stacks, lambda each: each.series.patient)
+    studies = grouped(patients[stack.series.patient], lambda each: each.series.study)
+    patient = f"patient {list(patients).index(stack.series.patient) + 1}, " if len(patients) > 1 else ""
+    return patient + (f"study {list(studies).index(stack.series.study) + 1}, " if len(studies) > 1 else "")
+
+
+def _why_none(path: Path, survey: Survey) -> PialError:
+    errors, single = survey.damaged | survey.unplaced, survey.single
+    if names_one_image(path):
+        errors = {path: errors[path]} if path in errors else {}
+        single = [each for each in single if path in _paths(each)]
+    if single:
+        return PialError(f"{path}: holds only single 2D slices: no two of one series are parallel and apart")
+    return next(iter(errors.values()), PialError(f"{path}: holds no DICOM images"))
+
+
+def _left_out(survey: Survey, stack: Stack, frames: list[list[Slice]]) -> list[str]:
+    used = {each for frame in frames for each in frame}
+    folders = {each.file.path.parent for each in stack.slices}
+    astray = [each for single in survey.single if single.series == stack.series for each in single.slices]
+    reasons = {
+        "Duplicate slices are left out": [_name(each) for each in (*stack.slices, *stack.copies) if each not in used],
+        "Images of this series that do not fit its stack are left out": [_name(each) for each in astray],
+        "Files beside this series are unreadable, so slices may be missing": [
+            path.name for path in survey.damaged if path.parent in folders
+        ],
+    }
+    return [f"{reason} ({listed(names)})." for reason, names in reasons.items() if names]
+
+
+def _pixels(slices: Sequence[Slice], progress: Progress) -> Array:
+    """Shape (slices, rows, columns), in the stored type unless a slice is rescaled."""
+    voxels, done = None, 0
+    for file, places in grouped(range(len(slices)), lambda place: slices[place].file).items():
+        with parsing(file.path):
+            dataset = file.dataset(pixels=True)
+            for place in places:
+                progress.report((done := done + 1) / len(slices), "Reading")
+                image = rescaled(pixel_array(dataset, index=slices[place].index), *slices[place].rescale)
+                if voxels is None:
+                    voxels = np.empty((len(slices), *image.shape), image.dtype.newbyteorder("="))
+                voxels = voxels.astype(np.promote_types(voxels.dtype, image.dtype), copy=False)
+                voxels[place] = image
+    assert voxels is not None
+    return voxels
+
+
+def _thumbnail(slices: Sequence[Slice], progress: Progress) -> Array | None:
+    progress.check()
+    middle = slices[len(slices) // 2]
+    try:
+        check_size(middle.file.path, middle.plane.size)
+        return thumbnail(_pixels([middle], SILENT)[0], np.linalg.norm(middle.plane.steps, axis=1)[::-1])
+    except PialError:
+        return None

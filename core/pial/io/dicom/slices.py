@@ -1,0 +1,187 @@
+"""Where each slice of a classic or enhanced DICOM image lies, from its header."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pydicom import uid
+from pydicom.multival import MultiValue
+
+from pial.errors import PialError
+from pial.io.checks import MAX_FRAMES, colour_error
+from pial.io.dicom.files import DicomFile
+from pial.progress import Progress
+from pial.volume import Array
+
+SEG_CLASSES = (uid.SegmentationStorage, "1.2.840.10008.5.1.4.1.1.66.7")
+_SCAN_CLASSES = (uid.MRImageStorage, uid.EnhancedMRImageStorage, uid.CTImageStorage, uid.EnhancedCTImageStorage)
+
+
+class NoSlices(PialError):
+    """A sound DICOM file that is no part of a volume, such as a screenshot."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """`patient` and `study` only tell series apart and put them in order. They are never shown or stored."""
+
+    uid: str
+    number: str = field(compare=False)
+    description: str = field(compare=False)
+    modality: str = field(compare=False)
+    space: str = field(compare=False)
+    """A digest of the frame of reference, or ""."""
+    patient: str = field(repr=False)
+    study: tuple[str, ...] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A slice's place in LPS mm. Along a row and down a column, `steps` is (2, 3) and `size` counts the pixels."""
+
+    position: Array
+    steps: Array
+    size: tuple[int, int]
+
+    @property
+    def normal(self) -> Array:
+        normal = np.cross(*self.steps)
+        return normal / np.linalg.norm(normal)
+
+    def is_parallel(self, other: "Plane") -> bool:
+        """Whether the two differ only by a shift, to a quarter of a pixel at the far corner."""
+        drift = np.abs(self.steps - other.steps).max() * max(self.size)
+        return self.size == other.size and bool(drift < np.abs(self.steps).max() / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """Frame `index` of a file. `kind` names its echo and image type; `moment` orders repeats of one position."""
+
+    file: DicomFile
+    index: int
+    series: Series
+    instance: tuple[str, str]
+    """The UIDs of the file's SOP class and instance."""
+    plane: Plane
+    rescale: tuple[float, float]
+    kind: tuple[str, str]
+    moment: tuple[float, ...]
+
+
+def digest(*parts: object) -> str:
+    """Recognises a series again without holding its UID, which may hold a date or a record number."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
+    """The slices of a file; none if it is not an image."""
+    sop_class = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
+    if sop_class in SEG_CLASSES:
+        raise NoSlices(f"{file.path}: a DICOM segmentation, not a scan; open the scan and import this on top of it")
+    if not dataset.get("Rows"):
+        if sop_class in _SCAN_CLASSES or not sop_class:
+            raise EOFError
+        return []
+    if dataset.get("SamplesPerPixel", 1) != 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
+        raise NoSlices(str(colour_error(file.path)))
+    if "MOSAIC" in _words(dataset.get("ImageType")):
+        raise NoSlices(f"{file.path}: a Siemens mosaic, which Pial does not unpack; convert it with dcm2niix")
+    series = _series(dataset)
+    instance = str(sop_class or ""), str(dataset.get("SOPInstanceUID", ""))
+    return [_slice(file, series, instance, frame) for frame in frames_of(file, dataset, progress)]
+
+
+def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["Frame"]:
+    count = int(dataset.get("NumberOfFrames") or 1)
+    if count > MAX_FRAMES:
+        raise PialError(f"{file.path}: too large: {count:,} frames, and the limit is {MAX_FRAMES:,}")
+    if count > 1 and "PerFrameFunctionalGroupsSequence" not in dataset:
+        raise NoSlices(f"{file.path}: its frames have no positions of their own, so they do not make a volume")
+    for index in range(count):
+        progress.check()
+        yield Frame(dataset, index)
+
+
+def space_of(dataset: Any) -> str:
+    return digest(str(space)) if (space := dataset.get("FrameOfReferenceUID")) else ""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One frame's attributes: its own, else those that the frames share, else the classic ones of the file."""
+
+    dataset: Any
+    index: int
+
+    def get(self, group: str, keyword: str) -> Any:
+        own, shared = (self.dataset.get(f"{kind}FunctionalGroupsSequence") for kind in ("PerFrame", "Shared"))
+        for groups in (own and own[self.index], shared and shared[0]):
+            items = groups and groups.get(f"{group}Sequence")
+            if items and (value := items[0].get(keyword)) is not None:
+                return value
+        return self.dataset.get(keyword)
+
+    def number(self, group: str, keyword: str, default: float = 0.0) -> float:
+        try:
+            return float(self.get(group, keyword))
+        except (TypeError, ValueError):
+            return default
+
+    def plane(self, file: DicomFile) -> Plane:
+        position = self.get("PlanePosition", "ImagePositionPatient")
+        cosines = self.get("PlaneOrientation", "ImageOrientationPatient")
+        spacing = self.get("PixelMeasures", "PixelSpacing")
+        if not (position and cosines and spacing):
+            raise NoSlices(f"{file.path}: gives no position, orientation or pixel size, so it has no place in space")
+        # PixelSpacing gives the distance between rows first.
+        steps = np.array(cosines, float).reshape(2, 3) * np.array(spacing, float)[::-1, None]
+        plane = Plane(np.array(position, float).reshape(3), steps, (int(self.dataset.Columns), int(self.dataset.Rows)))
+        if not np.isfinite([*steps, plane.position]).all() or not np.cross(*steps).any():
+            raise NoSlices(f"{file.path}: its orientation is singular or not finite, so it has no place in space")
+        return plane
+
+
+def _words(value: Any) -> list[str]:
+    return [str(each) for each in value] if isinstance(value, MultiValue) else [str(value)] if value else []
+
+
+def _text(dataset: Any, *keywords: str) -> str:
+    """The first of these attributes that is filled, as one printable line."""
+    text = next((" ".join(words) for keyword in keywords if (words := _words(dataset.get(keyword)))), "")
+    return " ".join("".join(each if each.isprintable() else " " for each in text).split())
+
+
+def _series(dataset: Any) -> Series:
+    number = _text(dataset, "SeriesNumber")
+    return Series(
+        uid=_text(dataset, "SeriesInstanceUID") or number,
+        number=number,
+        description=_text(dataset, "SeriesDescription", "ProtocolName"),
+        modality=_text(dataset, "Modality"),
+        space=space_of(dataset),
+        patient=_text(dataset, "PatientID", "PatientName"),
+        study=tuple(_text(dataset, keyword) for keyword in ("StudyDate", "StudyInstanceUID")),
+    )
+
+
+def _slice(file: DicomFile, series: Series, instance: tuple[str, str], frame: Frame) -> Slice:
+    echo_ms = frame.number("MREcho", "EffectiveEchoTime") or frame.number("MREcho", "EchoTime")
+    image_type = _words(frame.get("MRImageFrameType", "FrameType") or frame.dataset.get("ImageType"))[2:]
+    image_type += _words(frame.get("MRImageFrameType", "ComplexImageComponent"))
+    time = frame.number("FrameContent", "TemporalPositionIndex") or frame.number("", "TemporalPositionIdentifier")
+    return Slice(
+        file,
+        frame.index,
+        series,
+        instance,
+        frame.plane(file),
+        rescale=(
+            frame.number("PixelValueTransformation", "RescaleSlope") or 1.0,
+            frame.number("PixelValueTransformation", "RescaleIntercept"),
+        ),
+        kind=(f"TE {echo_ms:g} ms", " ".join(image_type)),
+        moment=(time, frame.number("", "AcquisitionNumber"), frame.number("", "InstanceNumber"), frame.index),
+    )

@@ -1,0 +1,141 @@
+"""Sorting DICOM slices into stacks: parallel slices of one series, echo and image type."""
+
+import contextlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
+from pathlib import Path
+from typing import TypeVar
+
+from pial.errors import PialError
+from pial.io.dicom.files import DicomFile, candidates, parsing
+from pial.io.dicom.slices import NoSlices, Series, Slice, digest, slices_of
+from pial.io.suffixes import DICOM_SUFFIXES, suffix_of
+from pial.progress import Progress
+from pial.volume import AXES
+
+SAME_PLACE_MM = 0.02
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key", bound=Hashable)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """`copies` are further files with the same images. `kind` tells it from its series' other echoes and types."""
+
+    slices: list[Slice]
+    copies: list[Slice]
+    kind: str = ""
+
+    @property
+    def series(self) -> Series:
+        return self.slices[0].series
+
+    @cached_property
+    def places(self) -> list[list[Slice]]:
+        """The slices at each position, from the lowest along the normal, and at one position from the earliest."""
+        normal = self.slices[0].plane.normal
+        places: list[list[Slice]] = []
+        for each in sorted(self.slices, key=lambda each: each.plane.position @ normal):
+            if not places or (each.plane.position - places[-1][0].plane.position) @ normal > SAME_PLACE_MM:
+                places.append([])
+            places[-1].append(each)
+        return [sorted(place, key=lambda each: each.moment) for place in places]
+
+    @property
+    def fingerprint(self) -> str:
+        """A key that does not depend on what else lies in the folder."""
+        first = self.places[0][0]
+        return digest(self.series.uid, first.instance, first.index, first.kind, first.plane.position.tolist())
+
+    @property
+    def description(self) -> str:
+        plane = self.slices[0].plane
+        size = f"{plane.size[0]} × {plane.size[1]} × {len(self.places)}"
+        view = f"{self.series.modality} {AXES[int(abs(plane.normal).argmax())]}".strip()
+        return ", ".join(part for part in (self.series.description, self.kind, view, size) if part)
+
+
+@dataclass(eq=False)
+class Survey:
+    """What a folder holds. `single` are the stacks of one slice; the errors say why a file was passed over."""
+
+    stacks: list[Stack] = field(default_factory=list)
+    single: list[Stack] = field(default_factory=list)
+    damaged: dict[Path, PialError] = field(default_factory=dict)
+    unplaced: dict[Path, PialError] = field(default_factory=dict)
+
+    def by_key(self) -> dict[str, Stack]:
+        """A key is the series' number, with ".1", ".2" and so on where stacks share one."""
+        keyed = {}
+        for number, stacks in grouped(self.stacks, lambda each: each.series.number or "0").items():
+            for place, stack in enumerate(stacks, 1):
+                keyed[f"{number}.{place}" if len(stacks) > 1 else number] = stack
+        return {key: keyed[key] for key in sorted(keyed, key=lambda key: self.stacks.index(keyed[key]))}
+
+
+@contextlib.contextmanager
+def surveyed(path: Path, progress: Progress) -> Iterator[Survey]:
+    """Read the header of every candidate file. The slices' pixels can be read within the block."""
+    with candidates(path, progress) as files:
+        survey, slices = Survey(), []
+        for place, file in enumerate(files):
+            progress.report(place / len(files), "Looking through the DICOM files")
+            try:
+                slices += _slices_in(file, progress)
+            except NoSlices as error:
+                survey.unplaced[file.path] = error
+            except PialError as error:
+                survey.damaged[file.path] = error
+        for stack in sorted(_stacks(slices, progress), key=_order):
+            (survey.stacks if len(stack.places) > 1 else survey.single).append(stack)
+        yield survey
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups: dict[_Key, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def _slices_in(file: DicomFile, progress: Progress) -> list[Slice]:
+    with parsing(file.path):
+        dataset = file.dataset(pixels=False)
+        if dataset is None and suffix_of(file.path, DICOM_SUFFIXES):
+            raise ValueError("no header")
+        return [] if dataset is None else slices_of(file, dataset, progress)
+
+
+def _stacks(slices: list[Slice], progress: Progress) -> Iterator[Stack]:
+    for series in grouped(slices, lambda each: each.series).values():
+        parallel: list[list[Slice]] = []
+        for each in series:
+            progress.check()
+            group = next((group for group in parallel if group[0].plane.is_parallel(each.plane)), None)
+            if group is None:
+                parallel.append(group := [])
+            group.append(each)
+        for group in parallel:
+            yield from _by_kind(group)
+
+
+def _without_copies(slices: list[Slice], kind: str = "") -> Stack:
+    """The position counts too, since some anonymisers give every file one UID."""
+    same = grouped(slices, lambda each: (each.instance, each.kind, each.moment, *each.plane.position)).values()
+    return Stack([first for first, *_ in same], [copy for _, *copies in same for copy in copies], kind)
+
+
+def _by_kind(slices: list[Slice]) -> list[Stack]:
+    """Echoes and image types are told apart only where they share positions, since they may vary along one stack."""
+    whole, kinds = _without_copies(slices), grouped(slices, lambda each: each.kind)
+    if all(len({each.kind for each in place}) == 1 for place in whole.places):
+        return [whole]
+    varies = [len(set(values)) > 1 for values in zip(*kinds, strict=True)]
+    return [_without_copies(group, ", ".join(compress(kind, varies))) for kind, group in kinds.items()]
+
+
+def _order(stack: Stack) -> tuple[object, ...]:
+    series = stack.series
+    return series.patient, series.study, series.number.zfill(12), series.uid, min(each.moment for each in stack.slices)

@@ -1,0 +1,81 @@
+"""Comparing voxel grids, and placing labels from one grid on another through their affines."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.volume import Array, Volume, bounding_box
+
+TOLERANCE_VOXELS = 0.05
+"""Grids whose corners agree this well are the same: headers round their numbers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """`outside` counts the labelled voxels that the new grid does not reach."""
+
+    data: Array
+    resampled: bool = False
+    outside: int = 0
+
+
+def corner_gap(first: Array, second: Array, shape: Sequence[int]) -> float:
+    """How far apart two affines put the corners of a grid, at most."""
+    return float(np.linalg.norm(_mapped(first - second, _corners(np.zeros(3), np.subtract(shape, 1))), axis=1).max())
+
+
+def place_labels(labels: Volume, like: Volume) -> Placed:
+    """The labels on the grid of `like`: moved exactly if their voxels coincide, else by nearest neighbour."""
+    to_like = np.linalg.inv(like.affine) @ labels.affine
+    whole = np.rint(to_like)
+    is_reordering = np.array_equal(whole[:3, :3] @ whole[:3, :3].T, np.eye(3))
+    exact = is_reordering and corner_gap(to_like, whole, labels.shape) <= TOLERANCE_VOXELS
+    if exact and labels.shape == like.shape and np.array_equal(whole, np.eye(4)):
+        return Placed(labels.data)
+    placed = np.zeros(like.shape, labels.data.dtype)
+    if (box := bounding_box(labels.data)) is None:
+        return Placed(placed)
+    shift = np.eye(4)
+    shift[:3, 3] = [side.start for side in box]
+    filled, to_like = labels.data[box], (whole if exact else to_like) @ shift
+    outside = _copy_into(placed, filled, to_like) if exact else _resample_into(placed, filled, to_like)
+    return Placed(placed, not exact, outside)
+
+
+def _corners(low: Array, high: Array) -> Array:
+    return np.array(list(itertools.product(*zip(low, high, strict=True))), float)
+
+
+def _mapped(affine: Array, points: Array) -> Array:
+    return points @ affine[:3, :3].T + affine[:3, 3]
+
+
+def _copy_into(target: Array, labels: Array, to_target: Array) -> int:
+    turn = to_target[:3, :3]
+    turned = np.flip(labels.transpose(np.abs(turn).argmax(axis=1)), np.flatnonzero(turn.sum(axis=1) < 0).tolist())
+    first = _mapped(to_target, _corners(np.zeros(3), np.subtract(labels.shape, 1))).min(axis=0).astype(int)
+    low = np.maximum(first, 0)
+    high = np.maximum(np.minimum(first + turned.shape, target.shape), low)
+    inside = turned[tuple(map(slice, low - first, high - first))]
+    target[tuple(map(slice, low, high))] = inside
+    return int(np.count_nonzero(labels) - np.count_nonzero(inside))
+
+
+def _resample_into(target: Array, labels: Array, to_target: Array) -> int:
+    from scipy import ndimage
+
+    reach = _mapped(to_target, _corners(np.full(3, -0.5), np.subtract(labels.shape, 0.5)))
+    low = np.clip(np.floor(reach.min(axis=0)), 0, target.shape).astype(int)
+    high = np.clip(np.ceil(reach.max(axis=0)) + 1, 0, target.shape).astype(int)
+    if (high > low).all():
+        back = np.linalg.inv(to_target)
+        target[tuple(map(slice, low, high))] = ndimage.affine_transform(
+            labels, back[:3, :3], _mapped(back, low), tuple(high - low), order=0, mode="grid-constant"
+        )
+    outside = 0
+    for index, plane in enumerate(labels):
+        places = _mapped(to_target, np.insert(np.argwhere(plane), 0, index, axis=1))
+        outside += int(((places < -0.51) | (places > np.subtract(target.shape, 0.49))).any(axis=1).sum())
+    return outside

@@ -1,0 +1,124 @@
+"""Reading label maps and segmentations, and laying them on a scan's grid."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.io.checks import is_dicom, start_of
+from pial.io.choices import ChoiceNeeded
+from pial.io.grids import place_labels
+from pial.io.masks import NamedMask, flatten, label_type
+from pial.io.stored import is_assumed
+from pial.io.volumes import read_image, require_solid
+from pial.progress import SILENT, Progress
+from pial.volume import Array, Volume
+
+
+def read_labels(path: str | Path, like: Volume | None = None, *, progress: Progress = SILENT) -> Volume:
+    """Read a label map or a segmentation as whole numbers of the narrowest type, on the grid of `like` if given.
+
+    The result's `warnings` are about this file alone, and name it.
+    """
+    path = Path(path)
+    if is_segmentation(path):
+        grid, masks = read_segmentation(path, like, progress.part(0, 0.8))
+        labels, warnings = flatten(masks, grid.shape, progress.part(0.8, 1))
+        return replace(grid, data=labels, warnings=(*grid.warnings, *_named(path, warnings)))
+    try:
+        image = read_image(path, progress=progress)
+    except ChoiceNeeded as needed:
+        raise PialError(f"{path}: holds {len(needed.choices)} volumes, and a label map is one") from needed
+    labels, warnings = _whole_numbers(path, image.data)
+    if like is None:
+        require_solid(path, image)
+    grid, (labels,) = _on_grid(path, replace(image, warnings=(*image.warnings, *warnings)), [labels], like, progress)
+    return grid.with_data(labels)
+
+
+def is_segmentation(path: Path) -> bool:
+    """Whether the file holds named segments, as `.seg.nrrd` and DICOM SEG do."""
+    if path.is_dir():
+        return False
+    start = start_of(path)
+    if start.startswith(b"NRRD"):
+        from pial.io.slicer_segmentation import names_segments
+
+        return names_segments(path)
+    if is_dicom(start):
+        from pial.io.dicom.seg_reading import is_seg
+
+        return is_seg(path)
+    return False
+
+
+def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
+    """The segments of a file for which `is_segmentation` holds, after their grid, which carries the warnings."""
+    if is_dicom(start_of(path)):
+        from pial.io.dicom.seg_reading import read_seg
+
+        own, masks = read_seg(path, like, progress.part(0, 0.6))
+    else:
+        from pial.io.slicer_segmentation import read_slicer_segments
+
+        own, masks = read_slicer_segments(path, progress.part(0, 0.6))
+    grid, placed = _on_grid(path, own, [each.mask for each in masks], like, progress.part(0.6, 1))
+    return grid, [replace(each, mask=mask) for each, mask in zip(masks, placed, strict=True)]
+
+
+def _named(path: Path, warnings: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{path.name}: {warning}" for warning in warnings)
+
+
+def _whole_numbers(path: Path, values: Array) -> tuple[Array, list[str]]:
+    warnings = []
+    if values.dtype.kind == "f":
+        np.nan_to_num(values, copy=False, posinf=0, neginf=0)
+        rounded = np.rint(values)
+        if fractions := np.count_nonzero(np.abs(values - rounded) > 0.01):
+            warnings.append(f"{fractions:,} voxels were not whole numbers, and are rounded.")
+        values = rounded
+    if values.min() < 0:
+        warnings.append(f"{np.count_nonzero(values < 0):,} voxels were negative, and are read as unlabelled.")
+        values = np.maximum(values, 0)
+    if (largest := int(values.max())) >= 2**31:
+        raise PialError(f"{path}: not a label map: it holds values up to {largest:.3g}")
+    return values.astype(label_type(largest), copy=False), warnings
+
+
+def _on_grid(
+    path: Path, own: Volume, arrays: list[Array], like: Volume | None, progress: Progress
+) -> tuple[Volume, list[Array]]:
+    """Move arrays from the file's `own` grid to that of `like`. The grid that is returned carries the warnings."""
+    warnings = list(own.warnings)
+    if like is None:
+        return replace(own, warnings=_named(path, warnings)), arrays
+    if is_assumed(own) and _is_stored_alike(own, like):
+        own, arrays = _voxel_for_voxel(own, arrays, like)
+        warnings.append("It is laid on the scan's file voxel for voxel.")
+    placements = []
+    for array in arrays:
+        progress.report(len(placements) / len(arrays), "Placing the labels")
+        placements.append(place_labels(own.with_data(array), like))
+    outside = sum(each.outside for each in placements)
+    if outside and not any(each.data.any() for each in placements):
+        raise PialError(f"{path}: its labels lie wholly outside {Path(like.source.path).name or 'the scan'}")
+    if any(each.resampled for each in placements):
+        warnings.append("It is on another grid, and was resampled by nearest neighbour.")
+    if outside:
+        warnings.append(f"{outside:,} labelled voxels lie outside the grid, and are left out.")
+    return replace(like, warnings=_named(path, warnings)), [each.data for each in placements]
+
+
+def _is_stored_alike(first: Volume, second: Volume) -> bool:
+    """Whether two files have the same counts and sizes of voxels along their own axes."""
+    sizes = [np.take((each.shape, each.spacing), each.source.axes, axis=1) for each in (first, second)]
+    return bool(np.allclose(*sizes, rtol=1e-4))
+
+
+def _voxel_for_voxel(own: Volume, arrays: list[Array], like: Volume) -> tuple[Volume, list[Array]]:
+    """A program that ignores orientation keeps the order of the scan's voxels, so that order is the best guess."""
+    moved = [Volume.from_array(own.source.to_file_order(array), like.source.affine) for array in arrays]
+    return moved[0], [each.data for each in moved]

@@ -1,0 +1,79 @@
+"""Named masks, which may overlap, to and from label maps, which cannot."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.progress import Progress
+from pial.volume import Array, Mask, Shape, bounding_box
+
+
+@dataclass(frozen=True, eq=False)
+class NamedMask:
+    """A segment on a scan's grid. `id` is positive; `colour` is "#rrggbb", or "" where the file gave none."""
+
+    id: int
+    name: str
+    colour: str
+    mask: Mask
+
+
+def label_type(largest: int) -> np.dtype:
+    """The narrowest type for ids up to `largest` that every format and program takes."""
+    return np.dtype(np.uint8 if largest < 2**8 else np.int16 if largest < 2**15 else np.int32)
+
+
+def mask_of(labels: Array, value: int) -> Mask:
+    """`labels == value`. Only its box is written, so a hundred small masks take little more memory than one."""
+    mask, equal = np.zeros(labels.shape, bool), labels == value
+    if (box := bounding_box(equal)) is not None:
+        mask[box] = equal[box]
+    return mask
+
+
+def flatten(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[Array, list[str]]:
+    """One label map and its warnings. Where segments overlap the smaller is kept, so a tumour stays in its brain."""
+    labels = _blank(masks, shape)
+    sizes = {each.id: np.count_nonzero(each.mask) for each in masks}
+    covered = []
+    for each, box in _boxed(sorted(masks, key=lambda each: sizes[each.id]), progress):
+        free = each.mask[box] & (labels[box] == 0)
+        np.copyto(labels[box], each.id, where=free)
+        if lost := sizes[each.id] - np.count_nonzero(free):
+            covered.append(f"“{each.name}” gives up {'all its' if lost == sizes[each.id] else f'{lost:,}'} voxels")
+    if not covered:
+        return labels, []
+    return labels, [f"A label map cannot hold overlap, so the smaller segment is kept: {'; '.join(covered)}."]
+
+
+def to_layers(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[list[Array], dict[int, int]]:
+    """Label maps that together hold every segment whole, and the layer of each id."""
+    layers, layer_of = [_blank(masks, shape)], dict.fromkeys((each.id for each in masks), 0)
+    for each, box in _boxed(masks, progress):
+        inside = each.mask[box]
+        place = next((place for place, layer in enumerate(layers) if not layer[box][inside].any()), len(layers))
+        if place == len(layers):
+            layers.append(_blank(masks, shape))
+        np.copyto(layers[place][box], each.id, where=inside)
+        layer_of[each.id] = place
+    return layers, layer_of
+
+
+def distinct_ids(wanted: Sequence[int]) -> list[int]:
+    """The ids as they are, but that a repeated one becomes the next above all."""
+    ids: list[int] = []
+    for each in wanted:
+        ids.append(each if each > 0 and each not in ids else max(0, *wanted, *ids) + 1)
+    return ids
+
+
+def _blank(masks: Sequence[NamedMask], shape: Shape) -> Array:
+    return np.zeros(shape, label_type(max((each.id for each in masks), default=0)))
+
+
+def _boxed(masks: Sequence[NamedMask], progress: Progress) -> Iterator[tuple[NamedMask, tuple[slice, ...]]]:
+    for place, each in enumerate(masks):
+        progress.report(place / len(masks))
+        if (box := bounding_box(each.mask)) is not None:
+            yield each, box

@@ -1,0 +1,68 @@
+"""What every format's reader hands over, and how that becomes a Volume."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.io.checks import ORIENTATION_ASSUMED
+from pial.progress import Progress
+from pial.volume import Array, Volume
+
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+"""Its own inverse."""
+ASSUMED_MARK = "Pial: orientation assumed"
+"""Written into a file made from one without orientation, so that converting does not wash the doubt away."""
+MARKED_CAUSE = "it was made from a file that did not say which way it lies"
+
+
+@dataclass(frozen=True, eq=False)
+class StoredImage:
+    """An image whose header has been read. `read(frame, progress)` gives one 3D frame in the file's axis order.
+
+    `affine` maps the file's voxels to RAS mm. `assumed` is the cause, if the orientation is a guess. `header` goes into
+    study files, so it holds JSON values and nothing about the patient.
+    """
+
+    format: str
+    shape: tuple[int, ...]
+    frames: int
+    affine: Array
+    read: Callable[[int, Progress], Array]
+    assumed: str = ""
+    warnings: tuple[str, ...] = ()
+    header: dict[str, Any] = field(default_factory=dict)
+
+    def volume(self, path: Path, voxels: Array) -> Volume:
+        try:
+            volume = Volume.from_array(voxels, self.affine)
+        except PialError as error:
+            raise PialError(f"{path}: {error}") from error
+        doubts = (ORIENTATION_ASSUMED.format(cause=self.assumed),) if self.assumed else ()
+        header = self.header | ({"orientation_assumed": True} if self.assumed else {})
+        source = replace(volume.source, format=self.format, path=str(path.absolute()), header=header)
+        return replace(volume, source=source, warnings=(*doubts, *self.warnings))
+
+
+def is_assumed(volume: Volume) -> bool:
+    return bool(volume.source.header.get("orientation_assumed"))
+
+
+def affine_from(directions: Any, origin: Any) -> Array:
+    """The affine whose three axes step by the rows of `directions`."""
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = np.transpose(directions), origin
+    return affine
+
+
+def rescaled(voxels: Array, slope: float, intercept: float) -> Array:
+    """The voxels as they are if the scaling changes nothing, else scaled as floats."""
+    if (slope, intercept) == (1, 0):
+        return voxels
+    scaled = voxels.astype(np.float64 if voxels.dtype == np.float64 else np.float32)
+    scaled *= slope
+    scaled += intercept
+    return scaled
