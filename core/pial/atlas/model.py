@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from pial.volume import Array
 
+TRUSTED_SCORE = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class AtlasFit:
@@ -15,4 +17,9 @@ class AtlasFit:
     warp: Array
     """Displacements in mm, shape (x, y, z, 3), at nodes that span the atlas's grid corner to corner."""
     score: float
-    """The share of the scan's variance in and round the brain that the atlas explains, from 0 to 1."""
+    """The share of the scan's variance inside the brain that the atlas explains, from 0 to 1."""
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the scan looks enough like a brain, where the atlas puts one, to be steered by it."""
+        return self.score >= TRUSTED_SCORE

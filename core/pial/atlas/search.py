@@ -1,0 +1,207 @@
+"""Finding the head anywhere in the field of view, at any tilt and size, without trusting its outline.
+
+A pose is an affine from the atlas's millimetres to the scan's. Blurred pictures of the atlas are correlated with
+the scan at every position; the best few poses are then refined and ranked.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pial.atlas import maps, space
+from pial.atlas.reduced import Reduced, coarsen
+from pial.progress import Progress
+from pial.volume import Array
+
+# The brightness of each class in the atlas's order. They only propose poses: the fit learns the scan's own.
+_LOOKS = np.array(
+    [
+        (0, 0.15, 0.9, 0.4, 0.25, 0.25, 0.7, 1.0),  # a T1 head
+        (0, 0, 0, 0, 0.15, 0.25, 0.7, 1.0),  # a stripped T1 brain
+        (0, 0.1, 0.6, 0.3, 1.0, 1.2, 0.9, 0.75),  # a T2 or PD head
+    ],
+    np.float32,
+)
+_SCALES = (0.68, 0.88, 1.0)
+_SWEEP_MM, _SWEEP_POINTS, _POSITION_STEP = 6.0, 900, 2
+_MARGIN_MM = 21.0
+_LEAST_COVERAGE = 0.25
+_STARTS_FOR_EACH_LOOK = 4
+
+
+def turn(axis: int, degrees: float) -> Array:
+    """A rotation about one axis."""
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.roll(np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]]), (axis, axis), (0, 1))
+
+
+def usual_turns() -> list[Array]:
+    """Heads nod far more than they lean or look aside."""
+    return [turn(0, pitch) for pitch in (0, -25, 25)]
+
+
+def tilted_turns() -> list[Array]:
+    angles = itertools.product((0, -30, 30, -55, 55), (0, -30, 30), (0, -30, 30))
+    return [turn(2, yaw) @ turn(1, roll) @ turn(0, pitch) for pitch, roll, yaw in angles]
+
+
+def quarter_turns() -> list[Array]:
+    """For headers that name the axes wrongly."""
+    axes = (np.eye(3)[list(order)] for order in itertools.permutations(range(3)))
+    signed = (matrix * signs for matrix in axes for signs in itertools.product((1, -1), repeat=3))
+    return [matrix for matrix in signed if np.linalg.det(matrix) > 0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Template:
+    """The blurred atlas at n points round the brain: `classes` is (n, 8) and `slopes` (3, n, 8), per mm."""
+
+    points: Array
+    classes: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, atlas: maps.Atlas, sigma_mm: float, count: int) -> _Template:
+        from scipy import ndimage
+
+        step = 4 * space.STEP_MM
+        nodes = atlas.coarse_classes[::2, ::2, ::2].astype(np.float32) / maps.CERTAIN
+        nodes = ndimage.gaussian_filter(nodes, sigma_mm / step, axes=(0, 1, 2), mode="nearest")
+        near = np.flatnonzero(atlas.near_brain(step, _MARGIN_MM))
+        chosen = np.zeros(nodes.shape[:3], bool)
+        chosen.flat[np.random.default_rng(0).choice(near, count, replace=False)] = True
+        slopes = np.stack([np.gradient(nodes, step, axis=axis)[chosen] for axis in range(3)])
+        return cls(space.node_points(chosen), nodes[chosen], slopes)
+
+
+class PoseSearch:
+    def __init__(self, atlas: maps.Atlas, image: Reduced) -> None:
+        self._sharp = _flatten(coarsen(image, 4.0))
+        self._blurred = self._sharp.blurred(5.0)
+        self._rough = _Template.of(atlas, 5.0, _SWEEP_POINTS)
+        self._fine = _Template.of(atlas, 2.0, 4000)
+
+    def best_poses(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
+        """Refined poses, the most promising first."""
+        ranked = []
+        for pose in self._sweep(turns, progress):
+            progress.check()
+            pose, _ = _refine(self._blurred, self._rough, pose, 10)
+            ranked.append(_refine(self._sharp, self._fine, pose, 8))
+        return [pose for pose, agreement in sorted(ranked, key=lambda each: -each[1]) if agreement > 0]
+
+    def _sweep(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
+        """Each look's best poses among the given turns, all scales and a lattice of positions."""
+        image = coarsen(self._blurred, _SWEEP_MM - 1)
+        offsets = self._rough.points - space.BRAIN_CENTRE[:, None]
+        reach = np.ceil(1.5 * np.linalg.norm(offsets, axis=0).max() / image.spacing).astype(int)
+        padded = np.pad(image.values, [(each, each) for each in reach], constant_values=np.nan)
+        strides = np.array([padded.shape[1] * padded.shape[2], padded.shape[2], 1])
+        centres = _centres(image)
+        starts = strides @ (centres + reach[:, None])
+        looks = self._rough.classes @ _LOOKS.T
+        matrices = [scale * rotation for rotation in turns for scale in _SCALES]
+        scores = []
+        for matrix in matrices:
+            progress.check()
+            steps = np.rint(np.linalg.solve(image.affine[:3, :3], matrix @ offsets)).astype(np.intp)
+            scores.append(_correlations(padded.take(starts[:, None] + strides @ steps, mode="clip"), looks))
+        poses = []
+        for by_matrix in np.transpose(scores, (2, 0, 1)):
+            for best in np.argsort(-by_matrix.max(axis=1), kind="stable")[:_STARTS_FOR_EACH_LOOK]:
+                centre = space.transform(image.affine, centres[:, by_matrix[best].argmax(), None])[:, 0]
+                poses.append(_pose(matrices[best], centre))
+        return poses
+
+
+def _pose(matrix: Array, centre: Array) -> Array:
+    """The affine that takes the atlas's brain centre to `centre`."""
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = matrix, centre - matrix @ space.BRAIN_CENTRE
+    return pose
+
+
+def _flatten(image: Reduced) -> Reduced:
+    """Divide by the brightness of the tissue nearby and cut off fat, so neither field nor scalp steers the search."""
+    from scipy import ndimage
+
+    values = np.minimum(np.nan_to_num(image.values), 1.0)
+    tissue = np.clip(values / 0.15 - 0.5, 0, 1)
+    widths = np.maximum(np.rint(44 / image.spacing).astype(int) | 1, 1)
+    total, weight = values * tissue, tissue
+    for _ in range(2):
+        total, weight = (ndimage.uniform_filter(each, widths, mode="constant") for each in (total, weight))
+    return replace(image, values=np.minimum(image.values * (weight + 0.02) / (total + 0.01), 1.4))
+
+
+def _centres(image: Reduced) -> Array:
+    """Voxels about 10 mm apart where the brain's centre may be: those with tissue all round."""
+    from scipy import ndimage
+
+    steps = np.maximum(np.rint(10 / image.spacing).astype(int), 1)
+    around = ndimage.uniform_filter(np.nan_to_num(image.values, nan=1.0), np.ceil(50 / image.spacing).astype(int))
+    lattice = around[:: steps[0], :: steps[1], :: steps[2]]
+    return np.array(np.nonzero(lattice >= min(0.6, 0.75 * lattice.max()))) * steps[:, None]
+
+
+def _correlations(values: Array, looks: Array) -> Array:
+    """Of each row of `values` with each column of `looks`, over the known entries, less for few of them."""
+    known = np.isfinite(values)
+    values, weights = np.where(known, values, 0), known.astype(np.float32)
+    count = np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    total, look_total = values.sum(axis=1, keepdims=True), weights @ looks
+    shared = values @ looks - total * look_total / count
+    spread = np.einsum("ij,ij->i", values, values)[:, None] - total**2 / count
+    look_spread = weights @ looks**2 - look_total**2 / count
+    coverage = count / len(looks)
+    return shared / np.sqrt(np.maximum(spread * look_spread, 1e-3)) * coverage**0.25 * (coverage > _LEAST_COVERAGE)
+
+
+def _refine(image: Reduced, template: _Template, pose: Array, steps: int) -> tuple[Array, float]:
+    """Gauss-Newton steps on position, rotation and three scales, fitting each class's brightness along the way.
+
+    Returns the pose and the share of the variance explained, which is 0 if the head is lost.
+    """
+    x, y, z = template.points - space.BRAIN_CENTRE[:, None]
+    agreement = 0.0
+    for _ in range(steps):
+        values = image.at(space.transform(pose, template.points))
+        known = np.isfinite(values)
+        if known.mean() < _LEAST_COVERAGE or values[known].std() < 1e-3 or not is_head_sized(pose):
+            return pose, 0.0
+        values, classes = values[known], template.classes[known]
+        look = _ridge(classes, values - values.mean(), 1e-3) + values.mean()
+        dx, dy, dz = template.slopes @ look.astype(np.float32)
+        moves = np.stack([dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, x * dx, y * dy, z * dz])
+        moves[3:] /= _LEVER_MM
+        residual = values - classes @ look
+        agreement = float(1 - residual.var() / values.var()) * known.mean() ** 0.1
+        step = _ridge(np.hstack([moves.T[known], classes]), residual, 1e-6)[:9] * _OVERSHOOT
+        pose = pose @ np.linalg.inv(_small_move(step))
+    return pose, agreement
+
+
+_LEVER_MM = 70.0
+_OVERSHOOT = 1.3
+
+
+def _small_move(step: Array) -> Array:
+    step = step * min(1.0, 10 / max(np.abs(step).max(), 1e-6))
+    pitch, roll, yaw = np.degrees(step[3:6] / _LEVER_MM)
+    matrix = turn(0, pitch) @ turn(1, roll) @ turn(2, yaw) * np.exp(step[6:] / _LEVER_MM)
+    return _pose(matrix, space.BRAIN_CENTRE + step[:3])
+
+
+def _ridge(columns: Array, values: Array, damping: float) -> Array:
+    normal = (columns.T @ columns).astype(np.float64)
+    return np.linalg.solve(normal + damping * len(values) * np.eye(len(normal)), columns.T @ values)
+
+
+def is_head_sized(pose: Array) -> bool:
+    """Between a newborn's head and the largest adult's, and not much squashed."""
+    scales = np.linalg.svd(pose[:3, :3], compute_uv=False)
+    return bool(scales[-1] > 0.45 and scales[0] < 1.4 and scales[0] < 1.5 * scales[-1])

@@ -1,0 +1,188 @@
+"""All the work for one scan, from its companion files to its results: what `pial segment` and `pial batch` run."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from pial.brain import results
+from pial.brain.model import Segmentation
+from pial.brain.pipeline import segment_head
+from pial.brain.settings import BrainSettings
+from pial.contours.model import Seed
+from pial.contours.seeds import seeds_from_labels
+from pial.errors import PialError
+from pial.io import read_labels, read_scan, write_volume
+from pial.io.atomic import refuse_to_replace
+from pial.progress import SILENT, Progress
+from pial.tissue.model import ADULT_CLASSES, Classification, TissueInput
+from pial.volume import Array, Mask, Volume
+
+EXTRAS = {
+    "corrected": "corrected.nii.gz",
+    "field": "field.nii.gz",
+    "probabilities": "probabilities.nii.gz",
+    "surface": "brain.stl",
+    "report": "report.html",
+}
+"""What can be saved besides, and each one's file."""
+CLASSES_FILE = "classes.nii.gz"
+_AXIAL = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to do with a scan. The files must show the same head."""
+
+    folder: Path
+    settings: BrainSettings = field(default_factory=BrainSettings)
+    mask: Path | None = None
+    seeds: Path | None = None
+    seed_axis: int | None = None
+    """Without it, the axis across which the seeds fill the fewest slices."""
+    channels: tuple[Path, ...] = ()
+    exclude: Path | None = None
+    extras: tuple[str, ...] = ()
+    """Keys of EXTRAS."""
+    study: Path | None = None
+
+    def outputs(self) -> Iterator[Path]:
+        names = (*results.FILES, CLASSES_FILE, *(EXTRAS[each] for each in self.extras))
+        yield from (self.folder / name for name in names)
+        if self.study is not None:
+            yield self.study
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    segmentation: Segmentation
+    volumes_ml: dict[str, float]
+    warnings: tuple[str, ...]
+    """About the job's files. The scan carries its own."""
+
+
+def run_job(scan: Volume, job: Job, progress: Progress = SILENT) -> Outcome:
+    """Segment the scan and write the results, whatever their quality."""
+    _check(scan, job)
+    warnings: list[str] = []
+    inputs = _read_inputs(scan, job, warnings, progress.part(0, 0.05))
+    axis, seeds = _read_seeds(scan, job, warnings)
+    results.make_folder(job.folder)
+    with _naming(scan.source.path):
+        found = segment_head(inputs, job.settings, axis=axis, seeds=seeds, progress=progress.part(0.05, 0.9))
+    progress.report(0.9, "Writing the results")
+    _write_extras(inputs, job, found, warnings, progress.part(0.9, 0.95))
+    tissues, further = found.classification.kinds(), _further_volumes(inputs, found.classification)
+    results.write_results(job.folder, scan, found.mask, tissues, found.quality, further)
+    return Outcome(found, results.measure_volumes(scan, found.mask, tissues) | further, tuple(warnings))
+
+
+def _check(scan: Volume, job: Job) -> None:
+    """Refuse a job before the work is done, not after."""
+    if unknown := [each for each in job.extras if each not in EXTRAS]:
+        raise PialError(f"there is no '{unknown[0]}' to save: choose from {', '.join(EXTRAS)}")
+    if job.mask is not None and job.seeds is not None:
+        raise PialError(f"{job.seeds}: outlines have nothing to find when the mask is given")
+    if job.study is not None and job.study.suffix.lower() != ".pial":
+        raise PialError(f"{job.study}: a study's name ends in .pial")
+    for output in job.outputs():
+        refuse_to_replace(output, scan.source.path, job.mask, job.seeds, job.exclude, *job.channels)
+
+
+def _read_inputs(scan: Volume, job: Job, warnings: list[str], progress: Progress) -> TissueInput:
+    mask, exclude = (None if path is None else _read_mask(path, scan, warnings) for path in (job.mask, job.exclude))
+    if mask is not None and not mask.any():
+        raise PialError(f"{job.mask}: the mask is empty")
+    channels = tuple(_read_channel(path, scan, warnings, progress) for path in job.channels)
+    return TissueInput(scan, mask, channels, exclude)
+
+
+def _read_mask(path: Path, scan: Volume, warnings: list[str]) -> Mask:
+    labels = read_labels(path, scan)
+    warnings += labels.warnings
+    return labels.data != 0
+
+
+def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progress) -> Array:
+    from pial.tissue.channels import align_channel
+
+    other = read_scan(path)
+    warnings += other.warnings
+    with _naming(path):
+        return align_channel(scan, other, progress)
+
+
+def _read_seeds(scan: Volume, job: Job, warnings: list[str]) -> tuple[int, tuple[Seed, ...]]:
+    if job.seeds is None:
+        return _AXIAL, ()
+    outlined = _read_mask(job.seeds, scan, warnings)
+    with _naming(job.seeds):
+        return seeds_from_labels(outlined, job.seed_axis)
+
+
+def _further_volumes(inputs: TissueInput, classification: Classification) -> dict[str, float]:
+    """In ml: classes that are not simply a tissue, the method's parts, and the excluded region."""
+    usual = [each.name for each in ADULT_CLASSES]
+    masks = {
+        each.name: classification.labels == each.value for each in classification.classes if each.name not in usual
+    }
+    masks |= classification.parts | ({} if inputs.exclude is None else {"Excluded": inputs.exclude})
+    return {name: int(np.count_nonzero(mask)) * inputs.scan.voxel_ml for name, mask in masks.items()}
+
+
+def _write_extras(inputs: TissueInput, job: Job, found: Segmentation, warnings: list[str], progress: Progress) -> None:
+    scan, classification = inputs.scan, found.classification
+    paths = {each: job.folder / EXTRAS[each] for each in job.extras}
+    if any(each.value != each.kind for each in classification.classes):
+        write_volume(job.folder / CLASSES_FILE, scan.with_data(classification.labels))
+    if paths.keys() & {"corrected", "field"}:
+        _write_gain(scan, found, paths, warnings)
+    if "probabilities" in paths and found.mask.any():
+        from pial.tissue.probabilities import class_probabilities
+
+        probabilities = class_probabilities(replace(inputs, mask=found.mask), classification)
+        write_volume(paths["probabilities"], scan.with_data(probabilities))
+    if "surface" in paths and found.mask.any():
+        from pial.surface.export import write_mask_surface
+
+        write_mask_surface(paths["surface"], scan, found.mask)
+    if job.study is not None or "report" in paths:
+        _write_documents(inputs, job, found, progress)
+
+
+def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warnings: list[str]) -> None:
+    gain = found.classification.gain or (found.head and found.head.classification.gain)
+    if gain is None:
+        warnings.append("this method estimates no gain field, so the field is saved as 1 and the scan as it is")
+    values = np.ones(scan.shape, np.float32) if gain is None else gain.full()
+    if "field" in paths:
+        write_volume(paths["field"], scan.with_data(values))
+    if "corrected" in paths:
+        write_volume(paths["corrected"], scan.with_data(np.divide(scan.data, values, out=values, casting="unsafe")))
+
+
+def _write_documents(inputs: TissueInput, job: Job, found: Segmentation, progress: Progress) -> None:
+    from pial.study.archive import save_study
+    from pial.study.create import state_from_segmentation
+
+    state = state_from_segmentation(inputs, job.settings, found)
+    if job.study is not None:
+        results.make_folder(job.study.parent)
+        save_study(job.study, state)
+    if "report" in job.extras:
+        from pial.report.html import write_report
+
+        write_report(job.folder / EXTRAS["report"], state, progress=progress)
+
+
+@contextlib.contextmanager
+def _naming(path: str | Path) -> Iterator[None]:
+    """The steps see only arrays, so their errors get the file's name here."""
+    try:
+        yield
+    except PialError as error:
+        raise PialError(f"{path}: {error}" if path else str(error)) from error
