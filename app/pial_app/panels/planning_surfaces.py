@@ -8,7 +8,7 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QSlider, QTreeWidgetItem, QWidget
 
-from pial.study.scenery import SKIN
+from pial.study.scenery import SKIN, colour_in_3d
 from pial.study.segments import update_segment
 from pial_app.panels.planning_list import PairList
 from pial_app.scene.keeper import adjust_scene
@@ -53,7 +53,7 @@ class SurfacesSection(QWidget):
             return
         scene, segments = self._session.view.scene, self._session.state.segments
         self.hemisphere.show_value(scene.hemisphere)
-        entries = [Entry(each.id, each.name, each.colour, each.in_3d, each.opacity_3d) for each in segments]
+        entries = [Entry(each.id, each.name, colour_in_3d(each), each.in_3d, each.opacity_3d) for each in segments]
         entries.append(Entry(SKIN, "Skin", scene.skin_colour, scene.skin, scene.skin_opacity))
         if entries == self._entries:
             return

@@ -56,7 +56,7 @@ def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> Layer:
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-6)
     openness, facing = solid.openness(points), np.maximum(-normals[:, 2], 0.3)
     light = (0.2 + 0.62 * np.maximum(normals @ _LIGHT, 0) + 0.25 * facing) * (0.16 + 0.84 * openness)
-    cover = 1 - (1 - body.opacity) ** ((1.8 - 1.1 * openness) / facing)
+    cover = 1 - (1 - body.opacity) ** ((1.3 - 0.5 * openness) / facing)
     rgba = np.zeros((side, side, 4), np.uint8)
     rgba[hit] = np.column_stack([np.outer(light, ImageColor.getrgb(body.colour)[:3]), 255 * cover]).clip(0, 255)
     return Layer(rgba, depth)

@@ -9,13 +9,14 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.study.plan import MARK_COLOURS, Hemisphere, Mark, SceneView
-from pial.study.state import BRAIN, State
+from pial.study.state import BRAIN, Segment, State
+from pial.study.voxels import PAINTED
 from pial.surface.camera import as_point, unit
 from pial.surface.skin import skin_solid
 from pial.surface.solid import Solid, make_solid, sample
 from pial.surface.stage import Body, Rod
-from pial.tissue.model import CSF, GREY, OTHER, WHITE
-from pial.volume import Array, Mask
+from pial.tissue.model import CSF, GREY, OTHER
+from pial.volume import Array, Box, Mask
 
 SKIN, VOLUME = -1, -2
 """The keys of the parts that are no segments."""
@@ -23,8 +24,8 @@ SKIN, VOLUME = -1, -2
 VOLUME_MEDIAN = 150
 """Intensities for volume rendering are scaled so that the brain's median is this byte."""
 
-_SHARES = {CSF: 0.0, OTHER: 0.0, GREY: 0.72, WHITE: 1.0}
-"""Grey matter counts for less than white, which opens the sulci that partial volume has closed."""
+_CORTEX_COLOUR = "#f0cdbb"
+_FAINT_GREY, _FULL_GREY = 0.3, 0.8
 
 _HANDLE_MM = 25.0
 
@@ -73,6 +74,11 @@ def is_of_brain(state: State, segment_id: int) -> bool:
     return BRAIN in (segment_id, state.segment(segment_id).within)
 
 
+def colour_in_3d(segment: Segment) -> str:
+    """The brain's first colour is chosen to stand out as an outline. Until it is changed, the surface looks like cortex."""
+    return _CORTEX_COLOUR if (segment.id, segment.colour) == (BRAIN, State.segments[0].colour) else segment.colour
+
+
 def bodies(state: State, view: SceneView, solids: Mapping[int, Solid | None]) -> tuple[Body, ...]:
     """The solids that are ready, in the study's colours."""
     found = []
@@ -80,7 +86,7 @@ def bodies(state: State, view: SceneView, solids: Mapping[int, Solid | None]) ->
         as_volume = each.id == BRAIN and view.volume
         if (solid := solids.get(each.id)) is not None and (as_volume or (each.in_3d and each.opacity_3d > 0)):
             opacity = 1.0 if as_volume else each.opacity_3d
-            found.append(Body(solid, each.colour, opacity, is_of_brain(state, each.id), is_drawn=not as_volume))
+            found.append(Body(solid, colour_in_3d(each), opacity, is_of_brain(state, each.id), is_drawn=not as_volume))
     if view.skin and view.skin_opacity > 0 and (skin := solids.get(SKIN)) is not None:
         found.append(Body(skin, view.skin_colour, view.skin_opacity, is_outer=True))
     return tuple(found)
@@ -108,10 +114,30 @@ def _sources(state: State, segment_id: int) -> tuple[object, ...]:
 def _cortex(state: State, mask: Mask) -> Array:
     """The brain's mask includes the fluid in its sulci, so its gyri show only once that is taken away."""
     box = state.block(BRAIN).box
-    by_kind = np.array([_SHARES.get(kind, 1.0) for kind in range(OTHER + 1)], np.float32)
-    shares = np.zeros(mask.shape, np.float32)
-    shares[box] = by_kind[state.tissues()[box]] * mask[box]
+    kinds, shares = state.tissues()[box], np.zeros(mask.shape, np.float32)
+    shares[box] = mask[box] & (kinds != CSF) & (kinds != OTHER)
+    grey = mask[box] & (kinds == GREY)
+    shares[box][grey] = _grey_shares(state, box, grey, kinds == CSF)
     return shares
+
+
+def _grey_shares(state: State, box: Box, grey: Mask, fluid: Mask) -> Array | float:
+    """Grey matter that looks partly like CSF counts for less, which opens the sulci that partial volume closes."""
+    if not (grey.any() and fluid.any()):
+        return _FULL_GREY
+    image = state.scan.data[box] if state.gain is None else state.scan.data[box] / state.gain.within(box)
+    values = image[grey].astype(np.float32)
+    usual, of_fluid = float(np.median(values[::5])), float(np.median(image[fluid][::5]))
+    shares = np.clip(
+        _FULL_GREY * (1 - 1.6 * (usual - values) / ((usual - of_fluid) or np.inf)), _FAINT_GREY, _FULL_GREY
+    )
+    # What was painted by hand must show, whatever it looks like.
+    return np.where(_painted(state, box)[grey], _FULL_GREY, shares)
+
+
+def _painted(state: State, box: Box) -> Mask:
+    ids = BRAIN, *(BRAIN + each.value for each in state.classes if each.kind == GREY)
+    return np.logical_or.reduce([state.block(each).read(box) == PAINTED for each in ids])
 
 
 def _intensities(state: State, brain: Solid, progress: Progress) -> Solid:

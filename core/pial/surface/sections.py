@@ -53,7 +53,8 @@ def _section(
     """A cut face closes the bodies that the plane opens. A slice shows the whole head, without the air."""
     points, steps = _grid(scan, plane)
     black, white = levels
-    grey = np.clip((sample(scan.data, scan.affine, points) - black) / ((white - black) or 1), 0, 1)
+    grey = np.fmin(np.fmax((sample(scan.data, scan.affine, points) - black) / ((white - black) or 1), 0), 1)
+    grey *= (np.abs(scan.to_voxel(points) + 0.5 - np.divide(scan.shape, 2)) <= np.divide(scan.shape, 2)).all(axis=2)
     colours = np.repeat(255 * grey[..., None], 3, axis=2)
     shown = np.zeros(grey.shape, bool) if is_cut_face and bodies else grey > _AIR_BELOW
     for body in bodies:

@@ -20,7 +20,8 @@ LEVEL = 127.5
 MAX_VOXELS = 7_000_000
 _MARGIN = 3
 _THICK_RATIO = 1.6
-_SHADE_STEP_MM, _SULCUS_MM, _FISSURE_MM = 2.0, 2.2, 7.0
+_SHARPER = np.clip(LEVEL + 1.8 * (np.arange(256) - LEVEL), 0, 255).astype(np.uint8)
+_SHADE_STEP_MM, _SULCUS_MM, _FISSURE_MM = 2.0, 1.8, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +60,14 @@ class Solid:
 
     def openness(self, points: ArrayLike) -> Array:
         """How much light reaches points of the surface: 1 on a gyrus's crown, near 0 deep in a sulcus."""
-        return np.clip(1.0 - (self._crowding.at(points) / 255 - 0.46) / 0.36, 0.0, 1.0)
+        depth = np.clip((self._crowding.at(points) / 255 - 0.42) / 0.34, 0.0, 1.0)
+        return 1 - depth * depth * (3 - 2 * depth)
 
     @cached_property
     def _crowding(self) -> Solid:
         """The share of each point's surroundings that is solid, which stands in for ambient occlusion."""
-        coarse = self.coarsened(np.maximum(np.rint(_SHADE_STEP_MM / self.spacing), 1))
+        filled = Solid(_SHARPER[self.values], self.affine)
+        coarse = filled.coarsened(np.maximum(np.rint(_SHADE_STEP_MM / self.spacing), 1))
         near, far = (
             ndimage.gaussian_filter(
                 coarse.values, mm / coarse.spacing, output=np.float32, mode="constant", truncate=2.5
@@ -75,11 +78,11 @@ class Solid:
 
 
 def sample(values: Array, affine: Array, points: ArrayLike) -> Array:
-    """Trilinear values at RAS points, shape (..., 3), and 0 outside the grid."""
+    """Trilinear values at RAS points, shape (..., 3), with those of the grid's edge beyond it."""
     points = np.asarray(points)
     inverse = np.linalg.inv(affine)
     voxels = inverse[:3, :3] @ points.reshape(-1, 3).T + inverse[:3, 3:]
-    return ndimage.map_coordinates(values, voxels, np.float32, order=1).reshape(points.shape[:-1])
+    return ndimage.map_coordinates(values, voxels, np.float32, order=1, mode="nearest").reshape(points.shape[:-1])
 
 
 def make_solid(
