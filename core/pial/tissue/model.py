@@ -136,6 +136,12 @@ class Classification:
             table[each.value] = each.kind
         return table[self.labels]
 
+    def corrected(self, scan: Volume, box: Box) -> Array:
+        """The scan's own values in a box with the gain divided out, as float32."""
+        with np.errstate(over="ignore"):
+            values = scan.data[box].astype(np.float32)
+            return values if self.gain is None else np.divide(values, self.gain.within(box), out=values)
+
 
 Classifier = Callable[[TissueInput, TissueSettings, Progress], Classification]
 """Previews a `Classification` on the scan's grid at each iteration."""

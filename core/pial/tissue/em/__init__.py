@@ -15,7 +15,17 @@ from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, label_voxels
 from pial.tissue.em.observed import Observed, observe
 from pial.tissue.em.training import Marks, gather_marks
 from pial.tissue.intensities import strided
-from pial.tissue.model import CSF, GREY, HEAD_CLASSES, OTHER, WHITE, Classification, TissueClass, TissueInput, TissueSettings
+from pial.tissue.model import (
+    CSF,
+    GREY,
+    HEAD_CLASSES,
+    OTHER,
+    WHITE,
+    Classification,
+    TissueClass,
+    TissueInput,
+    TissueSettings,
+)
 from pial.volume import Mask
 
 _CORE_ITERATIONS = 5

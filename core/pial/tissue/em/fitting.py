@@ -18,8 +18,8 @@ from pial.tissue.model import CSF, GREY, OTHER, WHITE, GainField, TissueClass, T
 from pial.volume import Array, Volume
 
 # An atlas is an average of other heads, so it may tip a doubtful voxel but never overrule a clear one.
-PRIOR_FLOOR, PRIOR_POWER = 0.05, 1.0
-DEPTH = 90
+PRIOR_FLOOR, PRIOR_POWER = 0.015, 1.0
+DEPTH, CAP = 97, 0.15
 GW = 1.0
 
 
@@ -35,15 +35,13 @@ class Fit:
 def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array]) -> Array:
     """The factor, (k, ...), by which the spatial prior of each kind favours each class."""
     neutral = (prior[CSF] + prior[GREY] + prior[WHITE]) / 3
-    return np.array([(prior.get(each.kind, neutral) + PRIOR_FLOOR) ** PRIOR_POWER for each in classes])
+    return np.array([(np.minimum(prior.get(each.kind, neutral), CAP) + PRIOR_FLOOR) ** PRIOR_POWER for each in classes])
 
 
 class Estimator:
     """Holds the classes and the gain between iterations."""
 
-    def __init__(
-        self, scan: Volume, samples: Samples, settings: TissueSettings, marks: Mapping[int, Marks]
-    ) -> None:
+    def __init__(self, scan: Volume, samples: Samples, settings: TissueSettings, marks: Mapping[int, Marks]) -> None:
         self._shape, self._samples, self._marks = scan.shape, samples, marks
         self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
         self._classes = dark_to_bright(settings.classes, settings.contrast)
@@ -65,6 +63,11 @@ class Estimator:
             members /= members.sum(axis=0)
         else:
             members = np.array([known == each.value for each in self._classes], np.float32)
+            if not self._gains:
+                shown = members * self._complete + 1e-6
+                self._mixture = self._mix(
+                    {each: Density.gaussian(values, shown[i]) for i, each in enumerate(self._classes)}
+                )
         self._mixture = self._mix(self._refit_classes(values, members))
         self._gains = self._refit_gains(values, members)
         return Fit(self._classes, self._mixture, self._gains)
@@ -75,7 +78,7 @@ class Estimator:
             for each in self._classes
         ]
         tissues = [index for index, each in enumerate(self._classes) if each.kind != OTHER]
-        if self._marks:
+        if self._marks or len(self._samples.values) == 1:
             tissues.sort(key=lambda index: densities[index].mean[0])
         return Mixture(densities, list(pairwise(tissues)))
 
@@ -118,4 +121,6 @@ class Estimator:
             self._log_gain[channel] = log_gain - log_gain.mean()
             gains.append(GainField(nodes - log_gain.mean(), self._shape))
         return tuple(gains)
+
+
 PW = 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pial.morphology.balls import dilate
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.fitting import Fit, prior_weights
+from pial.tissue.em.mixture import Mixture
 from pial.tissue.em.observed import Observed
 from pial.tissue.intensities import CEILING
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass, stretch
@@ -101,7 +103,7 @@ class Labeller:
 
 def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progress: Progress) -> Array:
     """Labels on the scan's grid. `other` is the class of skin and fat, when the whole head is labelled."""
-    labeller = Labeller(observed, fit)
+    labeller = Labeller(observed, fit if other else with_sulcal_csf(fit))
     labels = np.zeros(observed.scan.shape, np.uint8)
     cropped = labels[observed.box]
 
@@ -113,6 +115,20 @@ def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progre
     if other is None and sum(each.kind == WHITE for each in fit.classes) > 1:
         _dissolve_rims(cropped, observed, fit)
     return labels
+
+
+APP = 0.3
+
+
+def with_sulcal_csf(fit: Fit) -> Fit:
+    """The fit with CSF as it looks in a sulcus, which is too narrow ever to be as dark as a ventricle."""
+    densities, means = list(fit.mixture.densities), fit.mixture.means
+    for pair in fit.mixture.meeting:
+        for fluid, beside in (pair, pair[::-1]):
+            if fit.classes[fluid].kind == CSF and fit.classes[beside].kind == GREY:
+                shift = APP * (means[beside] - means[fluid])
+                densities[fluid] = replace(densities[fluid], centres=densities[fluid].centres + shift)
+    return replace(fit, mixture=Mixture(densities, fit.mixture.meeting))
 
 
 def _dissolve_rims(labels: Array, observed: Observed, fit: Fit) -> None:

@@ -51,7 +51,7 @@ class Mixture:
     """The densities of k classes, and a row of blends for each pair that is `meeting`. Values have shape (c, n)."""
 
     def __init__(self, densities: Sequence[Density], meeting: Sequence[tuple[int, int]]) -> None:
-        self.densities = tuple(densities)
+        self.densities, self.meeting = tuple(densities), tuple(meeting)
         self.means = np.array([each.mean for each in densities])
         parts = [
             (index, 1 / len(each.centres), centre, each.covariance)
@@ -104,4 +104,4 @@ class Mixture:
         return factors.T @ terms
 
 
-BL = 0.5
+BL = 0.25

@@ -18,7 +18,7 @@ from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 _LATTICE_MM = 3.0
 _ENOUGH_SAMPLES = 30_000
 _FEWEST_SAMPLES = 8
-_FLAT_PERCENTILE = 15
+_FLAT_PERCENTILE = 20
 _SURELY_CRANIAL = 0.8
 
 

@@ -17,7 +17,9 @@ _SCARCE_SHARE = 0.005
 def scarce_classes(classes: Sequence[TissueClass]) -> list[TissueClass]:
     """Those with little pure volume, at an end of the histogram: skin or fat, and a newborn's myelinated white."""
     immature = unmyelinated(classes)
-    return [each for each in classes if each.kind == OTHER or (immature and each.kind == WHITE and each not in immature)]
+    return [
+        each for each in classes if each.kind == OTHER or (immature and each.kind == WHITE and each not in immature)
+    ]
 
 
 def first_densities(
@@ -28,7 +30,9 @@ def first_densities(
     A class that is `marked` and beyond the usual tissues, such as a lesion, takes no share.
     """
     kinds = [each.kind for each in ordered]
-    dealt = [each for each in ordered if each.value not in marked or (each.kind != OTHER and kinds.count(each.kind) == 1)]
+    dealt = [
+        each for each in ordered if each.value not in marked or (each.kind != OTHER and kinds.count(each.kind) == 1)
+    ]
     plentiful = [each.kind for each in dealt if each not in scarce]
     shares = [_SCARCE_SHARE if each in scarce else _SHARES[each.kind] / plentiful.count(each.kind) for each in dealt]
     order = np.argsort(_brightness(values), kind="stable")

@@ -1,0 +1,43 @@
+"""How sure each voxel's class is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pial.progress import SILENT, Progress
+from pial.tissue.em.fitting import Estimator
+from pial.tissue.em.labelling import Labeller
+from pial.tissue.em.observed import observe
+from pial.tissue.model import Classification, TissueInput, TissueSettings
+from pial.volume import Array
+
+_ITERATIONS = 4
+
+
+def class_probabilities(inputs: TissueInput, classification: Classification, progress: Progress = SILENT) -> Array:
+    """Float32, shape (x, y, z, classes): they sum to 1 in labelled voxels, and are 0 elsewhere.
+
+    EM's densities are fitted to the labels, so this serves every method. A voxel's own label is always the likeliest:
+    where a method overruled the intensity, it is made just likelier than its rival.
+    """
+    labels, classes = classification.labels, classification.classes
+    observed = observe(replace(inputs, mask=labels > 0), progress.part(0, 0.5))
+    samples = observed.samples(observed.brain)
+    estimator = Estimator(inputs.scan, samples, TissueSettings(classes=classes, contrast="t1"), {})
+    for _ in range(_ITERATIONS):
+        progress.check()
+        fit = estimator.step(labels[tuple(samples.voxels.T)])
+    labeller = Labeller(observed, fit)
+    order = [fit.classes.index(each) for each in classes]
+    values = np.array([each.value for each in classes], np.uint8)
+    result = np.zeros((*labels.shape, len(classes)), np.float32)
+
+    def fill_slab(slab: slice) -> None:
+        inside = observed.region[slab]
+        scores = labeller.scores(slab, labeller.corrected(slab))[order]
+        own = values[:, None] == labels[observed.box][slab][inside]
+        scores = np.maximum(scores, own * (1.05 * (scores * ~own).max(axis=0)))
+        result[observed.box][slab][inside] = (scores / scores.sum(axis=0)).T
+
+    labeller.each_slab(fill_slab, progress)
+    return result
