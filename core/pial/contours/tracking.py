@@ -1,0 +1,178 @@
+"""A structure from one outline or several: the tracked snake of Ashton et al. (1995)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from pial.contours.animation import Animation
+from pial.contours.appearance import Appearance
+from pial.contours.block import Block, box_around
+from pial.contours.interpolate import morph, signed_distance
+from pial.contours.model import Pin, Propagation, Seed, SnakeSettings, Span
+from pial.contours.motion import chain, warp
+from pial.contours.snake import Snake
+from pial.contours.stack import Stack, disagreement_of
+from pial.errors import PialError
+from pial.progress import SILENT, Progress
+from pial.tissue.intensities import find_scaling
+from pial.volume import Array, Box, Mask, Volume
+
+_LEG_MM = 6.0
+"""Beyond the outlines, the block is moved to the contour again after this distance."""
+_GUIDE_WEIGHT = 7.0
+"""How much more the continuity term counts when the snake knows the outlines on both sides."""
+_EVIDENCE_WEIGHT = 0.5
+_GUIDED_EDGE_WEIGHT = 0.25
+_CLEAR_OVERLAP, _BLURRED_OVERLAP = 0.2, 0.45
+_CLOSING_MM = 0.8
+"""How fast a structure with no clear border closes beyond its last outline, in mm a slice for each mm gone."""
+_LEAST_LIKENESS = 0.5
+_SEED_PASSES = 3
+
+
+def propagate_structure(
+    scan: Volume,
+    axis: int,
+    seeds: Sequence[Seed],
+    settings: SnakeSettings,
+    *,
+    pins: Sequence[Pin] = (),
+    span: Span | None = None,
+    progress: Progress = SILENT,
+) -> Propagation:
+    """Follow a structure between its outlines, and beyond them until it ends or `span` does. Previews `ContourFrame`s.
+
+    Make carefully drawn seeds exact: the others first settle on the edges near them.
+    """
+    if not all(0 <= weight < np.inf for weight in (settings.continuity, settings.elasticity, settings.rigidity)):
+        raise PialError("the snake's weights must be numbers of 0 or more")
+    stack = Stack.around(scan.shape, scan.spacing, axis, seeds, pins, span)
+    if min(scan.shape[each] for each in range(3) if each != axis) < 2:
+        raise PialError("the slices across this axis are only one voxel wide")
+    tracker = _Tracker(scan, stack, seeds, settings, progress.part(0, 1, "Tracking the structure"))
+    return stack.result(*tracker.run())
+
+
+class _Tracker:
+    def __init__(
+        self, scan: Volume, stack: Stack, seeds: Sequence[Seed], settings: SnakeSettings, progress: Progress
+    ) -> None:
+        self.stack, self.settings = stack, settings
+        self.show = Animation(stack, progress, len(stack))
+        self.quiet = Progress(cancel=progress.cancel)
+        self.snake = Snake(stack, settings, self.show)
+        self.image = stack.cut(scan.data)
+        self.regions = np.zeros(self.image.shape, bool)
+        self.disagreement = np.zeros(len(stack))
+        # All the outlines teach, also those beyond the span, so that a span comes out as it does in a whole run.
+        taught = [seed for seed in seeds if seed.mask.any()]
+        masks = np.array([seed.mask for seed in taught], bool)
+        box = (slice(None), *box_around(masks.any(axis=0), stack.spacing))
+        outlined = np.array([np.moveaxis(scan.data, stack.axis, 0)[seed.index] for seed in taught])[box]
+        self.scaling = find_scaling(outlined)
+        self.appearance = Appearance.learn(self.scaling.apply(outlined), masks[box], stack.spacing[1:])
+        self.outline_count = len(taught)
+
+    def run(self) -> tuple[Mask, Array]:
+        """The regions of the stack, and the disagreement on each slice."""
+        seeds, (start, end) = self.stack.seeds, self.stack.span
+        self._settle_seed(seeds[0])
+        self._run_out(range(seeds[0].index, -1, -1), limited=start > 0)
+        for low, high in self.stack.gaps():
+            self._settle_seed(high)
+            self._bridge(low.index, high.index)
+        self._run_out(range(seeds[-1].index, len(self.stack)), limited=end < self.stack.shape[self.stack.axis])
+        self.snake.mark_pins(self.regions)
+        return self.regions, self.disagreement
+
+    def _settle_seed(self, seed: Seed) -> None:
+        self.regions[seed.index] = region = seed.mask
+        if not seed.exact:
+            block = self._block(range(seed.index, seed.index + 1), box_around(region, self.stack.spacing))
+            for _ in range(_SEED_PASSES):
+                self._follow(block, 0, signed_distance(self.regions[seed.index][block.box], self.stack.spacing[1:]))
+            if not self.regions[seed.index].any():
+                self.regions[seed.index] = seed.mask
+        self.show.finish(seed.index, self.regions[seed.index])
+
+    def _run_out(self, slices: range, limited: bool) -> None:
+        """The paper's method: from the first of `slices`, each result is shifted and starts the next slice."""
+        thickness, pixel = self.stack.spacing[0], self.stack.spacing[1:]
+        closing = 0.0 if limited else self._closing()
+        leg, likeness = max(round(_LEG_MM / thickness), 1), None
+        for first in range(0, len(slices) - 1, leg):
+            if not self.regions[slices[first]].any():
+                return
+            block = self._block(
+                slices[first : first + leg + 1], box_around(self.regions[slices[first]], self.stack.spacing)
+            )
+            depth = signed_distance(self.regions[slices[first]][block.box], pixel)
+            likeness = likeness or _likeness(block, 0, depth)
+            for step, index in enumerate(block.slices[1:], 1):
+                if self.settings.track_motion:
+                    depth = warp(depth, -block.motion(step - 1))
+                closed_mm = closing * thickness * np.sqrt((first + step) * thickness)
+                depth = self._follow(block, step, depth - closed_mm, closing > 0)
+                if _likeness(block, step, depth) <= _LEAST_LIKENESS * likeness:
+                    self.regions[index] = False
+                self.show.finish(index, self.regions[index])
+                if not self.regions[index].any():
+                    return
+
+    def _closing(self) -> float:
+        """Several outlines are taken to reach nearly to the ends, unless the structure's own border is plain to see.
+
+        Otherwise the hippocampus would annex the amygdala, which is the paper's known failure.
+        """
+        if self.outline_count < 2:
+            return 0.0
+        return float(np.interp(self.appearance.overlap, (_CLEAR_OVERLAP, _BLURRED_OVERLAP), (0, _CLOSING_MM)))
+
+    def _follow(self, block: Block, step: int, expected: Array, shrink_only: bool = False) -> Array:
+        """Settle on the class map's edges. Likeness never inflates here, or the snake would creep into its neighbour."""
+        pressure = block.edges[step] + self.settings.continuity * expected
+        pressure += _EVIDENCE_WEIGHT * np.minimum(block.evidence[step], 0)
+        if shrink_only:
+            pressure = np.minimum(pressure, expected + 0.5)
+        return self.snake.settle(expected, pressure, self.regions, block.slices[step], block.box)
+
+    def _bridge(self, low: int, high: int) -> None:
+        """Carry both outlines into the gap, and let the snake depart from their blend the more, the further they are."""
+        steps, outlined = high - low, self.regions[low] | self.regions[high]
+        if steps < 2 or not outlined.any():
+            return
+        block = self._block(range(low, high + 1), box_around(outlined, self.stack.spacing))
+        below, above, pixel = self.regions[low][block.box], self.regions[high][block.box], self.stack.spacing[1:]
+        carry = self._carrier(block)
+        depths = signed_distance(below, pixel), signed_distance(above, pixel)
+        for step, expected in enumerate(morph(below, above, pixel, steps, carry), 1):
+            # The spread of a random walk that is tied down at both ends.
+            freedom = np.sqrt(self.stack.spacing[0] * step * (steps - step) / steps)
+            pressure = _GUIDE_WEIGHT * self.settings.continuity / freedom * expected
+            pressure += _EVIDENCE_WEIGHT * block.evidence[step] + _GUIDED_EDGE_WEIGHT * block.edges[step]
+            self.snake.settle(expected, pressure, self.regions, low + step, block.box)
+            if below.any() and above.any():
+                up, down = carry(depths[0], 0, step) > 0, carry(depths[1], steps, step) > 0
+                self.disagreement[low + step] = disagreement_of(up, down)
+            self.show.finish(low + step, self.regions[low + step])
+
+    def _carrier(self, block: Block):
+        if not self.settings.track_motion:
+            return lambda depth, _start, _end: depth
+        motions = [block.motion(step) for step in range(len(block.slices) - 1)]
+        upwards, downwards = chain(motions), chain([-each for each in reversed(motions)])
+        return lambda depth, start, end: warp(depth, downwards[start - end] if start else upwards[end])
+
+    def _block(self, slices: range, box: Box) -> Block:
+        image = self.scaling.apply(self.image[(slice(None), *box)][list(slices)])
+        return Block(np.ascontiguousarray(image), slices, box, self.stack.spacing, self.appearance, self.quiet)
+
+
+def _likeness(block: Block, step: int, depth: Array) -> float:
+    """The share of a region whose intensity is like the structure's."""
+    return np.count_nonzero((depth > 0) & (block.evidence[step] > 0)) / max(np.count_nonzero(depth > 0), 1)
