@@ -13,8 +13,9 @@ from pial.errors import Cancelled, PialError
 MAX_VOXELS = 1024**3
 """In one volume: 64 times a 1 mm head."""
 MAX_FRAMES = 100_000
+MAX_SEGMENTS = 2000
 SNIFFED_BYTES = 1024
-MAX_UNPACKED_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2 * 2**30
 """What one file, or an archive that has to be held in memory, may unpack to."""
 
 ORIENTATION_ASSUMED = (
@@ -61,6 +62,11 @@ def check_type(path: str | Path, dtype: np.dtype) -> None:
         raise PialError(f"{path}: holds complex numbers; save their magnitude and open that")
     if dtype.kind not in "uif" or dtype.itemsize > 8:
         raise PialError(f"{path}: its voxels are of a type that Pial does not read")
+
+
+def check_segment_count(path: str | Path, count: int) -> None:
+    if count > MAX_SEGMENTS:
+        raise PialError(f"{path}: holds {count:,} different labels, and the limit is {MAX_SEGMENTS:,}; is it a scan?")
 
 
 def colour_error(path: str | Path) -> PialError:

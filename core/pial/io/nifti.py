@@ -57,8 +57,8 @@ def open_image(path: Path) -> StoredImage:
 
 def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, progress: Progress) -> None:
     voxels, kept = volume.source.to_file_order(volume.data), volume.source.header.get("nifti")
-    is_second = max(voxels.shape) >= 2**15 or (kept and kept["version"] == 2)
-    header = nib.Nifti2Header() if is_second else nib.Nifti1Header()
+    # Programs built on ITK do not read NIfTI-2, so it is written only for sizes that need it.
+    header = nib.Nifti2Header() if max(voxels.shape) >= 2**15 else nib.Nifti1Header()
     header.set_data_shape(voxels.shape)
     header.set_data_dtype(dtype)
     header.set_slope_inter(1, 0)
@@ -100,7 +100,6 @@ def _block(path: Path, header_path: Path, header: Any) -> VoxelBlock:
 def _placed(image: StoredImage, header: Any) -> StoredImage:
     """The sform rules if there is one, as in FSL, SPM and nibabel."""
     kept = {name: np.nan_to_num(header[name], posinf=0, neginf=0).tolist() for name in _GEOMETRY}
-    kept["version"] = 2 if isinstance(header, nib.Nifti2Header) else 1
     marked = header["descrip"].item() == ASSUMED_MARK.encode()
     image = replace(image, header={"nifti": kept}, assumed=MARKED_CAUSE if marked else "")
     if not header["sform_code"] and not header["qform_code"]:

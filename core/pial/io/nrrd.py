@@ -89,14 +89,15 @@ def _either(fields: dict[str, Any], name: str, default: Any) -> Any:
 
 def _block(path: Path, fields: dict[str, Any], start: int) -> VoxelBlock:
     kinds = [kind.lower() for kind in fields.get("kinds", ())]
-    if any("color" in kind for kind in kinds):
-        raise colour_error(path)
     if "complex" in kinds:
         raise PialError(f"{path}: holds complex numbers; save their magnitude and open that")
     if (encoding := _ENCODINGS.get(fields["encoding"].lower())) is None:
         raise PialError(f"{path}: its encoding is not one that Pial reads (raw, gzip, bzip2 or text)")
     sizes, frame_axis = fields["sizes"].tolist(), _frame_axis(path, fields, kinds)
     frames = sizes.pop(frame_axis) if frame_axis < len(sizes) else 1
+    dtype = _dtype(fields["type"], fields.get("endian", "little") if encoding != "text" else "=")
+    if any("color" in kind for kind in kinds) or ("vector" in kinds and frames in (3, 4) and dtype == np.uint8):
+        raise colour_error(path)
     if name := _either(fields, "data file", ""):
         if re.fullmatch(r"LIST( \d)?|\S*%\d*d\S*( -?\d+){3,4}", name):
             raise PialError(f"{path}: its voxels are spread over several files, which Pial does not read")
@@ -107,7 +108,6 @@ def _block(path: Path, fields: dict[str, Any], start: int) -> VoxelBlock:
             if not file.readline():
                 raise EOFError
         start = file.tell()
-    dtype = _dtype(fields["type"], fields.get("endian", "little") if encoding != "text" else "=")
     return VoxelBlock(
         path, dtype, (*sizes, 1, 1)[:3], frames, frame_axis, encoding, start, _either(fields, "byte skip", 0)
     )

@@ -1,12 +1,14 @@
 """Segments with names and colours, to and from the files of other programs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pial.errors import PialError
 from pial.io.atomic import refuse_to_replace
+from pial.io.checks import check_segment_count
 from pial.io.label_tables import LabelTable, read_label_table, write_freesurfer_table, write_snap_table
 from pial.io.labels import is_segmentation, read_labels, read_segmentation
 from pial.io.masks import NamedMask, flatten, mask_of
@@ -25,7 +27,6 @@ SEGMENT_FORMATS = {
     ".nrrd": "NRRD with an ITK-SNAP label table",
     ".nii": "Uncompressed NIfTI with an ITK-SNAP label table",
 }
-MAX_SEGMENTS = 1000
 _SNAP_TABLE, _FREESURFER_TABLE = ".labels.txt", ".lut.txt"
 _TABLES_BESIDE = (_SNAP_TABLE, _FREESURFER_TABLE, ".label", ".ctbl", ".tsv")
 
@@ -45,15 +46,14 @@ def segments_with_grid(path: Path, like: Volume | None, progress: Progress) -> t
         return read_segmentation(path, like, progress)
     labels = read_labels(path, like, progress=progress.part(0, 0.4))
     ids = np.unique(labels.data[labels.data != 0]).tolist()
-    if len(ids) > MAX_SEGMENTS:
-        raise PialError(f"{path}: holds {len(ids):,} different values, so it is a scan rather than a label map")
+    check_segment_count(path, len(ids))
     table, doubts = _table_beside(path)
     masks = []
     for label in ids:
         progress.report(0.4 + 0.6 * len(masks) / len(ids), "Separating the labels")
         name, colour = table.get(label, ("", ""))
         masks.append(NamedMask(label, name or f"Label {label}", colour, mask_of(labels.data, label)))
-    return Volume(labels.data, labels.affine, labels.source, (*labels.warnings, *doubts)), masks
+    return replace(labels, warnings=(*labels.warnings, *doubts)), masks
 
 
 def write_segments(
@@ -101,5 +101,5 @@ def _table_beside(path: Path) -> tuple[LabelTable, list[str]]:
             try:
                 return read_label_table(table), []
             except PialError as error:
-                return {}, [f"{error}. The labels keep their numbers as names."]
+                return {}, [f"{str(error).replace(str(table), table.name)}. The labels keep their numbers as names."]
     return {}, []

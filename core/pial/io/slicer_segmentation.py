@@ -9,7 +9,7 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
-from pial.io.checks import check_size, reading
+from pial.io.checks import check_segment_count, check_size, reading
 from pial.io.label_tables import to_colour, to_rgb
 from pial.io.masks import NamedMask, distinct_ids, mask_of, to_layers
 from pial.io.nrrd import open_nrrd, read_fields, write_nrrd
@@ -32,13 +32,14 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
         voxels = block.read_all(progress.part(0, 0.3))
         layers = [image.volume(path, voxels[..., layer]) for layer in range(image.frames)]
         segments = _segment_fields(fields)
+        check_segment_count(path, len(segments))
         ids = distinct_ids([int(segment.get("LabelValue", number + 1)) for number, segment in segments.items()])
         masks = []
         for label, (number, segment) in zip(ids, segments.items(), strict=True):
             progress.report(0.3 + 0.7 * len(masks) / len(segments))
             # Before Slicer 4.11 each segment had a layer to itself.
             layer = layers[int(segment.get("Layer", 0 if "LabelValue" in segment else number))].data
-            mask = mask_of(layer, int(segment["LabelValue"])) if "LabelValue" in segment else layer != 0
+            mask = mask_of(layer, int(segment["LabelValue"])) if "LabelValue" in segment else mask_of(layer != 0, 1)
             channels = [round(255 * min(max(float(each), 0), 1)) for each in segment.get("Color", "").split()]
             name = segment.get("Name", "").replace("\\\\", "\\") or f"Label {label}"
             masks.append(NamedMask(label, name, to_colour(channels) if channels else "", mask))

@@ -14,6 +14,7 @@ from pial.volume import Array, Volume
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
+ASSUMED_KEY = "orientation_assumed"
 ASSUMED_MARK = "Pial: orientation assumed"
 """Written into a file made from one without orientation, so that converting does not wash the doubt away."""
 MARKED_CAUSE = "it was made from a file that did not say which way it lies"
@@ -42,13 +43,13 @@ class StoredImage:
         except PialError as error:
             raise PialError(f"{path}: {error}") from error
         doubts = (ORIENTATION_ASSUMED.format(cause=self.assumed),) if self.assumed else ()
-        header = self.header | ({"orientation_assumed": True} if self.assumed else {})
+        header = self.header | ({ASSUMED_KEY: True} if self.assumed else {})
         source = replace(volume.source, format=self.format, path=str(path.absolute()), header=header)
         return replace(volume, source=source, warnings=(*doubts, *self.warnings))
 
 
 def is_assumed(volume: Volume) -> bool:
-    return bool(volume.source.header.get("orientation_assumed"))
+    return bool(volume.source.header.get(ASSUMED_KEY))
 
 
 def affine_from(directions: Any, origin: Any) -> Array:

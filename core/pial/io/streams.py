@@ -101,11 +101,11 @@ def read_start(path: Path, count: int) -> bytes:
         return stream.read(count)
 
 
-def read_bounded(name: str | Path, stream: IO[bytes], limit: int = MAX_UNPACKED_BYTES) -> io.BytesIO:
-    """All of a stream in memory, unless that is more than `limit` bytes."""
+def read_bounded(name: str | Path, stream: IO[bytes]) -> io.BytesIO:
+    """All of a stream in memory, unless that is beyond the limit."""
     content = io.BytesIO()
     while piece := stream.read(PIECE_BYTES):
-        if content.tell() + len(piece) > limit:
+        if content.tell() + len(piece) > MAX_UNPACKED_BYTES:
             raise PialError(f"{name}: too large: it unpacks to more than {MAX_UNPACKED_BYTES // 2**30} GB")
         content.write(piece)
     content.seek(0)

@@ -11,6 +11,7 @@ from pial.io.atomic import atomic_path, refuse_to_replace
 from pial.io.checks import check_size, is_dicom, reading, start_of
 from pial.io.choices import axial_thumbnail, choose_frame
 from pial.io.grids import TOLERANCE_VOXELS, corner_gap
+from pial.io.stored import ASSUMED_KEY, is_assumed
 from pial.io.suffixes import ARCHIVE_SUFFIXES, DICOM_SUFFIXES, IMAGE_READERS, IMAGE_WRITERS, suffix_of
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Source, Volume
@@ -78,14 +79,15 @@ def write_volume(path: str | Path, volume: Volume, *, progress: Progress = SILEN
 
 
 def with_true_source(volume: Volume) -> Volume:
-    """The volume, without its source if its voxels have since been cropped or moved off the source's grid."""
+    """The volume, on a grid of its own if its voxels have since been cropped or moved off the source's grid."""
     source, to_ras_order = volume.source, np.diag([0.0, 0.0, 0.0, 1.0])
     for file_axis, (axis, flipped) in enumerate(zip(source.axes, source.flipped, strict=True)):
         to_ras_order[axis, [file_axis, 3]] = (-1, volume.shape[axis] - 1) if flipped else (1, 0)
     file_shape = [volume.shape[axis] for axis in source.axes]
     if corner_gap(volume.affine @ to_ras_order, source.affine, file_shape) <= TOLERANCE_VOXELS * min(volume.spacing):
         return volume
-    return replace(volume, source=Source(volume.affine))
+    header = {ASSUMED_KEY: True} if is_assumed(volume) else {}
+    return replace(volume, source=Source(volume.affine, path=source.path, header=header))
 
 
 def _reader_of(path: Path) -> str | None:

@@ -100,7 +100,7 @@ def _zip_members(path: Path, archive: zipfile.ZipFile) -> list[DicomFile]:
         raise PialError(f"{path}: the archive has a password; unpack it and open the folder")
     # zipfile never gives more than the size that a member declares.
     sizes = [each.file_size for each in members]
-    if len(sizes) > MAX_MEMBERS or max(sizes, default=0) > MAX_UNPACKED_BYTES or sum(sizes) > 8 * MAX_UNPACKED_BYTES:
+    if len(sizes) > MAX_MEMBERS or max(sizes, default=0) > MAX_UNPACKED_BYTES or sum(sizes) > 16 * MAX_UNPACKED_BYTES:
         raise _too_large(path)
     named = ((_member_path(path, each.filename), each) for each in members)
     return [DicomFile(name, partial(archive.open, each)) for name, each in named if name]

@@ -47,20 +47,16 @@ def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
     is_told = all(len({each.moment[:2] for each in place}) == len(place) for place in stack.places)
     if is_told and min(map(len, moments.values())) > 1:
         return [moments[moment] for moment in sorted(moments)]
-    odd = listed([f"{len(place)} at {_name(place[0])}" for place in stack.places if len(place) != count])
+    odd = listed([f"{len(place)} at {place[0].name}" for place in stack.places if len(place) != count])
     raise PialError(
         f"{path}: slices are missing or duplicated: most positions have {count} images, but there are {odd}"
     )
 
 
 def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
-    grid = slice_grid(path, [each.plane for each in slices], [_name(each) for each in slices])
+    grid = slice_grid(path, [each.plane for each in slices], [each.name for each in slices])
     check_size(path, grid.shape)
     return grid
-
-
-def _name(image: Slice) -> str:
-    return image.file.path.name + (f" frame {image.index + 1}" if image.index else "")
 
 
 def _chosen_stack(path: Path, survey: Survey, series: str | None, progress: Progress) -> Stack:
@@ -105,7 +101,12 @@ def _why_none(path: Path, survey: Survey) -> PialError:
         single = [each for each in single if path in _paths(each)]
     if single:
         return PialError(f"{path}: holds only single 2D slices: no two of one series are parallel and apart")
-    return next(iter(errors.values()), PialError(f"{path}: holds no DICOM images"))
+    if path in errors:
+        return errors[path]
+    causes = [str(error).removeprefix(f"{file}: ") for file, error in errors.items()]
+    if causes:
+        return PialError(f"{path}: holds no DICOM volume; its first image: {causes[0]}")
+    return PialError(f"{path}: holds no DICOM images; to open another format, name the image file itself")
 
 
 def _left_out(survey: Survey, stack: Stack, frames: list[list[Slice]]) -> list[str]:
@@ -113,10 +114,10 @@ def _left_out(survey: Survey, stack: Stack, frames: list[list[Slice]]) -> list[s
     folders = {each.file.path.parent for each in stack.slices}
     astray = [each for single in survey.single if single.series == stack.series for each in single.slices]
     reasons = {
-        "Duplicate slices are left out": [_name(each) for each in (*stack.slices, *stack.copies) if each not in used],
-        "Images of this series that do not fit its stack are left out": [_name(each) for each in astray],
+        "Duplicate slices are left out": [each.name for each in (*stack.slices, *stack.copies) if each not in used],
+        "Images of this series that do not fit its stack are left out": [each.name for each in astray],
         "Files beside this series are unreadable, so slices may be missing": [
-            path.name for path in survey.damaged if path.parent in folders
+            stack.series.discreet(path.name) for path in survey.damaged if path.parent in folders
         ],
     }
     return [f"{reason} ({listed(names)})." for reason, names in reasons.items() if names]
@@ -126,7 +127,7 @@ def _pixels(slices: Sequence[Slice], progress: Progress) -> Array:
     """Shape (slices, rows, columns), in the stored type unless a slice is rescaled."""
     voxels, done = None, 0
     for file, places in grouped(range(len(slices)), lambda place: slices[place].file).items():
-        with parsing(file.path):
+        with parsing(slices[places[0]].shown_path):
             dataset = file.dataset(pixels=True)
             for place in places:
                 progress.report((done := done + 1) / len(slices), "Reading")

@@ -9,13 +9,13 @@ import numpy as np
 from pydicom.pixels import pixel_array
 
 from pial.errors import PialError
-from pial.io.checks import check_size
+from pial.io.checks import check_segment_count, check_size
 from pial.io.dicom.files import DicomFile, parsing
 from pial.io.dicom.slices import SEG_CLASSES, Frame, Plane, frames_of, space_of
 from pial.io.dicom.spacing import SliceGrid, even_indices, heights_of, stack_affine
 from pial.io.dicom.stacks import SAME_PLACE_MM
 from pial.io.label_tables import to_colour
-from pial.io.masks import NamedMask, distinct_ids
+from pial.io.masks import NamedMask, distinct_ids, mask_of
 from pial.io.stored import LPS_TO_RAS, StoredImage, affine_from
 from pial.progress import Progress
 from pial.volume import Array, Mask, Volume
@@ -38,6 +38,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         grid = _grid(path, frames[0], [frame.plane(file) for frame in frames])
         check_size(path, grid.shape)
         segments = [each for each in dataset.SegmentSequence if each.SegmentNumber > 0]
+        check_segment_count(path, len(segments))
         numbers = [frame.number("SegmentIdentification", "ReferencedSegmentNumber") for frame in frames]
 
         def read(number: int, progress: Progress) -> Mask:
@@ -54,7 +55,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         for label, segment in zip(distinct_ids([_id(each) for each in segments]), segments, strict=True):
             progress.report(len(masks) / len(segments), "Reading")
             own = image.volume(path, image.read(segment.SegmentNumber, progress))
-            masks.append(NamedMask(label, _name(segment) or f"Label {label}", _colour(segment), own.data))
+            masks.append(NamedMask(label, _name(segment) or f"Label {label}", _colour(segment), mask_of(own.data, 1)))
         return own, masks
 
 

@@ -40,7 +40,7 @@ def write_seg(path: Path, scan: Volume, masks: Sequence[NamedMask], progress: Pr
         raise PialError(f"{path}: every segment is empty, and a DICOM SEG needs at least one voxel")
     source, slices, grid = _find_source(path, scan, progress.part(0, 0.4))
     refuse_to_replace(path, *{each.file.path for each in slices})
-    with parsing(slices[0].file.path):
+    with parsing(slices[0].shown_path):
         seg = _header(source, slices, grid)
         seg.SegmentSequence = [_segment(number, each) for number, each in enumerate(masks, 1)]
         references = {
@@ -74,7 +74,7 @@ def _find_source(path: Path, scan: Volume, progress: Progress) -> tuple[Any, lis
         moved = corner_gap(grid.affine, scan.source.affine, grid.shape) > TOLERANCE_VOXELS * min(scan.spacing)
         if moved or grid.shape != scan.source.to_file_order(scan.data).shape:
             raise gone
-        with parsing(slices[0].file.path):
+        with parsing(slices[0].shown_path):
             source = slices[0].file.dataset(pixels=False)
             source.decode()
     return source, slices, grid

@@ -1,8 +1,10 @@
 """Where each slice of a classic or enhanced DICOM image lies, from its header."""
 
 import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,7 @@ class NoSlices(PialError):
 
 @dataclass(frozen=True)
 class Series:
-    """`patient` and `study` only tell series apart and put them in order. They are never shown or stored."""
+    """`patient` and `study` tell series apart and put them in order. They are never shown or stored."""
 
     uid: str
     number: str = field(compare=False)
@@ -33,8 +35,18 @@ class Series:
     modality: str = field(compare=False)
     space: str = field(compare=False)
     """A digest of the frame of reference, or ""."""
-    patient: str = field(repr=False)
+    patient: tuple[str, str, str] = field(repr=False)
+    """The id, name and birth date."""
     study: tuple[str, ...] = field(repr=False, compare=False)
+
+    def discreet(self, text: str) -> str:
+        """The text without the patient's id, name or birth date, which scanners put into the names of files."""
+        identity, name, born = self.patient
+        words = [identity, born, *re.split(r"[\W_]+", name)]
+        telling = [word for word in words if len(word) >= (5 if word.isdecimal() else 2)]
+        for word in sorted(telling, key=len, reverse=True):
+            text = re.sub(rf"(?<![^\W\d_]){re.escape(word)}(?![^\W\d_])", "…", text, flags=re.IGNORECASE)
+        return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +81,14 @@ class Slice:
     rescale: tuple[float, float]
     kind: tuple[str, str]
     moment: tuple[float, ...]
+
+    @property
+    def shown_path(self) -> Path:
+        return self.file.path.parent / self.series.discreet(self.file.path.name)
+
+    @property
+    def name(self) -> str:
+        return self.shown_path.name + (f" frame {self.index + 1}" if self.index else "")
 
 
 def digest(*parts: object) -> str:
@@ -162,7 +182,7 @@ def _series(dataset: Any) -> Series:
         description=_text(dataset, "SeriesDescription", "ProtocolName"),
         modality=_text(dataset, "Modality"),
         space=space_of(dataset),
-        patient=_text(dataset, "PatientID", "PatientName"),
+        patient=(_text(dataset, "PatientID"), _text(dataset, "PatientName"), _text(dataset, "PatientBirthDate")),
         study=tuple(_text(dataset, keyword) for keyword in ("StudyDate", "StudyInstanceUID")),
     )
 

@@ -54,7 +54,9 @@ class Stack:
         plane = self.slices[0].plane
         size = f"{plane.size[0]} × {plane.size[1]} × {len(self.places)}"
         view = f"{self.series.modality} {AXES[int(abs(plane.normal).argmax())]}".strip()
-        return ", ".join(part for part in (self.series.description, self.kind, view, size) if part)
+        return ", ".join(
+            part for part in (self.series.discreet(self.series.description), self.kind, view, size) if part
+        )
 
 
 @dataclass(eq=False)
