@@ -9,7 +9,6 @@ import numpy as np
 
 from pial.errors import Cancelled
 from pial.progress import Progress
-from pial.study.display import automatic_levels
 from pial.study.events import Event
 from pial.study.scenery import VOLUME, Part, bodies, build_part, rods, shown_parts
 from pial.surface.camera import THREE_QUARTER, Camera
@@ -31,7 +30,6 @@ class StageKeeper:
         self._session, self._jobs = session, jobs
         self._wanted: dict[int, Part] = {}
         self._built: dict[int, Part] = {}
-        self._levels = 0.0, 1.0
         self._framed: tuple[list[Solid], Camera] | None = None
         session.opened.connect(self._start_afresh)
         session.changed.connect(self._refresh)
@@ -52,7 +50,7 @@ class StageKeeper:
         state, view, scene = self._session.state, self._session.view, self._session.view.scene
         stage = Stage(
             state.scan,
-            view.levels or self._levels,
+            self._session.levels,
             scene.camera or Camera().facing(THREE_QUARTER),
             bodies(state, scene, self.solids),
             scene.clip,
@@ -74,7 +72,6 @@ class StageKeeper:
 
     def _start_afresh(self) -> None:
         self.solids, self._wanted, self._built, self._framed = {}, {}, {}, None
-        self._levels = automatic_levels(self._session.state.scan.data)
         forget_sections()
 
     def _on_view(self, names: set[str]) -> None:

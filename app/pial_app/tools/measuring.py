@@ -24,6 +24,7 @@ class MeasuringTool(Tool):
     """Click each point, or drag from one to the next. Dragging a point of a mark of this kind moves it."""
 
     kind: Kind
+    double_click_maximises = False
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

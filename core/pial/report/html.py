@@ -27,7 +27,7 @@ from pial.study.segments import update_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
-from pial.volume import AXES, bounding_box, plane_axes
+from pial.volume import AXES, Source, bounding_box, plane_axes
 from pial_resources import FOLDER
 
 _SIDE = 400
@@ -61,7 +61,7 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     quality = None if state.is_empty(BRAIN) else check_quality(state.scan, state.mask(BRAIN), state.head)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string((FOLDER / "report.html").read_text(encoding="utf-8")).render(
-        name=Path(state.scan.source.path).name or "Untitled scan",
+        name=_scan_name(state.scan.source),
         scan=state.scan,
         colour=lambda text: "#" + bytes(ImageColor.getrgb(text)[:3]).hex(),
         version=__version__,
@@ -80,6 +80,11 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         ],
         settings=list(_settings(state.settings)),
     )
+
+
+def _scan_name(source: Source) -> str:
+    """Never a folder's name, which is often the patient's."""
+    return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"
 
 
 def _findings(state: State, quality: Quality | None) -> Iterator[str]:

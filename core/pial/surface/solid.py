@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -149,16 +150,19 @@ def _between_slices(shares: Array, affine: Array, progress: Progress) -> tuple[A
 
 
 def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
-    """Positive inside. An empty slice gets values that close its neighbours with a dome of about their own volume."""
+    """Positive inside. An empty slice gets values that carry on its neighbour's taper, and close it about half-way there."""
     distances = np.full(slices.shape, -np.inf, np.float32)
     filled = slices.any(axis=(1, 2))
     for index in np.flatnonzero(filled):
         inner, outer = (ndimage.distance_transform_edt(side, in_plane) for side in (slices[index], ~slices[index]))
         distances[index] = np.where(slices[index], inner - in_plane.min() / 2, in_plane.min() / 2 - outer)
-        for beside in (index - 1, index + 1):
-            if not filled[beside]:
-                beyond = np.minimum(distances[index], 0) - max(inner.max() / 3, in_plane.max())
-                np.maximum(distances[beside], beyond, out=distances[beside])
+    for index, step in itertools.product(np.flatnonzero(filled), (-1, 1)):
+        if not filled[index + step]:
+            last = distances[index]
+            beyond = np.minimum(last, -0.6 * last) - max(last.max() / 4, in_plane.max())
+            if filled[index - step]:
+                beyond = np.minimum(beyond, 2 * last - distances[index - step])
+            np.maximum(distances[index + step], beyond, out=distances[index + step])
     return np.where(np.isfinite(distances), distances, distances[np.isfinite(distances)].min() - thickness)
 
 

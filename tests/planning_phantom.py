@@ -1,0 +1,46 @@
+"""Balls at known places, for the tests of surfaces, plans and the 3D view."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pial.study.segments import add_segment, update_segment
+from pial.study.state import BRAIN, FIRST_OWN_ID, State
+from pial.study.voxels import Block
+from pial.volume import Volume
+
+BRAIN_MM, LESION_AT, LESION_MM, VESSEL_AT, VESSEL_MM = 40, (-18, 0, 10), 8, (0, 0, -12), 5
+LEAK_AT, LEAK_MM = (34, 0, 34), 7
+LESION, VESSEL = FIRST_OWN_ID, FIRST_OWN_ID + 1
+
+
+def grid(spacing=(1.0, 1.0, 1.0), mm=100, turn=None):
+    """An empty scan centred on the origin. `turn` is a 3 × 3 matrix that tilts it."""
+    shape = np.rint(mm / np.array(spacing)).astype(int) | 1
+    affine = np.eye(4)
+    affine[:3, :3] = (np.eye(3) if turn is None else turn) @ np.diag(spacing)
+    affine[:3, 3] = affine[:3, :3] @ (-(shape - 1) / 2)
+    return Volume.from_array(np.zeros(shape, np.float32), affine)
+
+
+def places(scan):
+    return scan.to_world(np.moveaxis(np.indices(scan.shape), 0, -1))
+
+
+def ball(scan, centre, mm):
+    return np.linalg.norm(places(scan) - centre, axis=-1) <= mm
+
+
+def ball_study(spacing=(1.25, 1.25, 1.25)):
+    """A blue brain with a leak, and a red lesion on its left. The scan brightens from the left to the right.
+
+    The file runs from right to left, so anything that forgets its affine shows the lesion on the wrong side.
+    """
+    scan = grid(spacing)
+    data = (100 + 2 * places(scan)[..., 0]) * ball(scan, 0, BRAIN_MM + 6)
+    scan = Volume.from_array(data[::-1].astype(np.float32), np.diag([-1, 1, 1, 1]) @ scan.affine)
+    state = State(scan).with_block(BRAIN, Block.of(ball(scan, 0, BRAIN_MM) | ball(scan, LEAK_AT, LEAK_MM)))
+    state = update_segment(state, BRAIN, colour="#4060ff", in_3d=True)
+    state = add_segment(add_segment(state, "Lesion", "#ff2020", in_3d=True), "Vessel", "#20ff20")
+    blocks = {LESION: Block.of(ball(scan, LESION_AT, LESION_MM)), VESSEL: Block.of(ball(scan, VESSEL_AT, VESSEL_MM))}
+    return replace(state, voxels=state.voxels | blocks)
