@@ -16,7 +16,7 @@ class Progress:
     The callbacks run on the step's own thread. `on_preview` may block: that is how an animation is paced or paused.
     """
 
-    on_report: Callable[[float, str], None] | None = None
+    on_report: Callable[[float, str], object] | None = None
     on_preview: Callable[[object], None] | None = None
     cancel: threading.Event | None = None
     start: float = 0.0

@@ -39,7 +39,9 @@ def pack(file: Path | IO[bytes], document: dict[str, Any]) -> None:
             if id(value) not in stored:
                 name = f"arrays/{len(stored)}.zst"
                 little = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
-                archive.writestr(name, zstandard.ZstdCompressor(level=1).compress(little.reshape(-1).view(np.uint8).data))
+                archive.writestr(
+                    name, zstandard.ZstdCompressor(level=1).compress(little.reshape(-1).view(np.uint8).data)
+                )
                 stored[id(value)] = value, {"array": name, "dtype": little.dtype.str, "shape": value.shape}
             return stored[id(value)][1]
 

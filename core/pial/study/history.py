@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pial.study.state import State
-from pial.study.voxels import Block
+from pial.study.voxels import Block, union
 
 HISTORY_BYTES = 512 * 2**20
 _STEP_OVERHEAD_BYTES = 2048
@@ -42,6 +42,15 @@ class Delta:
             voxels[key] = block.overwritten(patch)
         old_values = {name: getattr(state, name) for name in self.values}
         return replace(state, voxels=voxels, **self.values), Delta(old_values, old_patches)
+
+    def then(self, later: Delta, state: State) -> Delta:
+        """One delta that does to `state` what this one and then `later` do."""
+        patches = self.patches | later.patches
+        for key in self.patches.keys() & later.patches.keys():
+            box = union(self.patches[key].box, later.patches[key].box)
+            under = Block.at(box, state.block(key).read(box))
+            patches[key] = under.overwritten(self.patches[key]).overwritten(later.patches[key])
+        return Delta(self.values | later.values, patches)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +89,8 @@ class History:
 
     def do(self, state: State, label: str, delta: Delta, merge_key: str = "") -> State:
         state, back = delta.applied(state)
-        if merge_key and not self.undone and self.done and self.done[-1].merge_key == merge_key and not back.patches:
-            earlier = self.done.pop().delta
-            back = Delta(back.values | earlier.values, earlier.patches)
+        if merge_key and not self.undone and self.done and self.done[-1].merge_key == merge_key:
+            back = back.then(self.done.pop().delta, state)
         self.undone.clear()
         self.done.append(_step(label, back, merge_key))
         excess = self.size - self.budget

@@ -47,7 +47,9 @@ class Journal:
     `on_trouble` is called on that thread, and with an empty text once writing works again.
     """
 
-    def __init__(self, study: Study, path: Path, lock: FileLock, length: int, on_trouble: Callable[[str], None]) -> None:
+    def __init__(
+        self, study: Study, path: Path, lock: FileLock, length: int, on_trouble: Callable[[str], None]
+    ) -> None:
         self.path = path
         self._study, self._lock, self._length, self._on_trouble = study, lock, length, on_trouble
         self._waiting: deque[dict[str, Any]] = deque()

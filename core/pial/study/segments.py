@@ -66,6 +66,15 @@ def toggle_slice_lock(state: State, segment_id: int, axis: int, index: int) -> S
     return update_segment(state, segment_id, locked_slices=tuple(sorted(locked)))
 
 
+def show_surface(state: State, segment_id: int) -> State:
+    """Show the brain or one of its tissues in 3D, in place of the others."""
+    segments = tuple(
+        replace(each, in_3d=each.id == segment_id) if BRAIN in (each.id, each.within) else each
+        for each in state.segments
+    )
+    return replace(state, segments=segments)
+
+
 def _is_free(state: State, segment_id: int) -> bool:
     return segment_id > 0 and not BRAIN <= segment_id <= _LAST_TISSUE_ID and not state.has(segment_id)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
-from pial.brain.steps import Head, Isolation
 from pial.contours.model import Pin, SnakeSettings
 from pial.errors import PialError
 from pial.study.plan import Plan, SceneView
@@ -24,11 +24,14 @@ FIRST_OWN_ID = 101
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """The contours drawn on one slice. A rough one only starts the balloon; an exact one is kept as it is."""
+    """A slice that the user outlined.
+
+    A rough outline's contours only start the balloon. An exact one has none: it is the segment's own voxels there.
+    """
 
     axis: int
     index: int
-    contours: tuple[Array, ...]
+    contours: tuple[Array, ...] = ()
     exact: bool = False
 
 
@@ -38,6 +41,15 @@ class Disagreement:
 
     axis: int
     by_slice: Array
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The slices across `axis`, both included, to which the user limits a structure's propagation."""
+
+    axis: int
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +72,13 @@ class Segment:
     pins: tuple[Pin, ...] = ()
     locked_slices: tuple[tuple[int, int], ...] = ()
     """As (axis, index)."""
+    reach: Reach | None = None
     disagreement: Disagreement | None = None
+
+    @property
+    def kept_slices(self) -> tuple[tuple[int, int], ...]:
+        """The slices, as (axis, index), that no computation may change."""
+        return (*self.locked_slices, *((each.axis, each.index) for each in self.outlines if each.exact))
 
     def outline(self, axis: int, index: int) -> Outline | None:
         return next((each for each in self.outlines if (each.axis, each.index) == (axis, index)), None)
@@ -126,6 +144,11 @@ class State:
     view: View | None = None
     log: tuple[LogEntry, ...] = ()
 
+    @property
+    def own_segments(self) -> list[Segment]:
+        """All but the brain and its tissues."""
+        return [each for each in self.segments if BRAIN not in (each.id, each.within)]
+
     def has(self, segment_id: int) -> bool:
         return any(each.id == segment_id for each in self.segments)
 
@@ -163,7 +186,7 @@ class State:
         return not self.mask(segment_id, self.blocks(segment_id)[-1].box).any()
 
     def volume_ml(self, segment_id: int) -> float:
-        return np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box)) * self.scan.voxel_ml
+        return int(np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box))) * self.scan.voxel_ml
 
     def segments_at(self, voxel: tuple[int, int, int]) -> list[Segment]:
         box = tuple(slice(index, index + 1) for index in voxel)

@@ -16,7 +16,7 @@ from pial.study.state import LogEntry, State
 class Edit:
     """One undo step, as a pure function of the state. `change` raises `PialError` if it cannot apply.
 
-    Edits in a row with the same `merge_key` (a slider's moves) become one step.
+    Edits in a row with the same `merge_key` (a slider's moves, or a mend and its propagation) become one step.
     """
 
     label: str

@@ -9,7 +9,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.study.segments import require_unlocked
 from pial.study.state import Segment, State
-from pial.study.voxels import AUTOMATIC, ERASED, INSIDE, MANUAL, PAINTED, Block, box_shape, union, whole_box
+from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, INSIDE, MANUAL, PAINTED, Block, box_shape, plane_box, union
 from pial.volume import Array, Box, Mask, plane
 
 
@@ -28,13 +28,31 @@ def paint(state: State, segment_id: int, region: Block, inside: bool = True) -> 
     return _write(state, segment_id, box, chosen, PAINTED if inside else ERASED)
 
 
-def reshape(state: State, segment_id: int, before: Mask, after: Mask, box: Box | None = None) -> State:
-    """Paint and erase the difference between two masks on `box`, and leave every other voxel as it now is."""
+def reshape(state: State, snapshot: State, segment_id: int, box: Box, after: Mask) -> State:
+    """Paint and erase so that the segment as it was in `snapshot` becomes `after` on `box`.
+
+    Voxels that were edited since the snapshot stay as they now are.
+    """
     segment = require_unlocked(state, segment_id)
-    box = box or whole_box(state.scan.shape)
-    changed = (before ^ after) & ~_on_slices(box, segment.locked_slices)
+    changed = (snapshot.mask(segment_id, box) ^ after) & ~_on_slices(box, segment.locked_slices)
+    if state.block(segment_id) is not snapshot.block(segment_id):
+        changed &= state.block(segment_id).read(box) == snapshot.block(segment_id).read(box)
     state = paint(state, segment_id, Block.at(box, changed & after).trimmed())
-    return paint(state, segment_id, Block.at(box, changed & before).trimmed(), inside=False)
+    return paint(state, segment_id, Block.at(box, changed & ~after).trimmed(), inside=False)
+
+
+def draw_slice(state: State, segment_id: int, axis: int, index: int, mask: Mask) -> State:
+    """Make one slice of a segment exactly `mask`, but for where locked slices of other axes cross it."""
+    segment = require_unlocked(state, segment_id, (axis, index))
+    box, after = plane_box(state.scan.shape, axis, index), np.expand_dims(mask, axis)
+    if segment.within is not None:
+        return reshape(state, state, segment_id, box, after)
+    block = state.block(segment_id)
+    old = block.read(box)
+    kept = _on_slices(box, segment.locked_slices) | (old == np.where(after, PAINTED, ERASED))
+    codes = np.where(kept, old, after * np.uint8(DRAWN))
+    patch = Block.at(box, old).patch_to(Block.at(box, codes))
+    return state if patch is None else state.with_block(segment_id, block.overwritten(patch))
 
 
 def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC, span: Box | None = None) -> State:
@@ -51,8 +69,7 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
     for pin in segment.pins:
         if all(side.start <= at < side.stop for at, side in zip(pin.voxel, box, strict=True)):
             codes[tuple(at - side.start for at, side in zip(pin.voxel, box, strict=True))] = code * pin.inside
-    exact = [(each.axis, each.index) for each in segment.outlines if each.exact]
-    kept = _on_slices(box, (*segment.locked_slices, *exact))
+    kept = _on_slices(box, segment.kept_slices)
     kept |= (old & MANUAL) != 0
     np.copyto(codes, old, where=kept)
     return state.with_block(segment_id, state.block(segment_id).overwritten(Block.at(box, codes)))
