@@ -42,8 +42,11 @@ class Job:
         work: Callable[[Progress], Any],
         done: Callable[[Any], object],
         failed: Callable[[Exception], object],
+        task: Task | None = None,
     ) -> None:
-        self.title, self.fraction, self.message = title, 0.0, ""
+        self.title, self.fraction, self.message, self.task = title, 0.0, "", task
+        self.is_paced = False
+        """Whether it has come to an animation that can be slowed and paused."""
         self.previews: deque[object] = deque()
         self.cancel = threading.Event()
         self._work, self._done, self._failed = work, done, failed
@@ -76,7 +79,8 @@ class Job:
 
     def _preview(self, preview: object) -> None:
         self.previews.append(preview)
-        if self._pacer is not None and isinstance(preview, ContourFrame):
+        if self._pacer is not None and isinstance(preview, ContourFrame) and self.task and self.task.animated:
+            self.is_paced = True
             self._pacer.wait(self._progress)
 
 
@@ -100,6 +104,7 @@ class JobRunner(QObject):
         self._timer = QTimer(self, interval=POLL_MS, timeout=self._poll)
         session.task_requested.connect(self._queue_task)
         session.opened.connect(self.cancel_all)
+        session.rewinding.connect(self._cancel_tasks)
 
     @property
     def is_idle(self) -> bool:
@@ -126,6 +131,10 @@ class JobRunner(QObject):
             job.start()
         self._timer.start()
 
+    def set_speed(self, frames_per_second: float | None) -> None:
+        self.pacer.frames_per_second = frames_per_second
+        self.progressed.emit()
+
     def cancel(self) -> None:
         """Drop the current job and those behind it at once. Its thread ends by itself, and its result is ignored."""
         self._queue.clear()
@@ -148,6 +157,11 @@ class JobRunner(QObject):
             thread.join(max(deadline - time.monotonic(), 0))
         self._quiet.clear()
 
+    def _cancel_tasks(self) -> None:
+        if self.current is not None and self.current.task is not None:
+            self._session.notify(f"Undo cancelled the running step: {self.current.title}.")
+            self.cancel()
+
     def _teller(self, title: str) -> Callable[[Exception], None]:
         return lambda error: self._session.notify(plain_message(title, error), is_error=True)
 
@@ -156,9 +170,11 @@ class JobRunner(QObject):
             state = self._session.state
             return Job(
                 task.title,
-                lambda progress: task.work(state, progress).prepared(state),
+                # Prepared for the state as it is when the work ends, so merging does not fall to the GUI thread.
+                lambda progress: task.work(state, progress).prepared(self._session.state),
                 lambda edit: self._session.apply(edit) and task.then and task.then(),
                 self._teller(task.title),
+                task,
             )
 
         self._enqueue(make)

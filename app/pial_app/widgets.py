@@ -1,6 +1,7 @@
 """Small widgets that the panels share. Text given to them is always shown as plain text."""
 
 import html
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from PyQt5.QtWidgets import (
     QLayout,
     QPushButton,
     QScrollArea,
+    QSlider,
     QTableWidget,
     QTableWidgetItem,
     QToolButton,
@@ -79,6 +81,28 @@ def number(
     widget.setFocusPolicy(Qt.StrongFocus)
     widget.valueChanged.connect(changed)
     return widget
+
+
+def percent_slider(tip: str, changed: Callable[[float], object]) -> QSlider:
+    """`changed` is given a share from 0 to 1."""
+    widget = QSlider(Qt.Horizontal, maximum=100, toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus)
+    widget.valueChanged.connect(lambda percent: changed(percent / 100))
+    return widget
+
+
+def intensity_field(tip: str, changed: Callable[[], object]) -> QDoubleSpinBox:
+    widget = number(-1e15, 1e15, 1, "", tip, lambda _: changed())
+    widget.setFixedWidth(90)
+    return widget
+
+
+def show_intensity(widget: QDoubleSpinBox, value: float, levels: tuple[float, float]) -> None:
+    """Scans come at any scale, so the step and the decimals follow the range on display."""
+    digits = math.floor(math.log10(levels[1] - levels[0] or 1))
+    with QSignalBlocker(widget):
+        widget.setDecimals(max(2 - digits, 0))
+        widget.setSingleStep(10.0 ** (digits - 2) * 5)
+        widget.setValue(value)
 
 
 class Choice(QComboBox):

@@ -4,3 +4,6 @@ from pathlib import Path
 
 FOLDER = Path(__file__).resolve().parent
 SAMPLE_SCAN = FOLDER / "sample" / "ch2.nii.gz"
+
+# A wheel carries the manual here; a checkout has it at its root.
+MANUAL = FOLDER / "docs" if (FOLDER / "docs").is_dir() else FOLDER.parents[1] / "docs"

@@ -26,6 +26,8 @@ class Pointer:
     mm_per_pixel: float = 0.5
     right_button: bool = False
     shift: bool = False
+    pixel: tuple[float, float] = (0.0, 0.0)
+    """On screen, from the view's top left."""
 
     @property
     def place(self) -> tuple[int, int]:
@@ -41,6 +43,11 @@ class Pointer:
         x, y, z = np.rint(self.position).astype(int).tolist()
         return x, y, z
 
+    @property
+    def cell(self) -> tuple[int, int]:
+        """The voxel, as an index into its slice."""
+        return round(self.point[0]), round(self.point[1])
+
     def is_inside(self, shape: tuple[int, ...]) -> bool:
         return all(0 <= at < size for at, size in zip(self.voxel, shape, strict=True))
 
@@ -48,6 +55,14 @@ class Pointer:
         """The distance on screen to the nearest of some points of this slice."""
         offsets = (np.atleast_2d(points) - self.point) * self.spacing
         return float(np.hypot(*offsets.T).min()) / self.mm_per_pixel
+
+    def is_near(self, voxel: Array, pixels: float = GRAB_PIXELS) -> bool:
+        """Whether a 3D point lies on this slice, within some pixels of the pointer."""
+        return round(voxel[self.axis]) == self.index and self.pixels_to(in_plane(voxel, self.axis)) <= pixels
+
+    def circle(self, radius_mm: float) -> Array:
+        angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+        return self.point + radius_mm * np.column_stack([np.cos(angles), np.sin(angles)]) / self.spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +102,14 @@ class Tool:
     icon = ""
     shortcut = ""
     hint = ""
+    edits_segment = False
+    """Whether it works on the active segment."""
+    is_captioned = False
+    """Whether the toolbar shows its title beside its icon."""
     takes_right_button = False
     """Otherwise a right-drag zooms."""
+    double_click_maximises = True
+    """False where the first click has already changed the study."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -118,5 +139,12 @@ class Tool:
     def abandon(self) -> None:
         """Esc, another tool or another study."""
 
+    def resize(self, steps: int) -> None:
+        """The + and − keys."""
+
     def sketch(self, axis: int, index: int) -> Iterable[Shape]:
         return ()
+
+
+class SegmentTool(Tool):
+    edits_segment = is_captioned = True

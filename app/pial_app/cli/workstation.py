@@ -1,0 +1,73 @@
+"""`pial` with no command: the window, or without a display the sample's result as a picture."""
+
+import argparse
+import os
+import socket
+import sys
+from pathlib import Path
+
+from pial.errors import PialError
+from pial_resources import SAMPLE_SCAN
+
+SAMPLE_FOLDER = Path("pial-sample")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("path", metavar="SCAN", nargs="?", type=Path, help="a scan, a study or a batch's folder")
+    start.add_argument("--sample", action="store_true", help="open the sample head")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.path is not None and not arguments.path.exists():
+        raise PialError(f"{arguments.path}: no such file, folder or command")
+    if not _choose_display():
+        if not arguments.sample:
+            raise PialError("there is no display for the window; `pial segment SCAN -o DIR` needs none")
+        return _segment_sample()
+    from pial_app.application import run_window
+
+    return run_window(SAMPLE_SCAN if arguments.sample else arguments.path)
+
+
+def _choose_display() -> bool:
+    """Pick Qt's platform. False if there is no display, on which Qt would abort the process."""
+    if sys.platform in ("win32", "darwin") or os.environ.get("QT_QPA_PLATFORM", "xcb") != "xcb":
+        return True
+    if _x_server_answers(os.environ.get("DISPLAY", "")):
+        # PyQt5's own Wayland plugin draws no window decorations on GNOME, so XWayland is preferred.
+        os.environ["QT_QPA_PLATFORM"] = "xcb"
+    elif os.environ.get("WAYLAND_DISPLAY"):
+        os.environ["QT_QPA_PLATFORM"] = "wayland"
+    else:
+        return False
+    return True
+
+
+def _x_server_answers(display: str) -> bool:
+    host, _, screen = display.rpartition(":")
+    if host or not screen:
+        return bool(host)  # a remote display is left for Qt to try
+    name = f"/tmp/.X11-unix/X{screen.split('.')[0]}"
+    for address in (name, f"\0{name}"):
+        with socket.socket(socket.AF_UNIX) as probe:
+            if probe.connect_ex(address) == 0:
+                return True
+    return False
+
+
+def _segment_sample() -> int:
+    from pial.api import load, segment
+    from pial.io.atomic import atomic_path
+    from pial.report.slices import outline_picture
+    from pial_app.cli.terminal import terminal_progress
+
+    print("There is no display, so Pial segments the sample without its window.", file=sys.stderr)
+    scan = load(SAMPLE_SCAN)
+    with terminal_progress() as progress:
+        brain = segment(scan, on_progress=progress.report)
+    brain.save(SAMPLE_FOLDER)
+    with atomic_path(SAMPLE_FOLDER / "picture.png") as partial:
+        outline_picture(scan, [(brain.mask.data, "#ffb454")]).save(partial)
+    print(f"The brain is {brain.volumes_ml['Brain']:.0f} ml. Look at {(SAMPLE_FOLDER / 'picture.png').resolve()}")
+    return 0

@@ -1,0 +1,167 @@
+"""The brain's workflow: Classify, Isolate, Outline, Propagate, Surface."""
+
+from __future__ import annotations
+
+from PyQt5.QtWidgets import QWidget
+
+from pial.brain.settings import RECIPES
+from pial.contours.model import FORCES
+from pial.study import steps
+from pial.study.segments import show_surface
+from pial.study.state import BRAIN
+from pial.tissue.methods import METHODS
+from pial.tissue.model import WHITE
+from pial_app.jobs import JobRunner
+from pial_app.panels.cards import Card, Cards
+from pial_app.panels.fields import Fields
+from pial_app.panels.job_bar import SpeedChoice
+from pial_app.panels.outlining import OutlineList
+from pial_app.panels.tissue_dialog import TissueDialog
+from pial_app.session import Session, Work
+from pial_app.tools.sketching import OutlineTool
+from pial_app.tools.toolbox import Toolbox
+from pial_app.views.layers import backgrounds, overlays
+from pial_app.widgets import Choice, button, column, form
+
+_CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
+
+
+class BrainPanel(QWidget):
+    def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
+        super().__init__()
+        self._session, self._jobs, self._toolbox, self._fields = session, jobs, toolbox, Fields(session)
+        self._tissue_dialog: TissueDialog | None = None
+        self.run_all_button = button(
+            "Segment the brain", "auto-fix", "Run every step that needs no drawing (F5)", self.run_all, primary=True
+        )
+        self.run_all_button.setMinimumHeight(32)
+        self.classify, self.isolate = self._classify_card(), self._isolate_card()
+        self.outline = Card(
+            "Outline",
+            "Draw",
+            "Optional. Draw roughly round the brain on three to five slices of one view, with a contour for each "
+            "separate piece. Your outlines override the atlas.",
+            self._start_outlining,
+            OutlineList(session),
+        )
+        self.propagate, self.surface = self._propagate_card(), self._surface_card()
+        self.cards = Cards(self.classify, self.isolate, self.outline, self.propagate, self.surface)
+        self.setLayout(column(self.run_all_button, self.cards, None, margin=8, spacing=8))
+        session.changed.connect(self._refresh)
+
+    def run_all(self) -> None:
+        if self._session.study is not None:
+            self._run("Segmenting the brain", steps.run_all, animated=False)
+
+    def show_tissue_dialog(self) -> TissueDialog:
+        self._tissue_dialog = self._tissue_dialog or TissueDialog(self, self._session, self._jobs, self._toolbox)
+        self._tissue_dialog.show()
+        self._tissue_dialog.raise_()
+        return self._tissue_dialog
+
+    def _classify_card(self) -> Card:
+        fields, tissue = self._fields, "settings.tissue"
+        return Card(
+            "Classify",
+            "Run",
+            "Sorts the voxels into CSF, grey and white matter, and finds the scanner's gain field.",
+            lambda: self._run("Classifying", steps.classify),
+            form(
+                {
+                    "Method": fields.choice(f"{tissue}.method", METHODS, "How the tissues inside the brain are found"),
+                    "Contrast": fields.choice(
+                        f"{tissue}.contrast", _CONTRASTS, "The scan's weighting, which names the classes"
+                    ),
+                    "Iterations": fields.number(
+                        f"{tissue}.iterations", 1, 50, 1, "", "More follow a stronger gain field"
+                    ),
+                    "Field width": fields.number(
+                        f"{tissue}.field_mm", 20, 300, 10, "mm", "How smooth the gain field is"
+                    ),
+                    "Show": fields.view_choice(
+                        "background", lambda: backgrounds(self._session.state), "The image under the overlay"
+                    ),
+                }
+            ),
+            fields.check(
+                "settings.use_atlas", "Use the adult atlas", "Turn this off for heads that no adult atlas fits"
+            ),
+            button(
+                "Classes and channels…",
+                "chart-histogram",
+                "Your own classes, training points and further contrasts",
+                self.show_tissue_dialog,
+            ),
+        )
+
+    def _isolate_card(self) -> Card:
+        fields, path = self._fields, "settings.morphology"
+        self._cortex = fields.number(f"{path}.cortex_mm", 1, 15, 0.5, "mm", "How far white matter grows into grey")
+        self._dilate = fields.number(f"{path}.dilate_mm", 0, 15, 0.5, "mm", "A little more than the erosion")
+        self.stage = fields.view_choice("overlay", self._stages, "Look at each intermediate mask")
+        rows = {
+            "Recipe": fields.choice(f"{path}.recipe", RECIPES, "The first is the usual one"),
+            "Erode": fields.number(f"{path}.erode_mm", 0, 12, 0.5, "mm", "The radius of the thickest connector to cut"),
+            "Dilate": self._dilate,
+            "Cortex": self._cortex,
+            "Show": self.stage,
+        }
+        about = "Cuts the thin connectors between brain and skull, and keeps the largest piece."
+        return Card("Isolate", "Run", about, lambda: self._run("Isolating", steps.isolate), form(rows))
+
+    def _propagate_card(self) -> Card:
+        fields, path = self._fields, "settings.balloon"
+        rows = {
+            "Force": fields.choice(f"{path}.force", FORCES, "The other two are there for comparison"),
+            "Elasticity": fields.number(
+                f"{path}.elasticity_mm", 0, 10, 0.5, "mm", "The tightest bend that the contour follows"
+            ),
+            "Rigidity": fields.number(f"{path}.rigidity_mm", 0, 10, 0.5, "mm", "Ripples of this size are flattened"),
+            "Speed": SpeedChoice(self._jobs),
+        }
+        about = "The balloon spreads from each outline to the next slice and on, and drops what is not brain."
+        return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), form(rows))
+
+    def _surface_card(self) -> Card:
+        self.surface_choice = Choice({BRAIN: "Brain"}, "What the 3D view shows", lambda _: self._show_surface())
+        about = "Shows the result in 3D. The Plan tab adds skin, slices, clipping and measurements."
+        return Card("Surface", "Show", about, self._show_surface, form({"Surface": self.surface_choice}))
+
+    def _stages(self) -> dict[str, str]:
+        offered = overlays(self._session).items()
+        return {"segments": "Result"} | {
+            key: key.removeprefix("stage:") for key, _ in offered if key.startswith("stage:")
+        }
+
+    def _run(self, title: str, work: Work, animated: bool = True) -> None:
+        self._toolbox.current.accept()
+        self._session.set_view(active_segment=BRAIN, overlay_visible=True)
+        self._session.run(title, work, self._show_result, animated)
+
+    def _show_result(self) -> None:
+        self._session.set_view(overlay="classes" if self._session.state.is_empty(BRAIN) else "segments")
+
+    def _start_outlining(self) -> None:
+        self._session.set_view(active_segment=BRAIN, overlay_visible=True)
+        self._toolbox.select(OutlineTool)
+
+    def _show_surface(self) -> None:
+        chosen = self.surface_choice.value
+        self._session.edit("Show a surface", lambda state: show_surface(state, chosen))
+        if self._session.state.is_empty(BRAIN):
+            self.run_all()
+
+    def _refresh(self) -> None:
+        state = self._session.state
+        brain, from_white = state.segment(BRAIN), state.settings.morphology.recipe == "white"
+        self._cortex.setEnabled(from_white)
+        self._dilate.setEnabled(not from_white)
+        whites = (BRAIN + each.value for each in state.classes if each.kind == WHITE and state.has(BRAIN + each.value))
+        self.surface_choice.offer({each: state.segment(each).name for each in (BRAIN, *whites)})
+        in_3d = [each.id for each in state.segments if each.in_3d and BRAIN in (each.id, each.within)]
+        self.surface_choice.show_value(in_3d[0] if in_3d else BRAIN)
+        self.classify.show_done(state.head is not None)
+        self.isolate.show_done(state.isolation is not None)
+        self.outline.show_done(bool(brain.outlines))
+        self.propagate.show_done(brain.disagreement is not None)
+        self.surface.show_done(bool(in_3d) and state.block(BRAIN).values.size > 0)

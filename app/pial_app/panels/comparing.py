@@ -1,0 +1,99 @@
+"""Comparing two results, or a result and a reference."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from PyQt5.QtWidgets import QDialog, QWidget
+
+from pial.io import read_labels
+from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
+from pial.progress import Progress
+from pial.study.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
+from pial.study.state import Result, State
+from pial.study.study import Edit
+from pial.volume import Array
+from pial_app.dialogs import IMAGE_FILTER
+from pial_app.jobs import JobRunner
+from pial_app.session import Session
+from pial_app.widgets import Choice, Table, ask_open_path, button, check_box, column, form, label, row
+
+
+class ComparePanel(QWidget):
+    def __init__(self, session: Session, jobs: JobRunner) -> None:
+        super().__init__()
+        self._session, self._jobs = session, jobs
+        self._results: object = None
+        self._compared: object = None
+        self.first = Choice({}, "The result to judge", lambda _: None)
+        self.second = Choice({}, "Another result, or a reference", lambda _: None)
+        self.as_masks = check_box("As masks", "Ignore which label a voxel has", lambda _: None)
+        self.compare_button = button("Compare", "", "Show the disagreement map and the table", self._compare)
+        load = button("Load a reference…", "", "A label map from a file", self._ask_reference)
+        self.spread, self.overlap, self._edges = Table(), Table(), Table()
+        self.spread.setToolTip("Each tissue method that you run in Classify adds a row")
+        self.tables = QDialog(self, windowTitle="Comparison")
+        self._caption = label(role="heading", wrap=True)
+        self.tables.setLayout(
+            column(self._caption, self.overlap, label("Distances between the edges", "heading"), self._edges, margin=12)
+        )
+        self.tables.resize(1040, 400)
+        choices = form({"First": self.first, "Second": self.second})
+        self.setLayout(column(choices, row(self.as_masks, self.compare_button), load, self.spread, margin=8))
+        session.changed.connect(self._refresh)
+
+    def load_reference(self, path: Path) -> None:
+        warnings: list[str] = []
+
+        def work(state: State, _progress: Progress) -> Edit:
+            labels = read_labels(path, state.scan)
+            warnings.extend(labels.warnings)
+            result = Result(path.name, labels.data, is_reference=True)
+            return Edit("Load a reference", lambda state: replace(state, results=(*state.results, result)))
+
+        def choose_it() -> None:
+            self.second.setCurrentIndex(self.second.count() - 1)
+            self._session.warn(warnings)
+
+        self._session.run("Loading the reference", work, choose_it)
+
+    def _ask_reference(self) -> None:
+        if (path := ask_open_path(self, "Load a reference", IMAGE_FILTER)) is not None:
+            self.load_reference(path)
+
+    def _compare(self) -> None:
+        state, keys, as_masks = self._session.state, (self.first.value, self.second.value), self.as_masks.isChecked()
+        caption = f"Result: {self.first.currentText()}.   Reference: {self.second.currentText()}."
+
+        def work(progress: Progress) -> tuple[Array, list[Comparison]]:
+            first, second = (label_map(state, key) != 0 if as_masks else label_map(state, key) for key in keys)
+            return disagreement_map(first, second), compare_labels(first, second, state.scan.spacing, progress=progress)
+
+        def show(found: tuple[Array, list[Comparison]]) -> None:
+            codes, comparisons = found
+            names = {1: "Mask"} if as_masks else label_names(state, keys[0])
+            self._caption.setText(caption)
+            self.overlap.show_rows(*overlap_table(comparisons, names))
+            self._edges.show_rows(*edge_table(comparisons, names))
+            self._compared = state.voxels
+            self._session.set_comparison(codes)
+            self._session.set_view(overlay="comparison", overlay_visible=True)
+            self.tables.show()
+
+        self._jobs.start("Comparing", work, show)
+
+    def _refresh(self) -> None:
+        state = self._session.state
+        if self._session.comparison is not None and state.voxels != self._compared:
+            self._session.set_comparison(None)  # it would hide the edit
+        for choice in (self.first, self.second):
+            choice.offer(comparable(state))
+        if state.results is not self._results:
+            self._results = state.results
+            if self.first.value == self.second.value or self.second.value == "brain":
+                self.first.setCurrentIndex(0)
+                self.second.setCurrentIndex(self.second.count() - 1)
+            self._jobs.start_quietly(
+                "Measuring the spread", lambda _: volume_spread(state), lambda table: self.spread.show_rows(*table)
+            )

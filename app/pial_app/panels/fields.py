@@ -1,0 +1,64 @@
+"""Widgets that show one value of the study's settings or of the view, and change it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+from PyQt5.QtWidgets import QCheckBox, QDoubleSpinBox
+
+from pial_app.session import Session
+from pial_app.widgets import Choice, check_box, number, show_quietly
+
+
+def _with(holder: Any, path: str, value: Any) -> Any:
+    name, _, rest = path.partition(".")
+    return replace(holder, **{name: _with(getattr(holder, name), rest, value) if rest else value})
+
+
+class Fields:
+    """A `path` names a value in the state, such as "settings.morphology.erode_mm". Changes are undo steps."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+
+    def set(self, path: str, value: Any) -> None:
+        if attrgetter(path)(self._session.state) != value:
+            self._session.edit("Change a setting", lambda state: _with(state, path, value), path)
+
+    def number(self, path: str, low: float, high: float, step: float, unit: str, tip: str) -> QDoubleSpinBox:
+        def changed(value: float) -> None:
+            self.set(path, type(attrgetter(path)(self._session.state))(value))
+
+        widget = number(low, high, step, unit, tip, changed, low)
+        self._follow(path, lambda value: show_quietly(widget, value))
+        return widget
+
+    def choice(self, path: str, titles: Mapping[Any, str], tip: str) -> Choice:
+        widget = Choice(titles, tip, lambda value: self.set(path, value))
+        self._follow(path, widget.show_value)
+        return widget
+
+    def check(self, path: str, text: str, tip: str) -> QCheckBox:
+        widget = check_box(text, tip, lambda value: self.set(path, value))
+        self._follow(path, lambda value: show_quietly(widget, value))
+        return widget
+
+    def view_choice(self, name: str, titles: Callable[[], Mapping[str, str]], tip: str) -> Choice:
+        """For a field of the view. A value that is not on offer shows as the first that is."""
+        widget = Choice({}, tip, lambda value: self._session.set_view(**{name: value}))
+
+        def show(names: set[str] | None = None) -> None:
+            if names is None or name in names:
+                offered, value = titles(), getattr(self._session.view, name)
+                widget.offer(offered)
+                widget.show_value(value if value in offered else next(iter(offered)))
+
+        self._session.changed.connect(show)
+        self._session.view_changed.connect(show)
+        return widget
+
+    def _follow(self, path: str, show: Callable[[Any], None]) -> None:
+        self._session.changed.connect(lambda: show(attrgetter(path)(self._session.state)))

@@ -1,0 +1,61 @@
+"""The active segment's outlines: how many there are, going from one to the next, and removing one."""
+
+from __future__ import annotations
+
+from PyQt5.QtWidgets import QWidget
+
+from pial.study.outlines import propagation_axis, remove_outline
+from pial.study.state import Outline
+from pial.volume import AXES
+from pial_app.session import Session
+from pial_app.widgets import icon_button, label, row
+
+
+class OutlineList(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.summary = label(wrap=True)
+        self._previous = icon_button("chevron-left", "Go to the previous outlined slice", lambda: self._go(-1))
+        self._next = icon_button("chevron-right", "Go to the next outlined slice", lambda: self._go(1))
+        self.remove_button = icon_button("delete-outline", "Remove this slice's outline", self._remove)
+        layout = row(self.summary, self._previous, self._next, self.remove_button, spacing=0)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        session.changed.connect(self._refresh)
+        session.view_changed.connect(lambda _: self._refresh())
+
+    def _here(self) -> Outline | None:
+        cursor, axis = self._session.view.cursor, self._session.active_axis
+        shown = (each for each in self._session.active.outlines if each.index == cursor[each.axis])
+        return max(shown, key=lambda each: each.axis == axis, default=None)
+
+    def _refresh(self) -> None:
+        segment = self._session.active
+        axis, total = propagation_axis(segment), len(segment.outlines)
+        along = sum(each.axis == axis for each in segment.outlines)
+        if axis is None:
+            self.summary.setText(f"{total} mended" if total else "No outlines yet")
+        else:
+            others = f", and {total - along} more" if total > along else ""
+            self.summary.setText(f"{along} {AXES[axis]} slice{'s' * (along > 1)}{others}")
+        self._previous.setEnabled(total > 0)
+        self._next.setEnabled(total > 0)
+        self.remove_button.setEnabled(self._here() is not None)
+
+    def _go(self, direction: int) -> None:
+        places = sorted((each.axis, each.index) for each in self._session.active.outlines)[::direction]
+        here, cursor = self._here(), self._session.view.cursor
+        if here is not None:
+            axis, index = places[(places.index((here.axis, here.index)) + 1) % len(places)]
+        else:
+            axis, index = next((each for each in places if (each[1] - cursor[each[0]]) * direction > 0), places[0])
+        self._session.active_axis = axis
+        self._session.show_slice(axis, index)
+
+    def _remove(self) -> None:
+        segment_id, here = self._session.active.id, self._here()
+        if here is not None:
+            self._session.edit(
+                "Remove an outline", lambda state: remove_outline(state, segment_id, here.axis, here.index)
+            )

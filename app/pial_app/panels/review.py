@@ -1,0 +1,120 @@
+"""The review list: where the active segment is doubtful."""
+
+from __future__ import annotations
+
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QWidget
+
+from pial.brain.model import CHECK, FAILED, OK, Finding
+from pial.study.review import Review, review
+from pial.volume import AXES
+from pial_app import theme
+from pial_app.jobs import JobRunner
+from pial_app.session import Session
+from pial_app.views.grid import ViewGrid
+from pial_app.widgets import button, column, label, row
+
+_CALM_MS = 300
+"""How long the study must rest before it is checked again."""
+_STATUSES = {
+    OK: ("The checks found nothing doubtful.", theme.GOOD),
+    CHECK: ("Look at these places:", theme.WARNING),
+    FAILED: ("This result looks wrong.", theme.DANGER),
+}
+
+
+class ReviewPanel(QWidget):
+    def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid) -> None:
+        super().__init__()
+        self._session, self._jobs, self._views = session, jobs, views
+        self.review: Review | None = None
+        self._reviewed: object = None
+        self._timer = QTimer(self, singleShot=True, interval=_CALM_MS, timeout=self._start)
+        self.status = label(wrap=True)
+        self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        self.list.setResizeMode(QListWidget.Adjust)
+        self.list.itemClicked.connect(lambda item: self._go_to(self.list.row(item)))
+        self._next = button("Next doubt", "", "Go to the next doubtful slice (N)", self.next_doubt)
+        self.suggest_button = button(
+            "Best slice", "draw", "Go to the slice where one more outline would help most", self._suggest
+        )
+        self.setLayout(column(self.status, self.list, row(self._next, self.suggest_button), margin=8))
+        session.opened.connect(lambda: self._show(None))
+        session.changed.connect(self._on_change)
+        session.view_changed.connect(lambda names: "active_segment" in names and self._on_change())
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._timer.isActive())
+
+    def next_doubt(self) -> None:
+        findings = self.review.findings if self.review else ()
+        placed = [place for place, each in enumerate(findings) if each.slices or each.voxel]
+        if placed:
+            self._go_to(next((each for each in placed if each > self.list.currentRow()), placed[0]))
+        else:
+            self._session.notify("No slice is doubtful.")
+
+    def stop(self) -> None:
+        self._timer.stop()
+
+    def _on_change(self) -> None:
+        state, segment = self._session.state, self._session.active
+        subject = (
+            state.scan,
+            state.blocks(segment.id),
+            state.head,
+            segment.outlines,
+            segment.locked_slices,
+            segment.disagreement,
+        )
+        if subject != self._reviewed:
+            self._reviewed = subject
+            self._timer.start()
+
+    def _start(self) -> None:
+        state, segment_id = self._session.state, self._session.active.id
+        self._jobs.start_quietly(
+            "Checking the result", lambda progress: review(state, segment_id, progress), self._show
+        )
+
+    def _show(self, found: Review | None) -> None:
+        self.review = found
+        text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
+        self.status.setText(text)
+        self.status.setStyleSheet(f"color: {colour}")
+        self.list.clear()
+        for finding in found.findings if found else ():
+            self.list.addItem(QListWidgetItem(theme.icon("alert-outline", theme.WARNING), self._describe(finding)))
+        self._next.setEnabled(bool(found and found.findings))
+        self.suggest_button.setEnabled(bool(found and found.suggestion))
+        for view in self._views.slices:
+            view.show_doubt(found.doubt[view.axis] if found else None)
+
+    def _describe(self, finding: Finding) -> str:
+        if finding.axis is None or not finding.slices:
+            return finding.message
+        numbers = [self._session.slice_number(finding.axis, each) for each in finding.slices]
+        where = f"slices {min(numbers)}–{max(numbers)}" if len(numbers) > 1 else f"slice {numbers[0]}"
+        return f"{finding.message}\n{AXES[finding.axis].capitalize()} {where}"
+
+    def _go_to(self, place: int) -> None:
+        assert self.review is not None
+        finding = self.review.findings[place]
+        self.list.setCurrentRow(place)
+        if finding.axis is not None:
+            self._views.reveal(finding.axis)
+        if finding.voxel is not None:
+            self._session.move_cursor(finding.voxel)
+        elif finding.axis is not None and finding.slices:
+            self._session.show_slice(finding.axis, finding.slices[len(finding.slices) // 2])
+
+    def _suggest(self) -> None:
+        if self.review is not None and self.review.suggestion is not None:
+            axis, index = self.review.suggestion
+            self._views.reveal(axis)
+            self._session.show_slice(axis, index)
+            self._session.notify(
+                f"One more outline would help most on {AXES[axis]} slice {self._session.slice_number(axis, index)}."
+            )

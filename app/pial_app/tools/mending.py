@@ -1,0 +1,208 @@
+"""Mending a result by its contours and by pins. Either propagates again round the change, in the same undo step."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.contours.model import Pin
+from pial.contours.raster import trace_contours
+from pial.contours.reshape import drag, redraw
+from pial.progress import Progress
+from pial.study.draft import Change, EditDraft
+from pial.study.outlines import add_or_cut, fill_outline, set_exact, set_pins, set_rough
+from pial.study.propagation import add_mend, add_pin_effect
+from pial.study.state import State
+from pial.study.study import Edit
+from pial.study.voxels import AUTOMATIC, PROPAGATED
+from pial.volume import Array, Mask
+from pial_app.session import Session
+from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape
+
+_COLOUR = "#7fe3ff"
+_CLICK_PIXELS = 3.0
+
+
+def edit_and_propagate(
+    session: Session, label: str, change: Change, follow: Callable[[EditDraft, Progress], None]
+) -> None:
+    """Apply a gesture at once and, if the active segment holds a computed result, let `follow` bring that in line."""
+    codes = session.state.block(session.active.id).values
+    computed = bool((codes == AUTOMATIC).any() or (codes == PROPAGATED).any())
+    key = secrets.token_hex(8)
+
+    def work(state: State, progress: Progress) -> Edit:
+        draft = EditDraft(state)
+        follow(draft, progress)
+        return draft.edit(label, key)
+
+    if session.edit(label, change, key) and computed:
+        session.run("Propagating the change", work)
+
+
+@dataclass(frozen=True, eq=False)
+class _Grip:
+    """The contour under the pointer: one of a rough outline's, or a border of the segment itself."""
+
+    contour: Array
+    rough: bool
+
+
+class MendTool(SegmentTool):
+    title, icon, shortcut = "Mend", "vector-curve", "M"
+    hint = (
+        "Drag a contour. A stroke across it, or with Shift along it, redraws it; a loop adds one; right-click deletes."
+    )
+    takes_right_button = True
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.radius_mm = 12.0
+        self._stroke: list[Pointer] = []
+        self._grip: _Grip | None = None
+        self._hovered: tuple[Pointer, _Grip] | None = None
+        self._known: tuple[object, list[_Grip]] = (None, [])
+
+    def resize(self, steps: int) -> None:
+        self.radius_mm = float(np.clip(self.radius_mm + 2 * steps, 2, 60))
+        self.redraw.emit()
+
+    def hover(self, pointer: Pointer | None) -> None:
+        grip = self._nearest(pointer) if pointer else None
+        if grip or self._hovered:
+            self._hovered = (pointer, grip) if pointer and grip else None
+            self.redraw.emit()
+
+    def press(self, pointer: Pointer) -> None:
+        self.hover(None)
+        if not pointer.right_button:
+            self._stroke, self._grip = [pointer], None if pointer.shift else self._nearest(pointer)
+        elif grip := self._nearest(pointer) or self._enclosing(pointer):
+            self._replace("Delete a contour", pointer, grip, None)
+
+    def drag(self, pointer: Pointer) -> None:
+        if self._stroke:
+            self._stroke.append(pointer)
+            self.redraw.emit()
+
+    def release(self, pointer: Pointer) -> None:
+        stroke = np.array([each.point for each in self._stroke])
+        if any(pointer.pixels_to(each) > _CLICK_PIXELS for each in stroke):
+            if self._grip is not None:
+                self._replace("Drag a contour", pointer, self._grip, self._dragged(self._grip))
+            else:
+                self._finish_stroke(pointer, stroke)
+        self.abandon()
+
+    def abandon(self) -> None:
+        self._stroke, self._grip, self._hovered = [], None, None
+        self.redraw.emit()
+
+    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        if self._stroke and self._stroke[0].place == (axis, index):
+            if self._grip is not None:
+                yield Shape(self._dragged(self._grip), _COLOUR, "loop", width=2)
+            else:
+                yield Shape(np.array([each.point for each in self._stroke]), _COLOUR, width=2)
+        elif self._hovered and self._hovered[0].place == (axis, index):
+            yield Shape(self._hovered[1].contour, _COLOUR, "loop")
+            yield Shape(self._hovered[0].circle(self.radius_mm), _COLOUR, "loop", dashed=True, width=1)
+
+    def _dragged(self, grip: _Grip) -> Array:
+        first, last = self._stroke[0], self._stroke[-1]
+        return drag(grip.contour, first.point, last.point, first.spacing, self.radius_mm)
+
+    def _finish_stroke(self, pointer: Pointer, stroke: Array) -> None:
+        length = np.hypot(*(np.diff(stroke, axis=0) * pointer.spacing).T).sum() / pointer.mm_per_pixel
+        ends_apart = pointer.pixels_to(stroke[0])
+        if ends_apart > min(0.15 * length, 4 * GRAB_PIXELS):
+            for grip in self._grips(pointer):
+                touching = [
+                    place for place, each in enumerate(self._stroke) if each.pixels_to(grip.contour) <= GRAB_PIXELS
+                ]
+                stretch = stroke[touching[0] : touching[-1] + 1] if touching else stroke[:0]
+                if len(stretch) > 1 and self._stroke[touching[0]].pixels_to(stretch[-1]) > 2.5 * GRAB_PIXELS:
+                    self._replace("Redraw a contour", pointer, grip, redraw(grip.contour, stretch, pointer.spacing))
+                    return
+        if ends_apart < 0.5 * length:
+            self._replace("Add a contour", pointer, None, stroke)
+        else:
+            self.session.notify("To redraw, start and end the stroke on one contour. To add a contour, draw a loop.")
+
+    def _replace(self, label: str, pointer: Pointer, old: _Grip | None, new: Array | None) -> None:
+        segment, (axis, index) = self.session.active, pointer.place
+        outline = segment.outline(axis, index)
+        is_rough = old.rough if old else bool(outline and not outline.exact and not self._section(pointer).any())
+
+        def change(state: State) -> State:
+            if outline is not None and is_rough:
+                kept = tuple(each for each in outline.contours if old is None or each is not old.contour)
+                return set_rough(state, axis, index, kept if new is None else (*kept, new))
+            return set_exact(state, segment.id, axis, index, self._mended(pointer, old, new))
+
+        edit_and_propagate(
+            self.session, label, change, lambda draft, progress: add_mend(draft, segment.id, axis, index, progress)
+        )
+
+    def _mended(self, pointer: Pointer, old: _Grip | None, new: Array | None) -> Mask:
+        state, mask = self.session.state, self._section(pointer)
+        after = fill_outline(state, pointer.axis, [] if new is None else [new])
+        if old is None:
+            return add_or_cut(mask, after)
+        before = fill_outline(state, pointer.axis, [old.contour])
+        gained, lost = after & ~before, before & ~after
+        if _is_hole(mask, before):
+            gained, lost = lost, gained
+        return (mask | gained) & ~lost
+
+    def _section(self, pointer: Pointer) -> Mask:
+        return self.session.state.plane(self.session.active.id, *pointer.place)
+
+    def _grips(self, pointer: Pointer) -> list[_Grip]:
+        segment = self.session.active
+        key = (segment, self.session.state.blocks(segment.id), pointer.place)
+        if key != self._known[0]:
+            outline = segment.outline(*pointer.place)
+            rough = [_Grip(each, True) for each in (outline.contours if outline else ())]
+            self._known = key, [*(_Grip(each, False) for each in trace_contours(self._section(pointer))), *rough]
+        return self._known[1]
+
+    def _nearest(self, pointer: Pointer) -> _Grip | None:
+        nearest = min(self._grips(pointer), key=lambda each: pointer.pixels_to(each.contour), default=None)
+        return nearest if nearest and pointer.pixels_to(nearest.contour) <= GRAB_PIXELS else None
+
+    def _enclosing(self, pointer: Pointer) -> _Grip | None:
+        """The smallest contour round the pointer."""
+        if not pointer.is_inside(self.session.state.scan.shape):
+            return None
+        filled = {each: fill_outline(self.session.state, pointer.axis, [each.contour]) for each in self._grips(pointer)}
+        around = [grip for grip, inside in filled.items() if inside[pointer.cell]]
+        return min(around, key=lambda each: filled[each].sum(), default=None)
+
+
+def _is_hole(mask: Mask, enclosed: Mask) -> bool:
+    """Whether a border of `mask` has the mask outside it: then the first voxel that it encloses is not in the mask."""
+    return not mask.flat[enclosed.argmax()]
+
+
+class PinTool(SegmentTool):
+    title, icon, shortcut = "Pin", "pin", "P"
+    hint = "Click where the segment is missing; right-click where it should not be. Click a pin to remove it."
+    takes_right_button, double_click_maximises = True, False
+
+    def press(self, pointer: Pointer) -> None:
+        segment = self.session.active
+        if not pointer.is_inside(self.session.state.scan.shape):
+            return
+        hit = next((each for each in segment.pins if pointer.is_near(np.array(each.voxel))), None)
+        pin = hit or Pin(pointer.voxel, inside=not pointer.right_button)
+        pins = [each for each in segment.pins if each is not hit] if hit else [*segment.pins, pin]
+        edit_and_propagate(
+            self.session,
+            "Remove a pin" if hit else "Pin",
+            lambda state: set_pins(state, segment.id, pins),
+            lambda draft, progress: add_pin_effect(draft, segment.id, pin, progress),
+        )

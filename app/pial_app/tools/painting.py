@@ -1,0 +1,145 @@
+"""Tools that paint voxels: the brush, the fill and the island picker."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pial.morphology.components import component_at
+from pial.study.operations import choose_island
+from pial.study.state import State
+from pial.study.voxels import EMPTY, INSIDE, Block, box_shape, plane_box, union
+from pial.study.writing import paint
+from pial.volume import Array, Box, Mask
+from pial_app.session import Session
+from pial_app.tools.tool import Draft, Pointer, SegmentTool, Shape
+
+BRUSH_MM = (0.5, 60.0)
+BY_INTENSITY = "intensity"
+
+
+class LimitedTool(SegmentTool):
+    """A tool that can be kept to one tissue class or segment (`limit` is its id), or to a range of intensities."""
+
+    takes_right_button, double_click_maximises = True, False
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.limit: int | str | None = None
+        self.intensities = (0.0, 0.0)
+
+    def allowed(self, state: State, box: Box) -> Mask:
+        if self.limit == BY_INTENSITY:
+            values = state.scan.data[box]
+            return (values >= self.intensities[0]) & (values <= self.intensities[1])
+        if isinstance(self.limit, int) and state.has(self.limit):
+            # A tissue's own voxels reach beyond the brain, which is where brain is painted in.
+            return (state.block(self.limit).read(box) & INSIDE).view(np.bool_)
+        return np.ones(box_shape(box), bool)
+
+
+class BrushTool(LimitedTool):
+    title, icon, shortcut = "Brush", "brush", "4"
+    hint = "The left button paints and the right erases. + and − change the size."
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.size_mm = 6.0
+        self.in_3d = False
+        self._pointer: Pointer | None = None
+        self._box = EMPTY.box
+
+    def resize(self, steps: int) -> None:
+        self.size_mm = float(np.clip(self.size_mm + steps * (1 if self.size_mm < 10 + steps else 2), *BRUSH_MM))
+        self.redraw.emit()
+
+    def hover(self, pointer: Pointer | None) -> None:
+        self._pointer = pointer
+        self.redraw.emit()
+
+    def press(self, pointer: Pointer) -> None:
+        region = np.zeros(self.session.state.scan.shape, bool)
+        self.draft = Draft(self.session.active.id, region, inside=not pointer.right_button)
+        self._pointer, self._box = pointer, EMPTY.box
+        self.drag(pointer)
+
+    def drag(self, pointer: Pointer) -> None:
+        if self.draft is not None and self._pointer is not None:
+            state = self.session.state
+            box, covered = self._sweep(state, self._pointer.position, pointer)
+            self.draft.region[box] |= covered & self.allowed(state, box)
+            self._box = union(self._box, box)
+        self.hover(pointer)
+
+    def release(self, pointer: Pointer) -> None:
+        draft, self.draft = self.draft, None
+        if draft is not None:
+            region = Block.at(self._box, draft.region[self._box])
+            label = "Paint" if draft.inside else "Erase"
+            self.session.edit(label, lambda state: paint(state, draft.segment_id, region, draft.inside))
+        self.redraw.emit()
+
+    def abandon(self) -> None:
+        self.draft = None
+        self.hover(None)
+
+    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        if self._pointer is not None and self._pointer.place == (axis, index):
+            yield Shape(self._pointer.circle(self.size_mm / 2), "#ffffff", "loop", dashed=self.in_3d, width=1)
+
+    def _sweep(self, state: State, start: Array, pointer: Pointer) -> tuple[Box, Mask]:
+        """The voxels that the brush covers on its straight way from `start` to the pointer."""
+        spacing, end = np.array(state.scan.spacing), pointer.position
+        reach = self.size_mm / 2 / spacing
+        if not self.in_3d:
+            reach[pointer.axis] = 0
+        low = np.clip(np.floor(np.minimum(start, end) - reach), 0, state.scan.shape).astype(int).tolist()
+        high = np.clip(np.ceil(np.maximum(start, end) + reach) + 1, 0, state.scan.shape).astype(int).tolist()
+        box = tuple(slice(*side) for side in zip(low, high, strict=True))
+        offsets = [
+            ((grid - at) * step).astype(np.float32)
+            for grid, at, step in zip(np.ogrid[box], start, spacing, strict=True)
+        ]
+        way = ((end - start) * spacing).tolist()
+        along = np.clip(
+            sum(each * part for each, part in zip(offsets, way, strict=True)) / (math.hypot(*way) ** 2 or 1), 0, 1
+        )
+        squared = sum((each - along * part) ** 2 for each, part in zip(offsets, way, strict=True))
+        covered = np.asarray(squared <= (self.size_mm / 2) ** 2)
+        if pointer.is_inside(state.scan.shape):
+            # A brush finer than the voxels still paints the one under it.
+            covered[tuple(at - first for at, first in zip(pointer.voxel, low, strict=True))] = True
+        return box, covered
+
+
+class FillTool(LimitedTool):
+    title, icon, shortcut = "Fill", "format-color-fill", "F"
+    hint = "Click in a gap to fill it on this slice; right-click a patch to erase it."
+
+    def press(self, pointer: Pointer) -> None:
+        state, segment, inside = self.session.state, self.session.active, not pointer.right_button
+        if not pointer.is_inside(state.scan.shape):
+            return
+        box = plane_box(state.scan.shape, *pointer.place)
+        open_to_fill = (state.mask(segment.id, box) != inside) & self.allowed(state, box)
+        x, y, z = (0 if axis == pointer.axis else at for axis, at in enumerate(pointer.voxel))
+        if not open_to_fill[x, y, z]:
+            self.session.notify("There is nothing to fill or erase under the pointer.")
+            return
+        region = Block.at(box, component_at(open_to_fill, (x, y, z))).trimmed()
+        self.session.edit("Fill" if inside else "Erase a patch", lambda state: paint(state, segment.id, region, inside))
+
+
+class IslandTool(SegmentTool):
+    title, icon, shortcut = "Island", "shape-outline", "I"
+    hint = "Click a piece of the segment to keep only that, in 3D; right-click to remove it."
+    takes_right_button, double_click_maximises = True, False
+
+    def press(self, pointer: Pointer) -> None:
+        segment_id, keep = self.session.active.id, not pointer.right_button
+        if pointer.is_inside(self.session.state.scan.shape):
+            self.session.run(
+                "Finding the island", lambda state, _: choose_island(state, segment_id, pointer.voxel, keep)
+            )

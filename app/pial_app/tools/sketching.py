@@ -1,0 +1,109 @@
+"""Closed contours, drawn freehand or point by point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pial.study.outlines import add_contour, fill_outline
+from pial.study.voxels import Block, plane_box
+from pial.study.writing import paint
+from pial.volume import Array
+from pial_app.session import Session
+from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape
+
+_FREEHAND_PIXELS = 3.0
+_KEYS = "Enter accepts, Backspace drops a point, Esc abandons."
+
+
+class SketchTool(SegmentTool):
+    """A click adds a point and a drag adds a stroke. Coming back to the first point closes the contour."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._strokes: list[list[tuple[float, float]]] = []
+        self._first: Pointer | None = None
+        self._hovered: Pointer | None = None
+        self._segment_id = 0
+
+    @property
+    def is_drawing(self) -> bool:
+        return len(self._points()) > 1
+
+    def press(self, pointer: Pointer) -> None:
+        if self._first is not None and pointer.place != self._first.place:
+            self.accept()
+            self.abandon()
+        if self._first is None:
+            self._first, self._segment_id = pointer, self.session.active.id
+        if not self._strokes or pointer.pixels_to(self._strokes[-1][-1]) > _FREEHAND_PIXELS:
+            self._strokes.append([pointer.point])
+        self.hover(None)
+
+    def drag(self, pointer: Pointer) -> None:
+        if self._strokes and pointer.pixels_to(self._strokes[-1][-1]) >= _FREEHAND_PIXELS:
+            self._strokes[-1].append(pointer.point)
+            self.redraw.emit()
+
+    def release(self, pointer: Pointer) -> None:
+        points = self._points()
+        went_away = any(pointer.pixels_to(each) > 2 * GRAB_PIXELS for each in points)
+        if len(points) > 3 and went_away and pointer.pixels_to(points[0]) <= GRAB_PIXELS:
+            self.accept()
+
+    def hover(self, pointer: Pointer | None) -> None:
+        self._hovered = pointer
+        if self._strokes:
+            self.redraw.emit()
+
+    def accept(self) -> None:
+        points = self._points()
+        # A contour that is refused, on a locked slice for one, stays on screen to be accepted later.
+        if self._first is not None and len(points) >= 3 and self.finish(self._segment_id, self._first, points):
+            self.abandon()
+
+    def drop_last(self) -> None:
+        del self._strokes[-1:]
+        if not self._strokes:
+            self._first = None
+        self.redraw.emit()
+
+    def abandon(self) -> None:
+        self._strokes, self._first = [], None
+        self.redraw.emit()
+
+    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        if self._first is None or self._first.place != (axis, index):
+            return
+        points, colour = self._points(), "#ff7a7a" if self._first.right_button else "#7fe3ff"
+        pending = [self._hovered.point] if self._hovered and self._hovered.place == (axis, index) else []
+        yield Shape(points, colour, width=2)
+        yield Shape(np.array([points[-1], *pending, points[0]]), colour, dashed=True, width=1)
+        yield Shape(np.array([stroke[0] for stroke in self._strokes]), colour, "dots")
+
+    def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        raise NotImplementedError
+
+    def _points(self) -> Array:
+        return np.array([point for stroke in self._strokes for point in stroke]).reshape(-1, 2)
+
+
+class OutlineTool(SketchTool):
+    title, icon, shortcut = "Outline", "draw", "O"
+    hint = f"Draw round the segment, freehand or by clicking points. {_KEYS}"
+
+    def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        return self.session.edit("Outline", lambda state: add_contour(state, segment_id, *first.place, contour))
+
+
+class PolygonTool(SketchTool):
+    title, icon, shortcut = "Polygon", "vector-polygon", "3"
+    hint = f"Paints what you enclose; the right button erases it. {_KEYS}"
+    takes_right_button = True
+
+    def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        state, inside = self.session.state, not first.right_button
+        filled = np.expand_dims(fill_outline(state, first.axis, [contour]), first.axis)
+        region = Block.at(plane_box(state.scan.shape, *first.place), filled).trimmed()
+        return self.session.edit("Polygon", lambda state: paint(state, segment_id, region, inside))

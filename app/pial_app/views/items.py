@@ -1,0 +1,132 @@
+"""The graphics items of a slice. Both work in voxel coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QImage, QPainter, QPen
+
+from pial.volume import Array
+from pial_app.tools.tool import Shape
+from pial_app.views.layers import Layer, blend, border
+
+_FAR = 1e4
+_CROSSHAIR_GAP_PIXELS = 7
+_PIN_RADIUS = 6.0
+
+
+def _pen(colour: str | QColor, width: float, dashed: bool = False) -> QPen:
+    return pg.mkPen(colour, width=width, style=Qt.DashLine if dashed else Qt.SolidLine)
+
+
+class SliceItem(pg.GraphicsObject):
+    """The scan, interpolated, under the overlay with its voxels as they are."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rect = QRectF()
+        self._grey = self._colours = QImage()
+        self._borders: list[tuple[QPen, list[QLineF]]] = []
+
+    def show_slice(self, grey: Array, stack: list[Layer]) -> None:
+        self.prepareGeometryChange()
+        self._rect = QRectF(-0.5, -0.5, *grey.shape)
+        self._grey = _image(grey, QImage.Format_Grayscale8, QImage.Format_RGB32)
+        self._colours = QImage()
+        if any(each.opacity for each in stack):
+            colours = blend(stack, grey.shape)
+            self._colours = _image(colours, QImage.Format_RGBA8888_Premultiplied, QImage.Format_ARGB32_Premultiplied)
+        bordered = (each for each in stack if each.bordered)
+        self._borders = [
+            (_pen(each.colour, 1), [QLineF(*line) for line in border(each.mask).tolist()]) for each in bordered
+        ]
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self._rect
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        painter.setRenderHint(QPainter.SmoothPixmapTransform, True)
+        painter.drawImage(self._rect, self._grey)
+        painter.setRenderHint(QPainter.SmoothPixmapTransform, False)
+        if not self._colours.isNull():
+            painter.drawImage(self._rect, self._colours)
+        for pen, lines in self._borders:
+            if lines:
+                painter.setPen(pen)
+                painter.drawLines(lines)
+
+
+def _image(values: Array, given: QImage.Format, fast: QImage.Format) -> QImage:
+    rows = np.ascontiguousarray(values.T)
+    # Converting copies the pixels, so the image outlives the array.
+    return QImage(rows.data, rows.shape[1], rows.shape[0], rows.strides[0], given).convertToFormat(fast)
+
+
+class ShapesItem(pg.GraphicsObject):
+    """The crosshair, contours, pins and measurements, whose sizes are in screen pixels."""
+
+    def __init__(self, crosshair_colours: tuple[str, str]) -> None:
+        super().__init__()
+        self.shapes: Sequence[Shape] = ()
+        self._crosshair: tuple[float, float] | None = None
+        self._crosshair_colours = crosshair_colours
+
+    def show_shapes(self, shapes: Sequence[Shape], crosshair: tuple[float, float] | None) -> None:
+        if shapes or self.shapes or crosshair != self._crosshair:
+            self.shapes, self._crosshair = shapes, crosshair
+            self.update()
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(-_FAR, -_FAR, 2 * _FAR, 2 * _FAR)
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to_screen = painter.transform()
+        painter.resetTransform()
+        if self._crosshair is not None:
+            self._paint_crosshair(painter, to_screen.map(QPointF(*self._crosshair)))
+        painter.setRenderHint(QPainter.Antialiasing)
+        scale, shift = (to_screen.m11(), to_screen.m22()), (to_screen.dx(), to_screen.dy())
+        for shape in self.shapes:
+            if len(shape.points):
+                _paint_shape(painter, shape, [QPointF(x, y) for x, y in (shape.points * scale + shift).tolist()])
+
+    def _paint_crosshair(self, painter: QPainter, centre: QPointF) -> None:
+        for name, direction in zip(self._crosshair_colours, (QPointF(0, 1), QPointF(1, 0)), strict=True):
+            colour = QColor(name)
+            colour.setAlpha(150)
+            painter.setPen(_pen(colour, 1))
+            for sign in (1, -1):
+                painter.drawLine(centre + direction * sign * _CROSSHAIR_GAP_PIXELS, centre + direction * sign * _FAR)
+
+
+def _paint_shape(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:
+    if shape.kind in ("line", "loop"):
+        path = [*points, points[0]] if shape.kind == "loop" else points
+        painter.setPen(_pen(shape.colour, shape.width, shape.dashed))
+        if shape.dashed or shape.width <= 1:
+            painter.drawPolyline(*path)
+        elif len(path) > 1:
+            # Qt strokes a long wide polyline many times slower than its separate pieces.
+            painter.drawLines([QLineF(a, b) for a, b in pairwise(path)])
+    else:
+        _paint_marks(painter, shape, points)
+    if shape.text:
+        for offset, colour in ((QPointF(9, -6), "#000000"), (QPointF(8, -7), shape.colour)):
+            painter.setPen(QColor(colour))
+            painter.drawText(points[-1] + offset, shape.text)
+
+
+def _paint_marks(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:
+    radius = 3.0 if shape.kind == "dots" else _PIN_RADIUS
+    strokes = {"plus": (QPointF(3, 0), QPointF(0, 3)), "minus": (QPointF(3, 0),)}.get(shape.kind, ())
+    painter.setBrush(QColor(shape.colour))
+    painter.setPen(_pen("#07090c", 1.5 if strokes else 1))
+    for point in points:
+        painter.drawEllipse(point, radius, radius)
+        for stroke in strokes:
+            painter.drawLine(point - stroke, point + stroke)

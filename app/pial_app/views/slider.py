@@ -1,0 +1,57 @@
+"""The slice slider, which marks outlined and locked slices and carries the strip of doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QAbstractSlider
+
+from pial.volume import Array
+from pial_app import theme
+from pial_app.widgets import plain_tip
+
+_MARGIN, _SNAP_PIXELS, _GROOVE_Y = 8, 3, 11
+OUTLINED = "#7fe3ff"
+
+
+class SliceSlider(QAbstractSlider):
+    def __init__(self) -> None:
+        super().__init__(orientation=Qt.Horizontal, focusPolicy=Qt.NoFocus)
+        self.setFixedHeight(20)
+        self.setToolTip(plain_tip("Blue marks: outlined slices. White marks: locked slices. Amber and red: doubtful."))
+        self.outlined: Sequence[int] = ()
+        self.locked: Sequence[int] = ()
+        self.doubt: Array = np.zeros(0)
+
+    def x_of(self, index: float) -> float:
+        return _MARGIN + (self.width() - 2 * _MARGIN) * index / max(self.maximum(), 1)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        marked = min((*self.outlined, *self.locked), key=lambda each: abs(self.x_of(each) - event.x()), default=None)
+        if marked is not None and abs(self.x_of(marked) - event.x()) <= _SNAP_PIXELS:
+            self.setValue(marked)
+        else:
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self.setValue(round((event.x() - _MARGIN) / max(self.width() - 2 * _MARGIN, 1) * self.maximum()))
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        painter = QPainter(self)
+        painter.fillRect(QRectF(_MARGIN, _GROOVE_Y - 1, self.width() - 2 * _MARGIN, 2), QColor(theme.DISABLED))
+        width = max(self.x_of(1) - self.x_of(0), 2)
+        for index in np.flatnonzero(self.doubt > 0.15).tolist():
+            colour = QColor(theme.DANGER if self.doubt[index] >= 1 else theme.WARNING)
+            colour.setAlphaF(float(self.doubt[index]))
+            painter.fillRect(QRectF(self.x_of(index) - width / 2, _GROOVE_Y + 3, width, 4), colour)
+        painter.setRenderHint(QPainter.Antialiasing)
+        painter.setPen(Qt.NoPen)
+        for indices, name in ((self.outlined, OUTLINED), (self.locked, theme.TEXT)):
+            painter.setBrush(QColor(name))
+            for x in map(self.x_of, indices):
+                painter.drawPolygon(QPointF(x - 3.5, 1), QPointF(x + 3.5, 1), QPointF(x, _GROOVE_Y - 3))
+        painter.setBrush(QColor("#b9c4d0"))
+        painter.drawEllipse(QPointF(self.x_of(self.value()), _GROOVE_Y), 5, 5)
