@@ -1,3 +1,26 @@
-"""Brain segmentation in head MRI."""
+"""Brain segmentation in head MRI.
+
+The names in `__all__` are the public API, and keep working in every later release. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from pial.errors import PialError
+
+if TYPE_CHECKING:
+    from pial.api import Brain, Image, compare, load, load_labels, propagate, segment
 
 __version__ = "0.1.0"
+__all__ = ["Brain", "Image", "PialError", "compare", "load", "load_labels", "propagate", "segment"]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps `pial --help` and the light commands quick.
+    if name in __all__:
+        return getattr(_import_module("pial.api"), name)
+    raise AttributeError(f"module 'pial' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
