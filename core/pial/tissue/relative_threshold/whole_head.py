@@ -1,0 +1,113 @@
+"""From the unstripped head to the brain's tissues, on a grid of 1 mm cubes, for which the paper's sizes are meant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.morphology.balls import erode
+from pial.morphology.grid import INTERIOR, cubic_shape, padded, resample_nearest
+from pial.progress import Progress
+from pial.tissue.intensities import clean_intensities, lattice_steps
+from pial.tissue.model import GREY, Classification, TissueClass, TissueInput, TissueSettings
+from pial.tissue.relative_threshold.head_mask import head_mask
+from pial.tissue.relative_threshold.hindbrain import find_hindbrain
+from pial.tissue.relative_threshold.stripping import strip
+from pial.tissue.relative_threshold.thresholding import METHOD, RelativeImage, require_t1
+from pial.tissue.stripped import three_classes
+from pial.volume import Array, Box, Mask, Shape, Spacing, Volume, bounding_box
+
+HINDBRAIN = "Brain stem and cerebellum"
+
+_HEAD_MASK_MM = 2.0
+_SCALP_MM = 25.0
+_CORE_HEIGHT_MM = 95.0
+# No brain reaches this far below the top of the head, and the neck and shoulders would only cost time.
+_HEAD_HEIGHT_MM = 200.0
+_NO_BRAIN = f"{METHOD} found no head with a brain in the scan: give a brain mask, or choose another method"
+
+
+def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progress) -> Classification:
+    classes = three_classes(inputs, settings, METHOD)
+    head = _Head.of(inputs.scan, inputs.exclude, progress.part(0, 0.1, "Finding the head"))
+    searched = head.core & ~head.excluded
+    if not searched.any():
+        raise PialError(_NO_BRAIN)
+    if settings.contrast != "auto":
+        require_t1(settings.contrast)
+    thresholding = progress.part(0.1, 0.3, "Searching the thresholds")
+    relative = RelativeImage(head.image, head.mask & ~head.excluded, searched, head.spacing, thresholding.part(0, 0.6))
+    for thresholds in relative.search(thresholding.part(0.6, 1)):
+        progress.preview(lambda now=thresholds: head.classification(relative.labels(now), classes))
+    for labels in strip(relative, thresholds, searched, head.excluded, progress.part(0.3, 0.8, "Isolating the brain")):
+        progress.preview(lambda now=labels: head.classification(now, classes))
+    if not (labels >= GREY).any():
+        raise PialError(_NO_BRAIN)
+    hindbrain = find_hindbrain(labels, head.spacing, progress.part(0.8, 1, "Parting the cerebellum"))
+    return Classification(
+        head.classification(labels, classes).labels, classes, parts={HINDBRAIN: head.on_scan(hindbrain)}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Head:
+    """The scan cropped to the head and resampled. `core` lies deep under the top of the head, so it is brain."""
+
+    image: Array
+    mask: Mask
+    core: Mask
+    excluded: Mask
+    spacing: Spacing
+    box: Box
+    scan_shape: Shape
+
+    @classmethod
+    def of(cls, scan: Volume, exclude: Mask | None, progress: Progress) -> _Head:
+        clean = clean_intensities(scan.data)
+        steps = lattice_steps(scan.spacing, _HEAD_MASK_MM)
+        coarse = _spacing(np.multiply(steps, scan.spacing))
+        mask = head_mask(np.ascontiguousarray(clean[:: steps[0], :: steps[1], :: steps[2]]), coarse, progress)
+        mask = _top_of(mask, mask, _HEAD_HEIGHT_MM / coarse[2])
+        core = _top_of(erode(padded(mask), coarse, _SCALP_MM)[INTERIOR], mask, _CORE_HEIGHT_MM / coarse[2])
+        mask, core = (resample_nearest(each, scan.shape) for each in (mask, core))
+        box = bounding_box(mask)
+        if box is None:
+            raise PialError(_NO_BRAIN)
+        shape = cubic_shape(mask[box].shape, scan.spacing, 1.0)
+        excluded = np.zeros(mask[box].shape, bool) if exclude is None else exclude[box] > 0
+        mask, core, excluded = (resample_nearest(each, shape).copy() for each in (mask[box], core[box], excluded))
+        spacing = _spacing(np.multiply(scan.spacing, clean[box].shape) / shape)
+        return cls(_resample_linear(clean[box], shape, progress), mask, core, excluded, spacing, box, scan.shape)
+
+    def on_scan(self, data: Array) -> Array:
+        whole = np.zeros(self.scan_shape, data.dtype)
+        whole[self.box] = resample_nearest(data, whole[self.box].shape)
+        return whole
+
+    def classification(self, kinds: Array, classes: tuple[TissueClass, ...]) -> Classification:
+        table = np.array([0, *(each.value for each in sorted(classes, key=lambda each: each.kind))], np.uint8)
+        return Classification(self.on_scan(table[kinds]), classes)
+
+
+def _spacing(sizes: Array) -> Spacing:
+    x, y, z = sizes.tolist()
+    return x, y, z
+
+
+def _top_of(mask: Mask, head: Mask, slices: float) -> Mask:
+    """The part of `mask` within so many axial slices of the top of the head."""
+    top = np.flatnonzero(head.any(axis=(0, 1))).max(initial=0)
+    return mask & (np.arange(mask.shape[2]) >= top - slices)
+
+
+def _resample_linear(image: Array, shape: tuple[int, ...], progress: Progress) -> Array:
+    for axis, (old, new) in enumerate(zip(image.shape, shape, strict=True)):
+        progress.check()
+        if old != new:
+            places = np.clip((np.arange(new) + 0.5) * (old / new) - 0.5, 0, old - 1)
+            below = places.astype(np.intp)
+            share = (places - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+            image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis, mode="clip") * share
+    return np.ascontiguousarray(image)
