@@ -123,8 +123,6 @@ class SceneCanvas(QWidget):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key_Escape and self._is_cutting:
             self.lasso_ended.emit()
-        elif event.key() in (Qt.Key_Escape, Qt.Key_Backspace) and self._tool is not None:
-            self._tool.abandon() if event.key() == Qt.Key_Escape else self._tool.drop_last()
         else:
             super().keyPressEvent(event)
 

@@ -23,7 +23,7 @@ _PATIENCE_SECONDS = 120.0
 
 
 class Renderer:
-    """`draw` blocks, so it is for worker threads. The process starts with the first picture, and again after a fault."""
+    """`draw` is for worker threads. The process starts with the first picture, and again after a fault."""
 
     def __init__(self) -> None:
         self._turn, self._life = threading.Lock(), threading.Lock()

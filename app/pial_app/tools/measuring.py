@@ -146,7 +146,7 @@ def plan_shapes(session: Session, axis: int, index: int) -> Iterator[Shape]:
 
 
 def _shapes(scan: Volume, kind: Kind, points: tuple[Point, ...], text: str, axis: int, index: int) -> Iterator[Shape]:
-    """A mark shows on the slices that it touches: solid where it lies in the slice, and dashed where it is projected."""
+    """A mark shows on the slices that it touches: solid if it lies in the slice, and dashed if it is projected."""
     voxels, colour = scan.to_voxel(points), MARK_COLOURS[kind]
     heights = voxels[:, axis] - index
     if heights.min() >= _HALF_SLICE or heights.max() <= -_HALF_SLICE:

@@ -75,7 +75,7 @@ def is_of_brain(state: State, segment_id: int) -> bool:
 
 
 def colour_in_3d(segment: Segment) -> str:
-    """The brain's first colour is chosen to stand out as an outline. Until it is changed, the surface looks like cortex."""
+    """The brain's first colour suits an outline. Until it is changed, the surface has the colour of cortex."""
     return _CORTEX_COLOUR if (segment.id, segment.colour) == (BRAIN, State.segments[0].colour) else segment.colour
 
 

@@ -18,7 +18,7 @@ _RAY_STEP_MM = 0.2
 
 
 def pick(stage: Stage, pixel: ArrayLike, size: Size, *, outermost: bool = False) -> Array | None:
-    """The RAS point seen at a pixel: on a surface, the cut face or a slice. `outermost` stops at translucent ones too."""
+    """The RAS point seen at a pixel: on a surface, the cut face or a slice. `outermost` stops at glass too."""
     origin, forward = stage.camera.unproject(pixel, size), stage.camera.axes[2]
     depths = (stage.corners - origin) @ forward
     ray = origin + np.outer(np.arange(depths.min() - 2, depths.max() + 2, _RAY_STEP_MM), forward)

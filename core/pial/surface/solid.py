@@ -150,7 +150,7 @@ def _between_slices(shares: Array, affine: Array, progress: Progress) -> tuple[A
 
 
 def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
-    """Positive inside. An empty slice gets values that carry on its neighbour's taper, and close it about half-way there."""
+    """Positive inside. An empty slice carries on its neighbour's taper, and closes it about half-way there."""
     distances = np.full(slices.shape, -np.inf, np.float32)
     filled = slices.any(axis=(1, 2))
     for index in np.flatnonzero(filled):

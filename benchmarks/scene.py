@@ -1,0 +1,147 @@
+"""The 3D view on a 1 mm brain: frames a second while turning, the wait after an edit, and the GUI thread's stalls.
+
+LIBGL_ALWAYS_SOFTWARE=1 xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/scene.py [STUDY]
+"""
+
+import argparse
+import statistics
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+from PyQt5.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
+from PyQt5.QtGui import QMouseEvent
+from PyQt5.QtWidgets import QApplication
+
+from pial.brain.pipeline import segment_head
+from pial.brain.settings import BrainSettings
+from pial.io import read_scan
+from pial.progress import SILENT
+from pial.study.archive import load_study
+from pial.study.create import state_from_segmentation
+from pial.study.segments import add_segment, update_segment
+from pial.study.state import BRAIN, State
+from pial.study.study import Study
+from pial.study.voxels import Block
+from pial.study.writing import paint
+from pial.tissue.model import TissueInput
+from pial_app.application import make_application
+from pial_app.jobs import JobRunner
+from pial_app.scene.keeper import adjust_scene
+from pial_app.scene.pane import ScenePane
+from pial_app.session import Session
+from pial_resources import SAMPLE_SCAN
+
+SIZES = {"quarter": (380, 320), "maximised": (780, 640), "full HD": (1500, 950)}
+TURN_SECONDS, MOUSE_MS, EDITS = 3.0, 10, 5
+FEWEST_FRAMES, LONGEST_REFRESH, LONGEST_STALL = 10, 1.5, 0.1
+
+
+class Bench:
+    def __init__(self, state: State) -> None:
+        self.session = Session()
+        self.jobs = JobRunner(self.session)
+        self.pane = ScenePane(self.session, self.jobs)
+        self.pane.show()
+        self.session.open(Study(state))
+        self.stall = 0.0
+
+    def run_until(self, is_done: Callable[[], bool], each_tick: Callable[[], object] = lambda: None) -> float:
+        """Seconds taken. A timer's lateness meanwhile counts as a stall."""
+        loop, started = QEventLoop(), time.perf_counter()
+        last = started
+
+        def tick() -> None:
+            nonlocal last
+            self.stall, last = max(self.stall, time.perf_counter() - last - MOUSE_MS / 1000), time.perf_counter()
+            loop.quit() if is_done() else each_tick()
+
+        timer = QTimer(interval=MOUSE_MS, timeout=tick, timerType=Qt.PreciseTimer)
+        timer.start()
+        loop.exec()
+        timer.stop()
+        return time.perf_counter() - started
+
+    def settle(self) -> float:
+        seconds = self.run_until(lambda: self.pane.is_settled)
+        if self.pane.frames.fault:
+            sys.exit(self.pane.frames.fault)
+        return seconds
+
+    def frames_a_second(self) -> float:
+        """New pictures that reach the pane during a steady drag of the mouse."""
+        self.settle()
+        arrivals: list[float] = []
+        connection = self.pane.frames.changed.connect(lambda: arrivals.append(time.perf_counter()))
+        started = time.perf_counter()
+        self._mouse(QEvent.MouseButtonPress, 0)
+        seconds = self.run_until(
+            lambda: time.perf_counter() > started + TURN_SECONDS,
+            lambda: self._mouse(QEvent.MouseMove, time.perf_counter() - started),
+        )
+        self.pane.frames.changed.disconnect(connection)
+        self._mouse(QEvent.MouseButtonRelease, TURN_SECONDS)
+        return len(arrivals) / seconds
+
+    def refresh_seconds(self) -> list[float]:
+        """From erasing a cube of the brain until its fine picture is on show."""
+        times = []
+        for number in range(EDITS):
+            self.settle()
+            x, y, z = (size // 2 for size in self.session.state.scan.shape)
+            cube, started = Block((x - 60, y + 10 * number, z), np.ones((20, 10, 20), np.uint8)), time.perf_counter()
+            self.session.edit("Erase", lambda state, cube=cube: paint(state, BRAIN, cube, inside=False))
+            self.settle()
+            times.append(time.perf_counter() - started)
+        return times
+
+    def _mouse(self, kind: QEvent.Type, seconds: float) -> None:
+        place = QPointF(50 + 200 * seconds, 100 + 20 * seconds)
+        button = Qt.NoButton if kind == QEvent.MouseMove else Qt.LeftButton
+        QApplication.sendEvent(self.pane.canvas, QMouseEvent(kind, place, button, Qt.LeftButton, Qt.NoModifier))
+
+
+def segmented_sample() -> State:
+    inputs, settings = TissueInput(read_scan(SAMPLE_SCAN)), BrainSettings()
+    return state_from_segmentation(inputs, settings, segment_head(inputs, settings, progress=SILENT))
+
+
+def with_lesion_under_glass(state: State) -> State:
+    state = add_segment(update_segment(state, BRAIN, opacity_3d=0.4), "Lesion", in_3d=True)
+    x, y, z = (size // 2 for size in state.scan.shape)
+    return paint(state, state.segments[-1].id, Block((x - 40, y, z), np.ones((25, 25, 25), np.uint8)))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("study", nargs="?", help="a study with a brain; by default the sample is segmented first")
+    path = parser.parse_args().study
+    state = load_study(path) if path else segmented_sample()
+    application, bench, is_met = make_application(), Bench(state), True
+    print(f"First picture, with the drawing process's start: {bench.settle():.2f} s")
+    for name, size in SIZES.items():
+        bench.pane.resize(*size)
+        rate, waits = bench.frames_a_second(), bench.refresh_seconds()
+        print(
+            f"Brain, {name} {size}: {rate:.1f} frames/s; refresh {statistics.median(waits):.2f} s, at most {max(waits):.2f}"
+        )
+        is_met &= rate >= FEWEST_FRAMES and statistics.median(waits) <= LONGEST_REFRESH
+        for _ in waits:
+            bench.session.undo()
+    bench.pane.resize(*SIZES["maximised"])
+    bench.session.edit("Add a lesion", with_lesion_under_glass)
+    print(f"Lesion under a translucent brain, maximised: {bench.frames_a_second():.1f} frames/s")
+    adjust_scene(bench.session, skin=True)
+    print(f"With translucent skin too: {bench.frames_a_second():.1f} frames/s")
+    adjust_scene(bench.session, skin=False, volume=True)
+    print(f"Volume rendering: {bench.frames_a_second():.1f} frames/s")
+    print(f"Longest stall of the GUI thread: {1000 * bench.stall:.0f} ms")
+    bench.jobs.shutdown()
+    bench.pane.shutdown()
+    application.quit()
+    return 0 if is_met and bench.stall <= LONGEST_STALL else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

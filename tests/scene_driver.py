@@ -1,0 +1,62 @@
+"""Using the 3D pane as a person would."""
+
+import numpy as np
+from PyQt5.QtCore import QPoint, Qt
+
+from driver import pixels_of
+from pial.surface.camera import VIEWPOINTS, Camera
+from pial_app.scene.keeper import adjust_scene
+
+HALF_VIEW_MM = 60
+
+
+class SceneDriver:
+    """Places are given in mm from the middle of the picture, rightward and upward, and so owe nothing to the camera."""
+
+    def __init__(self, driver, state):
+        self.driver, self.session = driver, driver.session
+        self.pane, self.panel = driver.window.views.scene, driver.window.planning
+        self.canvas = self.pane.canvas
+        driver.show(state)
+        driver.window.work_tabs.setCurrentIndex(2)
+        self.look_from("Anterior", wait=False)
+
+    def look_from(self, side, wait=True):
+        adjust_scene(self.session, camera=Camera(radius_mm=HALF_VIEW_MM).facing(VIEWPOINTS[side]), crosshair=False)
+        if wait:
+            self.settle()
+
+    def settle(self):
+        self.driver.settle_3d()
+        assert not self.pane.frames.fault
+
+    def pixel(self, rightward, upward):
+        width, height = self.canvas.width(), self.canvas.height()
+        scale = min(width, height) / (2 * HALF_VIEW_MM)
+        return QPoint(round(width / 2 + rightward * scale), round(height / 2 - upward * scale))
+
+    def drag(self, places, button=Qt.LeftButton):
+        self.driver.drag_pixels([self.canvas.mapTo(self.driver.window, self.pixel(*each)) for each in places], button)
+
+    def click(self, rightward, upward):
+        self.drag([(rightward, upward)])
+
+    def press(self, widget):
+        """A widget of the planning panel, scrolled into sight first."""
+        self.driver.window.work_tabs.currentWidget().ensureWidgetVisible(widget)
+        self.driver.press(widget)
+
+    def colour(self, rightward, upward):
+        self.settle()
+        at = self.pixel(rightward, upward) * self.canvas.devicePixelRatioF()
+        return pixels_of(self.canvas)[at.y(), at.x()]
+
+    def hue(self, rightward, upward):
+        colour = self.colour(rightward, upward)
+        if colour.max() < 50:
+            return "background"
+        return "grey" if np.ptp(colour) < 4 else ("red", "green", "blue")[colour.argmax()]
+
+    @property
+    def cursor_mm(self):
+        return self.session.state.scan.to_world(self.session.view.cursor)
