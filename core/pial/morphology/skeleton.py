@@ -48,12 +48,15 @@ class Skeleton:
         points = surface_skeleton(rimmed, progress)
         return cls(points, squared_distance(rimmed, _UNIT)[points])
 
-    def zone(self, size: int, progress: Progress, target: Mask | None = None) -> Mask:
+    def zone(self, size: int, progress: Progress, target: Mask | None = None, spared_radius: float = np.inf) -> Mask:
         """The space that belongs to what survives `size` peelings. The opening is the mask within it.
 
-        The piece kept is the largest, or the one with most voxels in `target`.
+        The piece kept is the largest, or the one with most voxels in `target`. Points whose ball is at least
+        `spared_radius` voxels survive in any case.
         """
-        main = _main_piece(peel(self.points, size, progress.part(0, 0.4)), target)
+        peeled = peel(self.points, size, progress.part(0, 0.4))
+        peeled[self.points] |= self.squared_radii >= spared_radius**2
+        main = _main_piece(peeled, target)
         if not main.any():
             return main[INTERIOR]
         # A peeling can take a diagonal step, so growing back must reach that far.

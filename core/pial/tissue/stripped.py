@@ -60,7 +60,7 @@ class StrippedBrain:
         if np.ptp(image[fitted]) == 0:
             raise PialError("the scan has one value throughout the brain mask, so it shows no tissues")
         spacing = inputs.scan.spacing
-        contrast = resolve_contrast(settings.contrast, image, mask, spacing, classes)
+        contrast = resolve_contrast(settings.contrast, image, mask, spacing)
         return cls(image, mask, fitted, spacing, box, inputs.scan.shape, classes, contrast)
 
     def classification(self, ranks: Array, gain: GainField | None = None) -> Classification:

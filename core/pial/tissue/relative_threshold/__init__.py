@@ -1,6 +1,5 @@
 """Relative thresholding (Li, Malony and Tucker 2006), which needs neither a gain field nor a stripped brain."""
 
-from pial.errors import PialError
 from pial.morphology.components import largest_component
 from pial.progress import SILENT, Progress
 from pial.tissue.model import WHITE, Classification, TissueInput, TissueSettings

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pial.morphology.balls import dilate, erode
 from pial.morphology.components import fill_holes, largest_component
 from pial.morphology.geodesic import geodesic_dilation, geodesic_distance
 from pial.morphology.min_cut import minimum_cut
@@ -12,7 +13,9 @@ from pial.volume import Array, Mask, Spacing, bounding_box
 
 # The paper's size first. Where the corpus callosum is thin it drops a hemisphere too, and a smaller one is tried.
 _OPENINGS = (18, 12, 8)
-_SHARE_OF_WHITE = (0.02, 0.2)
+_SHARE_OF_WHITE = (0.015, 0.2)
+_CUBES = (1.0, 1.0, 1.0)
+_STRAND_MM = 1.8
 _BORDER_MM = 6.0
 _DOUBT_MM = 10.0
 
@@ -38,7 +41,8 @@ def _part_white_matter(white: Mask, progress: Progress) -> tuple[Mask, Mask] | N
     least, most = np.multiply(_SHARE_OF_WHITE, np.count_nonzero(white))
     for tried, size in enumerate(_OPENINGS):
         cerebral = white & skeleton.zone(size, progress.part(0.4 + 0.2 * tried, 0.6 + 0.2 * tried))
-        dropped = largest_component(white & ~cerebral)
+        # Thin strands tie the stem to the tips of the temporal lobes, which are dropped too.
+        dropped = dilate(largest_component(erode(white & ~cerebral, _CUBES, _STRAND_MM)), _CUBES, _STRAND_MM)
         if least < np.count_nonzero(dropped) < most and _mean_height(dropped) < _mean_height(cerebral):
             return dropped, cerebral
     return None

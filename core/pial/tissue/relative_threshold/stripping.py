@@ -14,6 +14,8 @@ from pial.tissue.relative_threshold.thresholding import RelativeImage, Threshold
 from pial.volume import Array, Mask, Spacing
 
 _WHITE_OPENING = 4
+# A smooth brain stem is a rod, which any opening cuts, but nothing that leads to the scalp is as thick.
+_STEM_RADIUS = 4.0
 _PATH_MM = 15.0
 _GREY_OPENINGS_MM = (1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 15.0)
 _CSF_OPENINGS_MM = (1.0, 3.0)
@@ -37,8 +39,8 @@ def strip(
     to_white = relative.relative_to(white)
     progress.report(0.35)
     tissue = (labels >= GREY) & (to_white < _BRIGHTEST_WHITE) & relative.region
-    brain = white | tissue & relative.leads_to(network, _PATH_MM)
-    for brain in _openings(brain, white, relative.spacing, _GREY_OPENINGS_MM, progress.part(0.4, 0.8)):
+    reached = white | tissue & relative.leads_to(network, _PATH_MM)
+    for brain in _openings(reached, white, relative.spacing, _GREY_OPENINGS_MM, progress.part(0.4, 0.8)):
         yield labels * brain
     like_grey = (thresholds.label(to_white) >= GREY) & (to_white < _BRIGHTEST_WHITE) & relative.region
     regrown = geodesic_dilation(brain, like_grey, relative.spacing, _REGROWTH_MM, progress.part(0.8, 0.82))
@@ -56,7 +58,8 @@ def _white_matter(
     ridges, links = relative.white_ridges(labels, thresholds)
     white = (labels == WHITE) | ridges
     network = white | links
-    network &= Skeleton.of(network, progress.part(0.2, 0.7)).zone(_WHITE_OPENING, progress.part(0.7, 1), core)
+    skeleton = Skeleton.of(network, progress.part(0.2, 0.7))
+    network &= skeleton.zone(_WHITE_OPENING, progress.part(0.7, 1), core, _STEM_RADIUS)
     return largest_component(white & network), network
 
 

@@ -106,7 +106,10 @@ def _resample_linear(image: Array, shape: tuple[int, ...], progress: Progress) -
     for axis, (old, new) in enumerate(zip(image.shape, shape, strict=True)):
         progress.check()
         if old != new:
-            places = np.clip((np.arange(new) + 0.5) * (old / new) - 0.5, 0, old - 1)
+            places = (np.arange(new) + 0.5) * (old / new) - 0.5
+            # Line up with the samples that `on_scan` will pick, or the labels would come back shifted.
+            picked = resample_nearest(places, (old,))
+            places = np.clip(places - (picked - np.arange(old)).mean(), 0, old - 1)
             below = places.astype(np.intp)
             share = (places - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
             image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis, mode="clip") * share
