@@ -16,7 +16,7 @@ from scipy import ndimage
 from pial.atlas import maps, space
 from pial.atlas.alignment import Warp, fit_affine
 from pial.atlas.lookup import unwarp
-from pial.atlas.registration import MARGIN_MM, STIFFNESS, WAVELENGTH_MM
+from pial.atlas.registration import MARGIN_MM, WAVELENGTH_MM
 from pial.io import read_labels
 from pial.morphology.balls import closing
 from pial.morphology.components import fill_holes, largest_component
@@ -43,6 +43,8 @@ LANDMARKS = {
     (17, 53): (-26, -22, -14),
     (3, 42): (-33, -20, 14),
 }
+# Labels are cleaner evidence than intensities, so the last rounds bend more freely than the fit to a scan does.
+STIFFNESSES = (160.0, 60.0, 30.0, 20.0)
 SULCUS_MM = 4.0
 BLUR_MM = 0.7
 SHAPE = space.grid_shape(space.STEP_MM)
@@ -168,11 +170,11 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=maps.ATLAS_FILE)
     arguments = parser.parse_args()
     subjects = [load_subject(path) for path in sorted(arguments.folder.glob("*.nii.gz"))]
-    for softening in (8, 3, 1.5, 1):
+    for stiffness in STIFFNESSES:
         keep_average_size(subjects)
         atlas = maps.Atlas(**average(subjects, with_structures=False))
         for subject in subjects:
-            register(subject, atlas, softening * STIFFNESS)
+            register(subject, atlas, stiffness)
         certainty = atlas.classes.max(axis=-1)[atlas.near_brain(space.STEP_MM, MARGIN_MM)].mean() / maps.CERTAIN
         print(f"registered {len(subjects)} heads to an average whose likeliest class has probability {certainty:.3f}")
     np.savez_compressed(arguments.output, **average(subjects, with_structures=True))

@@ -15,7 +15,7 @@ from pial.atlas.reduced import Reduced, reduce_scan
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Mask, Volume
 
-WAVELENGTH_MM, STIFFNESS = 20.0, 20.0
+WAVELENGTH_MM, STIFFNESS = 20.0, 100.0
 MARGIN_MM = 13.0
 """How far beyond the brain the scan is looked at: through the skull into the scalp, but not the face or neck."""
 

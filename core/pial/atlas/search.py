@@ -27,10 +27,11 @@ _LOOKS = np.array(
     np.float32,
 )
 _SCALES = (0.68, 0.88, 1.0)
-_SWEEP_MM, _SWEEP_POINTS, _POSITION_STEP = 6.0, 900, 2
-_MARGIN_MM = 21.0
+_SWEEP_POINTS = 900
 _LEAST_COVERAGE = 0.25
-_STARTS_FOR_EACH_LOOK = 4
+_STARTS_FOR_EACH_LOOK = 3
+_REFINEMENTS = 8
+_LEVER_MM = 70.0
 
 
 def turn(axis: int, degrees: float) -> Array:
@@ -65,13 +66,13 @@ class _Template:
     slopes: Array
 
     @classmethod
-    def of(cls, atlas: maps.Atlas, sigma_mm: float, count: int) -> _Template:
+    def of(cls, atlas: maps.Atlas, sigma_mm: float, margin_mm: float, count: int) -> _Template:
         from scipy import ndimage
 
         step = 4 * space.STEP_MM
         nodes = atlas.coarse_classes[::2, ::2, ::2].astype(np.float32) / maps.CERTAIN
         nodes = ndimage.gaussian_filter(nodes, sigma_mm / step, axes=(0, 1, 2), mode="nearest")
-        near = np.flatnonzero(atlas.near_brain(step, _MARGIN_MM))
+        near = np.flatnonzero(atlas.near_brain(step, margin_mm))
         chosen = np.zeros(nodes.shape[:3], bool)
         chosen.flat[np.random.default_rng(0).choice(near, count, replace=False)] = True
         slopes = np.stack([np.gradient(nodes, step, axis=axis)[chosen] for axis in range(3)])
@@ -81,22 +82,22 @@ class _Template:
 class PoseSearch:
     def __init__(self, atlas: maps.Atlas, image: Reduced) -> None:
         self._sharp = _flatten(coarsen(image, 4.0))
-        self._blurred = self._sharp.blurred(5.0)
-        self._rough = _Template.of(atlas, 5.0, _SWEEP_POINTS)
-        self._fine = _Template.of(atlas, 2.0, 4000)
+        self._blurred = self._sharp.blurred(4.0)
+        self._rough = _Template.of(atlas, 4.0, 15.0, _SWEEP_POINTS)
+        self._fine = _Template.of(atlas, 1.0, 9.0, 4000)
 
     def best_poses(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
         """Refined poses, the most promising first."""
         ranked = []
-        for pose in self._sweep(turns, progress):
+        for pose, look in self._sweep(turns, progress):
             progress.check()
-            pose, _ = _refine(self._blurred, self._rough, pose, 10)
-            ranked.append(_refine(self._sharp, self._fine, pose, 8))
+            pose, _ = _refine(self._blurred, self._rough, look, pose)
+            ranked.append(_refine(self._sharp, self._fine, look, pose))
         return [pose for pose, agreement in sorted(ranked, key=lambda each: -each[1]) if agreement > 0]
 
-    def _sweep(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
+    def _sweep(self, turns: Sequence[Array], progress: Progress) -> list[tuple[Array, Array]]:
         """Each look's best poses among the given turns, all scales and a lattice of positions."""
-        image = coarsen(self._blurred, _SWEEP_MM - 1)
+        image = self._blurred
         offsets = self._rough.points - space.BRAIN_CENTRE[:, None]
         reach = np.ceil(1.5 * np.linalg.norm(offsets, axis=0).max() / image.spacing).astype(int)
         padded = np.pad(image.values, [(each, each) for each in reach], constant_values=np.nan)
@@ -111,10 +112,10 @@ class PoseSearch:
             steps = np.rint(np.linalg.solve(image.affine[:3, :3], matrix @ offsets)).astype(np.intp)
             scores.append(_correlations(padded.take(starts[:, None] + strides @ steps, mode="clip"), looks))
         poses = []
-        for by_matrix in np.transpose(scores, (2, 0, 1)):
+        for look, by_matrix in zip(_LOOKS, np.transpose(scores, (2, 0, 1)), strict=True):
             for best in np.argsort(-by_matrix.max(axis=1), kind="stable")[:_STARTS_FOR_EACH_LOOK]:
                 centre = space.transform(image.affine, centres[:, by_matrix[best].argmax(), None])[:, 0]
-                poses.append(_pose(matrices[best], centre))
+                poses.append((_pose(matrices[best], centre), look))
         return poses
 
 
@@ -135,14 +136,14 @@ def _flatten(image: Reduced) -> Reduced:
     total, weight = values * tissue, tissue
     for _ in range(2):
         total, weight = (ndimage.uniform_filter(each, widths, mode="constant") for each in (total, weight))
-    return replace(image, values=np.minimum(image.values * (weight + 0.02) / (total + 0.01), 1.4))
+    return replace(image, values=np.minimum(image.values * (weight + 0.02) / (total + 0.01), 1.2))
 
 
 def _centres(image: Reduced) -> Array:
-    """Voxels about 10 mm apart where the brain's centre may be: those with tissue all round."""
+    """Voxels about 12 mm apart where the brain's centre may be: those with tissue all round."""
     from scipy import ndimage
 
-    steps = np.maximum(np.rint(10 / image.spacing).astype(int), 1)
+    steps = np.maximum(np.rint(12 / image.spacing).astype(int), 1)
     around = ndimage.uniform_filter(np.nan_to_num(image.values, nan=1.0), np.ceil(50 / image.spacing).astype(int))
     lattice = around[:: steps[0], :: steps[1], :: steps[2]]
     return np.array(np.nonzero(lattice >= min(0.6, 0.75 * lattice.max()))) * steps[:, None]
@@ -161,32 +162,27 @@ def _correlations(values: Array, looks: Array) -> Array:
     return shared / np.sqrt(np.maximum(spread * look_spread, 1e-3)) * coverage**0.25 * (coverage > _LEAST_COVERAGE)
 
 
-def _refine(image: Reduced, template: _Template, pose: Array, steps: int) -> tuple[Array, float]:
-    """Gauss-Newton steps on position, rotation and three scales, fitting each class's brightness along the way.
+def _refine(image: Reduced, template: _Template, look: Array, pose: Array) -> tuple[Array, float]:
+    """Gauss-Newton steps on position, rotation and three scales (Baker and Matthews 2004).
 
-    Returns the pose and the share of the variance explained, which is 0 if the head is lost.
+    Returns the pose and its correlation, which is 0 if the head is lost.
     """
-    x, y, z = template.points - space.BRAIN_CENTRE[:, None]
-    agreement = 0.0
-    for _ in range(steps):
+    x, y, z = (template.points - space.BRAIN_CENTRE[:, None]) / _LEVER_MM
+    dx, dy, dz = template.slopes @ look
+    moves = (dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, x * dx, y * dy, z * dz)
+    picture = template.classes @ look
+    columns = np.column_stack([*moves, picture, np.ones(len(x))])
+    for _ in range(_REFINEMENTS):
         values = image.at(space.transform(pose, template.points))
         known = np.isfinite(values)
         if known.mean() < _LEAST_COVERAGE or values[known].std() < 1e-3 or not is_head_sized(pose):
             return pose, 0.0
-        values, classes = values[known], template.classes[known]
-        look = _ridge(classes, values - values.mean(), 1e-3) + values.mean()
-        dx, dy, dz = template.slopes @ look.astype(np.float32)
-        moves = np.stack([dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, x * dx, y * dy, z * dz])
-        moves[3:] /= _LEVER_MM
-        residual = values - classes @ look
-        agreement = float(1 - residual.var() / values.var()) * known.mean() ** 0.1
-        step = _ridge(np.hstack([moves.T[known], classes]), residual, 1e-6)[:9] * _OVERSHOOT
-        pose = pose @ np.linalg.inv(_small_move(step))
-    return pose, agreement
-
-
-_LEVER_MM = 70.0
-_OVERSHOOT = 1.3
+        seen = columns[known]
+        *step, contrast, _ = np.linalg.solve(seen.T @ seen + 1e-3 * np.eye(seen.shape[1]), values[known] @ seen)
+        if contrast <= 0:
+            return pose, 0.0
+        pose = pose @ np.linalg.inv(_small_move(np.divide(step, contrast)))
+    return pose, float(_correlations(values[None], picture[:, None])[0, 0])
 
 
 def _small_move(step: Array) -> Array:
@@ -194,11 +190,6 @@ def _small_move(step: Array) -> Array:
     pitch, roll, yaw = np.degrees(step[3:6] / _LEVER_MM)
     matrix = turn(0, pitch) @ turn(1, roll) @ turn(2, yaw) * np.exp(step[6:] / _LEVER_MM)
     return _pose(matrix, space.BRAIN_CENTRE + step[:3])
-
-
-def _ridge(columns: Array, values: Array, damping: float) -> Array:
-    normal = (columns.T @ columns).astype(np.float64)
-    return np.linalg.solve(normal + damping * len(values) * np.eye(len(normal)), columns.T @ values)
 
 
 def is_head_sized(pose: Array) -> bool:

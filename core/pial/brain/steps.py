@@ -10,6 +10,7 @@ import numpy as np
 from pial.atlas import lookup, maps
 from pial.atlas.model import AtlasFit
 from pial.atlas.registration import register_atlas
+from pial.brain.background import darken_background
 from pial.brain.isolation import Ground, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
@@ -22,7 +23,7 @@ from pial.volume import Box, Mask, bounding_box, plane
 
 def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
     """Fit the atlas and classify the whole head. Previews a `Classification` at each iteration."""
-    fit = None
+    fit, inputs = None, replace(inputs, scan=darken_background(inputs.scan))
     if settings.use_atlas:
         fit = register_atlas(inputs.scan, exclude=inputs.exclude, progress=progress.part(0, 0.65))
     rest = progress.part(0.65 if settings.use_atlas else 0, 1, "Classifying the head")
