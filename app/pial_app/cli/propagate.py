@@ -10,6 +10,7 @@ from pial.contours.model import FORCES, BalloonSettings, Seed, SnakeSettings, Sp
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
 from pial.io import read_labels, write_volume
+from pial.io.atomic import refuse_to_replace
 from pial.io.suffixes import IMAGE_WRITERS, suffix_of
 from pial.progress import Progress
 from pial.volume import AXES, Array, Mask, Volume
@@ -77,8 +78,7 @@ def _check(arguments: argparse.Namespace) -> None:
     output = arguments.output
     if not suffix_of(output, IMAGE_WRITERS):
         raise PialError(f"{output}: end the name with one of {', '.join(IMAGE_WRITERS)}")
-    if output.exists() and arguments.seeds.exists() and output.samefile(arguments.seeds):
-        raise PialError(f"{output}: the result would replace the outlines; choose another name")
+    refuse_to_replace(output, arguments.scan, arguments.seeds, arguments.estimate)
     if arguments.target == "structure" and (arguments.estimate or arguments.force):
         raise PialError("--estimate and --force belong to --target brain")
 

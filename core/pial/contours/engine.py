@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -85,4 +86,4 @@ def _borders(region: Mask) -> list[Array]:
     padded[1:-1, 1:-1] = region
     points, ends = np.empty((2 * padded.size, 2)), np.empty(padded.size, np.int64)
     bounds = [0, *ends[: trace_rings(padded, points, ends)]]
-    return [points[start:stop] - 1 for start, stop in zip(bounds, bounds[1:], strict=False)]
+    return [points[start:stop] - 1 for start, stop in pairwise(bounds)]

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from pial.volume import Array
 
 _BLUR_PIXELS = 0.6
-_WINDOW_MM = 2.5
+_WINDOW_MM = 4.0
 _REFINEMENTS = 3
 _DAMPING = 0.05
 """Of the block's mean squared gradient. Where the image is flatter than this, the block's own shift holds."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -84,11 +85,10 @@ class _Balloon:
     allowed: Mask
     image: Array
     verdicts: Array | None = None
-    engine: Engine = field(init=False)
 
-    def __post_init__(self) -> None:
-        engine = Engine(self.stack.spacing[1:], self.settings.elasticity_mm, self.settings.rigidity_mm**3)
-        object.__setattr__(self, "engine", engine)
+    @cached_property
+    def engine(self) -> Engine:
+        return Engine(self.stack.spacing[1:], self.settings.elasticity_mm, self.settings.rigidity_mm**3)
 
     def run(self, progress: Progress) -> tuple[Mask, Array]:
         """The regions of the stack, and the disagreement on each slice."""

@@ -12,11 +12,12 @@ from pial.contours.engine import Engine
 from pial.contours.interpolate import signed_distance
 from pial.contours.model import SnakeSettings
 from pial.contours.stack import Stack
+from pial.tissue.model import stretch
 from pial.volume import Array, Box, Mask
 
 _FINER = 3
 _REACH_MM = 4.0
-_ELASTICITY_MM, _RIGIDITY_MM3 = 0.3, 4.0
+_ELASTICITY_MM, _RIGIDITY_MM3 = 0.15, 4.0
 """What the paper's c₂ and c₃ of 1 come to against an edge force of 1."""
 _PIN_MM = 2.0
 _PIN_FADE_MM = 2.0
@@ -72,9 +73,5 @@ class Snake:
 
 def _finer(values: Array) -> Array:
     """Bilinear, with every `_FINER`th pixel one of the original's."""
-    for axis in (0, 1):
-        size = values.shape[axis]
-        below, part = np.divmod(np.arange((size - 1) * _FINER + 1), _FINER)
-        share = np.expand_dims((part / _FINER).astype(np.float32), 1 - axis)
-        values = values.take(below, axis) * (1 - share) + values.take(np.minimum(below + 1, size - 1), axis) * share
-    return values
+    height, width = ((size - 1) * _FINER + 1 for size in values.shape)
+    return stretch(values[None], (1, height, width), (slice(None),) * 3)[0]

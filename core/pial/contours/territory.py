@@ -34,7 +34,7 @@ def outlined_territory(
 ) -> Mask:
     """What is joined more broadly to the inside of the outlines than to their outside.
 
-    With `image`, dark seams within the estimate count as necks too, and what lies far from any solid tissue is left out.
+    With `image`, dark seams within the estimate count as necks too, and what lies far from solid tissue is left out.
     """
     grid = CoarseGrid(estimate.shape, spacing)
     inside, outside = _markers(grid, seeds)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
+from pial.contours import pressures
 from pial.contours.animation import Animation
 from pial.contours.appearance import Appearance
 from pial.contours.block import Block, box_around
-from pial.contours.interpolate import morph, signed_distance
+from pial.contours.interpolate import Carry, morph, signed_distance
 from pial.contours.model import Pin, Propagation, Seed, SnakeSettings, Span
 from pial.contours.motion import chain, warp
 from pial.contours.snake import Snake
@@ -23,15 +22,13 @@ from pial.tissue.intensities import find_scaling
 from pial.volume import Array, Box, Mask, Volume
 
 _LEG_MM = 6.0
-"""Beyond the outlines, the block is moved to the contour again after this distance."""
-_GUIDE_WEIGHT = 7.0
-"""How much more the continuity term counts when the snake knows the outlines on both sides."""
-_EVIDENCE_WEIGHT = 0.5
-_GUIDED_EDGE_WEIGHT = 0.25
+"""Beyond the outlines, a block covers this far ahead."""
 _CLEAR_OVERLAP, _BLURRED_OVERLAP = 0.2, 0.45
-_CLOSING_MM = 0.8
-"""How fast a structure with no clear border closes beyond its last outline, in mm a slice for each mm gone."""
+_CLOSING_MM, _TAPERING_MM = 0.8, 0.4
+"""How much a closing structure shrinks in the first mm beyond its last outline. It then shrinks faster."""
+_TAPERING_SHARE = 0.8
 _LEAST_LIKENESS = 0.5
+"""A structure has ended when this little of the contour, against its outline, still looks like it."""
 _SEED_PASSES = 3
 
 
@@ -76,7 +73,7 @@ class _Tracker:
         outlined = np.array([np.moveaxis(scan.data, stack.axis, 0)[seed.index] for seed in taught])[box]
         self.scaling = find_scaling(outlined)
         self.appearance = Appearance.learn(self.scaling.apply(outlined), masks[box], stack.spacing[1:])
-        self.outline_count = len(taught)
+        self.areas = masks.sum(axis=(1, 2))
 
     def run(self) -> tuple[Mask, Array]:
         """The regions of the stack, and the disagreement on each slice."""
@@ -94,8 +91,9 @@ class _Tracker:
         self.regions[seed.index] = region = seed.mask
         if not seed.exact:
             block = self._block(range(seed.index, seed.index + 1), box_around(region, self.stack.spacing))
+            depth = drawn = signed_distance(region[block.box], self.stack.spacing[1:])
             for _ in range(_SEED_PASSES):
-                self._follow(block, 0, signed_distance(self.regions[seed.index][block.box], self.stack.spacing[1:]))
+                depth = self._settle(block, 0, depth, pressures.on_rough_outline(block, depth, drawn))
             if not self.regions[seed.index].any():
                 self.regions[seed.index] = seed.mask
         self.show.finish(seed.index, self.regions[seed.index])
@@ -103,46 +101,38 @@ class _Tracker:
     def _run_out(self, slices: range, limited: bool) -> None:
         """The paper's method: from the first of `slices`, each result is shifted and starts the next slice."""
         thickness, pixel = self.stack.spacing[0], self.stack.spacing[1:]
-        closing = 0.0 if limited else self._closing()
-        leg, likeness = max(round(_LEG_MM / thickness), 1), None
-        for first in range(0, len(slices) - 1, leg):
-            if not self.regions[slices[first]].any():
+        closing = 0.0 if limited else self._closing(self.regions[slices[0]])
+        block, likeness = None, 0.0
+        for gone, (previous, index) in enumerate(pairwise(slices), 1):
+            region = self.regions[previous]
+            if not region.any():
                 return
-            block = self._block(
-                slices[first : first + leg + 1], box_around(self.regions[slices[first]], self.stack.spacing)
-            )
-            depth = signed_distance(self.regions[slices[first]][block.box], pixel)
-            likeness = likeness or _likeness(block, 0, depth)
-            for step, index in enumerate(block.slices[1:], 1):
-                if self.settings.track_motion:
-                    depth = warp(depth, -block.motion(step - 1))
-                closed_mm = closing * thickness * np.sqrt((first + step) * thickness)
-                depth = self._follow(block, step, depth - closed_mm, closing > 0)
-                if _likeness(block, step, depth) <= _LEAST_LIKENESS * likeness:
-                    self.regions[index] = False
-                self.show.finish(index, self.regions[index])
-                if not self.regions[index].any():
-                    return
+            if block is None or index not in block.slices or not block.has_room_for(region):
+                ahead = slices[gone - 1 : gone + max(round(_LEG_MM / thickness), 1)]
+                block = self._block(ahead, box_around(region, self.stack.spacing))
+                depth = signed_distance(region[block.box], pixel)
+                likeness = likeness or block.likeness(0, depth > 0)
+            step = block.slices.index(index)
+            if self.settings.track_motion:
+                depth = warp(depth, -block.motion(step - 1))
+            depth = depth - closing * thickness * np.sqrt(gone * thickness)
+            depth = self._settle(block, step, depth, pressures.onwards(block, step, depth, self.settings.continuity))
+            if block.likeness(step, depth > 0) <= _LEAST_LIKENESS * likeness:
+                self.regions[index] = False
+            self.show.finish(index, self.regions[index])
 
-    def _closing(self) -> float:
-        """Several outlines are taken to reach nearly to the ends, unless the structure's own border is plain to see.
+    def _closing(self, last: Mask) -> float:
+        """Several outlines are taken to reach nearly to the ends, or the hippocampus would annex the amygdala.
 
-        Otherwise the hippocampus would annex the amygdala, which is the paper's known failure.
+        A structure with a plain border is trusted to end by itself, unless its `last` outline shows it tapering.
         """
-        if self.outline_count < 2:
+        if len(self.areas) < 2:
             return 0.0
-        return float(np.interp(self.appearance.overlap, (_CLEAR_OVERLAP, _BLURRED_OVERLAP), (0, _CLOSING_MM)))
-
-    def _follow(self, block: Block, step: int, expected: Array, shrink_only: bool = False) -> Array:
-        """Settle on the class map's edges. Likeness never inflates here, or the snake would creep into its neighbour."""
-        pressure = block.edges[step] + self.settings.continuity * expected
-        pressure += _EVIDENCE_WEIGHT * np.minimum(block.evidence[step], 0)
-        if shrink_only:
-            pressure = np.minimum(pressure, expected + 0.5)
-        return self.snake.settle(expected, pressure, self.regions, block.slices[step], block.box)
+        least = _TAPERING_MM if np.count_nonzero(last) < _TAPERING_SHARE * self.areas.max() else 0.0
+        return float(np.interp(self.appearance.overlap, (_CLEAR_OVERLAP, _BLURRED_OVERLAP), (least, _CLOSING_MM)))
 
     def _bridge(self, low: int, high: int) -> None:
-        """Carry both outlines into the gap, and let the snake depart from their blend the more, the further they are."""
+        """Carry both outlines into the gap, and settle the snake on each slice from their blend."""
         steps, outlined = high - low, self.regions[low] | self.regions[high]
         if steps < 2 or not outlined.any():
             return
@@ -151,28 +141,22 @@ class _Tracker:
         carry = self._carrier(block)
         depths = signed_distance(below, pixel), signed_distance(above, pixel)
         for step, expected in enumerate(morph(below, above, pixel, steps, carry), 1):
-            # The spread of a random walk that is tied down at both ends.
-            freedom = np.sqrt(self.stack.spacing[0] * step * (steps - step) / steps)
-            pressure = _GUIDE_WEIGHT * self.settings.continuity / freedom * expected
-            pressure += _EVIDENCE_WEIGHT * block.evidence[step] + _GUIDED_EDGE_WEIGHT * block.edges[step]
-            self.snake.settle(expected, pressure, self.regions, low + step, block.box)
+            self._settle(block, step, expected, pressures.between(block, step, expected, self.settings.continuity))
             if below.any() and above.any():
                 up, down = carry(depths[0], 0, step) > 0, carry(depths[1], steps, step) > 0
                 self.disagreement[low + step] = disagreement_of(up, down)
             self.show.finish(low + step, self.regions[low + step])
 
-    def _carrier(self, block: Block):
+    def _carrier(self, block: Block) -> Carry:
         if not self.settings.track_motion:
             return lambda depth, _start, _end: depth
         motions = [block.motion(step) for step in range(len(block.slices) - 1)]
         upwards, downwards = chain(motions), chain([-each for each in reversed(motions)])
         return lambda depth, start, end: warp(depth, downwards[start - end] if start else upwards[end])
 
+    def _settle(self, block: Block, step: int, expected: Array, pressure: Array) -> Array:
+        return self.snake.settle(expected, pressure, self.regions, block.slices[step], block.box)
+
     def _block(self, slices: range, box: Box) -> Block:
         image = self.scaling.apply(self.image[(slice(None), *box)][list(slices)])
         return Block(np.ascontiguousarray(image), slices, box, self.stack.spacing, self.appearance, self.quiet)
-
-
-def _likeness(block: Block, step: int, depth: Array) -> float:
-    """The share of a region whose intensity is like the structure's."""
-    return np.count_nonzero((depth > 0) & (block.evidence[step] > 0)) / max(np.count_nonzero(depth > 0), 1)
