@@ -42,5 +42,5 @@ def apply_theme(application: QApplication) -> None:
     colours = {"canvas": CANVAS, "window": WINDOW, "raised": RAISED, "border": BORDER, "text": TEXT, "muted": MUTED}
     for name, colour in (colours | {"disabled": DISABLED, "accent": ACCENT}).items():
         sheet = sheet.replace(f"@{name}", colour)
-    application.setStyleSheet(sheet)
+    application.setStyleSheet(sheet.replace("@folder", FOLDER.as_posix()))
     application.setWindowIcon(QIcon(str(FOLDER / "icon.svg")))

@@ -170,7 +170,9 @@ class Table(QTableWidget):
 def swatch(colour: str) -> QIcon:
     square = QPixmap(14, 14)
     square.fill(QColor(colour))
-    return QIcon(square)
+    coloured = QIcon(square)
+    coloured.addPixmap(square, QIcon.Selected)  # or Qt tints it with the highlight
+    return coloured
 
 
 def row(*parts: Part, spacing: int = 6) -> QHBoxLayout:

@@ -61,6 +61,7 @@ class BrainPanel(QWidget):
 
     def _classify_card(self) -> Card:
         fields, tissue = self._fields, "settings.tissue"
+        self.method = fields.choice(f"{tissue}.method", METHODS, "How the tissues inside the brain are found")
         return Card(
             "Classify",
             "Run",
@@ -68,7 +69,7 @@ class BrainPanel(QWidget):
             lambda: self._run("Classifying", steps.classify),
             form(
                 {
-                    "Method": fields.choice(f"{tissue}.method", METHODS, "How the tissues inside the brain are found"),
+                    "Method": self.method,
                     "Contrast": fields.choice(
                         f"{tissue}.contrast", _CONTRASTS, "The scan's weighting, which names the classes"
                     ),

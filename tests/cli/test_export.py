@@ -1,0 +1,39 @@
+import csv
+
+import nibabel as nib
+import numpy as np
+
+from pial.io import write_volume
+from pial.study.archive import load_study, save_study
+from pial.study.segments import add_segment
+from pial.study.voxels import Block
+from pial.study.writing import paint
+from pial_app.cli import main
+from studies import blank_state
+
+
+def voxels(path):
+    return np.asarray(nib.load(path).dataobj)
+
+
+def test_a_study_exports_what_segment_wrote_and_every_other_segment(small_scan, tmp_path):
+    scan, study, first, second = (str(tmp_path / name) for name in ("t1.nii", "t1.pial", "first", "second"))
+    write_volume(scan, small_scan)
+    assert main(["segment", scan, "-o", first, "--study", study]) == 0
+    state = add_segment(load_study(study), "=../Tumour, <b>")
+    save_study(study, paint(state, 101, Block((40, 50, 50), np.ones((5, 5, 5), np.uint8))))
+    assert main(["export", study, "-o", second]) == 0
+    for name in ("brain_mask.nii.gz", "tissues.nii.gz"):
+        assert np.array_equal(voxels(tmp_path / "first" / name), voxels(tmp_path / "second" / name))
+    assert voxels(tmp_path / "second" / "segment-101-tumour-b.nii.gz").sum() == 125
+    rows = list(csv.reader((tmp_path / "second" / "volumes.csv").read_text("utf-8-sig").splitlines()))
+    assert rows[-1] == ["'=../Tumour, <b>", "1.000"]
+
+
+def test_bad_studies_get_one_line(tmp_path, capsys):
+    save_study(tmp_path / "blank.pial", blank_state())
+    (tmp_path / "text.pial").write_text("not a study")
+    for name, cause in (("blank", "nothing to export"), ("text", "not a Pial study"), ("absent", "cannot be read")):
+        assert main(["export", str(tmp_path / f"{name}.pial"), "-o", str(tmp_path / "out")]) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        assert f"{name}.pial" in line and cause in line

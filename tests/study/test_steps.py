@@ -1,0 +1,111 @@
+"""The automatic steps give way to manual work, also to work done while they ran."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phantoms import dice
+from pial.contours.raster import trace_contours
+from pial.errors import PialError
+from pial.progress import SILENT
+from pial.study import steps
+from pial.study.draft import EditDraft
+from pial.study.outlines import add_contour, remove_outline, set_exact
+from pial.study.propagation import add_mend
+from pial.study.review import review
+from pial.study.segments import add_segment, toggle_slice_lock, update_segment
+from pial.study.state import BRAIN, State
+from pial.study.voxels import Block
+from pial.study.writing import paint
+from pial.tissue.model import GREY, WHITE
+from pial.tissue.presets import NEWBORN_CLASSES
+
+INSIDE, OUTSIDE, IN_WHITE = (60, 54, 50), (2, 2, 2), (32, 54, 54)
+
+
+def dab(voxel):
+    return Block(voxel, np.ones((2, 2, 2), np.uint8))
+
+
+def after(step, state):
+    return step(state, SILENT).change(state)
+
+
+def outlined(state, truth, indices):
+    for index in indices:
+        for contour in trace_contours(truth.plane(BRAIN, 1, index)):
+            state = add_contour(state, BRAIN, 1, index, contour)
+    return state
+
+
+@pytest.mark.parametrize("step", [steps.classify, steps.isolate, steps.propagate, steps.run_all])
+def test_manual_work_survives_every_step(step, segmented_state):
+    assert segmented_state.tissues()[IN_WHITE] == WHITE and segmented_state.mask(BRAIN)[INSIDE]
+    state = paint(paint(segmented_state, BRAIN, dab(OUTSIDE)), BRAIN, dab(INSIDE), inside=False)
+    state = paint(state, BRAIN + GREY, dab(IN_WHITE))
+    mended = state.plane(BRAIN, 2, 70).copy()
+    mended[:40] = False
+    state = toggle_slice_lock(set_exact(state, BRAIN, 2, 70, mended), BRAIN, 0, 30)
+    result = after(step, state)
+    assert result.mask(BRAIN)[OUTSIDE] and not result.mask(BRAIN)[INSIDE]
+    assert result.tissues()[IN_WHITE] == GREY and not result.mask(BRAIN + WHITE)[IN_WHITE]
+    assert np.array_equal(result.plane(BRAIN, 2, 70), mended)
+    assert np.array_equal(result.plane(BRAIN, 0, 30), state.plane(BRAIN, 0, 30))
+
+
+def test_a_stroke_made_while_a_step_ran_is_kept(segmented_state):
+    edit = steps.isolate(segmented_state, SILENT)
+    result = edit.change(paint(segmented_state, BRAIN, dab(INSIDE), inside=False))
+    assert not result.mask(BRAIN)[INSIDE]
+    assert result.isolation is not segmented_state.isolation
+
+
+def test_propagate_runs_what_is_missing_and_is_dropped_if_its_outline_goes(small_scan, segmented_state):
+    state = outlined(State(small_scan), segmented_state, (25, 45, 65, 85))
+    edit = steps.propagate(state, SILENT)
+    assert dice(edit.change(state).mask(BRAIN), segmented_state.mask(BRAIN)) > 0.97
+    assert edit.change(state).volume_ml(BRAIN + WHITE) > 400
+    with pytest.raises(PialError, match="outline or pin that it used has changed"):
+        edit.change(remove_outline(state, BRAIN, 1, 45))
+
+
+def test_a_mend_changes_only_the_span_up_to_its_neighbours(segmented_state):
+    state = after(steps.propagate, outlined(segmented_state, segmented_state, (25, 45, 65, 85)))
+    mended = state.plane(BRAIN, 1, 55).copy()
+    mended[:45] = False
+    draft = EditDraft(set_exact(state, BRAIN, 1, 55, mended))
+    add_mend(draft, BRAIN, 1, 55, SILENT)
+    changed = np.flatnonzero((draft.state.mask(BRAIN) != state.mask(BRAIN)).any(axis=(0, 2)))
+    assert 45 <= changed.min() < 55 < changed.max() <= 65
+
+
+def test_each_method_keeps_a_result_and_other_classes_get_their_segments(segmented_state):
+    def with_tissue(state, **changes):
+        return replace(state, settings=replace(state.settings, tissue=replace(state.settings.tissue, **changes)))
+
+    state = after(steps.classify, with_tissue(segmented_state, method="gibbs"))
+    assert [each.name for each in state.results] == ["EM with a gain field", "Gibbs adaptive clustering"]
+    state = after(steps.isolate, with_tissue(state, method="em", classes=NEWBORN_CLASSES))
+    assert {each.name for each in state.segments[1:]} == {each.name for each in NEWBORN_CLASSES}
+
+
+def test_a_lesion_stays_in_the_brain(segmented_state):
+    edge = (int(np.flatnonzero(segmented_state.mask(BRAIN)[:, 54, 50])[-1]), 54, 50)
+    state = add_segment(segmented_state, "Lesion")
+    state = replace(paint(state, state.segments[-1].id, dab(edge)), excluded=(state.segments[-1].id,))
+    assert after(steps.run_all, state).mask(BRAIN, dab(edge).box).all()
+
+
+def test_a_locked_brain_refuses_with_the_reason(segmented_state):
+    with pytest.raises(PialError, match="“Brain” is locked"):
+        steps.run_all(update_segment(segmented_state, BRAIN, locked=True), SILENT)
+
+
+def test_review_is_quiet_on_a_good_result_and_finds_a_step_between_slices(segmented_state):
+    state = after(steps.propagate, outlined(segmented_state, segmented_state, (25, 45, 65, 85)))
+    assert review(state, BRAIN, SILENT).findings == ()
+    gap = Block((0, 55, 50), np.ones((91, 2, 41), np.uint8))
+    found = review(paint(state, BRAIN, gap, inside=False), BRAIN, SILENT)
+    assert any(each.axis == 1 and 55 in each.slices for each in found.findings)
+    assert found.suggestion[0] == 1 and abs(found.suggestion[1] - 55) <= 3
