@@ -29,8 +29,8 @@ from pial.volume import Mask, Volume  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
-LESION_AT, ENTRY = (-34, 8, 30), (-52, 42, 60)
-CAMERA = Camera((0, -16, 12), radius_mm=88).facing((0.94, -0.2, -0.28))
+LESION_AT, ENTRY = (-30, 14, 34), (-44, 50, 60)
+CAMERA = Camera((0, -16, 12), radius_mm=88).facing((0.92, -0.16, -0.36))
 
 
 def synthetic_lesion(scan: Volume) -> Mask:
@@ -41,8 +41,10 @@ def synthetic_lesion(scan: Volume) -> Mask:
 
 
 def ventricles(state: State) -> Mask:
-    """The large pools of CSF that lie deep in the brain and above its base."""
+    """The large pools of CSF that lie deep in the brain, but for the cisterns behind the corpus callosum."""
     deep = (state.tissues() == CSF) & erode(state.mask(BRAIN), state.scan.spacing, 22)
+    x, y, _ = np.moveaxis(state.scan.to_world(np.moveaxis(np.indices(deep.shape, np.float32), 0, -1)), -1, 0)
+    deep &= (np.abs(x) > 9) | (y > -24)
     labels, sizes = label_components(opening(deep, state.scan.spacing, 1.5))
     return ndimage.binary_dilation(np.isin(labels, np.flatnonzero(sizes > 3000))) & deep
 
@@ -82,7 +84,7 @@ def main() -> None:
     def change_segment(segment_id: int, **changes: object) -> None:
         session.edit("Change", lambda now: update_segment(now, segment_id, **changes))
 
-    driver.show(update_segment(state, BRAIN, opacity_3d=0.36), "ch2.nii.gz")
+    driver.show(update_segment(state, BRAIN, opacity_3d=0.3), "ch2.nii.gz")
     adjust_scene(session, camera=CAMERA)
     session.move_cursor(state.scan.to_voxel(LESION_AT))
     driver.window.work_tabs.setCurrentIndex(2)

@@ -12,7 +12,7 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.study.writing import paint
 from pial.surface.camera import VIEWPOINTS, Camera, Clip, side_letters
-from pial.surface.layers import Layer, blend
+from pial.surface.layers import FAR, Layer, blend
 from pial.surface.picking import pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
@@ -48,12 +48,18 @@ def test_the_near_side_follows_a_drag():
 
 def test_layers_blend_by_depth_in_whatever_order_they_come():
     def layer(rgba, depths):
-        return Layer(np.full((1, 2, 4), rgba, np.uint8), np.array([depths], float))
+        return Layer(np.full((1, 2, 4), rgba, np.uint8), np.array([depths]) / 10)
 
     glass = layer((255, 0, 0, 128), (1, 2)), layer((0, 255, 0, 128), (2, 1)), layer((0, 0, 255, 128), (3, 9))
     for order in itertools.permutations(glass):
         picture = np.asarray(blend(layer((0, 0, 0, 255), (5, 5)), order))
         assert picture[0] == pytest.approx(np.array([(128, 64, 32), (64, 128, 0)]), abs=1)
+
+
+def test_glass_with_nothing_behind_it_shows_both_its_walls():
+    glass = Layer(np.full((1, 2, 4), (200, 0, 0, 128), np.uint8), np.full((1, 2), 0.2))
+    behind = Layer(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.array([[0.5, FAR]]))
+    assert np.asarray(blend(behind, [glass]))[0, :, 0] == pytest.approx([100, 150], abs=1)
 
 
 def test_a_click_lands_on_the_slice_that_it_sees_and_on_nothing_in_the_air():

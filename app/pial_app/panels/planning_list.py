@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from PyQt5.QtCore import QSignalBlocker, Qt, pyqtSignal
+from PyQt5.QtCore import QSignalBlocker, QSize, Qt, pyqtSignal
 from PyQt5.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
 from pial_app.widgets import plain_tip
@@ -41,17 +41,19 @@ class PairList(QTreeWidget):
 
     def show_pairs(self, pairs: Sequence[tuple[str, str]]) -> list[QTreeWidgetItem]:
         """Rows are reused, so that the choice and the scrolling stay as they were."""
+        height = self.fontMetrics().height() + 6
         with QSignalBlocker(self):
             while self.topLevelItemCount() > len(pairs):
                 self.takeTopLevelItem(len(pairs))
             items = [self.topLevelItem(index) or QTreeWidgetItem(self) for index in range(len(pairs))]
             for item, (name, value) in zip(items, pairs, strict=True):
                 item.setText(0, name)
+                item.setSizeHint(0, QSize(0, height))
                 item.setText(1, value)
                 item.setToolTip(0, plain_tip(name))
                 item.setTextAlignment(1, Qt.AlignRight | Qt.AlignVCenter)
                 if self._can_rename:
                     item.setFlags(item.flags() | Qt.ItemIsEditable)
         self.setVisible(bool(pairs))
-        self.setFixedHeight(min(len(pairs), self._most_rows) * max(self.sizeHintForRow(0), 18) + 6)
+        self.setFixedHeight(min(len(pairs), self._most_rows) * height + 2 * self.frameWidth())
         return items

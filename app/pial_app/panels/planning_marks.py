@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from PyQt5.QtCore import QSignalBlocker
-from PyQt5.QtWidgets import QToolButton, QWidget
+from PyQt5.QtWidgets import QHeaderView, QToolButton, QWidget
 
 from pial.errors import PialError
 from pial.study.measuring import PASSAGE_HEADER, Encounter, encounters, reading, write_measurements
@@ -21,9 +21,12 @@ from pial_app.session import Session
 from pial_app.theme import icon
 from pial_app.tools.measuring import MEASURING_TOOLS, MeasuringTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.widgets import Table, ask_save_path, button, column, icon_button, label, row
+from pial_app.widgets import Table, ask_save_path, button, column, icon_button, label, plain_tip, row
 
 _MOST_PASSAGE_ROWS = 7
+_PASSAGE_TIP = (
+    "In mm: the depth at which the path enters each segment, its whole length inside, and its clearance from the rest"
+)
 
 
 class MarksSection(QWidget):
@@ -46,6 +49,7 @@ class MarksSection(QWidget):
         )
         self._hint = label("Choose a tool, then click in any slice or in 3D.", "muted", wrap=True)
         self.passages = Table()
+        self.passages.setToolTip(plain_tip(_PASSAGE_TIP))
         tip = "Look from the entry to the target. Depth then moves the cut along the way."
         self.down_axis = button("View down the axis", "target", tip, self._view_down_axis)
         tools = row(*self.tools.values(), None, *self._editors, spacing=2)
@@ -112,9 +116,12 @@ class MarksSection(QWidget):
     def _show(self, found: list[Encounter]) -> None:
         table = self.passages
         table.show_rows(PASSAGE_HEADER, [each.cells for each in found])
+        header = table.horizontalHeader()
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(0, QHeaderView.Stretch)
         table.setEnabled(True)
         rows = min(len(found), _MOST_PASSAGE_ROWS)
-        table.setFixedHeight(table.horizontalHeader().sizeHint().height() + rows * table.rowHeight(0) + 4)
+        table.setFixedHeight(header.sizeHint().height() + rows * table.rowHeight(0) + 4)
 
     def _go_to(self) -> None:
         if (mark := self._chosen) is not None:

@@ -34,8 +34,9 @@ _LIGHTING = """
   vec3 key = normalize(vec3(-0.45, 0.6, 0.66)), fill = normalize(vec3(0.75, -0.15, 0.45));
   float light = 0.2 + 0.64 * max(dot(n, key), 0.0) + 0.17 * max(dot(n, fill), 0.0) + 0.16 * facing;
   float gloss = 0.16 * pow(max(dot(n, normalize(key + vec3(0.0, 0.0, 1.0))), 0.0), 36.0);
-  vec3 matt = mix(tint * tint * tint * 0.22, tint, open) * light * (1.35 - 0.35 * cover);
+  vec3 matt = mix(tint * tint * tint * 0.22, tint, open) * light * (1.2 - 0.2 * cover);
   vec3 shaded = matt + (gloss + 0.1 * pow(1.0 - facing, 3.0)) * open;
+  shaded /= max(1.0, max(shaded.r, max(shaded.g, shaded.b)));
   float path = (0.8 + 0.5 * (1.0 - open)) / max(facing, 0.3);
   gl_FragData[0] = vec4(shaded, cover < 1.0 ? 1.0 - pow(1.0 - cover, path) : 1.0);
 """

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF, QTransform
 
 from pial.study.measuring import caption
 from pial.study.plan import MARK_COLOURS, Mark
+from pial.study.scenery import handle_end
 from pial.surface.camera import Camera, Size, side_letters
 from pial.volume import Array, Volume
 from pial_app.theme import AXIS_COLOURS, MUTED, TEXT
@@ -57,9 +59,16 @@ def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Iterable[M
     for mark in marks:
         points = camera.project(mark.points, size)
         paint_points(painter, points, MARK_COLOURS[mark.kind])
-        anchor = points.mean(axis=0) if mark.kind == "ruler" else points[1 if mark.kind == "angle" else 0]
-        if QRectF(0, 0, *size).contains(*anchor):
-            taken.append(_paint_caption(painter, size, anchor, caption(mark), MARK_COLOURS[mark.kind], taken))
+        in_sight = [each for each in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*each)]
+        if in_sight:
+            taken.append(_paint_caption(painter, size, in_sight[0], caption(mark), MARK_COLOURS[mark.kind], taken))
+
+
+def _anchors(mark: Mark) -> list[ArrayLike]:
+    """The places for a mark's caption, best first."""
+    if mark.kind == "trajectory":
+        return [handle_end(mark), *mark.points]
+    return [mark.points[1] if mark.kind == "angle" else np.mean(mark.points, axis=0), *mark.points]
 
 
 def paint_points(painter: QPainter, points: Array, colour: str) -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import base64
+import re
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtCore import QBuffer, QMarginsF, QRectF, QSizeF
-from PyQt5.QtGui import QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
+from PyQt5.QtCore import QBuffer, QMarginsF, QRectF, QSizeF, QUrl
+from PyQt5.QtGui import QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
 
 from pial.io.atomic import atomic_path
 from pial.progress import Progress
@@ -30,6 +32,7 @@ def save_report(path: Path, state: State, stage: Stage | None, photographer: Pho
         write_report(path, state, views, progress.part(0.3, 1))
         return
     content = pdf_of(report_html(state, views, progress.part(0.3, 0.9)), progress.part(0.9, 1))
+    progress.check()
     with atomic_path(path) as partial:
         partial.write_bytes(content)
 
@@ -46,8 +49,8 @@ def pdf_of(html: str, progress: Progress) -> bytes:
     writer.setCreator("Pial")
     width, height = writer.width(), writer.height()
     document = QTextDocument()
-    document.documentLayout().setPaintDevice(writer)
-    document.setHtml(html)
+    document.setUseDesignMetrics(True)
+    document.setHtml(_with_pictures_decoded(html, document))
     document.setPageSize(QSizeF(width, height))
     with QPainter(writer) as painter:
         for page in range(document.pageCount()):
@@ -57,3 +60,14 @@ def pdf_of(html: str, progress: Progress) -> bytes:
                 painter.translate(0, -height)
             document.drawContents(painter, QRectF(0, page * height, width, height))
     return bytes(content.data())
+
+
+def _with_pictures_decoded(html: str, document: QTextDocument) -> str:
+    """One at a time: left to `setHtml`, they would all be decoded in one call that holds up the window."""
+
+    def decode(match: re.Match[str]) -> str:
+        name = f"picture-{match.start()}"
+        document.addResource(QTextDocument.ImageResource, QUrl(name), QImage.fromData(base64.b64decode(match[1])))
+        return f'<img src="{name}"'
+
+    return re.sub(r'<img src="data:image/jpeg;base64,([^"]*)"', decode, html)

@@ -50,6 +50,7 @@ class Figure:
 
 def write_report(path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> None:
     text = report_html(state, views, progress)
+    progress.check()
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="replace")
 

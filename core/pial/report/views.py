@@ -12,11 +12,12 @@ from pial.progress import SILENT, Progress
 from pial.report.slices import lettered
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, side_letters, unit
-from pial.surface.layers import Layer, blend
+from pial.surface.layers import FAR, Layer, blend
 from pial.surface.solid import LEVEL, Solid
 from pial.surface.stage import Body
 from pial.volume import Array
 
+_DEPTH_MM = 10_000
 _LIGHT = unit((-0.45, 0.6, -0.66))
 """In the camera's axes: from above, from the left and from behind the viewer."""
 
@@ -24,7 +25,7 @@ _LIGHT = unit((-0.45, 0.6, -0.66))
 def view_picture(
     bodies: Sequence[Body], marks: Sequence[Mark], camera: Camera, side: int, progress: Progress = SILENT
 ) -> Image.Image:
-    opaque = Layer(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), np.inf))
+    opaque = Layer(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), FAR))
     translucent = []
     for body in bodies:
         layer = _layer(body, camera, side, progress)
@@ -51,15 +52,15 @@ def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> Layer:
     depth = _first_hits(solid, origins, forward, *_depth_range(solid, camera, pixels), progress)
     hit = np.isfinite(depth)
     points = origins[hit] + np.outer(depth[hit], forward)
-    steps = camera.axes * 1.2 * solid.spacing.max()
+    steps = camera.axes * 0.9 * solid.spacing.max()
     normals = np.column_stack([solid.at(points - step) - solid.at(points + step) for step in steps])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-6)
     openness, facing = solid.openness(points), np.maximum(-normals[:, 2], 0.3)
-    light = (0.2 + 0.62 * np.maximum(normals @ _LIGHT, 0) + 0.25 * facing) * (0.16 + 0.84 * openness)
+    light = (0.2 + 0.6 * np.maximum(normals @ _LIGHT, 0) + 0.3 * facing) * (0.2 + 0.8 * openness)
     cover = 1 - (1 - body.opacity) ** ((1.3 - 0.5 * openness) / facing)
     rgba = np.zeros((side, side, 4), np.uint8)
     rgba[hit] = np.column_stack([np.outer(light, ImageColor.getrgb(body.colour)[:3]), 255 * cover]).clip(0, 255)
-    return Layer(rgba, depth)
+    return Layer(rgba, np.minimum(0.5 + depth / _DEPTH_MM, FAR))
 
 
 def _depth_range(solid: Solid, camera: Camera, pixels: Array) -> tuple[Array, Array]:

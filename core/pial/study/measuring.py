@@ -13,7 +13,7 @@ from pial.study.plan import Mark, Plan
 from pial.study.state import State
 from pial.surface.camera import Point
 
-PASSAGE_HEADER = ("Segment", "At mm", "For mm", "Clear by")
+PASSAGE_HEADER = ("Segment (mm)", "Enters", "Inside", "Clear")
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Encounter:
     def cells(self) -> tuple[str, ...]:
         """Text under `PASSAGE_HEADER`."""
         if not self.passage.spans:
-            return self.name, "", "", f"{self.passage.clearance_mm:.1f} mm"
-        return self.name, f"{self.passage.spans[0][0]:.1f}", f"{self.passage.inside_mm:.1f}", "crossed"
+            return self.name, "", "", f"{self.passage.clearance_mm:.1f}"
+        return self.name, f"{self.passage.spans[0][0]:.1f}", f"{self.passage.inside_mm:.1f}", "0"
 
 
 def size(mark: Mark) -> float:

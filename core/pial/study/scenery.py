@@ -11,7 +11,7 @@ from pial.progress import SILENT, Progress
 from pial.study.plan import MARK_COLOURS, Hemisphere, Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import PAINTED
-from pial.surface.camera import as_point, unit
+from pial.surface.camera import Point, as_point, unit
 from pial.surface.skin import skin_solid
 from pial.surface.solid import Solid, make_solid, sample
 from pial.surface.stage import Body, Rod
@@ -98,12 +98,16 @@ def rods(marks: Iterable[Mark]) -> tuple[Rod, ...]:
     for mark in marks:
         colour, first, last = MARK_COLOURS[mark.kind], mark.points[0], mark.points[-1]
         if mark.kind == "trajectory" and first != last:
-            handle = as_point(first + _HANDLE_MM * unit(np.subtract(first, last)))
-            found += [Rod(first, last, 0.8, colour), Rod(handle, first, 1.3, colour)]
+            found += [Rod(first, last, 0.8, colour), Rod(handle_end(mark), first, 1.3, colour)]
         else:
             found += [Rod(*ends, 0.35, colour) for ends in zip(mark.points, mark.points[1:], strict=False)]
         found += [Rod(point, point, 1.0 if mark.kind in ("ruler", "angle") else 1.9, colour) for point in mark.points]
     return tuple(found)
+
+
+def handle_end(trajectory: Mark) -> Point:
+    entry, target = trajectory.points
+    return entry if entry == target else as_point(entry + _HANDLE_MM * unit(np.subtract(entry, target)))
 
 
 def _sources(state: State, segment_id: int) -> tuple[object, ...]:

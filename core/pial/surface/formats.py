@@ -41,7 +41,7 @@ def _stl(surfaces: Sequence[Surface], space: str) -> bytes:
     normals = mesh.face_normals
     facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-20)
     facets["corners"] = mesh.points[mesh.triangles]
-    return _remark(space).encode().ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    return b"".join([_remark(space).encode().ljust(80), len(facets).to_bytes(4, "little"), facets.data])
 
 
 def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
@@ -64,7 +64,7 @@ def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
         "property list uchar int vertex_indices",
         "end_header\n",
     ]
-    return "\n".join(header).encode() + vertices.tobytes() + faces.tobytes()
+    return b"".join(["\n".join(header).encode(), vertices.data, faces.data])
 
 
 def _obj(surfaces: Sequence[Surface], space: str) -> bytes:

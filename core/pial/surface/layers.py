@@ -8,17 +8,26 @@ from PIL import Image
 
 from pial.volume import Array
 
+FAR = 1.0
+"""The depth where there is nothing. That of the eye is 0."""
+
+_BOTH_WALLS = np.rint(255 - 255 * np.linspace(1, 0, 256) ** 2).astype(np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """The nearest face of one body: RGBA bytes, shape (height, width, 4), and a depth that grows away from the eye."""
+    """The nearest face of one body: RGBA bytes, shape (height, width, 4), and their depths."""
 
     pixels: Array
     depth: Array
 
 
 def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
-    """Sort the layers by depth at each pixel, and lay them over the opaque one from back to front."""
+    """Sort the layers by depth at each pixel, and lay them over the opaque one from back to front.
+
+    The last body on a line of sight counts twice, for its far wall. That keeps a cortex bright round a lesion, and
+    faint over it.
+    """
     depths = [each.depth for each in translucent]
     pixels = [np.where(each.depth < opaque.depth, each.pixels.view(np.uint32)[..., 0], 0) for each in translucent]
     for last in range(len(pixels) - 1, 0, -1):
@@ -27,7 +36,11 @@ def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
             for values in (depths, pixels):
                 first, second = values[index : index + 2]
                 values[index : index + 2] = np.where(swap, second, first), np.where(swap, first, second)
-    picture = Image.fromarray(opaque.pixels)
+    picture, is_empty_behind = Image.fromarray(opaque.pixels), opaque.depth >= FAR
     for each in pixels:
-        picture = Image.alpha_composite(picture, Image.fromarray(each[..., None].view(np.uint8)))
+        rgba = each[..., None].view(np.uint8)
+        alpha = rgba[..., 3].copy()
+        rgba[..., 3] = np.where(is_empty_behind, _BOTH_WALLS.take(alpha), alpha)
+        is_empty_behind &= alpha == 0
+        picture = Image.alpha_composite(picture, Image.fromarray(rgba))
     return picture.convert("RGB")

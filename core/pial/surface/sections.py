@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -37,8 +37,11 @@ class Section:
 
 
 def sections_of(stage: Stage) -> list[Section]:
-    planes = [(each, False) for each in stage.slices] + ([] if stage.clip is None else [(stage.clip, True)])
-    return [_section(stage.scan, stage.levels, stage.bodies, plane, is_cut_face) for plane, is_cut_face in planes]
+    # What makes no difference to a section is left out of its cache key.
+    bodies = tuple(replace(each, opacity=1.0) for each in stage.bodies)
+    inner = tuple(each for each in bodies if not each.is_outer)
+    slices = [_section(stage.scan, stage.levels, inner, plane, False) for plane in stage.slices]
+    return slices if stage.clip is None else [*slices, _section(stage.scan, stage.levels, bodies, stage.clip, True)]
 
 
 def forget_sections() -> None:
@@ -46,7 +49,7 @@ def forget_sections() -> None:
     _section.cache_clear()
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=12)
 def _section(
     scan: Volume, levels: tuple[float, float], bodies: tuple[Body, ...], plane: Clip, is_cut_face: bool
 ) -> Section:
@@ -59,7 +62,7 @@ def _section(
     shown = np.zeros(grey.shape, bool) if is_cut_face and bodies else grey > _AIR_BELOW
     for body in bodies:
         heights = plane.height(body.solid.corners)
-        if heights.min() < 0 < heights.max() and (is_cut_face or not body.is_outer):
+        if heights.min() < 0 < heights.max():
             field = body.solid.at(points)
             shown |= field > LEVEL
             if not body.is_outer:
