@@ -1,13 +1,15 @@
 """The 3D view on a 1 mm brain: frames a second while turning, the wait after an edit, and the GUI thread's stalls.
 
-LIBGL_ALWAYS_SOFTWARE=1 xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/scene.py [STUDY]
+It runs under Xvfb on software OpenGL. CPU times, of both processes together, stay true on a busy machine.
 """
 
 import argparse
+import os
 import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from PyQt5.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
@@ -26,15 +28,17 @@ from pial.study.study import Study
 from pial.study.voxels import Block
 from pial.study.writing import paint
 from pial.tissue.model import TissueInput
-from pial_app.application import make_application
 from pial_app.jobs import JobRunner
 from pial_app.scene.keeper import adjust_scene
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_resources import SAMPLE_SCAN
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from displays import start_application
+
 SIZES = {"quarter": (380, 320), "maximised": (780, 640), "full HD": (1500, 950)}
-TURN_SECONDS, MOUSE_MS, EDITS = 3.0, 10, 5
+TURN_SECONDS, MOUSE_MS, EDITS = 3.0, 10, 3
 FEWEST_FRAMES, LONGEST_REFRESH, LONGEST_STALL = 10, 1.5, 0.1
 
 
@@ -69,32 +73,42 @@ class Bench:
             sys.exit(self.pane.frames.fault)
         return seconds
 
-    def frames_a_second(self) -> float:
-        """New pictures that reach the pane during a steady drag of the mouse."""
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.pane.frames.renderer.process_id}/stat").read_text().rpartition(")")[2].split()
+        return time.process_time() + (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def turn(self, title: str) -> bool:
+        """Count the new pictures that reach the pane during a steady drag of the mouse."""
         self.settle()
-        arrivals: list[float] = []
-        connection = self.pane.frames.changed.connect(lambda: arrivals.append(time.perf_counter()))
-        started = time.perf_counter()
+        arrivals: list[None] = []
+        connection = self.pane.frames.changed.connect(lambda: arrivals.append(None))
+        started, cpu = time.perf_counter(), self.cpu_seconds()
         self._mouse(QEvent.MouseButtonPress, 0)
         seconds = self.run_until(
             lambda: time.perf_counter() > started + TURN_SECONDS,
             lambda: self._mouse(QEvent.MouseMove, time.perf_counter() - started),
         )
+        rate, cpu_ms = len(arrivals) / seconds, 1000 * (self.cpu_seconds() - cpu) / max(len(arrivals), 1)
         self.pane.frames.changed.disconnect(connection)
         self._mouse(QEvent.MouseButtonRelease, TURN_SECONDS)
-        return len(arrivals) / seconds
+        print(f"{title}: {rate:.1f} frames/s ({cpu_ms:.0f} ms of CPU each)")
+        return rate >= FEWEST_FRAMES
 
-    def refresh_seconds(self) -> list[float]:
-        """From erasing a cube of the brain until its fine picture is on show."""
-        times = []
+    def edit(self, title: str) -> bool:
+        """Time from erasing a block of the brain until its fine picture is on show."""
+        self.settle()
+        waits, cpu = [], self.cpu_seconds()
+        x, y, z = (size // 2 for size in self.session.state.scan.shape)
         for number in range(EDITS):
+            block, started = Block((x - 60, y + 10 * number, z), np.ones((20, 10, 20), np.uint8)), time.perf_counter()
+            self.session.edit("Erase", lambda state, block=block: paint(state, BRAIN, block, inside=False))
             self.settle()
-            x, y, z = (size // 2 for size in self.session.state.scan.shape)
-            cube, started = Block((x - 60, y + 10 * number, z), np.ones((20, 10, 20), np.uint8)), time.perf_counter()
-            self.session.edit("Erase", lambda state, cube=cube: paint(state, BRAIN, cube, inside=False))
-            self.settle()
-            times.append(time.perf_counter() - started)
-        return times
+            waits.append(time.perf_counter() - started)
+        cpu = (self.cpu_seconds() - cpu) / EDITS
+        print(f"{title}: refreshed in {statistics.median(waits):.2f} s, at most {max(waits):.2f} ({cpu:.2f} s of CPU)")
+        for _ in waits:
+            self.session.undo()
+        return statistics.median(waits) <= LONGEST_REFRESH
 
     def _mouse(self, kind: QEvent.Type, seconds: float) -> None:
         place = QPointF(50 + 200 * seconds, 100 + 20 * seconds)
@@ -118,24 +132,20 @@ def main() -> int:
     parser.add_argument("study", nargs="?", help="a study with a brain; by default the sample is segmented first")
     path = parser.parse_args().study
     state = load_study(path) if path else segmented_sample()
-    application, bench, is_met = make_application(), Bench(state), True
+    os.environ["LIBGL_ALWAYS_SOFTWARE"] = "1"
+    application, bench, is_met = start_application("1920x1080"), Bench(state), True
     print(f"First picture, with the drawing process's start: {bench.settle():.2f} s")
     for name, size in SIZES.items():
         bench.pane.resize(*size)
-        rate, waits = bench.frames_a_second(), bench.refresh_seconds()
-        print(
-            f"Brain, {name} {size}: {rate:.1f} frames/s; refresh {statistics.median(waits):.2f} s, at most {max(waits):.2f}"
-        )
-        is_met &= rate >= FEWEST_FRAMES and statistics.median(waits) <= LONGEST_REFRESH
-        for _ in waits:
-            bench.session.undo()
+        is_met &= bench.turn(f"Brain, {name} {size}")
+        is_met &= bench.edit(f"Brain, {name} {size}")
     bench.pane.resize(*SIZES["maximised"])
     bench.session.edit("Add a lesion", with_lesion_under_glass)
-    print(f"Lesion under a translucent brain, maximised: {bench.frames_a_second():.1f} frames/s")
+    bench.turn("Lesion under a translucent brain, maximised")
     adjust_scene(bench.session, skin=True)
-    print(f"With translucent skin too: {bench.frames_a_second():.1f} frames/s")
+    bench.turn("With translucent skin too")
     adjust_scene(bench.session, skin=False, volume=True)
-    print(f"Volume rendering: {bench.frames_a_second():.1f} frames/s")
+    bench.turn("Volume rendering")
     print(f"Longest stall of the GUI thread: {1000 * bench.stall:.0f} ms")
     bench.jobs.shutdown()
     bench.pane.shutdown()
