@@ -127,10 +127,8 @@ def resample(subject: Subject, mean_warp: Array) -> tuple[Array, Array]:
     """
     nodes = space.node_points(np.ones(subject.warp.shape[:3]))
     back = (unwarp(subject.warp - mean_warp, nodes) - nodes).reshape(3, *subject.warp.shape[:3])
-    tents = [
-        np.maximum(1 - np.abs(np.subtract.outer(np.linspace(0, old - 1, new), np.arange(old))), 0)
-        for old, new in zip(back.shape[1:], SHAPE, strict=True)
-    ]
+    sizes = zip(back.shape[1:], SHAPE, strict=True)
+    tents = [space.tents(np.linspace(0, 1, old), np.linspace(0, 1, new)) for old, new in sizes]
     points = space.node_points(np.ones(SHAPE, bool)) + space.along_axes(back, tents).reshape(3, -1)
     labels, brain = subject.read(subject.labels.data, points, UNKNOWN), subject.read(subject.brain, points, 0)
     return labels.reshape(SHAPE), brain.reshape(SHAPE)

@@ -15,6 +15,7 @@ WARP_STEP_MM = 4.5
 _LEVER_MM = 45.0
 # About how sharply the mean log-likelihood falls, per mm², when all points move. It only scales the unknowns.
 _CURVATURE = 0.01
+_STRETCH = 0.003
 
 
 def fit_affine(classes: Array, points: Array, evidence: Array, steps: int, progress: Progress) -> Array:
@@ -76,9 +77,6 @@ class Warp:
             return float((resistance * amounts).sum()) / 2 - value, resistance - pull * self._unit / len(places)
 
         self._amounts = _minimise(cost, self._amounts.ravel(), steps, progress).reshape(self._amounts.shape)
-
-
-_STRETCH = 0.003
 
 
 def _minimise(cost: Callable[[Array], tuple[float, Array]], start: Array, steps: int, progress: Progress) -> Array:

@@ -64,25 +64,27 @@ class Overlay:
     """Lays the atlas's maps on a box of the scan. They are smooth, so they are read every 2 mm and interpolated."""
 
     def __init__(self, fit: AtlasFit, box: Box) -> None:
-        steps = np.maximum(np.rint(_LATTICE_MM / np.linalg.norm(fit.affine[:3, :3], axis=0)), 1)
-        axes = [np.arange(part.start, part.stop + step - 1, step) for part, step in zip(box, steps, strict=True)]
-        self._shape = tuple(len(axis) for axis in axes)
-        self._points = to_atlas(fit, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3))
-        self._tents = [
-            np.maximum(1 - np.abs(np.subtract.outer(np.arange(part.start, part.stop), axis)) / step, 0)
-            for part, axis, step in zip(box, axes, steps, strict=True)
-        ]
+        sizes = np.linalg.norm(fit.affine[:3, :3], axis=0)
+        voxels = [np.arange(*part.indices(part.stop)) for part in box]
+        lattice = [_every(axis, _LATTICE_MM / size) for axis, size in zip(voxels, sizes, strict=True)]
+        # The warp is smoother still.
+        sparse = [_every(axis, 2) for axis in lattice]
+        grid = np.stack(np.meshgrid(*sparse, indexing="ij"), axis=-1)
+        points = to_atlas(fit, grid.reshape(-1, 3)).reshape(3, *grid.shape[:3])
+        self._points = space.along_axes(points, list(map(space.tents, sparse, lattice)))
+        self._tents = list(map(space.tents, lattice, voxels))
 
     def probability(self, values: Array) -> Array:
         """A uint8 map of the atlas as float32 from 0 to 1, with the box's shape."""
-        parts = in_parallel(
-            lambda part: space.sample(values, self._points[:, part]), chunks(self._points.shape[1], _CHUNK)
-        )
-        return self._spread(np.concatenate(parts) / maps.CERTAIN)
+        slabs = chunks(self._points.shape[1], 8)
+        parts = in_parallel(lambda slab: space.sample(values, self._points[:, slab].reshape(3, -1)), slabs)
+        return space.along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)
 
     def coordinate(self, axis: int) -> Array:
         """Each voxel's place along one of the atlas's axes, in mm."""
-        return self._spread(self._points[axis])
+        return space.along_axes(self._points[axis], self._tents)
 
-    def _spread(self, values: Array) -> Array:
-        return space.along_axes(values.reshape(self._shape), [each.astype(np.float32) for each in self._tents])
+
+def _every(places: Array, stride: float) -> Array:
+    """About every `stride`th place, with both ends."""
+    return np.union1d(places[:: max(round(stride), 1)], places[-1:])

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pial.volume import Array
 
 TRUSTED_SCORE = 0.3
@@ -23,3 +25,7 @@ class AtlasFit:
     def is_trusted(self) -> bool:
         """Whether the scan looks enough like a brain, where the atlas puts one, to be steered by it."""
         return self.score >= TRUSTED_SCORE
+
+
+NO_FIT = AtlasFit(np.eye(4), np.zeros((2, 2, 2, 3), np.float32), 0.0)
+"""Says that the atlas was tried, and that nothing like a head was found."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pial.atlas import maps, search, space
 from pial.atlas.alignment import Warp, fit_affine
@@ -20,6 +21,7 @@ MARGIN_MM = 13.0
 """How far beyond the brain the scan is looked at: through the skull into the scalp, but not the face or neck."""
 
 _CONVINCING = 0.22
+_TRIED_POSES = 3
 _FEWEST_POINTS = 1000
 
 
@@ -45,22 +47,28 @@ def register_atlas(
 
     If `brain` is given, nothing outside it is looked at. Voxels in `exclude` play no part.
     """
-    atlas = maps.load_atlas()
-    progress.report(0.05, "Finding the head")
-    image = reduce_scan(scan, brain, exclude)
-    pose = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
-    if pose is None:
-        return None
+    progress.report(0, "Finding the head")
+    atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude)
+    # The matrices are small, and BLAS's threads would only spin against ours.
+    with threadpool_limits(1, "blas"):
+        pose = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
+        if pose is None:
+            return None
+        warp, score = _deform(atlas, image, pose, progress.part(0.5, 1, "Fitting the atlas"))
+    return AtlasFit(np.linalg.inv(pose) @ scan.affine, warp.nodes(), score)
+
+
+def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Warp, float]:
+    """The warp, and how much of the brain it explains. Each round learns the scan's appearance afresh."""
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
     rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 8), (atlas.classes, 3.0, 10))
     for done, (classes, step_mm, steps) in enumerate(rounds):
-        progress.report(0.5 + 0.5 * done / len(rounds), "Fitting the atlas")
+        progress.report(done / len(rounds))
         samples = _Samples.of(atlas, image, pose, step_mm)
         points = warp.moved(samples.chosen)
         evidence, corrected = learn_evidence(samples.values, points, class_priors(classes, points))
         warp.fit(classes, samples.chosen, evidence, steps, progress)
-    score = _explained(atlas, warp.moved(samples.chosen), corrected)
-    return AtlasFit(np.linalg.inv(pose) @ scan.affine, warp.nodes(), score)
+    return warp, _explained(atlas, warp.moved(samples.chosen), corrected)
 
 
 def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> Array | None:
@@ -70,17 +78,13 @@ def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> Array |
     searches = (search.usual_turns, search.tilted_turns, search.quarter_turns)
     for done, turns in enumerate(searches):
         progress.report(done / len(searches))
-        for pose in _distinct(finder.best_poses(turns(), progress))[:2]:
+        for pose in _distinct(finder.best_poses(turns(), progress))[:_TRIED_POSES]:
             pose, score = _settle(atlas, image, pose, progress)
-            register_atlas.log.append((done, round(score, 3)))
             if score > best_score:
                 best, best_score = pose, score
             if best_score >= _CONVINCING:
                 return best
     return best
-
-
-register_atlas.log = []
 
 
 def _distinct(poses: list[Array]) -> list[Array]:

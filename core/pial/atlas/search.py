@@ -15,6 +15,7 @@ import numpy as np
 from pial.atlas import maps, space
 from pial.atlas.reduced import Reduced, coarsen
 from pial.progress import Progress
+from pial.threads import in_parallel
 from pial.volume import Array
 
 # The brightness of each class in the atlas's order. They only propose poses: the fit learns the scan's own.
@@ -29,7 +30,6 @@ _LOOKS = np.array(
 _SCALES = (0.68, 0.88, 1.0)
 _SWEEP_POINTS = 900
 _LEAST_COVERAGE = 0.25
-_STARTS_FOR_EACH_LOOK = 3
 _REFINEMENTS = 8
 _LEVER_MM = 70.0
 
@@ -54,7 +54,7 @@ def quarter_turns() -> list[Array]:
     """For headers that name the axes wrongly."""
     axes = (np.eye(3)[list(order)] for order in itertools.permutations(range(3)))
     signed = (matrix * signs for matrix in axes for signs in itertools.product((1, -1), repeat=3))
-    return [matrix for matrix in signed if np.linalg.det(matrix) > 0]
+    return [matrix @ nod for matrix in signed if np.linalg.det(matrix) > 0 for nod in usual_turns()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +106,15 @@ class PoseSearch:
         starts = strides @ (centres + reach[:, None])
         looks = self._rough.classes @ _LOOKS.T
         matrices = [scale * rotation for rotation in turns for scale in _SCALES]
-        scores = []
-        for matrix in matrices:
+
+        def correlate(matrix: Array) -> Array:
             progress.check()
             steps = np.rint(np.linalg.solve(image.affine[:3, :3], matrix @ offsets)).astype(np.intp)
-            scores.append(_correlations(padded.take(starts[:, None] + strides @ steps, mode="clip"), looks))
-        poses = []
+            return _correlations(padded.take(starts[:, None] + strides @ steps, mode="clip"), looks)
+
+        scores, poses = in_parallel(correlate, matrices), []
         for look, by_matrix in zip(_LOOKS, np.transpose(scores, (2, 0, 1)), strict=True):
-            for best in np.argsort(-by_matrix.max(axis=1), kind="stable")[:_STARTS_FOR_EACH_LOOK]:
+            for best in np.argsort(-by_matrix.max(axis=1), kind="stable")[: 3 + len(turns) // 8]:
                 centre = space.transform(image.affine, centres[:, by_matrix[best].argmax(), None])[:, 0]
                 poses.append((_pose(matrices[best], centre), look))
         return poses

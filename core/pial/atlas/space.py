@@ -59,6 +59,11 @@ def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
     return (x @ flat).reshape(*values.shape[:-3], len(x), len(y), len(z))
 
 
+def tents(nodes: Array, places: Array) -> Array:
+    """The matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
+    return np.stack([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], axis=1).astype(np.float32)
+
+
 def cosines(shape: Sequence[int], wavelength_mm: float) -> tuple[list[Array], Array]:
     """A cosine basis down to `wavelength_mm` on a grid: each axis's matrix, and each product's squared wavenumber."""
     matrices, squared = [], np.zeros(())

@@ -2,70 +2,140 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pial.brain.settings import MorphologySettings
+import numpy as np
+
+from pial.brain.settings import RECIPES, MorphologySettings
+from pial.errors import PialError
 from pial.morphology.balls import closing, dilate, erode, opening
-from pial.morphology.components import fill_holes, largest_component
+from pial.morphology.components import fill_holes, fill_slices, largest_component
 from pial.progress import Progress
+from pial.tissue.model import CSF, GREY, OTHER, WHITE
 from pial.volume import Array, Mask, Spacing
 
-SULCUS_MM = 3.0
+SULCUS_MM = 4.0
 """Half the width of the widest cleft whose CSF counts as inside the brain."""
 
-POSSIBLE, SURE = 0.02, 0.9
+# The atlas's probabilities of brain beyond which there is none, tissue needs no proof, and even fluid is inside.
+_POSSIBLE, _SURE, _DEEP = 0.05, 0.9, 0.99
+_COARSE_VOXEL_MM = 1.6
+# As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.
 _WHITE_OPENING = 0.4
-"""As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones."""
+
+Stages = Iterator[tuple[str, Mask]]
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What morphology works on, cropped. `brain` is the atlas's probability of it."""
+    """What morphology works on, cropped to the head."""
 
-    grey: Mask
-    white: Mask
+    kinds: Array
     spacing: Spacing
+    lesion: Mask | None = None
+    """Counts as tissue, whatever it looks like."""
     brain: Array | None = None
+    """The atlas's probability of brain."""
+    plausible: Mask | None = None
+    """Where the atlas allows tissue."""
+
+
+def plausible_tissue(kinds: Array, corrected: Array, brain: Array) -> Mask:
+    """The less the atlas expects brain, the more purely grey a voxel must be. This parts dura from cortex."""
+    plausible = brain > _POSSIBLE
+    some = (slice(None, None, 3),) * 3
+    levels = [corrected[some][(kinds[some] == kind) & (brain[some] > 0.5)] for kind in (CSF, GREY)]
+    if not all(each.size for each in levels):
+        return plausible
+    fluid, grey = (float(np.nanmedian(each)) for each in levels)
+    if abs(grey - fluid) > 0.15 * abs(grey):
+        doubtful = plausible & (kinds == GREY) & (brain < _SURE)
+        greyness = (corrected[doubtful] - fluid) / (grey - fluid)
+        plausible[doubtful] = greyness > np.interp(brain[doubtful], (0, 0.5), (0.8, 0.45))
+    return plausible
 
 
 def run_recipe(ground: Ground, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
-    """The intermediate masks by title. The last is the estimate."""
+    """The intermediate masks by title. The last two are the estimate and the solid brain."""
+    _check(settings)
     stages = {}
     for title, mask in (_white if settings.recipe == "white" else _grey_and_white)(ground, settings):
         stages[title] = mask
-        progress.report(len(stages) / 5)
+        progress.report(len(stages) / 8)
+    if max(ground.spacing) >= _COARSE_VOXEL_MM:
+        stages["With its partial voxels"] = mask = mask | _rim(ground, mask)
+    if ground.lesion is not None:
+        stages["With the excluded region"] = mask = mask | ground.lesion
+    solid = make_solid(mask, ground.spacing, None if ground.brain is None else ground.brain > _DEEP, progress)
+    stages["Solid brain"] = solid if ground.lesion is None else solid | ground.lesion
     return stages
 
 
-def _grey_and_white(ground: Ground, settings: MorphologySettings):
-    tissue = ground.grey | ground.white
+def make_solid(estimate: Mask, spacing: Spacing, deep: Mask | None, progress: Progress) -> Mask:
+    """One piece, with the sulci closed and the ventricles filled. `deep` is known to be inside."""
+    closed = closing(estimate, spacing, SULCUS_MM)
+    progress.check()
+    if deep is not None and estimate.any():
+        closed |= deep
+    else:
+        # Wide ventricles, or ones cut by the field of view, are open in 3D but enclosed in most planes.
+        closed = sum(fill_slices(closed, axis).view(np.uint8) for axis in range(3)) >= np.uint8(2)
+    progress.check()
+    whole = largest_component(closed)
+    progress.check()
+    return fill_holes(whole)
+
+
+def _check(settings: MorphologySettings) -> None:
+    if settings.recipe not in RECIPES:
+        raise PialError(f"there is no recipe '{settings.recipe}': choose from {', '.join(RECIPES)}")
+    if not all(0 <= mm <= 50 for mm in (settings.erode_mm, settings.dilate_mm, settings.cortex_mm)):
+        raise PialError("the radii of morphology must lie between 0 and 50 mm")
+
+
+def _grey_and_white(ground: Ground, settings: MorphologySettings) -> Stages:
+    tissue = _of_kinds(ground, GREY, WHITE)
     yield "Grey and white matter", tissue
-    if ground.brain is not None:
-        tissue = tissue & (ground.brain > POSSIBLE)
+    if ground.plausible is not None:
+        tissue = tissue & ground.plausible
         yield "Within the atlas", tissue
     eroded = erode(tissue, ground.spacing, settings.erode_mm)
     if ground.brain is not None:
-        eroded |= tissue & (ground.brain > SURE)
+        # No connector runs where the atlas is sure, so thin gyri there need not pay for the erosion.
+        eroded |= tissue & (ground.brain > _SURE)
     yield "Eroded", eroded
     core = largest_component(eroded)
     yield "Largest component", core
     yield "Dilated", tissue & dilate(core, ground.spacing, settings.dilate_mm)
 
 
-def _white(ground: Ground, settings: MorphologySettings):
-    white, tissue = ground.white, ground.grey | ground.white
+def _white(ground: Ground, settings: MorphologySettings) -> Stages:
+    white, tissue = _of_kinds(ground, WHITE), _of_kinds(ground, GREY, WHITE)
     yield "White matter", white
-    if ground.brain is not None:
-        possible = ground.brain > POSSIBLE
-        white, tissue = white & possible, tissue & possible
+    if ground.plausible is not None:
+        white, tissue = white & ground.plausible, tissue & ground.plausible
         yield "Within the atlas", white
     opened = opening(white, ground.spacing, _WHITE_OPENING * settings.erode_mm)
     yield "Opened", opened
     core = largest_component(opened)
+    if ground.brain is not None:
+        # The cerebellum's white matter is too fine to see, so most of its cortex is far from any.
+        core |= tissue & (ground.brain > _DEEP)
     yield "Largest component", core
     yield "Grown into grey matter", tissue & dilate(core, ground.spacing, settings.cortex_mm)
 
 
-def make_solid(estimate: Mask, spacing: Spacing) -> Mask:
-    """One piece, with the sulci closed and the ventricles filled."""
-    return fill_holes(largest_component(closing(estimate, spacing, SULCUS_MM)))
+def _of_kinds(ground: Ground, first: int, last: int | None = None) -> Mask:
+    chosen = (ground.kinds >= first) & (ground.kinds <= (last or first))
+    return chosen if ground.lesion is None else chosen | ground.lesion
+
+
+def _rim(ground: Ground, estimate: Mask) -> Mask:
+    """A voxel nearly as thick as the cortex holds some if it touches it, even when it is mostly CSF."""
+    steps = [1.0 if size >= _COARSE_VOXEL_MM else np.inf for size in ground.spacing]
+    rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
+    if ground.brain is None:
+        return rim & (ground.kinds == CSF)
+    # A thick slice reaches right through the skull, so it needs more of the atlas's support.
+    return rim & (ground.brain > np.interp(max(ground.spacing), (2, 6), (0.005, 0.25)))

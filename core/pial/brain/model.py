@@ -13,10 +13,15 @@ OK, CHECK, FAILED = "ok", "check", "failed"
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """The classes of the whole head, and the atlas's place on it if one was used."""
+    """The classes of the whole head, and the atlas's place on it unless the atlas was turned off."""
 
     classification: Classification
     atlas_fit: AtlasFit | None = None
+
+    @property
+    def is_stripped(self) -> bool:
+        """Whether the classifier found the brain by itself. Only such a method names parts of the brain."""
+        return bool(self.classification.parts)
 
 
 @dataclass(frozen=True, eq=False)

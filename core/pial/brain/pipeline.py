@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pial.brain.model import Segmentation
-from pial.brain.quality import check_quality
+import numpy as np
+
+from pial.brain import steps
+from pial.brain.model import FAILED, Finding, Head, Quality, Segmentation
+from pial.brain.quality import check_given_brain, check_quality
 from pial.brain.settings import BrainSettings
-from pial.brain.steps import classify_brain, classify_head, isolate_brain, propagate_outlines
 from pial.contours.model import Seed
 from pial.progress import SILENT, Progress
-from pial.tissue.model import TissueInput
+from pial.tissue.model import CSF, Classification, TissueInput
+from pial.volume import Mask
+
+_LEAST_ML = 20.0
+"""Less than this holds no tissues to tell apart."""
 
 
 def segment_head(
@@ -22,15 +28,52 @@ def segment_head(
     seeds: Sequence[Seed] = (),
     progress: Progress = SILENT,
 ) -> Segmentation:
-    """Find the brain, unless `inputs.mask` gives it, classify its tissues and check the result."""
-    head, isolation, mask = None, None, inputs.mask
-    if mask is None:
-        head = classify_head(inputs, settings, progress.part(0, 0.5))
-        isolation = isolate_brain(inputs, head, settings, progress.part(0.5, 0.65))
-        mask = isolation.mask
-        if seeds:
-            mask = propagate_outlines(
-                inputs, head, isolation, settings, axis, seeds, progress=progress.part(0.65, 0.75)
-            ).mask
-    classification = classify_brain(replace(inputs, mask=mask), head, settings, progress.part(0.75, 0.95))
-    return Segmentation(head, isolation, mask, classification, check_quality(inputs.scan, mask, head))
+    """Find the brain, unless `inputs.mask` gives it, classify its tissues and check the result.
+
+    With `seeds`, outlines on slices across `axis`, the balloon has the last word on the brain.
+    A scan with no brain in it gives a result whose quality is FAILED, not an error.
+    """
+    if inputs.mask is not None:
+        return _segment_given(inputs, inputs.mask, settings, progress)
+    if _is_blank(inputs):
+        mask, finding = np.zeros(inputs.scan.shape, bool), Finding("The scan is blank: it has one value throughout.")
+        return Segmentation(None, None, mask, _no_tissues(mask, settings), Quality(FAILED, (finding,)))
+    head = steps.classify_head(inputs, settings, progress.part(0, 0.55))
+    isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.55, 0.7))
+    mask = isolation.mask
+    if seeds:
+        part = progress.part(0.7, 0.8)
+        mask = steps.propagate_outlines(inputs, head, isolation, settings, axis, seeds, progress=part).mask
+    tissues = _tissues(inputs, mask, head, settings, progress.part(0.8 if seeds else 0.7, 0.95).unwatched())
+    progress.report(0.95, "Checking the result")
+    return Segmentation(head, isolation, mask, tissues, check_quality(inputs.scan, mask, head))
+
+
+def _segment_given(inputs: TissueInput, given: Mask, settings: BrainSettings, progress: Progress) -> Segmentation:
+    mask = given if inputs.exclude is None else given | inputs.exclude
+    inputs = replace(inputs, mask=mask)
+    fit = steps.fit_atlas(inputs, settings, progress.part(0, 0.55))
+    tissues = steps.classify_with(inputs, fit, settings, progress.part(0.55, 0.95))
+    progress.report(0.95, "Checking the result")
+    return Segmentation(None, None, mask, tissues, check_given_brain(inputs.scan, mask, Head(tissues, fit)))
+
+
+def _tissues(
+    inputs: TissueInput, mask: Mask, head: Head, settings: BrainSettings, progress: Progress
+) -> Classification:
+    if np.count_nonzero(mask) * inputs.scan.voxel_ml < _LEAST_ML:
+        return _no_tissues(mask, settings)
+    if not head.is_stripped:
+        return steps.classify_brain(replace(inputs, mask=mask), head, settings, progress)
+    found = head.classification
+    parts = {name: part & mask for name, part in found.parts.items()}
+    return replace(found, labels=np.maximum(found.labels, CSF) * mask, parts=parts)
+
+
+def _is_blank(inputs: TissueInput) -> bool:
+    data = inputs.scan.data
+    return not np.fmin.reduce(data, axis=None) < np.fmax.reduce(data, axis=None)
+
+
+def _no_tissues(mask: Mask, settings: BrainSettings) -> Classification:
+    return Classification(np.zeros(mask.shape, np.uint8), settings.tissue.classes)

@@ -8,39 +8,53 @@ from dataclasses import replace
 import numpy as np
 
 from pial.atlas import lookup, maps
-from pial.atlas.model import AtlasFit
+from pial.atlas.model import NO_FIT, AtlasFit
 from pial.atlas.registration import register_atlas
 from pial.brain.background import darken_background
-from pial.brain.isolation import Ground, make_solid, run_recipe
+from pial.brain.isolation import Ground, make_solid, plausible_tissue, run_recipe
 from pial.brain.model import Head, Isolation
+from pial.brain.outlines import automatic_seeds, claimed_tissue
 from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, Propagation, Seed, Span
 from pial.progress import SILENT, Progress
 from pial.tissue.methods import classify
-from pial.tissue.model import GREY, WHITE, Classification, TissueInput
+from pial.tissue.model import GREY, Classification, TissueInput
 from pial.volume import Box, Mask, bounding_box, plane
+
+
+def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> AtlasFit | None:
+    """None only if the settings turn the atlas off. A fit that failed is returned, untrusted, for the quality check."""
+    if not settings.use_atlas:
+        return None
+    return register_atlas(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress) or NO_FIT
 
 
 def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
     """Fit the atlas and classify the whole head. Previews a `Classification` at each iteration."""
-    fit, inputs = None, replace(inputs, scan=darken_background(inputs.scan))
-    if settings.use_atlas:
-        fit = register_atlas(inputs.scan, exclude=inputs.exclude, progress=progress.part(0, 0.65))
-    rest = progress.part(0.65 if settings.use_atlas else 0, 1, "Classifying the head")
-    whole = _with_prior(replace(inputs, mask=None), fit)
-    return Head(classify(whole, replace(settings.tissue, method="em"), rest), fit)
+    inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
+    share = 0.65 if settings.use_atlas else 0.0
+    fit = fit_atlas(inputs, settings, progress.part(0, share))
+    # The other methods need a brain to work in, so EM finds it for them.
+    tissue = settings.tissue if _strips_by_itself(settings) else replace(settings.tissue, method="em")
+    return Head(classify(_with_prior(inputs, fit), tissue, progress.part(share, 1, "Classifying the head")), fit)
 
 
 def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress = SILENT) -> Isolation:
-    scan, kinds, fit = inputs.scan, head.classification.kinds(), head.atlas_fit
-    box = lookup.brain_box(fit, scan.shape, 10) if fit else bounding_box(kinds) or (slice(None),) * 3
-    brain = fit and lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
-    ground = Ground(kinds[box] == GREY, kinds[box] == WHITE, scan.spacing, brain)
-    stages = run_recipe(ground, settings.morphology, progress.part(0.2, 0.7, "Isolating the brain"))
-    estimate = list(stages.values())[-1]
-    stages["Solid brain"] = make_solid(estimate, scan.spacing)
-    stages = {title: _on_grid(mask, box, scan.shape) for title, mask in stages.items()}
-    return Isolation(stages, *list(stages.values())[-2:])
+    """Cut the brain loose by morphology. The mask is empty if the erosion leaves nothing."""
+    progress = progress.part(0, 1, "Isolating the brain")
+    progress.report(0)
+    box, ground = _ground(inputs, head)
+    if head.is_stripped:
+        estimate = ground.kinds >= GREY if ground.lesion is None else (ground.kinds >= GREY) | ground.lesion
+        stages = {
+            "Grey and white matter": estimate,
+            "Solid brain": make_solid(estimate, ground.spacing, None, progress),
+        }
+    else:
+        stages = run_recipe(ground, settings.morphology, progress.part(0.3, 1))
+    stages = {title: _on_grid(mask, box, inputs.scan.shape) for title, mask in stages.items()}
+    *_, estimate, solid = stages.values()
+    return Isolation(stages, estimate, solid)
 
 
 def propagate_outlines(
@@ -55,33 +69,83 @@ def propagate_outlines(
     span: Span | None = None,
     progress: Progress = SILENT,
 ) -> Propagation:
+    """The solid brain that the balloon encloses, on the slices of `span` or on all. Previews `ContourFrame`s.
+
+    Without seeds, the outlines are those of the brain as isolated within the atlas.
+    """
     from pial.contours.propagate import propagate_brain
 
-    spacing = inputs.scan.spacing
-    if not seeds:
-        present = np.flatnonzero(np.moveaxis(isolation.mask, axis, 0).any(axis=(1, 2)))
-        seeds = [
-            Seed(int(at), plane(isolation.mask, axis, at)) for at in present[len(present) // 14 :: len(present) // 7]
-        ]
+    scan, balloon = inputs.scan, settings.balloon
+    claimed = claimed_tissue(head.classification.kinds(), isolation.mask, scan.spacing, axis, seeds, pins)
+    if not any(seed.mask.any() for seed in seeds):
+        drawn = {seed.index for seed in seeds}
+        seeds = (*seeds, *(each for each in automatic_seeds(isolation.mask, axis) if each.index not in drawn))
+    image = None if balloon.force == "customised" else scan.data
     found = propagate_brain(
-        isolation.estimate, spacing, axis, seeds, settings.balloon, pins=pins, span=span, progress=progress
+        isolation.estimate | claimed,
+        scan.spacing,
+        axis,
+        seeds,
+        balloon,
+        pins=pins,
+        span=span,
+        image=image,
+        progress=progress.part(0, 0.85),
     )
-    mask = found.mask & isolation.mask
-    for seed in seeds:
-        if seed.exact and found.span[0] <= seed.index < found.span[1]:
-            plane(mask, axis, seed.index)[...] = seed.mask
-    return replace(found, mask=mask)
+    mask = found.mask & (isolation.mask | claimed)
+    if span is None and (box := bounding_box(mask)) is not None:
+        mask[box] = make_solid(mask[box], scan.spacing, np.zeros_like(mask[box]), progress)
+    return replace(found, mask=_with_what_is_certain(mask, found, seeds, inputs.exclude))
 
 
 def classify_brain(
     inputs: TissueInput, head: Head | None, settings: BrainSettings, progress: Progress = SILENT
 ) -> Classification:
     """Classify what `inputs.mask` holds, by the chosen method."""
-    return classify(_with_prior(inputs, head and head.atlas_fit), settings.tissue, progress)
+    if head is not None:
+        return classify_with(inputs, head.atlas_fit, settings, progress)
+    fit = fit_atlas(inputs, settings, progress.part(0, 0.6))
+    return classify_with(inputs, fit, settings, progress.part(0.6, 1))
+
+
+def classify_with(
+    inputs: TissueInput, fit: AtlasFit | None, settings: BrainSettings, progress: Progress
+) -> Classification:
+    """`classify_brain` with an atlas that is already fitted."""
+    inputs = replace(inputs, scan=darken_background(inputs.scan))
+    return classify(_with_prior(inputs, fit), settings.tissue, progress.part(0, 1, "Classifying the tissues"))
+
+
+def _strips_by_itself(settings: BrainSettings) -> bool:
+    return settings.tissue.method == "relative-threshold" and not settings.use_atlas
 
 
 def _with_prior(inputs: TissueInput, fit: AtlasFit | None) -> TissueInput:
-    return inputs if fit is None else replace(inputs, prior=lookup.tissue_prior(fit))
+    return replace(inputs, prior=lookup.tissue_prior(fit)) if fit is not None and fit.is_trusted else inputs
+
+
+def _ground(inputs: TissueInput, head: Head) -> tuple[Box, Ground]:
+    scan, kinds, fit, lesion = inputs.scan, head.classification.kinds(), head.atlas_fit, inputs.exclude
+    if fit is None or not fit.is_trusted:
+        box = bounding_box(kinds if lesion is None else kinds | lesion, 1) or tuple(map(slice, scan.shape))
+        return box, Ground(kinds[box], scan.spacing, None if lesion is None else lesion[box])
+    box = lookup.brain_box(fit, scan.shape, 4.0)
+    if lesion is not None and (around := bounding_box(lesion)) is not None:
+        box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(box, around, strict=True))
+    brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
+    plausible = plausible_tissue(kinds[box], head.classification.corrected(scan, box), brain)
+    return box, Ground(kinds[box], scan.spacing, None if lesion is None else lesion[box], brain, plausible)
+
+
+def _with_what_is_certain(mask: Mask, found: Propagation, seeds: Sequence[Seed], lesion: Mask | None) -> Mask:
+    """Within the span, the excluded region is brain, and a mended slice is exactly as the user left it."""
+    within = (slice(None),) * found.axis + (slice(*found.span),)
+    if lesion is not None:
+        mask[within] |= lesion[within]
+    for seed in seeds:
+        if seed.exact and found.span[0] <= seed.index < found.span[1]:
+            plane(mask, found.axis, seed.index)[...] = seed.mask
+    return mask
 
 
 def _on_grid(cropped: Mask, box: Box, shape: tuple[int, ...]) -> Mask:

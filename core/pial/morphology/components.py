@@ -39,6 +39,11 @@ def fill_holes(mask: Mask) -> Mask:
     return labels[(slice(1, -1),) * mask.ndim] != labels.flat[0]
 
 
+def fill_slices(mask: Mask, axis: int) -> Mask:
+    """Add the holes of each slice across `axis` of a 3D mask."""
+    return np.stack([fill_holes(each) for each in np.moveaxis(mask, axis, 0)], axis=axis)
+
+
 def _label(mask: Mask) -> tuple[Array, int]:
     from scipy import ndimage
 
