@@ -54,7 +54,7 @@ def _mapped(affine: Array, points: Array) -> Array:
 
 def _copy_into(target: Array, labels: Array, to_target: Array) -> int:
     turn = to_target[:3, :3]
-    turned = np.flip(labels.transpose(np.abs(turn).argmax(axis=1)), np.flatnonzero(turn.sum(axis=1) < 0).tolist())
+    turned = labels.transpose(np.abs(turn).argmax(axis=1))[tuple(slice(None, None, int(row.sum())) for row in turn)]
     first = _mapped(to_target, _corners(np.zeros(3), np.subtract(labels.shape, 1))).min(axis=0).astype(int)
     low = np.maximum(first, 0)
     high = np.maximum(np.minimum(first + turned.shape, target.shape), low)

@@ -9,7 +9,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
 from pial.io.choices import ChoiceNeeded
-from pial.io.grids import place_labels
+from pial.io.grids import Placed, place_labels
 from pial.io.masks import NamedMask, flatten, label_type
 from pial.io.stored import is_assumed
 from pial.io.volumes import read_image, require_solid
@@ -98,7 +98,7 @@ def _on_grid(
     if is_assumed(own) and _is_stored_alike(own, like):
         own, arrays = _voxel_for_voxel(own, arrays, like)
         warnings.append("It is laid on the scan's file voxel for voxel.")
-    placements = []
+    placements: list[Placed] = []
     for array in arrays:
         progress.report(len(placements) / len(arrays), "Placing the labels")
         placements.append(place_labels(own.with_data(array), like))
@@ -115,7 +115,7 @@ def _on_grid(
 def _is_stored_alike(first: Volume, second: Volume) -> bool:
     """Whether two files have the same counts and sizes of voxels along their own axes."""
     sizes = [np.take((each.shape, each.spacing), each.source.axes, axis=1) for each in (first, second)]
-    return bool(np.allclose(*sizes, rtol=1e-4))
+    return bool(np.allclose(sizes[0], sizes[1], rtol=1e-4))
 
 
 def _voxel_for_voxel(own: Volume, arrays: list[Array], like: Volume) -> tuple[Volume, list[Array]]:

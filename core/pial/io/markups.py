@@ -7,7 +7,7 @@ from typing import Any
 
 from pial.errors import PialError
 from pial.io.checks import reading
-from pial.io.text import read_text, split_cells, to_number
+from pial.io.text import plain_name, read_text, split_cells, to_number
 
 Point = tuple[str, tuple[float, float, float]]
 """A name and a place in RAS mm."""
@@ -15,6 +15,7 @@ Point = tuple[str, tuple[float, float, float]]
 POINT_SUFFIXES = (".mrk.json", ".json", ".fcsv", ".csv", ".tsv")
 _SIGNS = {"RAS": 1.0, "0": 1.0, "LPS": -1.0, "1": -1.0}
 _UNIT_MM = {"mm": 1.0, "um": 0.001}
+_UNPLACED = ("undefined", "preview", "missing")
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc"
 
 
@@ -43,7 +44,7 @@ def _from_json(path: Path, text: str) -> list[Point]:
         if unit not in _UNIT_MM:
             raise PialError(f"{path}: its points are in “{unit}”, and Pial reads mm and um")
         for number, point in enumerate(markup.get("controlPoints", ()), 1):
-            if point.get("positionStatus", "defined") == "defined":
+            if str(point.get("positionStatus")).strip().lower() not in _UNPLACED:
                 place = _place(f"{path}: point {number}", point.get("position", ()), sign, _UNIT_MM[unit])
                 points.append((_name(point.get("label"), point.get("description"), number), place))
     return points
@@ -101,5 +102,5 @@ def _place(where: str, cells: Any, sign: float, unit_mm: float = 1.0) -> tuple[f
 
 
 def _name(label: object, description: object, number: int) -> str:
-    name, described = str(label or "").strip(), str(description or "").strip()
-    return described if described and (not name or name.isdecimal()) else name or f"Point {number}"
+    name, described = plain_name(str(label or "")), plain_name(str(description or ""))
+    return described if described and (not name or to_number(name) is not None) else name or f"Point {number}"

@@ -95,7 +95,7 @@ def _block(path: Path, fields: dict[str, Any], start: int) -> VoxelBlock:
         raise PialError(f"{path}: its encoding is not one that Pial reads (raw, gzip, bzip2 or text)")
     sizes, frame_axis = fields["sizes"].tolist(), _frame_axis(path, fields, kinds)
     frames = sizes.pop(frame_axis) if frame_axis < len(sizes) else 1
-    dtype = _dtype(fields["type"], fields.get("endian", "little") if encoding != "text" else "=")
+    dtype = _dtype(fields["type"], fields.get("endian", "little") if encoding != "text" else "little")
     if any("color" in kind for kind in kinds) or ("vector" in kinds and frames in (3, 4) and dtype == np.uint8):
         raise colour_error(path)
     if name := _either(fields, "data file", ""):
@@ -115,7 +115,7 @@ def _block(path: Path, fields: dict[str, Any], start: int) -> VoxelBlock:
 
 def _dtype(name: str, endian: str) -> np.dtype:
     name = re.sub(r"_t$|\s|(?<=short) int|(?<=long) int|^signed", "", name.lower().replace("unsigned", "u"))
-    return np.dtype(_TYPES.get(name, name)).newbyteorder({"little": "<", "big": ">", "=": "="}[endian.lower()])
+    return np.dtype(_TYPES.get(name, name)).newbyteorder(">" if endian.lower() == "big" else "<")
 
 
 def _frame_axis(path: Path, fields: dict[str, Any], kinds: list[str]) -> int:
@@ -140,8 +140,8 @@ def _affine(path: Path, fields: dict[str, Any], frame_axis: int) -> tuple[Array,
     else:
         spacings = [step for axis, step in enumerate(fields.get("spacings", ())) if axis != frame_axis]
         directions, signs = np.diag([step if math.isfinite(step) else 1 for step in (*spacings, 1, 1, 1)[:3]]), None
-    units = [_UNIT_MM.get(unit.strip('"').lower()) for unit in fields.get("space units", ("", "", ""))[:3]]
-    if None in units:
+    units = [_UNIT_MM.get(unit.strip('"').lower(), 0) for unit in fields.get("space units", ("", "", ""))[:3]]
+    if not all(units):
         raise PialError(f"{path}: its space units are not ones that Pial reads (mm, cm, m or um)")
     scale = np.multiply(signs or _SPACE_SIGNS["lps"], (*units, 1)[:3])
     origin = np.nan_to_num([*fields.get("space origin", (0, 0, 0)), 0][:3])

@@ -10,7 +10,7 @@ from pial.io.checks import check_size, companion
 from pial.io.stored import StoredImage
 from pial.io.streams import VoxelBlock
 from pial.io.suffixes import stem_of
-from pial.io.text import read_text
+from pial.io.text import MAX_TEXT_BYTES, decode
 from pial.progress import Progress
 from pial.volume import Array
 
@@ -19,7 +19,9 @@ TITLE = "PAR/REC"
 
 def open_image(path: Path) -> StoredImage:
     par, rec = (companion(path, stem_of(path) + suffix) for suffix in (".PAR", ".REC"))
-    header = parrec.PARRECHeader.from_fileobj(io.StringIO(read_text(par)), strict_sort=True)
+    with par.open("rb") as file:
+        text = decode(file.read(MAX_TEXT_BYTES)).removeprefix("\ufeff")
+    header = parrec.PARRECHeader.from_fileobj(io.StringIO(text, newline=None), strict_sort=True)
     *shape, frames = (*header.get_data_shape(), 1)[:4]
     check_size(path, header.get_rec_shape())
     block = VoxelBlock(rec, header.get_data_dtype(), header.get_rec_shape())

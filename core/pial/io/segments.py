@@ -48,7 +48,7 @@ def segments_with_grid(path: Path, like: Volume | None, progress: Progress) -> t
     ids = np.unique(labels.data[labels.data != 0]).tolist()
     check_segment_count(path, len(ids))
     table, doubts = _table_beside(path)
-    masks = []
+    masks: list[NamedMask] = []
     for label in ids:
         progress.report(0.4 + 0.6 * len(masks) / len(ids), "Separating the labels")
         name, colour = table.get(label, ("", ""))

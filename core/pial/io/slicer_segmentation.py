@@ -34,7 +34,7 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
         segments = _segment_fields(fields)
         check_segment_count(path, len(segments))
         ids = distinct_ids([int(segment.get("LabelValue", number + 1)) for number, segment in segments.items()])
-        masks = []
+        masks: list[NamedMask] = []
         for label, (number, segment) in zip(ids, segments.items(), strict=True):
             progress.report(0.3 + 0.7 * len(masks) / len(segments))
             # Before Slicer 4.11 each segment had a layer to itself.
@@ -48,7 +48,7 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
 
 def write_slicer_segments(path: Path, scan: Volume, masks: Sequence[NamedMask], progress: Progress) -> None:
     layers, layer_of = to_layers(masks, scan.shape, progress.part(0, 0.4))
-    pairs = {}
+    pairs: dict[str, str] = {}
     for number, each in enumerate(masks):
         progress.check()
         box = bounding_box(scan.source.to_file_order(each.mask)) or (slice(0, 0),) * 3

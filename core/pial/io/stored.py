@@ -63,7 +63,7 @@ def rescaled(voxels: Array, slope: float, intercept: float) -> Array:
     """The voxels as they are if the scaling changes nothing, else scaled as floats."""
     if (slope, intercept) == (1, 0):
         return voxels
-    scaled = voxels.astype(np.float64 if voxels.dtype == np.float64 else np.float32)
+    scaled: Array = voxels.astype(np.float64 if voxels.dtype == np.float64 else np.float32)
     scaled *= slope
     scaled += intercept
     return scaled

@@ -56,7 +56,7 @@ class VoxelBlock:
                 return values[offset // self.dtype.itemsize :].reshape(shape, order="F")
             with self._at_voxels(file, offset, progress) as stream:
                 voxels = np.empty(math.prod(shape), self.dtype)
-                _fill(memoryview(voxels.view(np.uint8)), stream, progress)
+                _fill(voxels.view(np.uint8).data, stream, progress)
                 stream.read(1)  # Reaching the end is what makes a decoder test its checksum.
         if not self.dtype.isnative:
             voxels = voxels.byteswap(inplace=True).view(self.dtype.newbyteorder())
@@ -113,7 +113,7 @@ def read_bounded(name: str | Path, stream: IO[bytes]) -> io.BytesIO:
 
 
 @contextlib.contextmanager
-def gzipped(file: IO[bytes], wanted: bool = True) -> Iterator[IO[bytes]]:
+def gzipped(file: IO[bytes], wanted: bool = True) -> Iterator[Any]:
     """A stream that compresses into `file`. It records no name or time, so equal voxels give equal files."""
     with igzip.IGzipFile("", "wb", 2, file, mtime=0) if wanted else contextlib.nullcontext(file) as stream:
         yield stream

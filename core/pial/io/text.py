@@ -16,19 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+"""Western words have an accent here and there. A run of them is another script, or UTF-8 that was damaged."""
 
 
 def decode(content: bytes) -> str:
     """Unicode in any form that the bytes reveal, else Windows-1252."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    if content[:2].count(0) == 1:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    return content.decode(_encoding(content), "replace")
 
 
 def read_text(path: Path) -> str:
@@ -37,12 +31,21 @@ def read_text(path: Path) -> str:
         content = file.read(MAX_TEXT_BYTES + 1)
     if len(content) > MAX_TEXT_BYTES:
         raise PialError(f"{path}: too large for a table (over {MAX_TEXT_BYTES // 2**20} MB)")
-    text = decode(content).replace("\ufeff", "").rstrip("\0\x1a")
+    encoding = _encoding(content)
+    text = content.decode(encoding, "replace").replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise PialError(f"{path}: not a text file")
+        raise PialError(f"{path}: not a text file: it holds NUL bytes")
+    if encoding == "cp1252" and (foreign := _NOT_WESTERN.search(content)):
+        line = len(content[: foreign.end()].splitlines())
+        raise PialError(f"{path}: line {line} is in an unknown code page; save the file as UTF-8")
     if not text.strip():
         raise PialError(f"{path}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def plain_name(name: str) -> str:
+    """One line, with ordinary spaces and no control characters."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", name).split())
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -60,3 +63,16 @@ def to_number(cell: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    if content[:2].count(0) == 1:
+        return "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

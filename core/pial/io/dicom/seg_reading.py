@@ -51,7 +51,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
 
         warnings = (*grid.warnings, *_other_space(dataset, like))
         image = StoredImage("DICOM SEG", grid.shape, len(segments), grid.affine, read, warnings=warnings)
-        masks = []
+        masks: list[NamedMask] = []
         for label, segment in zip(distinct_ids([_id(each) for each in segments]), segments, strict=True):
             progress.report(len(masks) / len(segments), "Reading")
             own = image.volume(path, image.read(segment.SegmentNumber, progress))
@@ -70,7 +70,7 @@ def _grid(path: Path, frame: Frame, planes: Sequence[Plane]) -> SliceGrid:
     first, steps = distinct[0], [step for step in stated if step > SAME_PLACE_MM]
     if len(distinct) == 1:
         affine = LPS_TO_RAS @ affine_from([*first.steps, first.normal * (*steps, 1)[0]], first.position)
-        return SliceGrid(affine, (*first.size, 1), np.zeros(len(planes)))
+        return SliceGrid(affine, (first.size[0], first.size[1], 1), np.zeros(len(planes)))
     levels = heights_of(distinct)
     steps.append(np.diff(levels).min())
     even = next((indices for step in steps if (indices := even_indices(levels, step)) is not None), None)

@@ -82,7 +82,8 @@ def _find_source(path: Path, scan: Volume, progress: Progress) -> tuple[Any, lis
 
 def _item(**attributes: Any) -> Dataset:
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 
