@@ -67,7 +67,7 @@ class Documents(QObject):
         def show(state: State) -> None:
             title = "Sample (Colin 27)" if path == SAMPLE_SCAN else path.name
             if self.show(state, title, path if is_study(path) else None) and path != SAMPLE_SCAN:
-                self._remember(path)
+                self.remember(path)
 
         self._jobs.cancel()
         if is_study(path):
@@ -101,7 +101,7 @@ class Documents(QObject):
         self.title, self.file, self._saved = path.name, path, state
         if self.journal is not None:
             self.journal.mark_saved(str(path), up_to_date=not self.is_modified)
-        self._remember(path)
+        self.remember(path)
         self._session.notify(f"Saved {path}")
         return True
 
@@ -119,6 +119,11 @@ class Documents(QObject):
             self.journal = None
         while self._offered:
             self._offered.pop().leave()
+
+    def remember(self, path: Path) -> None:
+        others = [str(each) for each in recent_files() if each != path]
+        QSettings().setValue("recent", [str(path), *others][:_RECENT_COUNT])
+        self.changed.emit()
 
     def offer_recovery(self) -> None:
         wait_for(lambda: self._offered.extend(find_abandoned(recovery_folder())))
@@ -156,11 +161,6 @@ class Documents(QObject):
         self._notices.show_banner("scan", "\n".join(study.state.scan.warnings), "warning", lasting=True)
         self._notices.remove("journal")
         self._session.open(study)
-
-    def _remember(self, path: Path) -> None:
-        others = [str(each) for each in recent_files() if each != path]
-        QSettings().setValue("recent", [str(path), *others][:_RECENT_COUNT])
-        self.changed.emit()
 
     def _show_trouble(self, cause: str) -> None:
         text = f"The recovery journal cannot be written ({cause}). Until it can, a crash loses what you have not saved."

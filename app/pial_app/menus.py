@@ -19,6 +19,7 @@ from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import GROUPS
 from pial_app.transfers import IMPORTS
 from pial_app.widgets import plain_tip
+from pial_app.worklist.bar import KEYS
 from pial_resources import SAMPLE_SCAN
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Menus:
         self._edit_menu(bar.addMenu("&Edit"))
         self._tools_menu(bar.addMenu("&Tools"))
         self._view_menu(bar.addMenu("&View"))
+        self._cases_menu(bar.addMenu("&Cases"))
         self._help_menu(bar.addMenu("&Help"))
         for action in self._need_study:
             action.setEnabled(False)
@@ -154,6 +156,22 @@ class Menus:
             {"Axial": axial, "Sagittal": sagittal, "Coronal": coronal, "3D": views.scene}.items(), 1
         ):
             self.add(menu, f"{title} view alone", partial(views.toggle, pane), f"Ctrl+{key}")
+
+    def _cases_menu(self, menu: QMenu) -> None:
+        window, worklist = self._window, self._window.worklist
+        self.add(menu, "Open a batch's folder…", window.ask_folder, always=True)
+        menu.addSeparator()
+        group = QActionGroup(menu, enabled=False)
+        for verb, act in (
+            ("Accept", window.decision_bar.accept),
+            ("Mend", window.start_mending),
+            ("Reject", window.decision_bar.reject),
+            ("Previous", partial(worklist.step, -1)),
+            ("Next", partial(worklist.step, 1)),
+        ):
+            # A key that is held down must not decide on cases that nobody has seen.
+            group.addAction(self.add(menu, f"{verb} case", act, KEYS[verb], always=True)).setAutoRepeat(False)
+        worklist.changed.connect(lambda: group.setEnabled(worklist.current is not None))
 
     def _help_menu(self, menu: QMenu) -> None:
         window = self._window

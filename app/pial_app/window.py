@@ -8,6 +8,7 @@ from PyQt5.QtCore import QSettings, QSize, Qt
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
+from pial.cohort.folder import INDEX, MANIFEST, SUMMARY, is_batch
 from pial_app.dialogs import OPEN_FILTER
 from pial_app.documents import Documents
 from pial_app.jobs import JobRunner
@@ -24,11 +25,15 @@ from pial_app.panels.probe import Probe
 from pial_app.panels.review import ReviewPanel
 from pial_app.panels.segments import SegmentsPanel
 from pial_app.session import Notice, Session
+from pial_app.tools.mending import MendTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.transfers import Transfers, import_kind
 from pial_app.views.grid import ViewGrid
 from pial_app.welcome import Welcome
 from pial_app.widgets import ask_folder, ask_open_path, boxed, column, scrolling
+from pial_app.worklist.bar import DecisionBar
+from pial_app.worklist.controller import Worklist
+from pial_app.worklist.panel import CasesPanel
 
 _NOTE_MS = 6000
 _SLICE_KEYS = {Qt.Key_Up: 1, Qt.Key_Down: -1, Qt.Key_PageUp: 5, Qt.Key_PageDown: -5}
@@ -44,10 +49,11 @@ class Window(QMainWindow):
         self.transfers = Transfers(self, session, self.jobs)
         self.views = ViewGrid(session, self.jobs, self.toolbox)
         self._make_panels()
+        self._make_worklist()
         self.welcome = Welcome(self.open, self.ask_file, self.ask_folder)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
-        self._pages.addWidget(boxed(column(self.options, self._splitters["columns"], spacing=0)))
+        self._pages.addWidget(boxed(column(self.options, self._splitters["columns"], self.decision_bar, spacing=0)))
         page = column(self.notices, self._pages, spacing=0)
         page.setStretch(1, 1)
         self.setCentralWidget(boxed(page))
@@ -65,7 +71,18 @@ class Window(QMainWindow):
         return self.jobs.is_idle and not self.review.is_waiting and self.views.scene.is_settled
 
     def open(self, path: Path) -> None:
-        self.documents.open(path)
+        if is_batch(path):
+            self.worklist.open(path)
+        elif path.name in (MANIFEST, SUMMARY, INDEX) and is_batch(path.parent):
+            self.worklist.open(path.parent)
+        else:
+            self.documents.open(path)
+
+    def start_mending(self) -> None:
+        self.toolbox.select(MendTool)
+        self.work_tabs.setCurrentIndex(1)
+        self.check_tabs.setCurrentIndex(0)
+        self.review.next_doubt()
 
     def ask_file(self) -> None:
         if (path := ask_open_path(self, "Open a scan or study", OPEN_FILTER)) is not None:
@@ -79,6 +96,7 @@ class Window(QMainWindow):
         """Workers first, then rendering, then the journal."""
         self.review.stop()
         self.jobs.shutdown()
+        self.worklist.shut_down()
         self.views.scene.shutdown()
         self.documents.close(keep_journal)
 
@@ -135,6 +153,16 @@ class Window(QMainWindow):
         columns.setStretchFactor(1, 1)
         columns.setCollapsible(1, False)
         self._splitters = {"columns": columns, "right": right}
+
+    def _make_worklist(self) -> None:
+        self.worklist = Worklist(self.session, self.jobs, self.documents, self.toolbox)
+        self.cases, self.decision_bar = CasesPanel(self.worklist), DecisionBar(self.worklist, self.start_mending)
+        self.worklist.opened.connect(self._show_cases)
+
+    def _show_cases(self) -> None:
+        if self.work_tabs.indexOf(self.cases) < 0:
+            self.work_tabs.addTab(self.cases, "Cases")
+        self.work_tabs.setCurrentWidget(self.cases)
 
     def _make_status_bar(self) -> None:
         self.probe, self.job_bar = Probe(self.session, self.views.slices[2].backdrop), JobBar(self.jobs)

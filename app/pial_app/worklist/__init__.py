@@ -1,0 +1,1 @@
+"""Reviewing a batch: its cases worst first, and a decision for each."""

@@ -1,0 +1,64 @@
+"""The bar with a case's decision. It stays in sight whichever panel is used for mending."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QFrame, QLineEdit, QSizePolicy
+
+from pial_app.widgets import button, icon_button, label, plain_tip, row
+from pial_app.worklist.controller import Worklist
+
+KEYS = {"Accept": "Ctrl+Return", "Mend": "Ctrl+M", "Reject": "Ctrl+R", "Previous": "Ctrl+Up", "Next": "Ctrl+Down"}
+
+
+class DecisionBar(QFrame):
+    def __init__(self, worklist: Worklist, mend: Callable[[], object]) -> None:
+        super().__init__()
+        self.setProperty("role", "note")
+        self._worklist = worklist
+        self._case: object = None
+        self.place, self.title = label(role="muted"), label(role="heading")
+        self.title.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self.note = QLineEdit(placeholderText="Note for the summary", maxLength=500, focusPolicy=Qt.ClickFocus)
+        self.note.setFixedWidth(260)
+        self.accept_button = button(
+            "Accept", "check", _tip("Keep this result, with any mending, and go on", "Accept"), self.accept, True
+        )
+        self.mend_button = button("Mend", "vector-curve", _tip("Take the Mend tool to the first doubt", "Mend"), mend)
+        self.reject_button = button(
+            "Reject", "close", _tip("Leave this case's volumes out of the summary, and go on", "Reject"), self.reject
+        )
+        previous = icon_button("chevron-left", _tip("Previous case", "Previous"), partial(worklist.step, -1))
+        following = icon_button("chevron-right", _tip("Next case, with no decision", "Next"), partial(worklist.step, 1))
+        decisions = self.accept_button, self.mend_button, self.reject_button
+        layout = row(previous, self.place, following, self.title, self.note, *decisions, spacing=8)
+        layout.setContentsMargins(6, 3, 8, 3)
+        layout.setStretchFactor(self.title, 1)
+        self.setLayout(layout)
+        self.hide()
+        worklist.changed.connect(self._refresh)
+
+    def accept(self) -> None:
+        self._worklist.accept(self.note.text())
+
+    def reject(self) -> None:
+        self._worklist.reject(self.note.text())
+
+    def _refresh(self) -> None:
+        current, place = self._worklist.current, self._worklist.place
+        self.setVisible(current is not None)
+        if current is None or place is None:
+            return
+        self.place.setText(f"{place + 1} of {len(self._worklist.rows)}")
+        self.title.setText(f"{current.name} ({current.decision})" if current.decision else current.name)
+        self.title.setToolTip(plain_tip(current.folder.case.source))
+        if current.folder != self._case:
+            self._case = current.folder
+            self.note.setText(current.review.note if current.review else "")
+
+
+def _tip(text: str, action: str) -> str:
+    return f"{text} ({KEYS[action].replace('Return', 'Enter')})"

@@ -1,0 +1,197 @@
+"""Which case is open, which comes next, and what a decision does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import QObject, pyqtSignal
+
+from pial.cohort import review
+from pial.cohort.rows import Row, read_row, read_rows, worst_first
+from pial.cohort.summary import write_summary
+from pial.errors import PialError
+from pial.study.state import State
+from pial_app.documents import Documents
+from pial_app.jobs import JobRunner, plain_message, wait_for
+from pial_app.session import Session
+from pial_app.tools.toolbox import Toolbox
+from pial_app.worklist.preloading import Preloader, awaited
+
+
+class Worklist(QObject):
+    opened = pyqtSignal()
+    """A batch, or one of its cases."""
+    changed = pyqtSignal()
+    """The rows, or which of them is in the window."""
+
+    def __init__(self, session: Session, jobs: JobRunner, documents: Documents, toolbox: Toolbox) -> None:
+        super().__init__(documents)
+        self._session, self._jobs, self._documents, self._toolbox = session, jobs, documents, toolbox
+        self.folder: Path | None = None
+        self.rows: list[Row] = []
+        """Worst first."""
+        self.current: Row | None = None
+        """The case in the window, as it stood when it was opened or last decided."""
+        self._preloader = Preloader()
+        self._opening: Row | None = None
+        session.opened.connect(self._on_opened)
+
+    @property
+    def upcoming(self) -> Row | None:
+        """The next case that needs a review, going round to those that were skipped."""
+        place = self.place
+        others = self.rows if place is None else self.rows[place + 1 :] + self.rows[:place]
+        return next((row for row in others if row.needs_review), None)
+
+    @property
+    def place(self) -> int | None:
+        names = [row.name for row in self.rows]
+        return names.index(self.current.name) if self.current and self.current.name in names else None
+
+    @property
+    def is_next_loaded(self) -> bool:
+        return self.upcoming is not None and self._preloader.has(self.upcoming)
+
+    def open(self, folder: Path) -> None:
+        """List a batch's cases, and show the worst that still needs a review."""
+
+        def show(rows: list[Row]) -> None:
+            if not (candidates := [row for row in rows if row.can_open]):
+                causes = [message for row in rows for message in row.messages]
+                cause = " ".join(causes[:1]) or "The batch has not come to any scan yet."
+                self._session.notify(f"{folder}: no case can be opened. {cause}", is_error=True)
+                return
+            self._list(folder, rows)
+            self._documents.remember(folder)
+            self.show(next((row for row in candidates if row.needs_review), candidates[0]))
+
+        folder = folder.resolve()
+        self._jobs.cancel()
+        self._jobs.start(f"Opening {folder.name}", lambda _: worst_first(read_rows(folder)), show)
+
+    def show(self, listed: Row) -> None:
+        row = read_row(listed.folder.batch, listed.folder.case)  # a batch may be running
+        self._jobs.cancel()
+        future = self._preloader.load(row)
+        if self._preloader.has(row):
+            self._adopt(row, future.result())
+        else:
+            title = f"Opening {row.name}"
+            self._jobs.start(title, partial(awaited, future), partial(self._adopt, row), partial(self._fail, title))
+
+    def step(self, step: int) -> None:
+        """To the neighbouring case that can be opened, reviewed or not."""
+        if (place := self.place) is not None:
+            beyond = self.rows[place + 1 :] if step > 0 else self.rows[:place][::-1]
+            if (row := next((each for each in beyond if each.can_open), None)) is not None:
+                self.show(row)
+
+    def accept(self, note: str) -> None:
+        self._decide(lambda row, state: review.accept(row, state, note))
+
+    def reject(self, note: str) -> None:
+        self._decide(lambda row, _: review.reject(row, note))
+
+    def shut_down(self) -> None:
+        self._preloader.shut_down()
+
+    def _decide(self, store: Callable[[Row, State], None]) -> None:
+        """A contour that is half drawn, and the steps that are running, belong to the decision."""
+        if (row := self.current) is None:
+            return
+        self._toolbox.current.accept()
+        if self._jobs.current is None:
+            self._store(row, store)
+        else:
+            self._jobs.start("Storing the decision", lambda _: None, lambda _: self._store_if_open(row, store))
+
+    def _store_if_open(self, row: Row, store: Callable[[Row, State], None]) -> None:
+        if self.current is row:
+            self._store(row, store)
+
+    def _store(self, row: Row, store: Callable[[Row, State], None]) -> None:
+        study, documents = review.study_file(row), self._documents
+        if (documents.is_modified or documents.file != study) and not documents.save_to(study):
+            return
+        try:
+            wait_for(partial(store, row, self._session.state))
+            rows = {each.name: each for each in wait_for(partial(read_rows, row.folder.batch))}
+        except (PialError, OSError) as error:
+            self._session.notify(str(error), is_error=True)
+            return
+        decided = read_row(row.folder.batch, row.folder.case)
+        self.current = Row(row.folder, row.record, decided.review)
+        self.rows = [rows.pop(each.name, each) for each in self.rows] + list(rows.values())
+        self.changed.emit()
+        self._go_on(decided)
+
+    def _go_on(self, decided: Row) -> None:
+        trouble = self._summarise(decided)
+        if (upcoming := self.upcoming) is not None:
+            self.show(upcoming)
+        last = "" if upcoming else " That was the last case: summary.csv and index.html hold every decision."
+        self._session.notify(trouble or f"{decided.name} is {decided.decision}.{last}", is_error=bool(trouble))
+
+    def _summarise(self, decided: Row) -> str:
+        try:
+            wait_for(
+                partial(write_summary, decided.folder.batch, sorted(self.rows, key=lambda row: row.name), [decided])
+            )
+        except (PialError, OSError) as error:
+            return f"The decision is stored, but the summary is behind until the next one: {error}"
+        return ""
+
+    def _adopt(self, row: Row, state: State) -> None:
+        self._preloader.drop()
+        self._opening, view = row, self._session.view
+        try:
+            was_shown = self._documents.show(state, row.name, review.study_file(row))
+        finally:
+            self._opening = None
+        if was_shown:
+            # Whoever reviews sets the overlay's strength once, not for every case.
+            self._session.set_view(overlay_opacity=view.overlay_opacity)
+        else:
+            self.changed.emit()
+
+    def _fail(self, title: str, error: Exception) -> None:
+        self._session.notify(plain_message(title, error), is_error=True)
+        self.changed.emit()
+
+    def _list(self, folder: Path, rows: list[Row]) -> None:
+        if folder != self.folder:
+            self.current = None
+        self.folder, self.rows = folder, rows
+        self.opened.emit()
+        self.changed.emit()
+
+    def _on_opened(self) -> None:
+        # The case that is left may have been saved on the way out.
+        fresh = {row.name: read_row(row.folder.batch, row.folder.case) for row in (self.current, self._opening) if row}
+        self.rows = [fresh.get(row.name, row) for row in self.rows]
+        self.current = self._opening
+        if self.current is not None:
+            self._settle()
+            return
+        self.changed.emit()
+        # A case's study may also come back from the recovery journal, or be opened as a file.
+        if (file := self._documents.file) is not None and (folder := review.batch_of(file)) is not None:
+            self._jobs.start_quietly(
+                "Listing the batch", lambda _: read_rows(folder), partial(self._rejoin, folder, file)
+            )
+
+    def _rejoin(self, folder: Path, file: Path, rows: list[Row]) -> None:
+        if (
+            row := next((each for each in rows if each.can_open and review.study_file(each) == file), None)
+        ) is not None:
+            self._list(folder, worst_first(rows))
+            self.current = row
+            self._settle()
+
+    def _settle(self) -> None:
+        self.opened.emit()
+        self.changed.emit()
+        if (upcoming := self.upcoming) is not None:
+            self._preloader.load(upcoming)

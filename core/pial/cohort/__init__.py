@@ -1,0 +1,1 @@
+"""Segmenting many scans into one folder, and reviewing them."""

@@ -1,0 +1,148 @@
+"""Planning a batch and seeing it through."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pial.brain.results import make_folder
+from pial.brain.settings import BrainSettings
+from pial.cohort import bids
+from pial.cohort.cluster import require_dask, run_on_cluster
+from pial.cohort.digests import stamp_files
+from pial.cohort.folder import INDEX, SUMMARY, CaseFolder, is_batch, read_cases, write_cases
+from pial.cohort.inputs import gather_scans
+from pial.cohort.local import run_locally
+from pial.cohort.model import Case
+from pial.cohort.naming import name_cases, real_place
+from pial.cohort.rows import Row, read_row, read_rows
+from pial.cohort.summary import write_summary
+from pial.cohort.task import Task
+from pial.errors import PialError
+from pial.progress import SILENT, Progress
+
+_SUMMARY_SECONDS = 20.0
+"""How stale the summary may grow while the batch runs."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    inputs: tuple[Path, ...]
+    folder: Path
+    settings: BrainSettings = field(default_factory=BrainSettings)
+    extras: tuple[str, ...] = ()
+    patterns: tuple[str, ...] = ()
+    frame: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
+class Listener:
+    progress: Progress = SILENT
+    on_warning: Callable[[str], object] = lambda _: None
+    on_case: Callable[[Row, int, int], object] = lambda *_: None
+    """Hears of each case that took work, with how many of how many tasks have ended."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    rows: list[Row]
+    """Of this run's inputs, without the cases that only an earlier run named."""
+    worked_on: set[str]
+
+
+def run_batch(batch: Batch, listener: Listener) -> Ending:
+    """Segment each scan that has no result for these settings yet, and write the summary however the run ends."""
+    folder = batch.folder.resolve()
+    inputs = [real_place(each) if ".." in each.parts else each.absolute() for each in batch.inputs]
+    if batch.scheduler is not None:
+        require_dask()
+    _check_folder(batch)
+    scans, warnings = gather_scans(inputs, batch.patterns, listener.progress.part(0, 0, "Looking for scans"))
+    for warning in warnings:
+        listener.on_warning(warning)
+    with _alone_in(make_folder(folder)):
+        earlier = read_cases(folder) if is_batch(folder) else []
+        cases = name_cases(folder, inputs, scans, earlier)
+        _list_cases(folder, cases, earlier)
+        try:
+            worked_on = _run(batch, _tasks(batch, [CaseFolder(folder, case) for case in cases]), listener)
+        finally:
+            rows = read_rows(folder)
+            write_summary(folder, rows, changed=rows)
+    names = {case.name for case in cases}
+    return Ending([row for row in rows if row.name in names], worked_on)
+
+
+def _check_folder(batch: Batch) -> None:
+    if any(each.resolve() == batch.folder.resolve() for each in batch.inputs):
+        raise PialError(f"{batch.folder}: is an input; give the results a folder of their own")
+    for name in (SUMMARY, INDEX, bids.DESCRIPTION):
+        if (batch.folder / name).exists() and not is_batch(batch.folder):
+            raise PialError(f"{batch.folder}: holds a {name} that is not from a Pial batch; choose another folder")
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(FileLock(folder / ".batch.lock", blocking=False))
+        except Timeout as error:
+            raise PialError(f"{folder}: another batch is running in this folder") from error
+        except NotImplementedError:
+            pass  # some clusters' file systems have no locks
+        yield
+
+
+def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) -> None:
+    """Earlier cases that this run does not name stay in the batch, unless nothing ever came of them."""
+    names = {case.name for case in cases}
+    others = [read_row(folder, case) for case in earlier if case.name not in names]
+    listed = [*(row.folder.case for row in others if row.can_open or row.review or row.trouble), *cases]
+    bids.check_distinct(listed)
+    write_cases(folder, sorted(listed, key=lambda case: case.name))
+    if in_dataset := [case for case in cases if case.bids]:
+        bids.describe_dataset(folder, in_dataset[0])
+
+
+def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[Task]:
+    stamp, tasks = functools.cache(stamp_files), []
+    for folder in folders:
+        task = Task(folder, stamp(folder.scan_path), batch.settings, batch.extras, batch.frame)
+        record = folder.read_record()
+        if record is None or record.stamp != task.stamp or not task.is_served_by(record):
+            tasks.append(task)
+    return tasks
+
+
+def _run(batch: Batch, tasks: Sequence[Task], listener: Listener) -> set[str]:
+    if not tasks:
+        return set()
+    folder, worked_on, summarised = tasks[0].folder.batch, set(), time.monotonic()
+    listener.progress.report(0, f"0 of {len(tasks)} scans")
+    with contextlib.closing(_start(batch, tasks, listener)) as endings:
+        for done, (task, worked) in enumerate(endings, 1):
+            row = read_row(folder, task.folder.case)
+            if worked:
+                worked_on.add(row.name)
+                listener.on_case(row, done, len(tasks))
+            if time.monotonic() - summarised > _SUMMARY_SECONDS:
+                # A summary that is open in a spreadsheet may be locked, which must not stop the scans.
+                with contextlib.suppress(PialError):
+                    write_summary(folder, read_rows(folder), changed=[])
+                summarised = time.monotonic()
+            listener.progress.report(done / len(tasks), f"{done} of {len(tasks)} scans")
+    return worked_on
+
+
+def _start(batch: Batch, tasks: Sequence[Task], listener: Listener) -> Generator[tuple[Task, bool]]:
+    if batch.scheduler is None:
+        return run_locally(tasks, batch.workers)
+    return run_on_cluster(tasks, batch.scheduler, listener.on_warning)

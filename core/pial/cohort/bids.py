@@ -1,0 +1,109 @@
+"""Finding the anatomical scans of a BIDS dataset, and writing their results as BIDS derivatives."""
+
+from __future__ import annotations
+
+import filecmp
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+from pial import __version__
+from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
+from pial.cohort.folder import BIDS_CASES, INDEX, MANIFEST, SUMMARY, copy_file, write_json, write_text
+from pial.cohort.model import Case
+from pial.cohort.rows import Row
+from pial.errors import PialError
+from pial.io.discovery import is_visible
+from pial.io.suffixes import stem_of, suffix_of
+from pial.tissue.model import ADULT_CLASSES, CSF, GREY, WHITE
+
+DESCRIPTION = "dataset_description.json"
+T1 = "*_T1w"
+_STANDARD_LABELS = {GREY: ("GM", 1), WHITE: ("WM", 2), CSF: ("CSF", 3)}
+"""BIDS numbers the tissues in another order than Pial, so a table maps one to the other."""
+
+
+def holds_subjects(folder: Path) -> bool:
+    """Whether it is a dataset, or a subject's folder or anything within one."""
+    return bool(place_in_dataset(folder)) or ((folder / DESCRIPTION).is_file() and any(folder.glob("sub-*/")))
+
+
+def place_in_dataset(path: Path) -> str:
+    """The path from the dataset's root; empty for what is not a subject's folder or NIfTI file."""
+    if path.is_dir() or (suffix_of(path, (".nii", ".nii.gz")) and path.name.startswith("sub-")):
+        for subject in (path, *path.parents[:3]):
+            if subject.name.startswith("sub-") and (subject.parent / DESCRIPTION).is_file():
+                return path.relative_to(subject.parent).as_posix()
+    return ""
+
+
+def anatomy_in(folder: Path) -> list[Path]:
+    """The magnitude images, including links whose content has not been fetched: those must fail by name."""
+    patterns = (
+        "sub-*/anat/*",
+        "sub-*/ses-*/anat/*",
+        "ses-*/anat/*",
+        "anat/*",
+        *(["*"] if folder.name == "anat" else []),
+    )
+    files = (file for pattern in patterns for file in folder.glob(pattern) if is_visible(file.name))
+    return sorted(
+        file
+        for file in files
+        if suffix_of(file, (".nii", ".nii.gz")) and ("_part-" not in file.name or "_part-mag" in file.name)
+    )
+
+
+def check_distinct(cases: Sequence[Case]) -> None:
+    counts = Counter(_derivatives(case)[MASK_FILE] for case in cases if case.bids)
+    for case in reversed(cases):
+        if case.bids and counts[_derivatives(case)[MASK_FILE]] > 1:
+            raise PialError(f"{case.path}: another scan has this BIDS name; give each dataset its own output folder")
+
+
+def describe_dataset(batch: Path, case: Case) -> None:
+    """Make the batch's folder a derivative of the dataset that `case` lies in."""
+    raw = Path(case.relative_path or case.path).parents[case.bids.count("/")]
+    description = {
+        "Name": "Brain masks and tissues by Pial",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "Pial", "Version": __version__}],
+        "DatasetLinks": {"raw": raw.as_uri() if raw.is_absolute() else raw.as_posix()},
+    }
+    write_json(batch / DESCRIPTION, description)
+    write_text(batch / ".bidsignore", "".join(f"/{name}\n" for name in (BIDS_CASES, MANIFEST, SUMMARY, INDEX)))
+    labels = [(each.value, each.name, *_STANDARD_LABELS[each.kind], each.colour) for each in ADULT_CLASSES]
+    table = [("index", "name", "abbreviation", "mapping", "color"), *labels]
+    write_text(batch / "dseg.tsv", "".join("\t".join(map(str, line)) + "\n" for line in table))
+
+
+def write_derivatives(row: Row) -> None:
+    """Give the result that counts its BIDS names. A case that is rejected or has no result has no derivatives."""
+    case = row.folder.case
+    about = {"Sources": [f"bids:raw:{case.bids}"], "SpatialReference": "orig"}
+    about |= {"PialStatus": row.status, "PialReview": row.decision or "none"}
+    for name, place in _derivatives(case).items():
+        source = row.result_folder / name
+        image, sidecar = (row.folder.batch / f"{place}{suffix}" for suffix in (".nii.gz", ".json"))
+        if not row.volumes_ml or not source.exists():
+            image.unlink(missing_ok=True)
+            sidecar.unlink(missing_ok=True)
+            continue
+        make_folder(image.parent)
+        if not image.exists() or not filecmp.cmp(source, image, shallow=False):
+            copy_file(source, image)
+        write_json(sidecar, about | ({"Type": "Brain"} if name == MASK_FILE else {}))
+
+
+def _derivatives(case: Case) -> dict[str, PurePosixPath]:
+    """Where each image goes, without its suffix. A contrast other than T1 is named in the description."""
+    *entities, contrast = stem_of(case.bids).split("_")
+    described = "".join(each.removeprefix("desc-") for each in entities if each.startswith("desc-"))
+    label = described + ("" if contrast == "T1w" else contrast)
+    start = "_".join(each for each in entities if not each.startswith("desc-")) or contrast
+    folder = PurePosixPath(case.bids).parent
+    return {
+        MASK_FILE: folder / f"{start}_desc-brain{label}_mask",
+        TISSUES_FILE: folder / (f"{start}_desc-{label}_dseg" if label else f"{start}_dseg"),
+    }

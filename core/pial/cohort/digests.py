@@ -1,0 +1,55 @@
+"""Telling whether a scan or the settings are the same as before."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from pial import __version__
+from pial.brain.settings import BrainSettings
+from pial.io.discovery import files_under, is_visible
+from pial.io.suffixes import suffix_of
+from pial.progress import SILENT
+from pial.volume import Volume
+
+_IN_SEVERAL_FILES = (".hdr", ".hdr.gz", ".img", ".img.gz", ".nhdr", ".mhd", ".par", ".rec")
+
+
+def stamp_files(path: Path) -> str:
+    """Changes whenever the scan may have. A false alarm costs only reading the scan, for `digest_scan` to decide."""
+    facts = []
+    with contextlib.suppress(OSError):
+        for file in _files_of(path):
+            with contextlib.suppress(OSError):
+                status = file.stat()
+                # Copying can keep the time of modification, but not that of the last change.
+                facts.append((file.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return _digest(ascii(facts).encode())
+
+
+def digest_scan(scan: Volume) -> str:
+    geometry = (np.round(scan.source.affine, 4) + 0.0).tolist(), scan.shape, scan.data.dtype.name
+    return _digest(repr(geometry).encode(), np.ascontiguousarray(scan.data).data)
+
+
+def digest_recipe(settings: BrainSettings, frame: int | None) -> str:
+    return _digest(msgspec.json.encode((__version__, settings, frame)))
+
+
+def _files_of(path: Path) -> list[Path]:
+    if path.is_dir():
+        return files_under(path, SILENT)
+    if suffix_of(path, _IN_SEVERAL_FILES):
+        return sorted(each for each in path.parent.iterdir() if is_visible(each.name) and each.is_file())
+    return [path]
+
+
+def _digest(*parts: bytes | memoryview) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:24]

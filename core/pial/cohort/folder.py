@@ -1,0 +1,143 @@
+"""Where things are in a batch's folder. The batch writes a case's record, and only the window writes its review."""
+
+from __future__ import annotations
+
+import csv
+import json
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from pial import __version__
+from pial.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
+from pial.cohort.model import Case, Record, Result, Review
+from pial.errors import PialError
+from pial.io.atomic import atomic_path
+
+FORMAT, VERSION = "pial-batch", 1
+MANIFEST, SUMMARY, INDEX = "batch.json", "summary.csv", "index.html"
+THUMBNAIL, STEPS = "thumbnail.jpg", "steps.zip"
+RESULT_FILES = (*FILES, THUMBNAIL, STEPS)
+BIDS_CASES = "scans"
+"""BIDS has no place for a case's own files, so they are kept together in here."""
+
+Stored = TypeVar("Stored")
+
+
+@dataclass(frozen=True)
+class CaseFolder:
+    batch: Path
+    case: Case
+
+    @property
+    def path(self) -> Path:
+        return self.batch / BIDS_CASES / self.case.name if self.case.bids else self.batch / self.case.name
+
+    @property
+    def reviewed(self) -> Path:
+        """Holds the decision, and the result that it was made on."""
+        return self.path / "reviewed"
+
+    @property
+    def record_file(self) -> Path:
+        return self.path / "case.json"
+
+    @property
+    def review_file(self) -> Path:
+        return self.reviewed / "review.json"
+
+    @property
+    def scan_path(self) -> Path:
+        places = Path(self.case.path), self.batch / (self.case.relative_path or self.case.path)
+        return next((each for each in places if each.exists()), places[0])
+
+    def study_file(self, record: Record) -> Path:
+        """Named after the voxels, so that work on a scan that has since been replaced is neither shown nor lost."""
+        return self.path / f"study-{record.scan[:8]}.pial"
+
+    def read_record(self) -> Record | None:
+        """A damaged record counts as none, since running the case again replaces it."""
+        try:
+            return read_json(self.record_file, Record)
+        except PialError:
+            return None
+
+    def read_review(self) -> Review | None:
+        return read_json(self.review_file, Review) if self.review_file.exists() else None
+
+
+def is_batch(path: Path) -> bool:
+    return (path / MANIFEST).is_file()
+
+
+def read_cases(batch: Path) -> list[Case]:
+    path = batch / MANIFEST
+    heading = read_json(path, _Heading)
+    if heading.format != FORMAT:
+        raise PialError(f"{path}: not the list of a Pial batch")
+    if heading.version > VERSION:
+        raise PialError(
+            f"{path}: written by a newer Pial (batch format {heading.version}; this one reads up to {VERSION}). "
+            "Update Pial to open it."
+        )
+    cases = read_json(path, _Listing).cases
+    if any(not each.name or _leads_out(each.name) or _leads_out(each.bids) for each in cases):
+        raise PialError(f"{path}: damaged: a case's folder is not inside the batch's")
+    return cases
+
+
+def write_cases(batch: Path, cases: Iterable[Case]) -> None:
+    heading = {"format": FORMAT, "version": VERSION, "written_by": f"Pial {__version__}"}
+    write_json(batch / MANIFEST, heading | {"cases": list(cases)})
+
+
+def read_result(folder: Path) -> Result:
+    quality = json.loads((folder / QUALITY_FILE).read_text(encoding="utf-8"))
+    with (folder / VOLUMES_FILE).open(encoding="utf-8-sig", newline="") as table:
+        volumes = {row["name"]: float(row["volume_ml"]) for row in csv.DictReader(table)}
+    return Result(quality["status"], tuple(each["message"] for each in quality["findings"]), volumes)
+
+
+def read_json(path: Path, kind: type[Stored]) -> Stored:
+    try:
+        return msgspec.convert(json.loads(path.read_bytes()), kind)
+    except OSError as error:
+        raise PialError(f"{path}: cannot be read ({error.strerror or error})") from error
+    except ValueError as error:
+        raise PialError(f"{path}: damaged ({error})") from error
+
+
+def write_json(path: Path, value: object) -> None:
+    write_text(path, json.dumps(msgspec.to_builtins(value), indent=2) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """A file that already says this is left alone."""
+    content = text.encode("utf-8", "replace")
+    if not path.is_file() or path.read_bytes() != content:
+        with atomic_path(path) as partial:
+            partial.write_bytes(content)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with atomic_path(target) as partial:
+        shutil.copyfile(source, partial)
+
+
+@dataclass(frozen=True)
+class _Heading:
+    format: str = ""
+    version: int = 0
+
+
+@dataclass(frozen=True)
+class _Listing:
+    cases: list[Case]
+
+
+def _leads_out(relative: str) -> bool:
+    return bool(Path(relative).anchor) or ".." in Path(relative).parts

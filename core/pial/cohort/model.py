@@ -1,0 +1,65 @@
+"""What a batch's folder stores. Later releases read these fields for ever, so new ones need defaults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pial.brain.settings import BrainSettings
+
+ACCEPTED, MENDED, REJECTED = "accepted", "mended", "rejected"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scan of a batch. Its name never changes once it is given."""
+
+    name: str
+    source: str
+    """The end of its path, enough to tell it from the others. Reports show this and never the whole path."""
+    path: str
+    relative_path: str = ""
+    """From the batch's folder, for when both have been moved or mounted elsewhere."""
+    series: str | None = None
+    bids: str = ""
+    """Its path within a BIDS dataset, if it lies in one."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """What the quality report and the table of volumes in a folder say."""
+
+    status: str
+    findings: tuple[str, ...]
+    volumes_ml: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Record:
+    """How the last run on a case ended: with a result, or else with an error."""
+
+    stamp: str
+    """A digest of the input files' sizes and times. While it holds, the scan is not read again."""
+    recipe: str
+    """A digest of the settings and of Pial's version."""
+    settings: BrainSettings
+    extras: tuple[str, ...] = ()
+    scan: str = ""
+    """A digest of the voxels and the affine; empty if they could not be read."""
+    frame: int | None = None
+    warnings: tuple[str, ...] = ()
+    result: Result | None = None
+    error: str = ""
+    retry: bool = False
+    """Whether the cause of the error lay outside the scan, so that another run may succeed."""
+
+
+@dataclass(frozen=True)
+class Review:
+    """A person's decision. `scan` and `recipe` are those of the record that it was made on."""
+
+    decision: str
+    time: str
+    scan: str
+    recipe: str
+    note: str = ""
+    result: Result | None = None

@@ -1,0 +1,113 @@
+"""A name for each scan that is its own, is safe as a folder's on every system, and lasts from run to run."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pial.cohort import bids
+from pial.cohort.folder import BIDS_CASES, CaseFolder
+from pial.cohort.model import Case
+from pial.io.discovery import FoundScan
+from pial.io.suffixes import stem_of
+
+_LONGEST_NAME = 60
+_DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{number}" for port in ("com", "lpt") for number in range(10)))
+"""Windows allows no folder these names."""
+
+
+def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], earlier: Sequence[Case]) -> list[Case]:
+    """A case for each scan. One that the batch has met before keeps its name, even if it has been moved."""
+    known = _recognise(batch, scans, earlier)
+    there = [each.name for folder in (batch, batch / BIDS_CASES) if folder.is_dir() for each in folder.iterdir()]
+    taken = {each.casefold() for each in (*_DEVICES, BIDS_CASES, *there, *(case.name for case in earlier))}
+    roots, neighbours = _roots(inputs, scans), Counter(each.path for each in scans)
+    cases = []
+    for scan in scans:
+        if (case := known.get(scan)) is None:
+            names = _names(scan, roots[scan], has_neighbours=neighbours[scan.path] > 1)
+            name, source = next(each for each in names if each[0].casefold() not in taken)
+            taken.add(name.casefold())
+            case = Case(name, source, "", bids=bids.place_in_dataset(scan.path))
+        cases.append(replace(case, path=str(scan.path), relative_path=_relative(scan.path, batch), series=scan.series))
+    return cases
+
+
+def _roots(inputs: Sequence[Path], scans: Sequence[FoundScan]) -> dict[FoundScan, Path]:
+    """Where each scan's name starts: at the folder that it was found in, or as far above as its namesakes need."""
+    folders = {each for each in inputs if each.is_dir()}
+    namesakes: dict[str, list[Path]] = {}
+    for scan in scans:
+        namesakes.setdefault(stem_of(scan.path).casefold(), []).append(scan.path.parent)
+    shared = {stem: _common_folder(parents) for stem, parents in namesakes.items()}
+    roots = {}
+    for scan in scans:
+        above = [each if len(folders) == 1 else each.parent for each in scan.path.parents if each in folders]
+        roots[scan] = min([shared[stem_of(scan.path).casefold()], *above], key=lambda each: len(each.parts))
+    return roots
+
+
+def _recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) -> dict[FoundScan, Case]:
+    by_place = {(real_place(CaseFolder(batch, case).scan_path), case.series): case for case in earlier}
+    known = {scan: case for scan in scans if (case := by_place.pop((real_place(scan.path), scan.series), None))}
+    # The rest may have moved, or be series whose first slice is another now. The voxels' digest has the last word.
+    for (place, _), case in by_place.items():
+        heirs = [
+            scan
+            for scan in scans
+            if scan not in known
+            and (not place.exists() or place == real_place(scan.path))
+            and _ends_as(scan, case.source)
+        ]
+        if len(heirs) == 1:
+            known[heirs[0]] = case
+    return known
+
+
+def _ends_as(scan: FoundScan, source: str) -> bool:
+    path = scan.path.as_posix()
+    return any(each.endswith(f"/{source}") for each in (path, f"{path} (series {scan.number})"))
+
+
+def _names(scan: FoundScan, root: Path, has_neighbours: bool) -> Iterator[tuple[str, str]]:
+    """Names with their sources, best first: the path below `root`, then with a folder more, then numbered."""
+    parts = scan.path.parts[1:]
+    depth = 1 if bids.place_in_dataset(scan.path) else len(scan.path.parts) - max(len(root.parts), 1)
+    series = f"series {scan.number}" if has_neighbours else ""
+    tails = (parts[-count:] for count in (depth, depth + 1))
+    plain = [
+        (_safe([*tail[:-1], stem_of(tail[-1]), series]), "/".join(tail) + (f" ({series})" if series else ""))
+        for tail in tails
+    ]
+    yield from plain
+    yield from ((f"{plain[0][0]}-{number}", plain[0][1]) for number in itertools.count(2))
+
+
+def _safe(words: Sequence[str]) -> str:
+    name = "_".join(filter(None, (re.sub(r"[^\w-]+", "-", word).strip("-") for word in words))) or "scan"
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}-{name[1 - half :]}"
+
+
+def _common_folder(folders: Sequence[Path]) -> Path:
+    """Folders on two Windows drives have none."""
+    with contextlib.suppress(ValueError):
+        return Path(os.path.commonpath(folders))
+    return Path()
+
+
+def _relative(path: Path, batch: Path) -> str:
+    with contextlib.suppress(ValueError):
+        return Path(os.path.relpath(real_place(path), batch.resolve())).as_posix()
+    return ""
+
+
+def real_place(path: Path) -> Path:
+    """Links to files are not followed: in an annexed dataset they lead somewhere new whenever a scan changes."""
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name

@@ -1,0 +1,114 @@
+"""Opening a case as a study, and storing what a person decided about it."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
+from pial.cohort.digests import digest_scan
+from pial.cohort.folder import RESULT_FILES, copy_file, is_batch, read_result, write_json
+from pial.cohort.model import ACCEPTED, MENDED, REJECTED, Record, Result, Review
+from pial.cohort.review_files import read_steps, write_thumbnail
+from pial.cohort.rows import OUTDATED, Row
+from pial.errors import PialError
+from pial.io import read_labels, read_scan
+from pial.progress import SILENT, Progress
+from pial.report.slices import middle
+from pial.study.archive import load_study
+from pial.study.create import state_from_segmentation
+from pial.study.exchange import export_results
+from pial.study.state import BRAIN, State, View
+from pial.study.study import now
+from pial.tissue.model import TissueInput
+
+
+def study_file(row: Row) -> Path:
+    """Where the case's mending is saved."""
+    return row.folder.study_file(_record(row))
+
+
+def batch_of(study: Path) -> Path | None:
+    """The batch that a study may be a case of."""
+    return next((each for each in study.parents[1:3] if is_batch(each)), None)
+
+
+def open_case(row: Row, progress: Progress = SILENT) -> State:
+    """The saved mending if there is any, else the result that counts, else the scan alone."""
+    record, folder = _record(row), row.folder
+    if study_file(row).exists():
+        return load_study(study_file(row))
+    if not folder.scan_path.exists():
+        raise PialError(f"{folder.scan_path}: the scan is no longer there; run the batch again on its new place")
+    scan = read_scan(folder.scan_path, series=folder.case.series, frame=record.frame, progress=progress.part(0, 0.6))
+    if digest_scan(scan) != record.scan:
+        raise PialError(f"{folder.scan_path}: has changed since it was segmented; run the batch again")
+    if row.result is None:
+        return State(scan, settings=record.settings)
+    progress.report(0.7)
+    if row.reviewed and row.decision == MENDED:
+        raise PialError(f"{study_file(row)}: the mended study is gone; its results are still in {folder.reviewed}")
+    found = read_steps(row.result_folder)
+    x, y, z = middle(found.mask)
+    return replace(state_from_segmentation(TissueInput(scan), record.settings, found), view=View((x, y, z)))
+
+
+def accept(row: Row, state: State, note: str = "") -> None:
+    """Keep the result in `state` where no batch touches it. If it was edited, save it to `study_file` first."""
+    if state.is_empty(BRAIN):
+        raise PialError("There is no brain to accept: segment it, or reject the case.")
+    folder = _reviewed_folder(row)
+    if study_file(row).exists():
+        for stale in (*folder.glob("segment-*.nii.gz"), folder / "measurements.csv"):
+            stale.unlink(missing_ok=True)
+        export_results(folder, state)
+        write_thumbnail(folder, state.scan, state.mask(BRAIN))
+        _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder))
+        return
+    if row.reviewed is None:
+        if row.folder.read_record() != row.record:
+            raise PialError(f"{row.name}: a batch has segmented it again meanwhile; open it once more")
+        for name in RESULT_FILES:
+            copy_file(row.folder.path / name, folder / name)
+    _decide(row, ACCEPTED, note, read_result(folder))
+
+
+def reject(row: Row, note: str = "") -> None:
+    _reviewed_folder(row)
+    _decide(row, REJECTED, note, None)
+
+
+def _record(row: Row) -> Record:
+    if row.record is None or not row.can_open:
+        raise PialError(row.record.error if row.record else f"{row.name}: the batch has not come to this scan yet")
+    return row.record
+
+
+def _decide(row: Row, decision: str, note: str, result: Result | None) -> None:
+    record = _record(row)
+    # Accepting an earlier result again does not make it one of today's settings.
+    recipe = row.review.recipe if row.review and row.reviewed and result else record.recipe
+    write_json(row.folder.review_file, Review(decision, now(), record.scan, recipe, note.strip(), result))
+    row.folder.review_file.touch()  # newer than the study, even if it says the same as before
+
+
+def _reviewed_folder(row: Row) -> Path:
+    """A review of other voxels, or one that cannot be read, is set aside and not written over."""
+    folder = row.folder
+    if row.decision == OUTDATED or row.trouble:
+        places = (folder.reviewed.with_name(f"reviewed-{number}") for number in itertools.count(1))
+        folder.reviewed.rename(next(each for each in places if not each.exists()))
+    return make_folder(folder.reviewed)
+
+
+def _differs(row: Row, state: State) -> bool:
+    """From the automatic result. A study is saved for a change of colour too."""
+    if row.automatic is None or any(not each.role and not state.is_empty(each.id) for each in state.own_segments):
+        return True
+    images = {MASK_FILE: state.mask(BRAIN), TISSUES_FILE: state.tissues()}
+    return not all(
+        np.array_equal(read_labels(row.folder.path / name, state.scan).data, data) for name, data in images.items()
+    )

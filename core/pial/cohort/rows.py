@@ -1,0 +1,154 @@
+"""How each case stands, from its record and its review together, and which cases to look at first."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pial.brain.model import CHECK, FAILED, OK
+from pial.cohort.folder import CaseFolder, read_cases
+from pial.cohort.model import REJECTED, Case, Record, Result, Review
+from pial.errors import PialError
+from pial.tissue.model import ADULT_CLASSES
+
+PENDING, OUTDATED = "pending", "outdated"
+STATUSES = (FAILED, CHECK, OK, PENDING)
+"""Worst first."""
+
+
+@dataclass(frozen=True)
+class Row:
+    folder: CaseFolder
+    record: Record | None
+    review: Review | None
+    trouble: str = ""
+    """Why a review that is there could not be read."""
+    has_newer_study: bool = False
+    """Whether mending has been saved since the last decision."""
+
+    @property
+    def name(self) -> str:
+        return self.folder.case.name
+
+    @property
+    def automatic(self) -> Result | None:
+        return self.record.result if self.record else None
+
+    @property
+    def automatic_status(self) -> str:
+        return PENDING if self.record is None else self.automatic.status if self.automatic else FAILED
+
+    @property
+    def decision(self) -> str:
+        """Empty if there is none, and OUTDATED if it was made on other voxels."""
+        if self.review is None:
+            return ""
+        is_replaced = self.record is not None and self.record.scan not in ("", self.review.scan)
+        return OUTDATED if is_replaced else self.review.decision
+
+    @property
+    def reviewed(self) -> Result | None:
+        """The result that a person accepted or mended, which outranks any automatic one of the same scan."""
+        return self.review.result if self.review and self.decision not in (OUTDATED, REJECTED) else None
+
+    @property
+    def result(self) -> Result | None:
+        return self.reviewed or self.automatic
+
+    @property
+    def result_folder(self) -> Path:
+        return self.folder.reviewed if self.reviewed else self.folder.path
+
+    @property
+    def status(self) -> str:
+        return self.reviewed.status if self.reviewed else self.automatic_status
+
+    @property
+    def volumes_ml(self) -> dict[str, float]:
+        """None for a rejected case, so that it cannot slip into an analysis."""
+        return self.result.volumes_ml if self.result and self.decision != REJECTED else {}
+
+    @property
+    def can_open(self) -> bool:
+        return self.record is not None and bool(self.record.scan)
+
+    @property
+    def needs_review(self) -> bool:
+        has_new_result = self.decision == REJECTED and self._has_other_recipe
+        return self.can_open and (self.decision in ("", OUTDATED) or self.has_newer_study or has_new_result)
+
+    @property
+    def messages(self) -> list[str]:
+        """The error, the findings, the scan's warnings, and doubts about the review."""
+        found = [*(self.result.findings if self.result else ()), self.trouble, self._doubt_about_review]
+        if self.record is not None:
+            found = [self.record.error, *found, *self.record.warnings]
+        return [each for each in found if each]
+
+    @property
+    def _has_other_recipe(self) -> bool:
+        return self.review is not None and self.record is not None and self.review.recipe != self.record.recipe
+
+    @property
+    def _doubt_about_review(self) -> str:
+        if self.has_newer_study:
+            return "Mending has been saved but not yet accepted."
+        if self.review is not None and self.decision == OUTDATED:
+            return f"The scan has changed since it was {self.review.decision}, so that decision no longer counts."
+        return f"It was {self.decision} under other settings or another version." if self._has_other_recipe else ""
+
+
+def read_row(batch: Path, case: Case) -> Row:
+    folder = CaseFolder(batch, case)
+    record = folder.read_record()
+    try:
+        review = folder.read_review()
+    except PialError:
+        return Row(folder, record, None, "Its review.json cannot be read, so its decision is not known.")
+    is_newer = record is not None and _modified(folder.study_file(record)) > _modified(folder.review_file)
+    return Row(folder, record, review, has_newer_study=is_newer)
+
+
+def read_rows(batch: Path) -> list[Row]:
+    return [read_row(batch, case) for case in read_cases(batch)]
+
+
+def worst_first(rows: Sequence[Row]) -> list[Row]:
+    """By status, then by the number of doubts, then by how far the volumes lie from the cohort's.
+
+    Only the automatic results count, so the order holds still during a review.
+    """
+    oddness = _oddness({row.name: row.automatic for row in rows if row.automatic})
+
+    def rank(row: Row) -> tuple[int, bool, int, float, str]:
+        doubts = len(row.automatic.findings) + len(row.record.warnings) if row.record and row.automatic else 0
+        return STATUSES.index(row.automatic_status), bool(row.automatic), -doubts, -oddness.get(row.name, 0), row.name
+
+    return sorted(rows, key=rank)
+
+
+def tally(words: Iterable[str], order: Sequence[str]) -> str:
+    """Such as "2 check, 21 ok"."""
+    found = list(words)
+    return ", ".join(f"{found.count(word)} {word}" for word in order if word in found)
+
+
+def _oddness(results: dict[str, Result]) -> dict[str, float]:
+    """The largest robust z-score among the brain's volume and each tissue's share of it."""
+    measures = {}
+    for name, result in results.items():
+        brain = result.volumes_ml.get("Brain", 0.0)
+        measures[name] = [brain, *(result.volumes_ml.get(each.name, 0.0) / (brain or 1) for each in ADULT_CLASSES)]
+    oddness = dict.fromkeys(results, 0.0)
+    for values in zip(*measures.values(), strict=True):
+        middle = statistics.median(values)
+        spread = statistics.median(abs(value - middle) for value in values) or 0.01 * middle or 1.0
+        for name, value in zip(measures, values, strict=True):
+            oddness[name] = max(oddness[name], abs(value - middle) / spread)
+    return oddness
+
+
+def _modified(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0

@@ -1,0 +1,114 @@
+"""The work on one case, as a local process or a cluster's worker does it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from dataclasses import dataclass, replace
+
+from pial.brain.results import make_folder
+from pial.brain.settings import BrainSettings
+from pial.cohort.digests import digest_recipe, digest_scan
+from pial.cohort.folder import RESULT_FILES, CaseFolder, read_result, write_json
+from pial.cohort.model import Record
+from pial.errors import PialError
+from pial.io import read_scan
+from pial.io.choices import ChoiceNeeded
+from pial.job import CLASSES_FILE, EXTRAS, Job, run_job
+from pial.volume import Volume
+
+WORKER_DIED = "the worker died on this scan each time it was tried; it may need more memory"
+
+
+@dataclass(frozen=True)
+class Task:
+    folder: CaseFolder
+    stamp: str
+    settings: BrainSettings
+    extras: tuple[str, ...] = ()
+    frame: int | None = None
+    """Of the scans that hold several."""
+
+    def blank_record(self) -> Record:
+        return Record(self.stamp, digest_recipe(self.settings, self.frame), self.settings, self.extras)
+
+    def is_served_by(self, record: Record) -> bool:
+        """Whether the record and its files are what this task would give, if the scan is the same."""
+        has_files = record.result is None or all((self.folder.path / name).exists() for name in RESULT_FILES)
+        has_extras = record.result is None or set(self.extras) <= set(record.extras)
+        return record.recipe == self.blank_record().recipe and not record.retry and has_files and has_extras
+
+
+def run_task(task: Task) -> bool:
+    """Leave a record of the result or of the error. False if the scan turned out to be as it was."""
+    record, earlier = task.blank_record(), task.folder.read_record()
+    try:
+        scan, frame = _read(task)
+        record = replace(record, scan=digest_scan(scan), frame=frame, warnings=scan.warnings)
+        if earlier is not None and earlier.scan == record.scan and task.is_served_by(earlier):
+            write_json(task.folder.record_file, replace(earlier, stamp=task.stamp))
+            return False
+        write_json(task.folder.record_file, _segment(task, scan, record))
+    except Exception as error:
+        # Memory, disks, mounts and installations get mended. A bad file stays bad until it changes.
+        retry = not isinstance(error, PialError) or _is_systems(error) or not task.folder.scan_path.exists()
+        _record_failure(task, replace(record, error=_describe(task, error), retry=retry))
+    return True
+
+
+def _record_failure(task: Task, record: Record) -> None:
+    _clear(task.folder)
+    write_json(task.folder.record_file, record)
+
+
+def record_death(task: Task) -> None:
+    _record_failure(task, replace(task.blank_record(), error=f"{task.folder.case.source}: {WORKER_DIED}", retry=True))
+
+
+def _read(task: Task) -> tuple[Volume, int | None]:
+    path, series = task.folder.scan_path, task.folder.case.series
+    try:
+        return read_scan(path, series=series), None
+    except ChoiceNeeded as needed:
+        if needed.keyword != "frame":
+            raise
+        if task.frame is None:
+            raise PialError(needed.message("choose one with --frame")) from needed
+    return read_scan(path, series=series, frame=task.frame), task.frame
+
+
+def _segment(task: Task, scan: Volume, record: Record) -> Record:
+    from pial.cohort.review_files import write_steps, write_thumbnail
+
+    folder = task.folder.path
+    _clear(task.folder)
+    outcome = run_job(scan, Job(folder, task.settings, extras=task.extras))
+    write_thumbnail(folder, scan, outcome.segmentation.mask)
+    write_steps(folder, outcome.segmentation)
+    return replace(record, result=read_result(folder), warnings=(*record.warnings, *outcome.warnings))
+
+
+def _clear(folder: CaseFolder) -> None:
+    """Remove what an earlier or a killed run wrote, its record first. Reviews and studies are not among these."""
+    make_folder(folder.path)
+    folder.record_file.unlink(missing_ok=True)
+    for name in (*RESULT_FILES, CLASSES_FILE, *EXTRAS.values()):
+        for file in (folder.path / name, *folder.path.glob(f".partial-*-{name}")):
+            with contextlib.suppress(OSError):
+                file.unlink()
+
+
+def _describe(task: Task, error: Exception) -> str:
+    """One line that names the scan, without the folders above the cohort."""
+    folder = task.folder
+    cause = "there is not enough memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
+    text = " ".join((str(error) if isinstance(error, PialError) else cause).splitlines())
+    text = text.removeprefix(f"{folder.scan_path}: ").replace(f"{folder.batch}{os.sep}", "")
+    return f"{folder.case.source}: {text.replace(f'{folder.scan_path.parent}{os.sep}', '')}"
+
+
+def _is_systems(error: BaseException) -> bool:
+    """Whether the system raised it or its cause. Parsers raise OSError too, but with no number."""
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno is not None):
+        return True
+    return error.__cause__ is not None and _is_systems(error.__cause__)
