@@ -13,10 +13,10 @@ from pial.volume import Array, Mask, Spacing
 
 CONTRASTS = ("auto", "t1", "t2", "pd")
 
-_VENTRICLE_DEPTH_MM = 24.0
+_INTERIOR_MM = 8.5
 _SURROUNDINGS_MM = 27.0
-_FLAT_PERCENTILE = 15
-_FEWEST_SAMPLES = 100
+_LEAST_MM3 = 10_000
+_T1_MARGIN = 0.12
 
 
 def dark_to_bright(classes: Sequence[TissueClass], contrast: str) -> tuple[TissueClass, ...]:
@@ -39,10 +39,10 @@ def unmyelinated(classes: Sequence[TissueClass]) -> list[TissueClass]:
     return [each for each in classes[: kinds.index(GREY)] if each.kind == WHITE]
 
 
-def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing, classes: Sequence[TissueClass]) -> str:
-    """`contrast` itself, or for auto either t1 or t2, which also stands for PD.
+def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing) -> str:
+    """`contrast` itself, or for auto either t1 or t2, which also stands for PD. `image` holds clean intensities.
 
-    Whatever the sequence, the flattest parts of a brain are white matter. On T1 they are brighter than what is near.
+    At any age, only T1 has fluid inside the brain that is much further below the tissue than anything is above it.
     """
     if contrast not in CONTRASTS:
         raise PialError(f"there is no contrast '{contrast}': choose from {', '.join(CONTRASTS)}")
@@ -50,15 +50,14 @@ def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing,
         return contrast
     steps = lattice_steps(spacing, 3.0)
     lattice = tuple(slice(None, None, step) for step in steps)
-    coarse = [step * size for step, size in zip(steps, spacing, strict=True)]
-    values, inside = image[lattice], brain[lattice] & (image[lattice] > 0)
-    # The depths are left out, since large ventricles are flatter still.
-    band = erode(inside, coarse, 3.5) & ~erode(brain[lattice], coarse, _VENTRICLE_DEPTH_MM)
-    if np.count_nonzero(band) < _FEWEST_SAMPLES:
+    coarse = np.multiply(steps, spacing)
+    values, inside = image[lattice], brain[lattice]
+    # The upper half, and well inside: bone and air are dark on every sequence.
+    upper = erode(inside, coarse.tolist(), _INTERIOR_MM) & (values > 0)
+    upper[:, :, : int(np.nonzero(inside)[2].mean()) if upper.any() else 0] = False
+    if np.count_nonzero(upper) * coarse.prod() < _LEAST_MM3:
         return "t1"
-    variance = (ndimage.uniform_filter(values**2, 3) - ndimage.uniform_filter(values, 3) ** 2)[band]
-    near = [max(round(_SURROUNDINGS_MM / step), 1) for step in coarse]
-    total, count = (ndimage.uniform_filter(each * inside, near)[band] for each in (values, np.float32(1)))
-    brighter = np.mean((values[band] * count > total)[variance <= np.percentile(variance, _FLAT_PERCENTILE)])
-    resolve_contrast.debug = brighter
-    return "t1" if (1 - brighter if unmyelinated(classes) else brighter) > 0.45 else "t2"
+    near = np.ceil(_SURROUNDINGS_MM / coarse).astype(int)
+    total, count = (ndimage.uniform_filter(each * inside, near)[upper] for each in (values, np.float32(1)))
+    dark, middle, bright = np.log(np.percentile(values[upper] * count / total, [1, 50, 99]))
+    return "t1" if (middle - dark) - (bright - middle) > _T1_MARGIN else "t2"

@@ -9,7 +9,7 @@ from pial.volume import Array, Shape, Spacing
 
 _NODE_MM = 8.0
 _PASSES = 3
-DEG, DAMP = 2, 0.05
+_FADING_SUPPORT = 0.05
 
 
 class FieldFilter:
@@ -41,7 +41,7 @@ class FieldFilter:
         trend = self._trend(total, weight)
         support = self._lowpass(weight)
         # Far from any tissue the detail fades, in the role of the paper's prior on the field.
-        detail = self._lowpass(total - weight * trend) / (support + DAMP * support.max())
+        detail = self._lowpass(total - weight * trend) / (support + _FADING_SUPPORT * support.max())
         return (trend.reshape(self.shape) + detail).astype(np.float32)
 
     def at_voxels(self, nodes: Array) -> Array:
@@ -76,4 +76,4 @@ def _moving_average(count: int, width: float) -> Array:
 def _quadratic_terms(shape: tuple[int, ...], node_mm: Array, places: Array) -> Array:
     """The ten monomials at each node, in decimetres from the middle of the samples."""
     x, y, z = (np.indices(shape).reshape(3, -1) - places.mean(axis=1, keepdims=True)) * node_mm[:, None] / 100
-    return np.stack([x**i * y**j * z**k for i, j, k in product(range(DEG + 1), repeat=3) if i + j + k <= DEG], axis=1)
+    return np.stack([x**i * y**j * z**k for i, j, k in product(range(3), repeat=3) if i + j + k <= 2], axis=1)

@@ -11,7 +11,10 @@ _NOISE_SAMPLES = 20_000
 # The flattest tenth of a brain is roughly the flatter half of its pure tissue, whose spread is this share of sigma.
 _FLAT_PERCENTILE, _FLAT_SHARE = 10, 0.9
 _SLAB = 16
-TARGET, EDGE, MOST = 0.012, 2.5, 6
+# Noise this low, against bright tissue, is left almost alone. Diffusion lowers noise as time to the power -3/4.
+_QUIET = 0.012
+_EDGE_SIGMAS = 3.0
+_MOST_STEPS = 6
 
 
 def neighbourhoods(image: Array, voxels: Array) -> Array:
@@ -42,7 +45,7 @@ def denoise(image: Array, spacing: Spacing, noise: float, progress: Progress = S
 
     Voxels of 0, which have no value, stay 0.
     """
-    duration = min((noise / TARGET) ** (4 / 3) / 4, MOST)
+    duration = min((noise / _QUIET) ** (4 / 3) / 4, _MOST_STEPS)
     steps = int(np.ceil(duration))
     if duration < 0.1:
         return image
@@ -54,7 +57,7 @@ def denoise(image: Array, spacing: Spacing, noise: float, progress: Progress = S
         start = max(part.start - steps, 0)
         slab = image[start : part.stop + steps].copy()
         for step in range(steps):
-            _diffuse(slab, rates, EDGE * noise / (1 + step * duration / steps) ** 0.5)
+            _diffuse(slab, rates, _EDGE_SIGMAS * noise / (1 + step * duration / steps) ** 0.5)
         result[part] = slab[part.start - start : part.stop - start] * (image[part] > 0)
 
     in_parallel(smooth_slab, chunks(len(image), _SLAB))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.tissue.em.fitting import Estimator
-from pial.tissue.em.labelling import Labeller
+from pial.tissue.em.labelling import Labeller, with_sulcal_csf
 from pial.tissue.em.observed import observe
 from pial.tissue.model import Classification, TissueInput, TissueSettings
 from pial.volume import Array
@@ -23,11 +23,13 @@ def class_probabilities(inputs: TissueInput, classification: Classification, pro
     labels, classes = classification.labels, classification.classes
     observed = observe(replace(inputs, mask=labels > 0), progress.part(0, 0.5))
     samples = observed.samples(observed.brain)
-    estimator = Estimator(inputs.scan, samples, TissueSettings(classes=classes, contrast="t1"), {})
+    estimator = Estimator(
+        inputs.scan, samples, TissueSettings(classes=classes, contrast="t1"), {}, labels[tuple(samples.voxels.T)]
+    )
     for _ in range(_ITERATIONS):
         progress.check()
-        fit = estimator.step(labels[tuple(samples.voxels.T)])
-    labeller = Labeller(observed, fit)
+        fit = estimator.step()
+    labeller = Labeller(observed, with_sulcal_csf(fit))
     order = [fit.classes.index(each) for each in classes]
     values = np.array([each.value for each in classes], np.uint8)
     result = np.zeros((*labels.shape, len(classes)), np.float32)

@@ -45,7 +45,7 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     classes = settings.classes if other is None or other in settings.classes else (*settings.classes, other)
     marks = gather_marks(observed, inputs.training, classes)
     coarse = observed.images[0][observed.lattice]
-    contrast = resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing, settings.classes)
+    contrast = resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing)
     settings = replace(settings, contrast=contrast, classes=_fitted_classes(classes, marks))
     brain = observed.brain
     if inputs.mask is None and inputs.prior is None:

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
-from pial.tissue.contrast import dark_to_bright
+from pial.tissue.contrast import dark_to_bright, unmyelinated
 from pial.tissue.em.mixture import Density, Mixture
 from pial.tissue.em.observed import Samples
-from pial.tissue.em.start import first_densities, scarce_classes
+from pial.tissue.em.start import added_classes, brightness, first_densities
 from pial.tissue.em.training import Marks
 from pial.tissue.gain import FieldFilter
-from pial.tissue.model import CSF, GREY, OTHER, WHITE, GainField, TissueClass, TissueSettings
-from pial.volume import Array, Volume
+from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueClass, TissueSettings
+from pial.volume import Array, Mask, Volume
 
-# An atlas is an average of other heads, so it may tip a doubtful voxel but never overrule a clear one.
-PRIOR_FLOOR, PRIOR_POWER = 0.015, 1.0
-DEPTH, CAP = 97, 0.15
-GW = 1.0
+# An atlas is an average of other heads, so it only counts against a tissue that is rare in that place.
+_PRIOR_FLOOR, _PRIOR_ENOUGH = 0.015, 0.15
+_DEEPEST_PERCENT, _FEWEST_DEEPEST = 4.0, 8
+_MYELINATED_PERCENT = 1.0
+_FEWEST_MEMBERS = 30
+# The usual tissues weigh 1 each, which puts their borders at an even blend. A lesion is rarer.
+_ADDED_ABUNDANCE = 0.1
+# A log residual well beyond this is bone or a vessel, not gain.
+_LARGE_RESIDUAL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,40 +39,54 @@ class Fit:
 
 def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array]) -> Array:
     """The factor, (k, ...), by which the spatial prior of each kind favours each class."""
-    neutral = (prior[CSF] + prior[GREY] + prior[WHITE]) / 3
-    return np.array([(np.minimum(prior.get(each.kind, neutral), CAP) + PRIOR_FLOOR) ** PRIOR_POWER for each in classes])
+    anywhere = np.ones_like(prior[GREY])
+    return np.array([np.minimum(prior.get(each.kind, anywhere), _PRIOR_ENOUGH) + _PRIOR_FLOOR for each in classes])
 
 
 class Estimator:
-    """Holds the classes and the gain between iterations."""
+    """Holds the classes and the gain between iterations.
 
-    def __init__(self, scan: Volume, samples: Samples, settings: TissueSettings, marks: Mapping[int, Marks]) -> None:
+    `settings.contrast` is not auto. `known`, the class value of each sample, takes the place of the E step.
+    """
+
+    def __init__(
+        self,
+        scan: Volume,
+        samples: Samples,
+        settings: TissueSettings,
+        marks: Mapping[int, Marks],
+        known: Array | None = None,
+    ) -> None:
         self._shape, self._samples, self._marks = scan.shape, samples, marks
         self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
-        self._classes = dark_to_bright(settings.classes, settings.contrast)
-        self._scarce = scarce_classes(settings.classes)
-        self._solid = np.array([each.kind in (GREY, WHITE) and each not in self._scarce for each in self._classes])
+        self._classes = classes = dark_to_bright(settings.classes, settings.contrast)
+        self._added = added_classes(classes, marks)
+        usual = [each for each in classes if each not in self._added]
+        immature = unmyelinated(settings.classes)
+        self._myelinated = [each for each in usual if immature and each.kind == WHITE and each not in immature]
+        self._solid = np.array(
+            [each in usual and each.kind != CSF and each not in self._myelinated for each in classes]
+        )
         self._complete = (samples.values > 0).all(axis=0)
         self._flatness = samples.flatness()
-        self._prior = prior_weights(self._classes, samples.prior) if samples.prior else np.float32(1)
+        self._prior = prior_weights(classes, samples.prior) if samples.prior else np.float32(1)
         self._log_gain = np.zeros_like(samples.values)
         self._gains: tuple[GainField, ...] = ()
-        first = first_densities(samples.values[:, self._complete], self._classes, self._scarce, marks)
+        self._known = None if known is None else np.array([known == each.value for each in classes], np.float32)
+        if self._known is None:
+            first = first_densities(samples.values[:, self._complete], usual, self._myelinated)
+        else:
+            shown = zip(classes, self._known * self._complete + 1e-6, strict=True)
+            first = {each: Density.gaussian(samples.values, weights) for each, weights in shown}
         self._mixture = self._mix(first)
 
-    def step(self, known: Array | None = None) -> Fit:
-        """One iteration. `known`, the class value of each sample, takes the place of the E step."""
+    def step(self) -> Fit:
+        """One iteration."""
         values = self._samples.values * np.exp(-self._log_gain)
-        if known is None:
+        members = self._known
+        if members is None:
             members = self._mixture.posteriors(values) * self._prior
             members /= members.sum(axis=0)
-        else:
-            members = np.array([known == each.value for each in self._classes], np.float32)
-            if not self._gains:
-                shown = members * self._complete + 1e-6
-                self._mixture = self._mix(
-                    {each: Density.gaussian(values, shown[i]) for i, each in enumerate(self._classes)}
-                )
         self._mixture = self._mix(self._refit_classes(values, members))
         self._gains = self._refit_gains(values, members)
         return Fit(self._classes, self._mixture, self._gains)
@@ -77,10 +96,11 @@ class Estimator:
             self._marks[each.value].density(self._gains) if each.value in self._marks else fitted[each]
             for each in self._classes
         ]
-        tissues = [index for index, each in enumerate(self._classes) if each.kind != OTHER]
-        if self._marks or len(self._samples.values) == 1:
-            tissues.sort(key=lambda index: densities[index].mean[0])
-        return Mixture(densities, list(pairwise(tissues)))
+        usual = np.array([each not in self._added for each in self._classes])
+        chain = np.flatnonzero(usual).tolist()
+        if self._marks:
+            chain.sort(key=lambda index: densities[index].mean[0])
+        return Mixture(densities, list(pairwise(chain)), np.where(usual, 1, _ADDED_ABUNDANCE))
 
     def _refit_classes(self, values: Array, members: Array) -> dict[TissueClass, Density]:
         """Fit each class to those of its members that are most likely pure, so that blends do not drag it."""
@@ -88,39 +108,64 @@ class Estimator:
         fitted = {}
         for index, each in enumerate(self._classes):
             weights = members[index] * self._complete
-            if not self._solid[index]:
+            if each.kind == CSF:
                 weights *= self._is_deep(weights > 0.5)
-            elif each.kind == WHITE:
-                weights *= self._flatness * (purities[index] > 1e-3 * PW)
+            elif each in self._myelinated and self._known is None:
+                weights = self._is_extreme(values, bright=index > 0).astype(np.float32)
+            elif each.kind == GREY:
+                weights *= purities[index] * self._flatness**0.25  # most cortex is too thin to be flat
             else:
-                weights *= purities[index]  # cortex is too thin to be flat
+                weights *= self._flatness * (purities[index] > 1e-3)
             fitted[each] = Density.gaussian(values, weights) if weights.sum() > 1 else self._mixture.densities[index]
-        return fitted
+        whites = [fitted[each] for each in compress(self._classes, self._solid) if each.kind == WHITE]
+        return {
+            each: _narrowed(density, whites[0]) if whites and each.kind == GREY else density
+            for each, density in fitted.items()
+        }
 
-    def _is_deep(self, members: Array) -> Array:
-        """The members whose whole neighbourhood is least like grey and white matter.
+    def _is_deep(self, members: Mask) -> Mask:
+        """The members of CSF whose whole neighbourhood is least like grey and white matter: the ventricles.
 
-        A scarce class has no peak in the histogram, and would otherwise creep up the flank of its neighbour.
+        A young brain's CSF has no peak in the histogram, and would otherwise creep up the flank of the grey matter.
         """
         if not members.any() or not self._solid.any():
             return members
         around = self._samples.around * np.exp(-self._log_gain)
         distances = np.linalg.norm(around - self._mixture.means[self._solid][:, :, None], axis=1)
         depth = distances.min(axis=0) - self._samples.spread
-        return depth >= np.percentile(depth[members], DEPTH)
+        members = self._inner(members)
+        ranked = np.sort(depth[members])
+        deepest = ranked[-max(int(len(ranked) * _DEEPEST_PERCENT / 100), _FEWEST_DEEPEST) :]
+        return members & (depth >= deepest[0])
+
+    def _is_extreme(self, values: Array, bright: bool) -> Mask:
+        """The flat samples at one end of the histogram, where a newborn's little myelin lies and vessels do not."""
+        flat = self._inner(self._complete & (self._flatness >= np.median(self._flatness[self._complete])))
+        rank = brightness(values[:, flat]) * (1 if bright else -1)
+        flat[flat] = rank >= np.percentile(rank, 100 - _MYELINATED_PERCENT)
+        return flat
+
+    def _inner(self, chosen: Mask) -> Mask:
+        inner = chosen & self._samples.interior
+        return inner if np.count_nonzero(inner) >= _FEWEST_MEMBERS else chosen
 
     def _refit_gains(self, values: Array, members: Array) -> tuple[GainField, ...]:
         """The paper's M step: low-pass the log residuals of pure grey and white matter."""
-        weights = (self._mixture.purities(values) * members**GW)[self._solid] * self._flatness
+        weights = (self._mixture.purities(values) * members)[self._solid] * self._flatness
         total = weights.sum(axis=0)
         expected = np.log(np.maximum(self._mixture.means[self._solid], 1e-3)).T @ weights / np.maximum(total, 1e-30)
+        residuals = np.log(np.maximum(values, 1e-3)) - expected
         gains = []
-        for channel, raw in enumerate(self._samples.values):
-            nodes = self._lowpass.smooth(np.log(np.maximum(raw, 1e-3)) - expected[channel], total * (raw > 0))
+        for channel, residual in enumerate(residuals):
+            trust = total * (values[channel] > 0) / (1 + (residual / _LARGE_RESIDUAL) ** 4)
+            nodes = self._lowpass.smooth(self._log_gain[channel] + residual, trust)
             log_gain = self._lowpass.at_voxels(nodes)
             self._log_gain[channel] = log_gain - log_gain.mean()
             gains.append(GainField(nodes - log_gain.mean(), self._shape))
         return tuple(gains)
 
 
-PW = 1
+def _narrowed(grey: Density, white: Density) -> Density:
+    """Grey matter lies amid the others, and left free would widen until it held every blend, vessel and lesion."""
+    reach = (white.mean - grey.mean) / 6
+    return grey.no_wider_than(2 * white.covariance + np.outer(reach, reach))

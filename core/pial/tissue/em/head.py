@@ -52,8 +52,9 @@ def cranial_core(head: Mask, spacing: Spacing) -> Mask:
 def rough_brain(solid: Mask, core: Mask, spacing: Spacing) -> Mask:
     """Grow the core over the grey and white matter (`solid`) that is broadly joined to it."""
     near = solid & dilate(core, spacing, _BEYOND_CORE_MM)
-    body = largest_component(erode(near | core, spacing, _CONNECTOR_MM))
-    return core | (near & dilate(body, spacing, _CONNECTOR_MM))
+    body = largest_component(erode(near, spacing, _CONNECTOR_MM))
+    brain = fill_holes(closing(near & dilate(body, spacing, 1.5 * _CONNECTOR_MM), spacing, _SKULL_MM))
+    return brain if np.count_nonzero(brain) > np.count_nonzero(core) / 2 else core
 
 
 def _in_corners(image: Array) -> float:

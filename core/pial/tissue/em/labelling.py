@@ -22,7 +22,8 @@ _SLAB_VOXELS = 100_000
 # Against the darkest and the brightest class: what is air or bone, and what is fat.
 TOO_DARK, TOO_BRIGHT = 0.5, 1.3
 _FAR_FROM_BRAIN = 0.03
-RIM_MM = 1.5
+_GREY_IN_SULCI = 0.3
+_RIM_MM = 1.5
 
 
 class Labeller:
@@ -34,7 +35,11 @@ class Labeller:
         self._kinds = np.array([each.kind for each in fit.classes])
         self._table = None
         if len(observed.images) == 1:
-            self._table = self._posteriors(np.linspace(0, CEILING, _LEVELS, dtype=np.float32)[None])
+            # Beyond the outermost classes, the widest Gaussian would win whatever its place.
+            centres = np.concatenate([each.centres for each in fit.mixture.densities])
+            self._table = fit.mixture.posteriors(
+                np.linspace(0, CEILING, _LEVELS).clip(centres.min(), centres.max())[None]
+            )
         self._weights = prior_weights(fit.classes, observed.prior) if observed.prior else None
 
     def each_slab(self, work: Callable[[slice], None], progress: Progress) -> None:
@@ -55,7 +60,7 @@ class Labeller:
     def scores(self, slab: slice, values: Array) -> Array:
         """In proportion to each class's probability, (k, n)."""
         if self._table is None:
-            scores = self._posteriors(values)
+            scores = self._fit.mixture.posteriors(values)
         else:
             scores = self._table.take((values[0] * ((_LEVELS - 1) / CEILING) + 0.5).astype(np.intp), 1, mode="clip")
         if self._weights is not None:
@@ -67,7 +72,8 @@ class Labeller:
         values = self.corrected(slab)
         labels = self._values[self.scores(slab, values).argmax(axis=0)]
         if CSF in self._kinds:
-            labels[self._is_dark(values)] = self._values[self._kinds == CSF][0]
+            # Half as dark again, since on T2 the iron in the pallidum comes near to bone.
+            labels[self._is_dark(2 * values)] = self._values[self._kinds == CSF][0]
         return labels
 
     def head_labels(self, slab: slice, other: int) -> Array:
@@ -87,13 +93,6 @@ class Labeller:
     def _is_dark(self, values: Array) -> Array:
         return (values < TOO_DARK * self._fit.mixture.means.min(axis=0)[:, None]).all(axis=0)
 
-    def _posteriors(self, values: Array) -> Array:
-        # Beyond the outermost classes, the widest Gaussian would win whatever its place.
-        means = self._fit.mixture.means.astype(np.float32)
-        held = np.clip(values, means.min(axis=0)[:, None], means.max(axis=0)[:, None])
-        held[1:] *= values[1:] > 0
-        return self._fit.mixture.posteriors(held)
-
     def _from_lattice(self, nodes: Array, slab: slice) -> Array:
         observed = self._observed
         x, y, z = ((count - 1) * step + 1 for count, step in zip(nodes.shape, observed.steps, strict=True))
@@ -103,6 +102,7 @@ class Labeller:
 
 def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progress: Progress) -> Array:
     """Labels on the scan's grid. `other` is the class of skin and fat, when the whole head is labelled."""
+    # On the whole head, doubt goes to the cortex: what is not grey or white there is lost to the brain mask.
     labeller = Labeller(observed, fit if other else with_sulcal_csf(fit))
     labels = np.zeros(observed.scan.shape, np.uint8)
     cropped = labels[observed.box]
@@ -112,38 +112,31 @@ def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progre
         cropped[slab][observed.region[slab]] = found
 
     labeller.each_slab(label_slab, progress)
-    if other is None and sum(each.kind == WHITE for each in fit.classes) > 1:
-        _dissolve_rims(cropped, observed, fit)
+    if other is None:
+        _dissolve_white_rim(cropped, observed, fit)
     return labels
 
 
-APP = 0.3
-
-
 def with_sulcal_csf(fit: Fit) -> Fit:
-    """The fit with CSF as it looks in a sulcus, which is too narrow ever to be as dark as a ventricle."""
-    densities, means = list(fit.mixture.densities), fit.mixture.means
-    for pair in fit.mixture.meeting:
+    """The fit with CSF as it looks in a sulcus, which is too narrow ever to reach a ventricle's intensity."""
+    mixture = fit.mixture
+    densities = list(mixture.densities)
+    for pair in mixture.meeting:
         for fluid, beside in (pair, pair[::-1]):
-            if fit.classes[fluid].kind == CSF and fit.classes[beside].kind == GREY:
-                shift = APP * (means[beside] - means[fluid])
+            if (fit.classes[fluid].kind, fit.classes[beside].kind) == (CSF, GREY) and not densities[fluid].is_parzen:
+                shift = _GREY_IN_SULCI * (mixture.means[beside] - mixture.means[fluid])
                 densities[fluid] = replace(densities[fluid], centres=densities[fluid].centres + shift)
-    return replace(fit, mixture=Mixture(densities, fit.mixture.meeting))
+    return replace(fit, mixture=Mixture(densities, mixture.meeting, mixture.abundances))
 
 
-def _dissolve_rims(labels: Array, observed: Observed, fit: Fit) -> None:
-    """Where CSF meets the tissue two steps from it in brightness, their blend looks like the class between them.
-
-    So a film of "grey" lines an adult's ventricles, and one of "white" a newborn's cortex (Xue et al. 2007).
-    """
-    order = np.argsort(fit.mixture.means[:, 0])
-    order = order if fit.classes[order[0]].kind == CSF else order[::-1]
-    if len(order) < 3 or fit.classes[order[0]].kind != CSF:
-        return
-    fluid, between, beyond = (fit.classes[index].value for index in order[:3])
-    spacing = observed.scan.spacing
-    rim = (labels == between) & dilate(labels == fluid, spacing, RIM_MM) & dilate(labels == beyond, spacing, RIM_MM)
-    voxels = np.argwhere(rim)
-    values = observed.images[0][rim] / fit.gains[0].at(voxels + observed.origin)
-    fluid_mean, beyond_mean = fit.mixture.means[order[[0, 2]], 0]
-    labels[rim] = np.where(np.abs(values - fluid_mean) < np.abs(values - beyond_mean), fluid, beyond)
+def _dissolve_white_rim(labels: Array, observed: Observed, fit: Fit) -> None:
+    """In a newborn, a blend of CSF and grey matter looks like white, which would coat the cortex."""
+    means = fit.mixture.means[:, 0]
+    for order in (np.argsort(means)[:3], np.argsort(-means)[:3]):
+        if [fit.classes[index].kind for index in order] != [CSF, WHITE, GREY]:
+            continue
+        fluid, white, grey = (fit.classes[index].value for index in order)
+        near_fluid, near_grey = (dilate(labels == each, observed.scan.spacing, _RIM_MM) for each in (fluid, grey))
+        rim = (labels == white) & near_fluid & near_grey
+        values = observed.images[0][rim] / fit.gains[0].at(np.argwhere(rim) + observed.origin)
+        labels[rim] = np.where(np.abs(values - means[order[0]]) < np.abs(values - means[order[2]]), fluid, grey)

@@ -42,6 +42,17 @@ class Density:
         scatter = cls.gaussian(values, np.ones(count)).covariance
         return cls(values.T.astype(np.float64), scatter * count ** (-2 / (channels + 4)) + np.diag(noise**2))
 
+    def no_wider_than(self, limit: Array) -> Density:
+        """The same, with the covariance cut down in each direction where it exceeds `limit`."""
+        root = np.linalg.cholesky(limit)
+        inverse = np.linalg.inv(root)
+        widths, axes = np.linalg.eigh(inverse @ self.covariance @ inverse.T)
+        return Density(self.centres, root @ (axes * np.minimum(widths, 1)) @ axes.T @ root.T)
+
+    @property
+    def is_parzen(self) -> bool:
+        return len(self.centres) > 1
+
     @property
     def mean(self) -> Array:
         return self.centres.mean(axis=0)
@@ -50,11 +61,11 @@ class Density:
 class Mixture:
     """The densities of k classes, and a row of blends for each pair that is `meeting`. Values have shape (c, n)."""
 
-    def __init__(self, densities: Sequence[Density], meeting: Sequence[tuple[int, int]]) -> None:
-        self.densities, self.meeting = tuple(densities), tuple(meeting)
+    def __init__(self, densities: Sequence[Density], meeting: Sequence[tuple[int, int]], abundances: Array) -> None:
+        self.densities, self.meeting, self.abundances = tuple(densities), tuple(meeting), abundances
         self.means = np.array([each.mean for each in densities])
         parts = [
-            (index, 1 / len(each.centres), centre, each.covariance)
+            (index, abundances[index] / len(each.centres), centre, each.covariance)
             for index, each in enumerate(densities)
             for centre in each.centres
         ]
@@ -62,7 +73,7 @@ class Mixture:
         for a, b in meeting:
             gap = self.means[b] - self.means[a]
             # Stretched along the gap, so that the row is an even ridge from one class to the other.
-            covariance = (densities[a].covariance + densities[b].covariance) * BL + np.outer(gap, gap) / 100
+            covariance = (densities[a].covariance + densities[b].covariance) / 4 + np.outer(gap, gap) / 100
             parts += [
                 (b if share > 0.5 else a, 1 / len(_SHARES), self.means[a] + share * gap, covariance)
                 for share in _SHARES
@@ -102,6 +113,3 @@ class Mixture:
         factors = np.array([np.log(self._weights) - normal / 2, *pulls.T, *squares], np.float32)
         terms = np.array([np.ones_like(values[0]), *values, *(values[i] * values[j] for i, j in pairs)], np.float32)
         return factors.T @ terms
-
-
-BL = 0.25

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.errors import PialError
-from pial.morphology.balls import dilate
+from pial.morphology.balls import dilate, erode
 from pial.progress import Progress
 from pial.tissue.em.head import cranial_core, head_mask
 from pial.tissue.intensities import clean_intensities, find_scaling, lattice_steps
@@ -19,6 +19,7 @@ _LATTICE_MM = 3.0
 _ENOUGH_SAMPLES = 30_000
 _FEWEST_SAMPLES = 8
 _FLAT_PERCENTILE = 20
+_INTERIOR_MM = 8.5
 _SURELY_CRANIAL = 0.8
 
 
@@ -32,6 +33,8 @@ class Samples:
     """The mean of each one's 27-neighbourhood, (c, n)."""
     spread: Array
     """The standard deviation there, over all channels, (n)."""
+    interior: Mask
+    """Well inside the brain, where no bone or air can be."""
     prior: dict[int, Array] | None
 
     def flatness(self) -> Array:
@@ -69,6 +72,7 @@ class Observed:
 
     def samples(self, chosen: Mask) -> Samples:
         """The usable ones of the chosen lattice points."""
+        interior = erode(chosen, self.lattice_spacing, _INTERIOR_MM)
         chosen = chosen & self.usable
         local = np.argwhere(chosen) * self.steps
         blocks = [neighbourhoods(image, local) for image in self.images]
@@ -77,6 +81,7 @@ class Observed:
             np.array([image[self.lattice][chosen] for image in self.images]),
             np.array([block.mean(axis=0) for block in blocks]),
             np.sqrt(np.sum([block.var(axis=0) for block in blocks], axis=0)),
+            interior[chosen],
             self.prior and {kind: each[chosen] for kind, each in self.prior.items()},
         )
 
