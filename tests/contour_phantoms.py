@@ -1,7 +1,9 @@
 """Phantoms for the contour methods."""
 
 import numpy as np
+from scipy import ndimage
 
+from pial.contours.model import Seed
 from pial.volume import Volume
 
 
@@ -21,8 +23,22 @@ def ashton_phantom(noise, seed=0):
 
 def rough_outline(mask, seed, pixels=2.0):
     """A 2D mask with its border moved in and out by a smooth wobble of up to `pixels`."""
-    from scipy import ndimage
-
     depth = ndimage.distance_transform_edt(mask) - ndimage.distance_transform_edt(~mask)
     wobble = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=mask.shape), 6)
     return depth + np.clip(pixels * wobble / wobble.std(), -pixels - 1, pixels + 1) > 0
+
+
+def ellipsoid(shape, centre, radii):
+    """A 2D or 3D mask, in voxels."""
+    axes = np.ogrid[tuple(slice(size) for size in shape)]
+    return sum(((axis - at) / radius) ** 2 for axis, at, radius in zip(axes, centre, radii, strict=True)) <= 1
+
+
+def sections(mask, axis, indices, exact=False):
+    return [Seed(int(index), mask.take(index, axis), exact) for index in indices]
+
+
+def spread_slices(mask, axis, count):
+    """Evenly from 5% to 95% of the mask's extent."""
+    present = np.flatnonzero(np.moveaxis(mask, axis, 0).any(axis=(1, 2)))
+    return np.rint(present[0] + np.linspace(0.05, 0.95, count) * (present[-1] - present[0])).astype(int)

@@ -14,13 +14,15 @@ from pial.contours.engine import Engine
 from pial.contours.model import FORCES, BalloonSettings, Pin, Propagation, Seed, Span
 from pial.contours.pins import pinned_part
 from pial.contours.stack import Stack, disagreement_of
-from pial.contours.territory import outlined_territory
+from pial.contours.territory import Territory
 from pial.errors import PialError
 from pial.morphology.balls import distance_mm
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Mask, Spacing
 
 _SEED_REACH_MM = 9.0
+_STALK_SHARE, _STALK_MM = 0.015, 10.0
+"""Of the largest outline's area, and the longest that the brain stays so narrow."""
 _SLOPE = 4.0
 """The most that the border moves within a slice, in mm for each mm between slices."""
 
@@ -50,7 +52,9 @@ def propagate_brain(
     tissue = allowed = np.ascontiguousarray(stack.cut(estimate), bool)
     scan = None if image is None else stack.cut(image)
     if settings.force == "customised" and settings.cut_necks:
-        allowed = tissue & outlined_territory(tissue, scan, stack.spacing, stack.seeds, progress.part(0, 0.2))
+        territory = Territory(tissue, scan, stack.spacing, stack.seeds, progress.part(0, 0.15))
+        allowed = tissue & territory.outlined()
+        tissue = tissue & territory.plausible() if stack.pins else tissue
     balloon = _Balloon(stack, settings, allowed, tissue if scan is None else scan)
     if not stack.pins:
         return stack.result(*balloon.run(progress.part(0.2, 1)))
@@ -96,12 +100,13 @@ class _Balloon:
         show = Animation(self.stack, progress, count + seeds[-1].index - seeds[0].index + 1 - len(seeds))
         regions, disagreement = np.zeros(self.allowed.shape, bool), np.zeros(count)
         self._settle_seed(seeds[0], regions, show)
-        self._run_out(range(seeds[0].index, -1, -1), regions, show)
+        stalk = _STALK_SHARE * max(np.count_nonzero(seed.mask) for seed in seeds)
+        self._run_out(range(seeds[0].index, -1, -1), regions, show, stalk)
         for low, high in self.stack.gaps():
             self._run_out(range(low.index, high.index), regions, show)
             self._settle_seed(high, regions, show)
             self._run_back(low.index, high.index, regions, disagreement, show)
-        self._run_out(range(seeds[-1].index, count), regions, show)
+        self._run_out(range(seeds[-1].index, count), regions, show, stalk)
         return regions, disagreement
 
     def _settle_seed(self, seed: Seed, regions: Mask, show: Animation) -> None:
@@ -109,10 +114,16 @@ class _Balloon:
         regions[seed.index] = region
         show.finish(seed.index, region)
 
-    def _run_out(self, slices: range, regions: Mask, show: Animation) -> None:
-        """From the first of `slices`, which is settled, through the others."""
-        region = regions[slices[0]].copy()
+    def _run_out(self, slices: range, regions: Mask, show: Animation, stalk: float = 0.0) -> None:
+        """From the first of `slices`, which is settled, through the others.
+
+        A contour that stays under `stalk` pixels for long has left the brain, by the spinal cord or a nerve, and ends.
+        """
+        region, narrow_mm = regions[slices[0]].copy(), 0.0
         for index in slices[1:]:
+            narrow_mm = narrow_mm + self.stack.spacing[0] if np.count_nonzero(region) < stalk else 0.0
+            if narrow_mm > _STALK_MM:
+                region = np.zeros_like(region)
             if region.any() or self._is_pinned(index):
                 regions[index] = region = self._advance(region, index, show)
                 show.finish(index, region)
@@ -129,11 +140,9 @@ class _Balloon:
         for index in range(high - 1, low, -1):
             up, down = regions[index], self._advance(down, index, show)
             disagreement[index] = disagreement_of(up, down)
-            joined = (up & (down | (from_high <= taper * (high - index)))) | (
-                down & (from_low <= taper * (index - low))
-            )
-            regions[index] = joined
-            show.finish(index, joined)
+            near_low, near_high = from_low <= taper * (index - low), from_high <= taper * (high - index)
+            regions[index] = (up & down) | (up & near_high) | (down & near_low)
+            show.finish(index, regions[index])
 
     def _distance(self, region: Mask) -> Array:
         """In mm from a region. An empty outline is a wall, so nothing tapers towards it."""

@@ -29,27 +29,39 @@ _RIND_MM = 7.0
 """The most cortex that lies between solid tissue and the surface."""
 
 
-def outlined_territory(
-    estimate: Mask, image: Array | None, spacing: Spacing, seeds: Sequence[Seed], progress: Progress
-) -> Mask:
-    """What is joined more broadly to the inside of the outlines than to their outside.
+class Territory:
+    """With `image`, dark seams in the estimate count as necks too, and what lies far from solid tissue is left out."""
 
-    With `image`, dark seams within the estimate count as necks too, and what lies far from solid tissue is left out.
-    """
-    grid = CoarseGrid(estimate.shape, spacing)
-    inside, outside = _markers(grid, seeds)
-    weights = grid.means(estimate)
-    progress.report(0.2)
-    if image is not None:
-        weights *= _brightness_weights(np.nan_to_num(grid.means(image), posinf=0, neginf=0), weights, inside, grid)
-    progress.report(0.5)
-    solidity = ndimage.gaussian_filter(weights, _BLUR_MM / np.array(grid.spacing), truncate=2.5)
-    territory = flood(np.rint(solidity * _LEVELS).astype(np.uint8), inside, outside)
-    progress.report(0.8)
-    if image is not None:
-        pieces, _ = ndimage.label(territory & ((solidity > _SOLID) | inside))
-        territory &= dilate(np.isin(pieces, np.unique(pieces[inside]), kind="table"), grid.spacing, _RIND_MM)
-    return grid.enlarge(territory)
+    def __init__(
+        self, estimate: Mask, image: Array | None, spacing: Spacing, seeds: Sequence[Seed], progress: Progress
+    ) -> None:
+        self._grid = grid = CoarseGrid(estimate.shape, spacing)
+        self._inside, self._outside = _markers(grid, seeds)
+        self._is_crude = image is not None
+        weights = grid.means(estimate)
+        progress.report(0.3)
+        if image is not None:
+            means = np.nan_to_num(grid.means(image), posinf=0, neginf=0)
+            weights *= _brightness_weights(means, weights, self._inside, grid)
+        progress.report(0.7)
+        self._solidity = ndimage.gaussian_filter(weights, _BLUR_MM / np.array(grid.spacing), truncate=2.5)
+        progress.report(1)
+
+    def outlined(self) -> Mask:
+        """What is joined more broadly to the inside of the outlines than to their outside."""
+        height = np.rint(self._solidity * _LEVELS).astype(np.uint8)
+        return self._trimmed(flood(height, self._inside, self._outside))
+
+    def plausible(self) -> Mask:
+        """What could be brain if the outlines had left some out."""
+        return self._trimmed(np.ones(self._solidity.shape, bool))
+
+    def _trimmed(self, cells: Mask) -> Mask:
+        if self._is_crude:
+            pieces, _ = ndimage.label(cells & ((self._solidity > _SOLID) | self._inside))
+            joined = np.isin(pieces, np.unique(pieces[self._inside]), kind="table")
+            cells = cells & dilate(joined, self._grid.spacing, _RIND_MM)
+        return self._grid.enlarge(cells)
 
 
 def _markers(grid: CoarseGrid, seeds: Sequence[Seed]) -> tuple[Mask, Mask]:
