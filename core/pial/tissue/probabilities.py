@@ -6,7 +6,8 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.tissue.em.fitting import Estimator
-from pial.tissue.em.labelling import Labeller, with_sulcal_csf
+from pial.tissue.em.fluid import with_sulcal_csf
+from pial.tissue.em.labelling import Labeller
 from pial.tissue.em.observed import observe
 from pial.tissue.model import Classification, TissueInput, TissueSettings
 from pial.volume import Array

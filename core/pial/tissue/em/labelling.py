@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from pial.morphology.balls import dilate
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.fitting import Fit, prior_weights
-from pial.tissue.em.mixture import Mixture
+from pial.tissue.em.fluid import with_sulcal_csf, with_surface_csf
 from pial.tissue.em.observed import Observed
 from pial.tissue.intensities import CEILING
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass, stretch
@@ -22,7 +21,6 @@ _SLAB_VOXELS = 100_000
 # Against the darkest and the brightest class: what is air or bone, and what is fat.
 TOO_DARK, TOO_BRIGHT = 0.5, 1.3
 _FAR_FROM_BRAIN = 0.03
-_GREY_IN_SULCI = 0.3
 _RIM_MM = 1.5
 
 
@@ -102,8 +100,7 @@ class Labeller:
 
 def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progress: Progress) -> Array:
     """Labels on the scan's grid. `other` is the class of skin and fat, when the whole head is labelled."""
-    # On the whole head, doubt goes to the cortex: what is not grey or white there is lost to the brain mask.
-    labeller = Labeller(observed, fit if other else with_sulcal_csf(fit))
+    labeller = Labeller(observed, with_surface_csf(fit) if other else with_sulcal_csf(fit))
     labels = np.zeros(observed.scan.shape, np.uint8)
     cropped = labels[observed.box]
 
@@ -115,18 +112,6 @@ def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progre
     if other is None:
         _dissolve_white_rim(cropped, observed, fit)
     return labels
-
-
-def with_sulcal_csf(fit: Fit) -> Fit:
-    """The fit with CSF as it looks in a sulcus, which is too narrow ever to reach a ventricle's intensity."""
-    mixture = fit.mixture
-    densities = list(mixture.densities)
-    for pair in mixture.meeting:
-        for fluid, beside in (pair, pair[::-1]):
-            if (fit.classes[fluid].kind, fit.classes[beside].kind) == (CSF, GREY) and not densities[fluid].is_parzen:
-                shift = _GREY_IN_SULCI * (mixture.means[beside] - mixture.means[fluid])
-                densities[fluid] = replace(densities[fluid], centres=densities[fluid].centres + shift)
-    return replace(fit, mixture=Mixture(densities, mixture.meeting, mixture.abundances))
 
 
 def _dissolve_white_rim(labels: Array, observed: Observed, fit: Fit) -> None:
