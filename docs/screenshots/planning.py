@@ -23,13 +23,14 @@ from pial.study.plan import Plan  # noqa: E402
 from pial.study.segments import add_segment, update_segment  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
+from pial.study.writing import paint  # noqa: E402
 from pial.surface.camera import Camera, Clip  # noqa: E402
 from pial.tissue.model import CSF, WHITE, TissueInput  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
-LESION_AT, ENTRY = (-30, 14, 34), (-44, 50, 60)
+LESION_AT, ENTRY = (-29, 14, 30), (-44, 50, 60)
 CAMERA = Camera((0, -16, 12), radius_mm=88).facing((0.92, -0.16, -0.36))
 
 
@@ -58,6 +59,8 @@ def planned_study() -> State:
     ):
         state = add_segment(state, name, colour, in_3d=True)
         state = state.with_block(state.segments[-1].id, Block.of(mask))
+    # As a real mass would, the lesion closes the sulci that it lies across.
+    state = paint(state, BRAIN + WHITE, state.block(state.segments[-2].id))
     for each in state.classes:
         state = update_segment(state, BRAIN + each.value, visible=False)
     return replace(state, plan=Plan().with_mark("trajectory", [ENTRY, LESION_AT], "Biopsy"))
@@ -84,7 +87,7 @@ def main() -> None:
     def change_segment(segment_id: int, **changes: object) -> None:
         session.edit("Change", lambda now: update_segment(now, segment_id, **changes))
 
-    driver.show(update_segment(state, BRAIN, opacity_3d=0.3), "ch2.nii.gz")
+    driver.show(update_segment(state, BRAIN, opacity_3d=0.25), "ch2.nii.gz")
     adjust_scene(session, camera=CAMERA)
     session.move_cursor(state.scan.to_voxel(LESION_AT))
     driver.window.work_tabs.setCurrentIndex(2)

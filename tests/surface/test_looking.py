@@ -56,10 +56,10 @@ def test_layers_blend_by_depth_in_whatever_order_they_come():
         assert picture[0] == pytest.approx(np.array([(128, 64, 32), (64, 128, 0)]), abs=1)
 
 
-def test_glass_with_nothing_behind_it_shows_both_its_walls():
+def test_glass_with_nothing_behind_it_is_denser():
     glass = Layer(np.full((1, 2, 4), (200, 0, 0, 128), np.uint8), np.full((1, 2), 0.2))
     behind = Layer(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.array([[0.5, FAR]]))
-    assert np.asarray(blend(behind, [glass]))[0, :, 0] == pytest.approx([100, 150], abs=1)
+    assert np.asarray(blend(behind, [glass]))[0, :, 0] == pytest.approx([100, 188], abs=1)
 
 
 def test_a_click_lands_on_the_slice_that_it_sees_and_on_nothing_in_the_air():

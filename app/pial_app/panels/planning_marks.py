@@ -49,6 +49,7 @@ class MarksSection(QWidget):
         )
         self._hint = label("Choose a tool, then click in any slice or in 3D.", "muted", wrap=True)
         self.passages = Table()
+        self.passages.setStyleSheet("QHeaderView::section { padding: 3px 0; }")
         self.passages.setToolTip(plain_tip(_PASSAGE_TIP))
         tip = "Look from the entry to the target. Depth then moves the cut along the way."
         self.down_axis = button("View down the axis", "target", tip, self._view_down_axis)
@@ -118,6 +119,8 @@ class MarksSection(QWidget):
         table.show_rows(PASSAGE_HEADER, [each.cells for each in found])
         header = table.horizontalHeader()
         header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.Fixed)
+        header.setDefaultSectionSize(header.fontMetrics().horizontalAdvance(max(PASSAGE_HEADER[1:], key=len)) + 6)
         header.setSectionResizeMode(0, QHeaderView.Stretch)
         table.setEnabled(True)
         rows = min(len(found), _MOST_PASSAGE_ROWS)

@@ -45,7 +45,7 @@ class SurfacesSection(QWidget):
             column(self.list, form({"Opacity": row(self.opacity, self._colour), "Hemispheres": self.hemisphere}))
         )
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "scene" in names and self._refresh())
+        session.view_changed.connect(lambda names: self._refresh() if "scene" in names else None)
         self._refresh()
 
     def _refresh(self) -> None:

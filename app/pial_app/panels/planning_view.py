@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from PyQt5.QtCore import QSignalBlocker, Qt
@@ -32,8 +33,7 @@ class ViewSection(QWidget):
         super().__init__()
         self._session, self._pane = session, pane
         self.switches = {
-            name: check_box(text, tip, lambda is_on, name=name: adjust_scene(session, **{name: is_on}))
-            for name, (text, tip) in _SWITCHES.items()
+            name: check_box(text, tip, partial(self._switch, name)) for name, (text, tip) in _SWITCHES.items()
         }
         self.cut = Choice(_CUTS, "Cut the view open at the crosshair, with the scan on the cut face", self._cut)
         self.flip = icon_button("swap-horizontal", "Keep the other side", lambda: self._set(self._clip.flipped()))
@@ -44,7 +44,7 @@ class ViewSection(QWidget):
         self.setLayout(
             column(form({"Cut": row(self.cut, self.flip), "Depth": self.depth}), row(*self.switches.values()))
         )
-        session.view_changed.connect(lambda names: "scene" in names and self._refresh())
+        session.view_changed.connect(lambda names: self._refresh() if "scene" in names else None)
         self._refresh()
 
     @property
@@ -68,6 +68,9 @@ class ViewSection(QWidget):
         with QSignalBlocker(self.depth):
             self.depth.setRange(int(reach.min()), int(reach.max()))
             self.depth.setValue(round(scene.clip.offset_mm * _STEPS_PER_MM))
+
+    def _switch(self, name: str, is_on: bool) -> None:
+        adjust_scene(self._session, **{name: is_on})
 
     def _cut(self, choice: str) -> None:
         if choice == "none":

@@ -37,7 +37,7 @@ _LIGHTING = """
   vec3 matt = mix(tint * tint * tint * 0.22, tint, open) * light * (1.2 - 0.2 * cover);
   vec3 shaded = matt + (gloss + 0.1 * pow(1.0 - facing, 3.0)) * open;
   shaded /= max(1.0, max(shaded.r, max(shaded.g, shaded.b)));
-  float path = (0.8 + 0.5 * (1.0 - open)) / max(facing, 0.3);
+  float path = 0.8 / max(facing, 0.5);
   gl_FragData[0] = vec4(shaded, cover < 1.0 ? 1.0 - pow(1.0 - cover, path) : 1.0);
 """
 _CUT_OUT = """

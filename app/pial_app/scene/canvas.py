@@ -130,7 +130,8 @@ class SceneCanvas(QWidget):
         if self.isVisible():
             ratio = self.devicePixelRatioF()
             self.frames.show(self._keeper.stage, (round(self.width() * ratio), round(self.height() * ratio)))
-            self.update()
+            if not self._trail:  # a drag changes only the camera, and so waits for its frames
+                self.update()
 
     def _dragged(self, camera: Camera, moved: Array, event: QMouseEvent) -> Camera:
         if event.buttons() & Qt.RightButton:

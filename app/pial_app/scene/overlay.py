@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF, QTransform
 
@@ -17,6 +16,8 @@ from pial.volume import Array, Volume
 from pial_app.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0
+_MOST_CAPTIONS = 60
+"""More, as from a long imported list, could not be read and would slow every frame."""
 _CROSSHAIR_PIXELS = 4.0, 15.0
 
 
@@ -52,11 +53,11 @@ def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume,
                 painter.drawPolyline(polygon(centre + np.outer(_CROSSHAIR_PIXELS, arm)))
 
 
-def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Iterable[Mark]) -> None:
+def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Sequence[Mark]) -> None:
     """A dotted line follows each mark where surfaces hide it."""
     taken: list[QRectF] = []
     _set_font(painter, 12)
-    for mark in marks:
+    for mark in marks[-_MOST_CAPTIONS:]:
         points = camera.project(mark.points, size)
         paint_points(painter, points, MARK_COLOURS[mark.kind])
         in_sight = [each for each in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*each)]
@@ -64,11 +65,11 @@ def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Iterable[M
             taken.append(_paint_caption(painter, size, in_sight[0], caption(mark), MARK_COLOURS[mark.kind], taken))
 
 
-def _anchors(mark: Mark) -> list[ArrayLike]:
+def _anchors(mark: Mark) -> Array:
     """The places for a mark's caption, best first."""
     if mark.kind == "trajectory":
-        return [handle_end(mark), *mark.points]
-    return [mark.points[1] if mark.kind == "angle" else np.mean(mark.points, axis=0), *mark.points]
+        return np.array([handle_end(mark), *mark.points])
+    return np.array([mark.points[1] if mark.kind == "angle" else np.mean(mark.points, axis=0), *mark.points])
 
 
 def paint_points(painter: QPainter, points: Array, colour: str) -> None:

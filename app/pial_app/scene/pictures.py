@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 from PyQt5.QtGui import QImage, QPainter
@@ -24,6 +25,7 @@ TURNTABLE_FRAMES, TURNTABLE_FRAME_MS = 72, 80
 _LAYOUT_PIXELS = 560
 """Letters and captions are as large, against the picture, as in a view of this height."""
 _MOST_PIXELS = 8_000_000
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {".jpg": {"quality": 95}, ".tif": {"compression": "tiff_lzw"}}
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Photographer:
         picture = self.picture(stage, PICTURE_SIZE)
         progress.report(0.8)
         with atomic_path(path) as partial:
-            picture.save(partial, dpi=(300, 300), **({"quality": 95} if path.suffix.lower() == ".jpg" else {}))
+            picture.save(partial, dpi=(300, 300), **_SAVE_OPTIONS.get(path.suffix.lower(), {}))
 
     def save_turntable(self, path: Path, stage: Stage, progress: Progress = SILENT) -> None:
         """One whole turn about the head's long axis, from the present view."""
@@ -60,7 +62,7 @@ class Photographer:
             progress.report(0.95 * number / TURNTABLE_FRAMES)
             camera = stage.camera.spun((0, 0, 1), 360 * number / TURNTABLE_FRAMES)
             frame = self.picture(replace(stage, camera=camera), TURNTABLE_SIZE, oversampling=1.5)
-            frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE) if path.suffix.lower() == ".gif" else frame)
+            frames.append(frame.quantize() if path.suffix.lower() == ".gif" else frame)
         with atomic_path(path) as partial:
             frames[0].save(partial, save_all=True, append_images=frames[1:], duration=TURNTABLE_FRAME_MS, loop=0)
             progress.check()

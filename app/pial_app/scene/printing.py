@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from PyQt5.QtCore import QBuffer, QMarginsF, QRectF, QSizeF, QUrl
 from PyQt5.QtGui import QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
 
+from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.progress import Progress
 from pial.report.html import Figure, report_html, write_report
@@ -22,12 +24,7 @@ _DOTS_PER_INCH, _MARGIN_MM = 96, 16
 
 
 def save_report(path: Path, state: State, stage: Stage | None, photographer: Photographer, progress: Progress) -> None:
-    views = []
-    if stage is not None:
-        marked = [(each.name, replace(stage, camera=each.camera, clip=each.clip)) for each in state.plan.bookmarks]
-        for name, each in (("The 3D view", stage), *marked):
-            progress.report(0.3 * len(views) / (len(marked) + 1), name)
-            views.append(Figure(name, photographer.picture(each, _FIGURE_SIZE, oversampling=1.5)))
+    views = [] if stage is None else _views(state, stage, photographer, progress.part(0, 0.3))
     if path.suffix.lower() != ".pdf":
         write_report(path, state, views, progress.part(0.3, 1))
         return
@@ -35,6 +32,17 @@ def save_report(path: Path, state: State, stage: Stage | None, photographer: Pho
     progress.check()
     with atomic_path(path) as partial:
         partial.write_bytes(content)
+
+
+def _views(state: State, stage: Stage, photographer: Photographer, progress: Progress) -> list[Figure]:
+    """None at all without OpenGL: the report has views of its own."""
+    marked = [(each.name, replace(stage, camera=each.camera, clip=each.clip)) for each in state.plan.bookmarks]
+    views: list[Figure] = []
+    with contextlib.suppress(PialError):
+        for name, each in (("The 3D view", stage), *marked):
+            progress.report(len(views) / (len(marked) + 1), name)
+            views.append(Figure(name, photographer.picture(each, _FIGURE_SIZE, oversampling=1.5)))
+    return views
 
 
 def pdf_of(html: str, progress: Progress) -> bytes:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import io
 import multiprocessing
-import os
 import pickle
-import signal
 import threading
 from typing import Any
 
 import numpy as np
 
 from pial.errors import Cancelled, PialError
+from pial.processes import follow_parent
 from pial.surface.sections import Section, sections_of
 from pial.surface.solid import Solid
 from pial.surface.stage import Stage
@@ -121,8 +120,7 @@ def _shot(stage: Stage, look: Look) -> Shot:
 
 def _serve(pipe: Any) -> None:
     """The drawing process: it answers each shot with a picture, or with a reason in words."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    follow_parent()
     studio, bulk = None, dict[int, object]()
     while True:
         try:
@@ -138,11 +136,3 @@ def _serve(pipe: Any) -> None:
         except Exception as error:
             answer = str(error) if isinstance(error, PialError) else f"{type(error).__name__}: {error}"
         pipe.send(answer)
-
-
-def _follow_parent() -> None:
-    """End with the window's process, even if that is killed in the middle of a picture."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(0)

@@ -32,7 +32,7 @@ def angle_degrees(first: ArrayLike, vertex: ArrayLike, last: ArrayLike) -> float
 
 def passage(scan: Volume, mask: Mask, entry: ArrayLike, target: ArrayLike) -> Passage:
     """Voxels count as boxes, so the figures hold on thick slices too."""
-    start, end = scan.to_voxel([entry, target])
+    start, end = scan.to_voxel(entry), scan.to_voxel(target)
     length = float(np.linalg.norm(np.subtract(target, entry)))
     spans = tuple((length * near, length * far) for near, far in _spans(mask, start, end))
     return Passage(spans, 0.0 if spans else _clearance(scan, mask, start, end))

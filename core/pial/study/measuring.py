@@ -13,7 +13,7 @@ from pial.study.plan import Mark, Plan
 from pial.study.state import State
 from pial.surface.camera import Point
 
-PASSAGE_HEADER = ("Segment (mm)", "Enters", "Inside", "Clear")
+PASSAGE_HEADER = ("Path in mm", "Enters", "Inside", "Clear")
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class SceneView:
     crosshair: bool = True
     skin: bool = False
     skin_colour: str = "#d9b8a0"
-    skin_opacity: float = 0.25
+    skin_opacity: float = 0.15
 
 
 def free_name(stem: str, taken: Iterable[Mark | Bookmark]) -> str:

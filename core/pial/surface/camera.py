@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +40,7 @@ def unit(vector: ArrayLike) -> Array:
 
 def side_letters(direction: Array) -> str:
     """The patient's side that a unit vector points to, such as "L", or "LA" between two."""
-    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > 0.35]
+    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > 0.45]
     return "".join(("RL", "AP", "SI")[axis][int(direction[axis] < 0)] for axis in axes[:2])
 
 
@@ -47,6 +48,14 @@ def corners(shape: tuple[int, ...], affine: Array) -> Array:
     """The eight outer corners of a grid, in mm."""
     voxels = np.array(list(itertools.product(*((-0.5, size - 0.5) for size in shape))))
     return voxels @ affine[:3, :3].T + affine[:3, 3]
+
+
+@lru_cache(maxsize=16)
+def _axes(forward: Point, up: Point) -> Array:
+    right = unit(np.cross(forward, up))
+    axes = np.array([right, np.cross(right, unit(forward)), unit(forward)])
+    axes.flags.writeable = False
+    return axes
 
 
 @dataclass(frozen=True)
@@ -61,9 +70,7 @@ class Camera:
     @property
     def axes(self) -> Array:
         """Unit rows: to the picture's right, to its top, and away from the viewer."""
-        forward = unit(self.forward)
-        right = unit(np.cross(forward, self.up))
-        return np.array([right, np.cross(right, forward), forward])
+        return _axes(self.forward, self.up)
 
     def mm_per_pixel(self, size: Size) -> float:
         return 2 * self.radius_mm / max(min(size), 1)

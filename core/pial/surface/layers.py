@@ -11,7 +11,7 @@ from pial.volume import Array
 FAR = 1.0
 """The depth where there is nothing. That of the eye is 0."""
 
-_BOTH_WALLS = np.rint(255 - 255 * np.linspace(1, 0, 256) ** 2).astype(np.uint8)
+_ALL_WALLS = np.rint(255 - 255 * np.linspace(1, 0, 256) ** 4).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Layer:
 def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
     """Sort the layers by depth at each pixel, and lay them over the opaque one from back to front.
 
-    The last body on a line of sight counts twice, for its far wall. That keeps a cortex bright round a lesion, and
-    faint over it.
+    The last body on a line of sight counts four times, for the walls and folds behind its nearest face. That keeps a
+    cortex bright round a lesion, and faint over it.
     """
     depths = [each.depth for each in translucent]
     pixels = [np.where(each.depth < opaque.depth, each.pixels.view(np.uint32)[..., 0], 0) for each in translucent]
@@ -40,7 +40,7 @@ def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
     for each in pixels:
         rgba = each[..., None].view(np.uint8)
         alpha = rgba[..., 3].copy()
-        rgba[..., 3] = np.where(is_empty_behind, _BOTH_WALLS.take(alpha), alpha)
+        rgba[..., 3] = np.where(is_empty_behind, _ALL_WALLS.take(alpha), alpha)
         is_empty_behind &= alpha == 0
         picture = Image.alpha_composite(picture, Image.fromarray(rgba))
     return picture.convert("RGB")

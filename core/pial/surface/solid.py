@@ -152,7 +152,7 @@ def _between_slices(shares: Array, affine: Array, progress: Progress) -> tuple[A
 def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
     """Positive inside. An empty slice carries on its neighbour's taper, and closes it about half-way there."""
     distances = np.full(slices.shape, -np.inf, np.float32)
-    filled = slices.any(axis=(1, 2))
+    filled = np.count_nonzero(slices, axis=(1, 2)) > 0
     for index in np.flatnonzero(filled):
         inner, outer = (ndimage.distance_transform_edt(side, in_plane) for side in (slices[index], ~slices[index]))
         distances[index] = np.where(slices[index], inner - in_plane.min() / 2, in_plane.min() / 2 - outer)
