@@ -33,7 +33,7 @@ def test_contours_split_merge_and_vanish():
     assert not settle(pair, np.zeros(SHAPE, bool)).any()
 
 
-def test_no_point_moves_further_than_the_reach():
+def test_no_point_grows_further_than_the_reach():
     assert not (ENGINE.settle(disc(10), forces.customised_field(disc(35)), 6) & ~disc(17)).any()
 
 

@@ -51,7 +51,12 @@ def test_one_outline_finds_the_brain_and_ends_where_it_ends(axis):
     mask = run(BRAIN, axis, sections(BRAIN, axis, [40])).mask
     assert dice(mask, BRAIN) > 0.98
     assert share(mask, LOBE) > 0.97
-    assert not (mask & ~dilate(closing(BRAIN, SPACING, 6), SPACING, 3)).any()
+    assert not (mask & ~dilate(closing(BRAIN, SPACING, 4), SPACING, 3)).any()
+
+
+def test_a_brain_that_is_cut_off_leaves_no_cone():
+    cut = CEREBRUM & (np.arange(70) < 42)
+    assert not run(cut, 2, sections(cut, 2, [30])).mask[..., 42:].any()
 
 
 def test_thick_slices():

@@ -21,6 +21,7 @@ _STEP_PIXELS = 0.6
 """Under one pixel, so that a point comes to rest on a sharp border instead of hopping across it."""
 _GAP_PIXELS = 1.5
 _STEPS_A_ROUND = 5
+_SPECK_PIXELS = 6
 _SETTLED_SHARE = 0.02
 """Contours have settled when a round changes fewer pixels than this share of their points."""
 
@@ -37,28 +38,31 @@ class Engine:
     keep_holes: bool = False
 
     def settle(self, region: Mask, field: Array, reach_mm: float, watch: Watcher | None = None) -> Mask:
-        """Move the borders of `region` until they rest or have gone `reach_mm`, and return what they enclose.
+        """Move the borders of `region` until they rest, and return what they enclose. They grow by `reach_mm` at most.
 
         `field` has shape (1, h, w), the outward pressure, or (3, h, w), with a pull along each axis after it.
         A force of 1 or more moves a point at full speed. `watch` sees the region before each round.
         """
         field = np.ascontiguousarray(field, np.float32)
         steps = max(round(reach_mm / (_STEP_PIXELS * min(self.spacing))), 1)
-        for done in range(0, steps, _STEPS_A_ROUND):
+        while True:
             if watch is not None:
                 watch(region)
             before = region
-            region, points = self._round(region, field, min(_STEPS_A_ROUND, steps - done))
+            region, points = self._round(region, field, min(_STEPS_A_ROUND, steps) or _STEPS_A_ROUND)
+            if not steps:
+                region &= before
             if np.count_nonzero(region != before) <= _SETTLED_SHARE * points:
-                break
-        return region
+                return region
+            steps = max(steps - _STEPS_A_ROUND, 0)
 
     def _round(self, region: Mask, field: Array, steps: int) -> tuple[Mask, int]:
         aspect = np.array(self.spacing) / min(self.spacing)
         winding = np.zeros(region.shape, np.int16)
         points = 0
         for border in _borders(region):
-            if self.keep_holes or signed_area(border) > 0:
+            area = signed_area(border)
+            if (self.keep_holes or area > 0) and not _collapses(border, area, field[0]):
                 ring = resample(border, aspect, _GAP_PIXELS)
                 move_ring(ring, field, self._taps, aspect, _STEP_PIXELS, steps)
                 add_winding(ring, winding)
@@ -79,6 +83,14 @@ class Engine:
 def smooth_contours(region: Mask) -> tuple[Array, ...]:
     """The region's borders with the pixels' stairs rounded off, for display."""
     return tuple((np.roll(ring, 1, 0) + 2 * ring + np.roll(ring, -1, 0)) / 4 for ring in _borders(region))
+
+
+def _collapses(border: Array, area: float, pressure: Array) -> bool:
+    """A speck under inward pressure would overshoot its own centre at every step, and so never vanish."""
+    if abs(area) > _SPECK_PIXELS:
+        return False
+    x, y = np.rint(border.mean(axis=0)).astype(int)
+    return bool(pressure[x, y] * area <= 0)
 
 
 def _borders(region: Mask) -> list[Array]:

@@ -1,4 +1,4 @@
-"""Shape-based interpolation (Raya and Udupa 1990): blending the signed distances of two outlines."""
+"""Shape-based interpolation: blending the signed distances of two outlines."""
 
 from __future__ import annotations
 

@@ -11,6 +11,7 @@ from pial.contours.flood import flood
 from pial.contours.model import Pin
 from pial.morphology.balls import dilate, distance_mm, opening
 from pial.morphology.components import component_at
+from pial.progress import Progress
 from pial.volume import Array, Mask, Spacing
 
 _PIN_MM = 4.0
@@ -22,7 +23,7 @@ _PART_MM = 80.0
 _THIN_MM = 2.5
 
 
-def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin) -> Mask:
+def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin, progress: Progress) -> Mask:
     """The lump that a pin means: for an inside pin, of the estimate that was not `found`, and otherwise of `found`.
 
     It reaches to the necks that join it to the rest. The pin itself may lie beyond the stack's slices.
@@ -31,12 +32,14 @@ def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin) -> Mask
     wrong = estimate & ~found if pin.inside else found
     lumps = grid.means(wrong) >= 0.5
     depth = distance_mm(lumps, grid.spacing)
+    progress.check()
     away = grid.distances(pin.voxel)
     start = _summit(depth, away)
     part = np.zeros(lumps.shape, bool)
     if start is not None:
         part[start] = True
         part = flood(np.minimum(2 * depth, 255).astype(np.uint8), part, away > _PART_MM) & lumps
+        progress.check()
         part = dilate(component_at(opening(part, grid.spacing, _THIN_MM), start), grid.spacing, 1.8 * CELL_MM)
     return (grid.enlarge(part) & wrong) | ball(estimate.shape, spacing, pin.voxel, _PIN_MM)
 

@@ -16,11 +16,11 @@ from pial.contours.pins import pinned_part
 from pial.contours.stack import Stack, disagreement_of
 from pial.contours.territory import Territory
 from pial.errors import PialError
-from pial.morphology.balls import distance_mm
+from pial.morphology.balls import distance_mm, erode
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Mask, Spacing
 
-_SEED_REACH_MM = 9.0
+_SEED_REACH_MM, _LEAST_REACH_MM = 9.0, 6.0
 _STALK_SHARE, _STALK_MM = 0.015, 10.0
 """Of the largest outline's area, and the longest that the brain stays so narrow."""
 _SLOPE = 4.0
@@ -49,18 +49,19 @@ def propagate_brain(
     _check(settings)
     stack = Stack.around(estimate.shape, spacing, axis, seeds, pins, span)
     progress = progress.part(0, 1, "Propagating the outlines")
-    tissue = allowed = np.ascontiguousarray(stack.cut(estimate), bool)
+    tissue = allowed = pinnable = np.ascontiguousarray(stack.cut(estimate), bool)
     scan = None if image is None else stack.cut(image)
     if settings.force == "customised" and settings.cut_necks:
         territory = Territory(tissue, scan, stack.spacing, stack.seeds, progress.part(0, 0.15))
         allowed = tissue & territory.outlined()
-        tissue = tissue & territory.plausible() if stack.pins else tissue
-    balloon = _Balloon(stack, settings, allowed, tissue if scan is None else scan)
+        progress.check()
+        pinnable = tissue & territory.plausible() if stack.pins else tissue
+    balloon = _Balloon(stack, settings, tissue, allowed, tissue if scan is None else scan)
     if not stack.pins:
         return stack.result(*balloon.run(progress.part(0.2, 1)))
     # A pin means the lump that is wrong without it, so the balloon first runs unseen.
     found, _ = balloon.run(progress.part(0.2, 0.5).unwatched())
-    verdicts = _pin_verdicts(stack, tissue, found, progress.part(0.5, 0.7))
+    verdicts = _pin_verdicts(stack, pinnable, found, progress.part(0.5, 0.7))
     return stack.result(*replace(balloon, verdicts=verdicts).run(progress.part(0.7, 1)))
 
 
@@ -76,8 +77,8 @@ def _pin_verdicts(stack: Stack, tissue: Mask, found: Mask, progress: Progress) -
     verdicts = np.zeros(found.shape, np.int8)
     for number, pin in enumerate(stack.pins):
         progress.report(number / len(stack.pins))
-        part = pinned_part(tissue, found, stack.spacing, pin)
-        verdicts[part] = 1 if pin.inside else -1
+        part = pinned_part(tissue, found, stack.spacing, pin, progress)
+        np.copyto(verdicts, 1 if pin.inside else -1, where=part)
         found = found | part if pin.inside else found & ~part
     return verdicts
 
@@ -86,7 +87,9 @@ def _pin_verdicts(stack: Stack, tissue: Mask, found: Mask, progress: Progress) -
 class _Balloon:
     stack: Stack
     settings: BalloonSettings
+    tissue: Mask
     allowed: Mask
+    """The part of the tissue that belongs with the outlines."""
     image: Array
     verdicts: Array | None = None
 
@@ -149,7 +152,11 @@ class _Balloon:
         return distance_mm(~region, self.stack.spacing[1:]) if region.any() else np.zeros(region.shape, np.float32)
 
     def _advance(self, region: Mask, index: int, show: Animation) -> Mask:
-        return self._settle(region, index, max(_SLOPE * self.stack.spacing[0], 6.0), show)
+        """Settle the last slice's region on this one. Through unbroken tissue it recedes by a slope, not a step."""
+        slope_mm = _SLOPE * self.stack.spacing[0]
+        settled = self._settle(region, index, max(slope_mm, _LEAST_REACH_MM), show)
+        kept = erode(region, self.stack.spacing[1:], slope_mm) & self.tissue[index]
+        return settled | (kept if self.verdicts is None else kept & (self.verdicts[index] >= 0))
 
     def _settle(self, region: Mask, index: int, reach_mm: float, show: Animation) -> Mask:
         forces_here = self._field(index)
