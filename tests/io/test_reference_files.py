@@ -13,10 +13,11 @@ from pial.io.grids import corner_gap
 from pial.io.label_tables import read_label_table
 from pial.io.markups import read_points
 from pial.io.segments import read_segments
+from pial.job import Job, run_job
+from pial.volume import bounding_box
 
 ASSUMED = ["analyze/avg152T1.hdr.gz", "metaimage/HeadMRVolume.mhd"]
 PLAIN = [
-    "dicom-ge-3d/ge_irspgr.tar.xz",
     "dicom-seg/image",
     "metaimage/mha.mha",
     *(f"mgz/{name}.mgz" for name in ("brainmask", "fsaverage_aseg")),
@@ -98,13 +99,28 @@ def test_metaimage_voxels_lie_where_itk_puts_them(formats, name):
     np.testing.assert_array_equal(scan.source.to_file_order(scan.data), voxels.T)
 
 
-def test_whole_head_series_opens_from_its_folder(formats, expected, tmp_path):
+def test_whole_head_series_segments_from_its_folder(formats, expected, tmp_path):
     with tarfile.open(formats / "dicom-head-t1/head_t1.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     scan = read_scan(tmp_path)
     assert_as_expected(scan, expected["dicom-head-t1/head_t1.tar.xz"])
     assert scan.warnings == ()
     assert scan.data.dtype == np.int16
+    outcome = run_job(scan, Job(tmp_path / "out"))
+    assert outcome.segmentation.quality.status == "ok"
+    # The series has no reference labels. A lost lobe, or a leak into the neck, would move these measures.
+    mask = read_labels(tmp_path / "out/brain_mask.nii.gz")
+    assert 1550 < np.count_nonzero(mask.data) * mask.voxel_ml < 1800
+    extent = [(side.stop - side.start) * mm for side, mm in zip(bounding_box(mask.data), mask.spacing, strict=True)]
+    assert extent == pytest.approx((138, 187, 149), abs=12)
+
+
+def test_a_fruit_opens_but_is_no_brain(formats, expected, tmp_path):
+    scan = read_scan(formats / "dicom-ge-3d/ge_irspgr.tar.xz")
+    assert_as_expected(scan, expected["dicom-ge-3d/ge_irspgr.tar.xz"])
+    quality = run_job(scan, Job(tmp_path)).segmentation.quality
+    assert quality.status == "failed"
+    assert any("does not look like a brain" in each.message for each in quality.findings)
 
 
 @pytest.mark.parametrize("name", ["201_T1W_TSE_Sno_CSno_CSAIno", "501_T1W_FFE_Sno_CS4"])

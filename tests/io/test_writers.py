@@ -19,6 +19,8 @@ from pial.errors import Cancelled, PialError
 from pial.io import read_scan, write_volume
 from pial.io.segments import SEGMENT_FORMATS, NamedMask, read_segments, write_segments
 from pial.progress import Progress
+from pial.study.archive import load_study, save_study
+from pial.study.state import State
 from pial.volume import Volume
 
 AXIS_ORDERS = [
@@ -57,6 +59,13 @@ def world_points(mask, affine):
 def assert_same_points(found, wanted):
     assert len(found) == len(wanted)
     assert np.linalg.norm(found[:, None] - wanted, axis=2).min(axis=0).max() < 1e-3
+
+
+def through_a_study(folder, scan):
+    """The scan after saving and opening a study, and as text what the study kept of its source."""
+    save_study(folder / "study.pial", State(scan))
+    reopened = load_study(folder / "study.pial").scan
+    return reopened, json.dumps([reopened.source.header, reopened.warnings], ensure_ascii=False, allow_nan=False)
 
 
 @pytest.fixture
@@ -132,7 +141,7 @@ def test_in_a_label_map_the_smaller_segment_wins(tmp_path, dicom_scan):
 @pytest.mark.parametrize(
     ("qform_code", "sform_code", "unit"), [(1, 4, "mm"), (0, 2, "micron"), (3, 0, "mm"), (0, 0, 0)]
 )
-def test_nifti_geometry_is_written_back_after_a_trip_through_json(tmp_path, qform_code, sform_code, unit):
+def test_nifti_geometry_is_written_back_from_a_reopened_study(tmp_path, qform_code, sform_code, unit):
     image = nib.Nifti1Image(LABELS, None)
     image.set_qform(oblique_affine(AXIS_ORDERS[13]), qform_code)
     image.set_sform(TILTED, sform_code)
@@ -141,8 +150,7 @@ def test_nifti_geometry_is_written_back_after_a_trip_through_json(tmp_path, qfor
     image.header["descrip"] = image.header["aux_file"] = IDENTIFIERS[2]
     nib.save(image, tmp_path / "scan.nii")
     scan = read_scan(tmp_path / "scan.nii")
-    stored = json.dumps(scan.source.header, allow_nan=False)
-    reopened = replace(scan, source=replace(scan.source, header=json.loads(stored)))
+    reopened, stored = through_a_study(tmp_path, scan)
     write_volume(tmp_path / "out.nii", reopened.with_data(scan.data > 9))
     source, written = nib.load(tmp_path / "scan.nii"), nib.load(tmp_path / "out.nii")
     for name in ("qform_code", "sform_code", "xyzt_units", "pixdim", "dim"):
@@ -206,9 +214,8 @@ def test_a_cancelled_write_leaves_the_old_file(tmp_path):
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
 
 
-def test_seg_names_the_patient_and_the_series_though_the_header_does_not(tmp_path, dicom_scan):
-    stored = json.dumps(dicom_scan.source.header, ensure_ascii=False)
-    reopened = replace(dicom_scan, source=replace(dicom_scan.source, header=json.loads(stored)))
+def test_seg_names_the_patient_and_the_series_though_the_study_does_not(tmp_path, dicom_scan):
+    reopened, stored = through_a_study(tmp_path, dicom_scan)
     write_segments(tmp_path / "seg.dcm", reopened, masks_from(reopened))
     seg, source = pydicom.dcmread(tmp_path / "seg.dcm"), pydicom.dcmread(tmp_path / "series/IM001")
     for keyword in ("PatientName", "PatientID", "PatientBirthDate", "StudyInstanceUID", "FrameOfReferenceUID"):

@@ -161,15 +161,12 @@ def _edge(mask: Mask) -> Mask:
 
 def _directed(edge: Mask, other: Mask, spacing: Spacing, progress: Progress) -> tuple[EdgeDistances, float]:
     """Kapur's row and the 95th percentile in mm, from the voxels of `edge` to those of `other`."""
-    from scipy import ndimage, spatial
+    from scipy import ndimage
+
+    from pial.morphology.balls import distance_mm
 
     steps = ndimage.distance_transform_cdt(~other, metric="taxicab")[edge]
     shares = np.bincount(np.minimum(steps, 3), minlength=4) / len(steps)
-    progress.report(0.3)
-    tree = spatial.KDTree(np.argwhere(other) * spacing, balanced_tree=False)
-    apart = np.argwhere(edge & ~other) * spacing
-    distances = [np.zeros(len(steps) - len(apart))]
-    for start in range(0, len(apart), chunk := 5000):
-        progress.report(0.4 + 0.6 * start / len(apart))
-        distances.append(tree.query(apart[start : start + chunk])[0])
-    return EdgeDistances(float(steps.mean()), *shares.tolist()), float(np.percentile(np.concatenate(distances), 95))
+    progress.report(0.5)
+    millimetres = distance_mm(~other, spacing)[edge]
+    return EdgeDistances(float(steps.mean()), *shares.tolist()), float(np.percentile(millimetres, 95))

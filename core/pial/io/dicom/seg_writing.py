@@ -50,6 +50,7 @@ def write_seg(path: Path, scan: Volume, masks: Sequence[NamedMask], progress: Pr
         _add_frames(seg, [scan.source.to_file_order(each.mask).T for each in masks], grid, references, progress)
     with atomic_path(path) as partial:
         seg.save_as(partial, enforce_file_format=True)
+        progress.check()
     if source.get("FrameOfReferenceUID"):
         return []
     return ["The series has no frame of reference, so other programs can match the SEG to it only by its images."]
