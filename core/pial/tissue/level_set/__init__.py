@@ -19,6 +19,8 @@ from pial.volume import Array
 _BRAIN_FLOOR = 80.0
 _BRAIN_RANGE = 255 - _BRAIN_FLOOR
 _BRIGHTEST = 1.1
+_DISTINCT = 5.0
+_SAMPLES = 100_000
 # The phases take this many iterations to part from the cylinders, and until then a real μ would smooth them away.
 _PARTING_ITERATIONS = 8
 # μ = 2λσ² weighs a voxel's face against the likelihood of the noise. The paper's own μ is next to nothing.
@@ -63,11 +65,15 @@ def _eight_bit(clean: Array, brain: StrippedBrain) -> Array:
 
 
 def _phase_means(values: Array, phases: Array) -> Array:
-    """The background's 0, then the others in rising order. A phase that has emptied restarts in the widest gap."""
+    """The background's 0, then the others in rising order.
+
+    A phase that is empty or no different from another restarts in the widest gap, or two could share one tissue.
+    """
     counts, totals = np.bincount(phases, minlength=4)[1:], np.bincount(phases, values, 4)[1:]
     means = np.sort(totals[counts > 0] / counts[counts > 0])
+    means = means[np.diff(means, prepend=-np.inf) > _DISTINCT]
     while means.size < 3:
-        ends = np.concatenate([[_BRAIN_FLOOR], means, [255]])
+        ends = np.sort(np.append(means, np.percentile(values[:: values.size // _SAMPLES + 1], [1, 99])))
         widest = int(np.diff(ends).argmax())
         means = np.sort(np.append(means, ends[widest : widest + 2].mean()))
     return np.append(0.0, means)

@@ -16,6 +16,7 @@ _OPENINGS = (18, 12, 8)
 _SHARE_OF_WHITE = (0.015, 0.2)
 _CUBES = (1.0, 1.0, 1.0)
 _STRAND_MM = 1.8
+_LEAST_DROP_MM, _MOST_SIDEWAYS_MM = 20.0, 20.0
 _BORDER_MM = 6.0
 _DOUBT_MM = 10.0
 
@@ -41,11 +42,15 @@ def _part_white_matter(white: Mask, progress: Progress) -> tuple[Mask, Mask] | N
     least, most = np.multiply(_SHARE_OF_WHITE, np.count_nonzero(white))
     for tried, size in enumerate(_OPENINGS):
         cerebral = white & skeleton.zone(size, progress.part(0.4 + 0.2 * tried, 0.6 + 0.2 * tried))
-        # Thin strands tie the stem to the tips of the temporal lobes, which are dropped too.
-        dropped = dilate(largest_component(erode(white & ~cerebral, _CUBES, _STRAND_MM)), _CUBES, _STRAND_MM)
-        if least < np.count_nonzero(dropped) < most and _mean_height(dropped) < _mean_height(cerebral):
-            return dropped, cerebral
+        dropped = _trunk(white & ~cerebral)
+        if least < np.count_nonzero(dropped) < most and _hangs_under(dropped, cerebral):
+            return dropped, _trunk(cerebral)
     return None
+
+
+def _trunk(white: Mask) -> Mask:
+    """Without the thin strands that tie the stem to the temporal poles, or the cerebrum to the cerebellum."""
+    return dilate(largest_component(erode(white, _CUBES, _STRAND_MM)), _CUBES, _STRAND_MM)
 
 
 def _refine(hind: Mask, cerebral: Mask, tissue: Mask, spacing: Spacing, progress: Progress) -> Mask:
@@ -59,5 +64,9 @@ def _refine(hind: Mask, cerebral: Mask, tissue: Mask, spacing: Spacing, progress
     return tissue & ~minimum_cut(surely_cerebral, surely_hind, doubted, spacing, progress.part(0.5, 1))
 
 
-def _mean_height(mask: Mask) -> float:
-    return float(np.average(np.arange(mask.shape[2]), weights=np.count_nonzero(mask, axis=(0, 1))))
+def _hangs_under(part: Mask, cerebral: Mask) -> bool:
+    """Unlike a dropped temporal lobe, the hindbrain lies on the midline."""
+    if not cerebral.any():
+        return False
+    sideways, _, upwards = np.argwhere(part).mean(axis=0) - np.argwhere(cerebral).mean(axis=0)
+    return bool(abs(sideways) < _MOST_SIDEWAYS_MM and upwards < -_LEAST_DROP_MM)

@@ -10,6 +10,7 @@ from pial.errors import PialError
 from pial.morphology.balls import erode
 from pial.morphology.grid import INTERIOR, cubic_shape, padded, resample_nearest
 from pial.progress import Progress
+from pial.tissue.contrast import resolve_contrast
 from pial.tissue.intensities import clean_intensities, lattice_steps
 from pial.tissue.model import GREY, Classification, TissueClass, TissueInput, TissueSettings
 from pial.tissue.relative_threshold.head_mask import head_mask
@@ -35,8 +36,7 @@ def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progr
     searched = head.core & ~head.excluded
     if not searched.any():
         raise PialError(_NO_BRAIN)
-    if settings.contrast != "auto":
-        require_t1(settings.contrast)
+    require_t1(resolve_contrast(settings.contrast, head.image, head.core, head.spacing))
     thresholding = progress.part(0.1, 0.3, "Searching the thresholds")
     relative = RelativeImage(head.image, head.mask & ~head.excluded, searched, head.spacing, thresholding.part(0, 0.6))
     for thresholds in relative.search(thresholding.part(0.6, 1)):
@@ -45,6 +45,8 @@ def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progr
         progress.preview(lambda now=labels: head.classification(now, classes))
     if not (labels >= GREY).any():
         raise PialError(_NO_BRAIN)
+    # A stripped or small brain leaves too little core to show the contrast.
+    require_t1(resolve_contrast(settings.contrast, head.image, labels > 0, head.spacing))
     hindbrain = find_hindbrain(labels, head.spacing, progress.part(0.8, 1, "Parting the cerebellum"))
     return Classification(
         head.classification(labels, classes).labels, classes, parts={HINDBRAIN: head.on_scan(hindbrain)}
