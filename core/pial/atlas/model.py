@@ -8,7 +8,7 @@ import numpy as np
 
 from pial.volume import Array
 
-TRUSTED_SCORE = 0.3
+HOPELESS_SCORE, TRUSTED_SCORE, CONVINCING_SCORE = 0.1, 0.15, 0.28
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class AtlasFit:
     warp: Array
     """Displacements in mm, shape (x, y, z, 3), at nodes that span the atlas's grid corner to corner."""
     score: float
-    """The share of the scan's variance inside the brain that the atlas explains, from 0 to 1."""
+    """The correlation of the detail inside the brain with the atlas's: about 0.5 for a head, 0.05 for a melon."""
 
     @property
     def is_trusted(self) -> bool:

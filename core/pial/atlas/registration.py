@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from pial.atlas import maps, search, space
 from pial.atlas.alignment import Warp, fit_affine
 from pial.atlas.appearance import learn_evidence
 from pial.atlas.likelihood import class_priors
-from pial.atlas.model import AtlasFit
+from pial.atlas.model import CONVINCING_SCORE, AtlasFit
 from pial.atlas.reduced import Reduced, reduce_scan
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Mask, Volume
@@ -20,7 +21,8 @@ WAVELENGTH_MM, STIFFNESS = 20.0, 100.0
 MARGIN_MM = 13.0
 """How far beyond the brain the scan is looked at: through the skull into the scalp, but not the face or neck."""
 
-_CONVINCING = 0.22
+_AFFINE_STEP_MM, _DETAIL_MM = 6.0, 7.0
+_SHRUNK = 0.92
 _TRIED_POSES = 3
 _FEWEST_POINTS = 1000
 
@@ -51,40 +53,47 @@ def register_atlas(
     atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude)
     # The matrices are small, and BLAS's threads would only spin against ours.
     with threadpool_limits(1, "blas"):
-        pose = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
+        pose, score = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
         if pose is None:
             return None
-        warp, score = _deform(atlas, image, pose, progress.part(0.5, 1, "Fitting the atlas"))
+        warp = _deform(atlas, image, pose, progress.part(0.5, 1, "Fitting the atlas"))
     return AtlasFit(np.linalg.inv(pose) @ scan.affine, warp.nodes(), score)
 
 
-def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Warp, float]:
-    """The warp, and how much of the brain it explains. Each round learns the scan's appearance afresh."""
+def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> Warp:
+    """Each round learns the scan's appearance afresh."""
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
     rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 8), (atlas.classes, 3.0, 10))
     for done, (classes, step_mm, steps) in enumerate(rounds):
         progress.report(done / len(rounds))
         samples = _Samples.of(atlas, image, pose, step_mm)
         points = warp.moved(samples.chosen)
-        evidence, corrected = learn_evidence(samples.values, points, class_priors(classes, points))
+        evidence, _ = learn_evidence(samples.values, points, class_priors(classes, points))
         warp.fit(classes, samples.chosen, evidence, steps, progress)
-    return warp, _explained(atlas, warp.moved(samples.chosen), corrected)
+    return warp
 
 
-def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> Array | None:
-    """Search ever more widely, until a pose explains the inside of the brain and not just the shape of the head."""
-    finder = search.PoseSearch(atlas, image)
+def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> tuple[Array | None, float]:
+    """The first pose that convinces, or failing that the best, with its agreement."""
     best, best_score = None, 0.0
+    for start in _starts(search.PoseSearch(atlas, image), progress):
+        pose, score = _settle(atlas, image, start, progress)
+        # An upright pose gives way to a later and stranger one only if that is clearly better.
+        if score > best_score + 0.02:
+            best, best_score = pose, score
+        if best_score >= CONVINCING_SCORE:
+            break
+    return best, best_score
+
+
+def _starts(finder: search.PoseSearch, progress: Progress) -> Iterator[Array]:
+    """Poses from ever wider searches, which run only if they are needed."""
     searches = (search.usual_turns, search.tilted_turns, search.quarter_turns)
     for done, turns in enumerate(searches):
         progress.report(done / len(searches))
         for pose in _distinct(finder.best_poses(turns(), progress))[:_TRIED_POSES]:
-            pose, score = _settle(atlas, image, pose, progress)
-            if score > best_score:
-                best, best_score = pose, score
-            if best_score >= _CONVINCING:
-                return best
-    return best
+            # From outside, the first edge that the fit meets may be the scalp's. From within, it is the brain's.
+            yield pose @ search.about_centre(np.eye(3) * _SHRUNK)
 
 
 def _distinct(poses: list[Array]) -> list[Array]:
@@ -98,28 +107,40 @@ def _distinct(poses: list[Array]) -> list[Array]:
 
 
 def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Array, float]:
-    """The affine of highest likelihood near `pose`, and how much of the brain it explains."""
-    for classes in (atlas.coarse_classes, atlas.classes):
-        samples = _Samples.of(atlas, image, pose, 6.0)
+    """The affine of highest likelihood near `pose`, and its agreement with the scan."""
+    for classes in (atlas.coarse_classes, atlas.coarse_classes, atlas.classes):
+        samples = _Samples.of(atlas, image, pose, _AFFINE_STEP_MM)
         if len(samples.values) < _FEWEST_POINTS:
             return pose, 0.0
         points = space.node_points(samples.chosen)
         evidence, corrected = learn_evidence(samples.values, points, class_priors(classes, points))
-        move = fit_affine(classes, points, evidence, 8, progress)
+        move = fit_affine(classes, points, evidence, 6, progress)
         pose = pose @ np.linalg.inv(move)
-    return pose, _explained(atlas, space.transform(move, points), corrected) if search.is_head_sized(pose) else 0.0
+    if not search.is_head_sized(pose):
+        return pose, 0.0
+    return pose, _agreement(atlas, samples.chosen, space.transform(move, points), corrected)
 
 
-def _explained(atlas: maps.Atlas, points: Array, values: Array) -> float:
-    """The share of the variance well inside the brain that the atlas's CSF, grey and white matter explain.
+def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) -> float:
+    """How well the detail inside the brain correlates with the atlas's ventricles, grey and white matter.
 
-    Any round object matches the outline of a head, but only a brain matches this.
+    Any round object matches the outline of a head, and a hollow one its ventricles, but only a brain matches this.
+    It is measured before the warp, which can make something of anything.
     """
-    inside = space.sample(atlas.brain, points) > 0.95 * maps.CERTAIN
-    values = np.minimum(values[inside], 2.5)
-    if len(values) < _FEWEST_POINTS / 10 or values.std() < 1e-3:
+    from scipy import ndimage
+
+    inside = space.sample(atlas.brain, points) > 0.9 * maps.CERTAIN
+    if np.count_nonzero(inside) < _FEWEST_POINTS / 4:
         return 0.0
-    priors = class_priors(atlas.classes, points[:, inside])
-    columns = np.column_stack([priors[:, maps.VENTRICLE :], np.ones(len(values))])
-    residual = values - columns @ np.linalg.lstsq(columns, values)[0]
-    return float(1 - residual.var() / values.var())
+    region = np.zeros_like(chosen)
+    region[chosen] = inside
+    fields = np.zeros((*region.shape, 5), np.float32)
+    priors = class_priors(atlas.classes, points[:, inside])[:, maps.VENTRICLE :]
+    fields[region] = np.column_stack([priors, values[inside], np.ones(len(priors))])
+    around = ndimage.gaussian_filter(fields, _DETAIL_MM / _AFFINE_STEP_MM, axes=(0, 1, 2))[region]
+    detail = fields[region] - around / around[:, -1:]
+    limit = 2 * np.percentile(np.abs(detail[:, 3]), 75)
+    if limit < 1e-3:
+        return 0.0
+    expected, seen = detail[:, :3], detail[:, 3].clip(-limit, limit)
+    return float(np.linalg.norm(expected @ np.linalg.lstsq(expected, seen)[0]) / np.linalg.norm(seen))

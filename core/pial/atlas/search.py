@@ -81,7 +81,7 @@ class _Template:
 
 class PoseSearch:
     def __init__(self, atlas: maps.Atlas, image: Reduced) -> None:
-        self._sharp = _flatten(coarsen(image, 4.0))
+        self._sharp = _flatten(coarsen(_widen_gaps(image), 4.0))
         self._blurred = self._sharp.blurred(4.0)
         self._rough = _Template.of(atlas, 4.0, 15.0, _SWEEP_POINTS)
         self._fine = _Template.of(atlas, 1.0, 9.0, 4000)
@@ -116,15 +116,24 @@ class PoseSearch:
         for look, by_matrix in zip(_LOOKS, np.transpose(scores, (2, 0, 1)), strict=True):
             for best in np.argsort(-by_matrix.max(axis=1), kind="stable")[: 3 + len(turns) // 8]:
                 centre = space.transform(image.affine, centres[:, by_matrix[best].argmax(), None])[:, 0]
-                poses.append((_pose(matrices[best], centre), look))
+                poses.append((about_centre(matrices[best], centre), look))
         return poses
 
 
-def _pose(matrix: Array, centre: Array) -> Array:
-    """The affine that takes the atlas's brain centre to `centre`."""
+def about_centre(matrix: Array, centre: Array = space.BRAIN_CENTRE) -> Array:
+    """The affine with this matrix that takes the atlas's brain centre to `centre`."""
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = matrix, centre - matrix @ space.BRAIN_CENTRE
     return pose
+
+
+def _widen_gaps(image: Reduced) -> Reduced:
+    """A grey-scale erosion, so that a thin dark skull still parts brain from scalp after blurring."""
+    from scipy import ndimage
+
+    widths = np.where(image.spacing < 3.0, 3, 1)
+    eroded = ndimage.minimum_filter(np.nan_to_num(image.values, nan=np.inf), widths)
+    return replace(image, values=np.minimum(eroded, image.values))
 
 
 def _flatten(image: Reduced) -> Reduced:
@@ -132,7 +141,7 @@ def _flatten(image: Reduced) -> Reduced:
     from scipy import ndimage
 
     values = np.minimum(np.nan_to_num(image.values), 1.0)
-    tissue = np.clip(values / 0.15 - 0.5, 0, 1)
+    tissue = np.clip(values / 0.1 - 0.5, 0, 1)
     widths = np.maximum(np.rint(44 / image.spacing).astype(int) | 1, 1)
     total, weight = values * tissue, tissue
     for _ in range(2):
@@ -190,7 +199,7 @@ def _small_move(step: Array) -> Array:
     step = step * min(1.0, 10 / max(np.abs(step).max(), 1e-6))
     pitch, roll, yaw = np.degrees(step[3:6] / _LEVER_MM)
     matrix = turn(0, pitch) @ turn(1, roll) @ turn(2, yaw) * np.exp(step[6:] / _LEVER_MM)
-    return _pose(matrix, space.BRAIN_CENTRE + step[:3])
+    return about_centre(matrix, space.BRAIN_CENTRE + step[:3])
 
 
 def is_head_sized(pose: Array) -> bool:

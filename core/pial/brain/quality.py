@@ -1,13 +1,14 @@
-"""Judging a brain mask without a reference: against the atlas where it fits, and against the mask's own mirror image."""
+"""Judging a brain mask without a reference: against the atlas if it fits, or else against its own mirror image."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from pial.atlas.model import AtlasFit
+from pial.atlas.model import CONVINCING_SCORE, HOPELESS_SCORE, AtlasFit
 from pial.brain.model import CHECK, FAILED, OK, Finding, Head, Quality
 from pial.brain.survey import Survey, place_name
 from pial.brain.symmetry import symmetry_plane
@@ -17,7 +18,6 @@ from pial.tissue.model import GREY, OTHER, WHITE
 from pial.volume import AXES, Mask, Volume, bounding_box, plane, plane_axes
 
 _POSSIBLE_ML, _ADULT_ML, _NEWBORN_ML = (100, 2600), (800, 2050), (150, 800)
-_HOPELESS_SCORE = 0.15
 _LEAST_LUMP_ML, _RUINOUS_ML = 2.5, 150.0
 _MOST_ASYMMETRY = 0.1
 _MOST_CUT_MM2 = 1200.0
@@ -61,11 +61,13 @@ def _verdicts(scan: Volume, mask: Mask, head: Head | None) -> Verdicts:
 
 
 def _atlas_fit(scan: Volume, fit: AtlasFit) -> Verdicts:
-    if fit.score < _HOPELESS_SCORE:
+    if fit.score < HOPELESS_SCORE:
         yield FAILED, Finding("The scan does not look like a brain: the atlas fits it nowhere.")
     elif not fit.is_trusted:
         yield CHECK, Finding("The atlas fits poorly and was not used. The head may be unusual, or the scan poor.")
     else:
+        if fit.score < CONVINCING_SCORE:
+            yield CHECK, Finding("The atlas fits only loosely. The head may be unusual, or the scan low in contrast.")
         left, _, right = np.linalg.svd(fit.affine[:3, :3] @ np.linalg.inv(scan.affine[:3, :3]))
         tilt = np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1)))
         if tilt > _MOST_TILT_DEGREES:
@@ -160,7 +162,7 @@ def _jumps(scan: Volume, mask: Mask) -> Verdicts:
     cropped = mask[box]
     for axis in range(3):
         stack = np.moveaxis(cropped, axis, 0)
-        changes = np.array([np.count_nonzero(a != b) for a, b in zip(stack, stack[1:], strict=False)], float)
+        changes = np.array([np.count_nonzero(a != b) for a, b in pairwise(stack)], float)
         usual = ndimage.median_filter(changes, 5, mode="mirror")
         excess_mm2 = (changes - 2 * usual) * _pixel_mm2(scan, axis)
         before = np.flatnonzero(excess_mm2 > 500 + 150 * scan.spacing[axis]) + box[axis].start
