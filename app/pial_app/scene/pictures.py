@@ -25,7 +25,7 @@ TURNTABLE_FRAMES, TURNTABLE_FRAME_MS = 72, 80
 _LAYOUT_PIXELS = 560
 """Letters and captions are as large, against the picture, as in a view of this height."""
 _MOST_PIXELS = 8_000_000
-_SAVE_OPTIONS: dict[str, dict[str, Any]] = {".jpg": {"quality": 95}, ".tif": {"compression": "tiff_lzw"}}
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {".jpg": {"quality": 95}}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,13 @@ class Photographer:
             progress.report(0.95 * number / TURNTABLE_FRAMES)
             camera = stage.camera.spun((0, 0, 1), 360 * number / TURNTABLE_FRAMES)
             frame = self.picture(replace(stage, camera=camera), TURNTABLE_SIZE, oversampling=1.5)
-            frames.append(frame.quantize() if path.suffix.lower() == ".gif" else frame)
+            frames.append(_in_256_colours(frame) if path.suffix.lower() == ".gif" else frame)
         with atomic_path(path) as partial:
             frames[0].save(partial, save_all=True, append_images=frames[1:], duration=TURNTABLE_FRAME_MS, loop=0)
             progress.check()
+
+
+def _in_256_colours(frame: Image.Image) -> Image.Image:
+    """The palette favours coverage, so that a thin probe keeps its colour. It comes from a sample, to be quick."""
+    sample = frame.resize((frame.width // 3, frame.height // 3), Image.Resampling.NEAREST)
+    return frame.quantize(palette=sample.quantize(method=Image.Quantize.MAXCOVERAGE))

@@ -20,7 +20,7 @@ LEVEL = 127.5
 
 MAX_VOXELS = 7_000_000
 _MARGIN = 3
-_THICK_RATIO = 1.6
+_THICK_RATIO, _THICK_BLUR = 1.6, 0.28
 _SHARPER = np.clip(LEVEL + 1.8 * (np.arange(256) - LEVEL), 0, 255).astype(np.uint8)
 _SHADE_STEP_MM, _SULCUS_MM, _FISSURE_MM = 2.0, 1.8, 6.0
 
@@ -101,6 +101,9 @@ def make_solid(
     _, middle, thickest = np.sort(scan.spacing)
     if thickest > _THICK_RATIO * middle:
         shares, affine = _padded(*_between_slices(shares, affine, progress), _MARGIN)
+        if not keep_thin:
+            # Folds finer than the slices cannot be followed from one to the next, and would show as streaks.
+            blur = max(blur, _THICK_BLUR * thickest / np.linalg.norm(affine[:3, :3], axis=0).max())
     progress.check()
     field = ndimage.gaussian_filter(shares, blur, output=np.float32, mode="constant", truncate=3)
     progress.check()
