@@ -4,6 +4,7 @@ import re
 import shutil
 from urllib.parse import unquote
 
+import nibabel
 import numpy as np
 import pytest
 from filelock import FileLock
@@ -45,6 +46,7 @@ def test_namesakes_stay_apart_and_a_broken_file_fails_by_name(scans, out, capsys
     assert contents_of(out) == before
     (scans / "broken.nii.gz").unlink()
     assert run_here(out, scans) == (0, []) and list(summary_of(out)) == ["a_t1", "b_t1"]
+    assert not (out / "broken").exists()
 
 
 def test_only_what_changed_or_is_unfinished_is_done_again(scans, out):
@@ -90,6 +92,20 @@ def test_cases_keep_their_names_when_the_cohort_grows_or_moves(scans, out, tmp_p
     assert list(summary_of(out)) == ["b_t1", "t1"]
 
 
+def test_a_namesake_of_a_deleted_scan_does_not_take_its_place(scans, out):
+    run_here(out, scans / "a/t1.nii.gz")
+    first = summary_of(out)["t1"]
+    shutil.rmtree(scans / "a")
+    assert run_here(out, scans / "b/t1.nii.gz") == (0, ["b_t1"]) and summary_of(out)["t1"] == first
+
+
+def test_a_subject_whose_dicom_files_are_all_damaged_is_mentioned(scans, out, capsys):
+    for file in save(scans / "c", classic_slices(numbered_voxels())).iterdir():
+        file.write_bytes(file.read_bytes()[:200])
+    run_here(out, scans)
+    assert "the DICOM files in c make no volume" in capsys.readouterr().err
+
+
 def test_results_inside_the_input_are_not_taken_for_scans(scans):
     run_here(scans / "results", scans, "--match", "T1")
     assert run_here(scans / "results", scans) == (0, [])
@@ -129,8 +145,6 @@ def test_each_dicom_series_is_a_case_and_no_identifier_leaks(tmp_path, out):
 
 
 def test_a_pair_of_files_is_one_scan_and_both_count_as_its_input(tmp_path, out):
-    import nibabel
-
     head = head_phantom((5.0,) * 3).scan
     nibabel.Nifti1Pair(head.data, head.affine).to_filename(tmp_path / "head.hdr")
     assert run_here(out, tmp_path / "head.hdr", tmp_path / "head.img") == (0, ["head"])

@@ -57,8 +57,13 @@ class CasesPanel(QWidget):
         left = sum(row.needs_review for row in rows)
         statuses = tally((row.automatic_status for row in rows), STATUSES)
         self.tally.setText(f"Worst first: {statuses}.\n{left or 'None'} left to review.")
-        self.details.setText("" if place is None else "\n".join(rows[place].messages[:3]))
+        self.details.setText("" if place is None else _details(rows[place]))
         self.details.setVisible(bool(self.details.text()))
+
+
+def _details(row: Row) -> str:
+    """The findings and the scan's warnings have their own places in the window."""
+    return "\n".join(filter(None, (row.record.error if row.record else "", row.doubt_about_review)))
 
 
 def _fill(item: QTreeWidgetItem, row: Row) -> None:

@@ -20,7 +20,8 @@ from pial.cohort.folder import INDEX, SUMMARY, CaseFolder, is_batch, read_cases,
 from pial.cohort.inputs import gather_scans
 from pial.cohort.local import run_locally
 from pial.cohort.model import Case
-from pial.cohort.naming import name_cases, real_place
+from pial.cohort.naming import name_cases
+from pial.cohort.recognition import real_place
 from pial.cohort.rows import Row, read_row, read_rows
 from pial.cohort.summary import write_summary
 from pial.cohort.task import Task
@@ -105,9 +106,15 @@ def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) ->
     """Earlier cases that this run does not name stay in the batch, unless nothing ever came of them."""
     names = {case.name for case in cases}
     others = [read_row(folder, case) for case in earlier if case.name not in names]
-    listed = [*(row.folder.case for row in others if row.can_open or row.review or row.trouble), *cases]
+    kept = {row.name: row.folder.case for row in others if row.can_open or row.folder.holds_manual_work}
+    listed = [*kept.values(), *cases]
     bids.check_distinct(listed)
     write_cases(folder, sorted(listed, key=lambda case: case.name))
+    for row in others:
+        if row.name not in kept:
+            with contextlib.suppress(OSError):
+                row.folder.record_file.unlink()
+                row.folder.path.rmdir()
     if in_dataset := [case for case in cases if case.bids]:
         bids.describe_dataset(folder, in_dataset[0])
 

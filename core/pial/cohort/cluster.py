@@ -19,7 +19,7 @@ def require_dask() -> Any:
     try:
         import distributed
     except ImportError as error:
-        raise PialError("a scheduler needs Dask, which is not installed here: pip install 'pial[cluster]'") from error
+        raise PialError("a scheduler needs Dask: install Pial with pip and its [cluster] extra") from error
     return distributed
 
 

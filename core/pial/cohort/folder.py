@@ -55,6 +55,10 @@ class CaseFolder:
         places = Path(self.case.path), self.batch / (self.case.relative_path or self.case.path)
         return next((each for each in places if each.exists()), places[0])
 
+    @property
+    def holds_manual_work(self) -> bool:
+        return self.review_file.exists() or any(self.path.glob("*.pial"))
+
     def study_file(self, record: Record) -> Path:
         """Named after the voxels, so that work on a scan that has since been replaced is neither shown nor lost."""
         return self.path / f"study-{record.scan[:8]}.pial"

@@ -11,10 +11,11 @@ from pial.cohort import bids
 from pial.cohort.folder import is_batch
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
-from pial.io.discovery import FoundScan, find_scans
-from pial.io.suffixes import ARCHIVE_SUFFIXES, IMAGE_READERS, stem_of, suffix_of
+from pial.io.discovery import FoundScan, files_under, find_scans
+from pial.io.suffixes import ARCHIVE_SUFFIXES, DICOM_SUFFIXES, IMAGE_READERS, stem_of, suffix_of
 from pial.progress import Progress
 
+_MOST_NAMED = 10
 _HEADERS_OF_DATA = {".img": (".hdr", ".hdr.gz"), ".img.gz": (".hdr", ".hdr.gz"), ".rec": (".par",)}
 
 
@@ -25,18 +26,18 @@ def gather_scans(
     if missing := [each for each in inputs if not os.path.lexists(each)]:
         raise PialError(f"{missing[0]}: no such file or folder")
     holders = [each for each in inputs if each.is_dir() or suffix_of(each, ARCHIVE_SUFFIXES)]
-    found, warnings = list(_named_files([each for each in inputs if each not in holders], progress)), []
-    for number, holder in enumerate(holders):
-        within = _scans_in(holder, patterns, progress.part(number / len(holders), (number + 1) / len(holders)))
+    found, warnings = list(_named_files(sorted({*inputs} - {*holders}), progress)), []
+    for holder in holders:
+        within = _scans_in(holder, patterns, warnings, progress)
         found += within
         if not within:
             warnings.append(f"{holder}: holds no scan{' that matches ' + ' or '.join(patterns) if patterns else ''}")
     if not found:
-        raise PialError(warnings[0])
+        raise PialError(warnings[-1])
     return sorted(dict.fromkeys(found), key=lambda each: (each.path, each.number.zfill(12))), warnings
 
 
-def _scans_in(holder: Path, patterns: Sequence[str], progress: Progress) -> list[FoundScan]:
+def _scans_in(holder: Path, patterns: Sequence[str], warnings: list[str], progress: Progress) -> list[FoundScan]:
     if holder.is_dir() and bids.holds_subjects(holder):
         return [each for each in map(FoundScan, bids.anatomy_in(holder)) if _matches(each, patterns or [bids.T1])]
     try:
@@ -45,7 +46,22 @@ def _scans_in(holder: Path, patterns: Sequence[str], progress: Progress) -> list
         if holder.is_dir():
             raise
         return [FoundScan(holder)]  # to fail by name, like any other bad scan
+    if holder.is_dir() and (barren := _barren_folders(holder, found, progress)):
+        named = ", ".join(str(each.relative_to(holder)) for each in barren[:_MOST_NAMED])
+        more = f" and {len(barren) - _MOST_NAMED} more" if len(barren) > _MOST_NAMED else ""
+        warnings.append(f"{holder}: the DICOM files in {named}{more} make no volume, and are left out")
     return [each for each in found if not _is_result(each.path, holder) and (not patterns or _matches(each, patterns))]
+
+
+def _barren_folders(holder: Path, found: Sequence[FoundScan], progress: Progress) -> list[Path]:
+    """Mostly single images and reports. But a subject whose files are all damaged must not vanish unmentioned."""
+    covered = {each.path for each in found if each.series}
+    firsts = {file.parent: file for file in reversed(files_under(holder, progress)) if file.name != "DICOMDIR"}
+    return sorted(
+        folder
+        for folder, file in firsts.items()
+        if covered.isdisjoint(file.parents) and (suffix_of(file, DICOM_SUFFIXES) or _is_dicom_image(file))
+    )
 
 
 def _matches(scan: FoundScan, patterns: Sequence[str]) -> bool:

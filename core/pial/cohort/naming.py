@@ -12,8 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pial.cohort import bids
-from pial.cohort.folder import BIDS_CASES, CaseFolder
+from pial.cohort.folder import BIDS_CASES
 from pial.cohort.model import Case
+from pial.cohort.recognition import real_place, recognise
 from pial.io.discovery import FoundScan
 from pial.io.suffixes import stem_of
 
@@ -24,7 +25,7 @@ _DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{number}" for port in ("com", 
 
 def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], earlier: Sequence[Case]) -> list[Case]:
     """A case for each scan. One that the batch has met before keeps its name, even if it has been moved."""
-    known = _recognise(batch, scans, earlier)
+    known = recognise(batch, scans, earlier)
     there = [each.name for folder in (batch, batch / BIDS_CASES) if folder.is_dir() for each in folder.iterdir()]
     taken = {each.casefold() for each in (*_DEVICES, BIDS_CASES, *there, *(case.name for case in earlier))}
     roots, neighbours = _roots(inputs, scans), Counter(each.path for each in scans)
@@ -51,28 +52,6 @@ def _roots(inputs: Sequence[Path], scans: Sequence[FoundScan]) -> dict[FoundScan
         above = [each if len(folders) == 1 else each.parent for each in scan.path.parents if each in folders]
         roots[scan] = min([shared[stem_of(scan.path).casefold()], *above], key=lambda each: len(each.parts))
     return roots
-
-
-def _recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) -> dict[FoundScan, Case]:
-    by_place = {(real_place(CaseFolder(batch, case).scan_path), case.series): case for case in earlier}
-    known = {scan: case for scan in scans if (case := by_place.pop((real_place(scan.path), scan.series), None))}
-    # The rest may have moved, or be series whose first slice is another now. The voxels' digest has the last word.
-    for (place, _), case in by_place.items():
-        heirs = [
-            scan
-            for scan in scans
-            if scan not in known
-            and (not place.exists() or place == real_place(scan.path))
-            and _ends_as(scan, case.source)
-        ]
-        if len(heirs) == 1:
-            known[heirs[0]] = case
-    return known
-
-
-def _ends_as(scan: FoundScan, source: str) -> bool:
-    path = scan.path.as_posix()
-    return any(each.endswith(f"/{source}") for each in (path, f"{path} (series {scan.number})"))
 
 
 def _names(scan: FoundScan, root: Path, has_neighbours: bool) -> Iterator[tuple[str, str]]:
@@ -106,8 +85,3 @@ def _relative(path: Path, batch: Path) -> str:
     with contextlib.suppress(ValueError):
         return Path(os.path.relpath(real_place(path), batch.resolve())).as_posix()
     return ""
-
-
-def real_place(path: Path) -> Path:
-    """Links to files are not followed: in an annexed dataset they lead somewhere new whenever a scan changes."""
-    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name

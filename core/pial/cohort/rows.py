@@ -82,22 +82,24 @@ class Row:
     @property
     def messages(self) -> list[str]:
         """The error, the findings, the scan's warnings, and doubts about the review."""
-        found = [*(self.result.findings if self.result else ()), self.trouble, self._doubt_about_review]
+        found = [*(self.result.findings if self.result else ()), self.doubt_about_review]
         if self.record is not None:
             found = [self.record.error, *found, *self.record.warnings]
         return [each for each in found if each]
 
     @property
-    def _has_other_recipe(self) -> bool:
-        return self.review is not None and self.record is not None and self.review.recipe != self.record.recipe
-
-    @property
-    def _doubt_about_review(self) -> str:
+    def doubt_about_review(self) -> str:
+        if self.trouble:
+            return self.trouble
         if self.has_newer_study:
             return "Mending has been saved but not yet accepted."
         if self.review is not None and self.decision == OUTDATED:
             return f"The scan has changed since it was {self.review.decision}, so that decision no longer counts."
         return f"It was {self.decision} under other settings or another version." if self._has_other_recipe else ""
+
+    @property
+    def _has_other_recipe(self) -> bool:
+        return self.review is not None and self.record is not None and self.review.recipe != self.record.recipe
 
 
 def read_row(batch: Path, case: Case) -> Row:

@@ -1,0 +1,56 @@
+"""Which of a run's scans the batch has met before."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+
+from pial.cohort.digests import digest_scan
+from pial.cohort.folder import CaseFolder
+from pial.cohort.model import Case
+from pial.errors import PialError
+from pial.io import read_scan
+from pial.io.discovery import FoundScan
+
+
+def recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) -> dict[FoundScan, Case]:
+    """By their place, or else as a case that has moved with its voxels unchanged."""
+    by_place = {(real_place(CaseFolder(batch, case).scan_path), case.series): case for case in earlier}
+    known, strangers = {}, dict[str, list[FoundScan]]()
+    for scan in scans:
+        if case := by_place.pop((real_place(scan.path), scan.series), None):
+            known[scan] = case
+        else:
+            for ending in _endings(scan):
+                strangers.setdefault(ending, []).append(scan)
+    voxels_of = functools.cache(_voxels_of)
+    for (place, _), case in by_place.items():
+        heirs = [scan for scan in strangers.get(case.source, ()) if scan not in known]
+        if place.exists():
+            # A series' key changes with its first slice.
+            heirs = [scan for scan in heirs if real_place(scan.path) == place and scan.series]
+        elif (record := CaseFolder(batch, case).read_record()) and record.scan:
+            # Another subject's scan may have the name of one that was deleted once it was done.
+            heirs = [scan for scan in heirs if voxels_of(scan, record.frame) == record.scan]
+        if len(heirs) == 1:
+            known[heirs[0]] = case
+    return known
+
+
+def real_place(path: Path) -> Path:
+    """Links to files are not followed: in an annexed dataset they lead somewhere new whenever a scan changes."""
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def _endings(scan: FoundScan) -> list[str]:
+    """Every source that a case of this scan could have."""
+    tails = ["/".join(scan.path.parts[start:]) for start in range(1, len(scan.path.parts))]
+    return tails + [f"{tail} (series {scan.number})" for tail in tails if scan.series]
+
+
+def _voxels_of(scan: FoundScan, frame: int | None) -> str:
+    try:
+        return digest_scan(read_scan(scan.path, series=scan.series, frame=frame))
+    except PialError:
+        return ""
