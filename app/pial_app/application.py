@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -26,6 +27,8 @@ def make_application() -> QApplication:
     QApplication.setAttribute(Qt.AA_DisableWindowContextHelpButton)
     application = QApplication(["pial"], organizationName="pial", applicationName="pial", desktopFileName="pial")
     apply_theme(application)
+    # A full collection walks every object of every imported library, and would stall the window for 100 ms.
+    gc.freeze()
     return application
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtWidgets import QDialog, QWidget
+from PyQt5.QtWidgets import QDialog, QHeaderView, QWidget
 
 from pial.io import read_labels
 from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
@@ -83,6 +83,11 @@ class ComparePanel(QWidget):
 
         self._jobs.start("Comparing", work, show)
 
+    def _show_spread(self, table: tuple[list[str], list[list[str]]]) -> None:
+        self.spread.show_rows(*table)
+        self.spread.horizontalHeader().setStretchLastSection(False)
+        self.spread.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
+
     def _refresh(self) -> None:
         state = self._session.state
         if self._session.comparison is not None and state.voxels != self._compared:
@@ -94,6 +99,4 @@ class ComparePanel(QWidget):
             if self.first.value == self.second.value or self.second.value == "brain":
                 self.first.setCurrentIndex(0)
                 self.second.setCurrentIndex(self.second.count() - 1)
-            self._jobs.start_quietly(
-                "Measuring the spread", lambda _: volume_spread(state), lambda table: self.spread.show_rows(*table)
-            )
+            self._jobs.start_quietly("Measuring the spread", lambda _: volume_spread(state), self._show_spread)

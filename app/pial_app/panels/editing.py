@@ -11,7 +11,7 @@ from pial.study.segments import toggle_slice_lock
 from pial.study.writing import forget_painting
 from pial.volume import AXES
 from pial_app.session import Session
-from pial_app.widgets import Choice, Part, boxed, button, column, form, label, number, row
+from pial_app.widgets import Choice, Part, boxed, button, column, form, label, number
 
 _TIPS = {
     "Grow": "Dilate by the size",
@@ -37,7 +37,7 @@ class EditingPanel(QWidget):
             {axis: name.capitalize() for axis, name in enumerate(AXES)}, "The painted slices", lambda _: None
         )
         self.buttons = {name: button(name, "", tip, partial(self._operate, name)) for name, tip in _TIPS.items()}
-        *shaping, island, between = self.buttons.values()
+        *shaping, skeleton, geodesic, island, between = self.buttons.values()
         grid = QGridLayout(spacing=5)
         for place, each in enumerate(shaping):
             grid.addWidget(each, *divmod(place, 2))
@@ -51,8 +51,8 @@ class EditingPanel(QWidget):
         self.setLayout(
             column(
                 self._title,
-                _card("Shape", form({"Size": self.size_field}), grid, island),
-                _card("Between slices", row(self.axis, between)),
+                _card("Shape", form({"Size": self.size_field}), grid, island, skeleton, geodesic),
+                _card("Between slices", form({"Slices": self.axis}), between),
                 _card("Manual work", label(about, "muted", wrap=True), lock, forget),
                 None,
                 margin=8,

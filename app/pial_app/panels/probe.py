@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy
@@ -29,7 +31,9 @@ class Probe(QLabel):
 
     def _refresh(self) -> None:
         state, pointer = self._session.state, self._pointer
-        voxel = pointer.voxel if pointer and pointer.is_inside(state.scan.shape) else self._session.view.cursor
+        voxel = self._session.view.cursor
+        if pointer is not None and pointer.is_inside(state.scan.shape):
+            voxel = replace(pointer, index=voxel[pointer.axis]).voxel  # keys change the slice under a resting pointer
         position = place(tuple(state.scan.to_world(voxel).tolist()))
         in_file = ", ".join(str(self._session.slice_number(axis, voxel[axis])) for axis in state.scan.source.axes)
         value = np.format_float_positional(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PyQt5.QtWidgets import QListWidget, QWidget
 
 from pial.brain.model import CHECK, FAILED, OK, Finding
 from pial.study.review import Review, review
@@ -33,6 +33,10 @@ class ReviewPanel(QWidget):
         self.status = label(wrap=True)
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        # Wrapped rows are measured before a scroll bar would appear, so its room is always kept.
+        self.list.setVerticalScrollBarPolicy(Qt.ScrollBarAlwaysOn)
+        self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
+        self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
         self.list.itemClicked.connect(lambda item: self._go_to(self.list.row(item)))
         self._next = button("Next doubt", "", "Go to the next doubtful slice (N)", self.next_doubt)
@@ -86,7 +90,7 @@ class ReviewPanel(QWidget):
         self.status.setStyleSheet(f"color: {colour}")
         self.list.clear()
         for finding in found.findings if found else ():
-            self.list.addItem(QListWidgetItem(theme.icon("alert-outline", theme.WARNING), self._describe(finding)))
+            self.list.addItem(self._describe(finding))
         self._next.setEnabled(bool(found and found.findings))
         self.suggest_button.setEnabled(bool(found and found.suggestion))
         for view in self._views.slices:
@@ -97,7 +101,7 @@ class ReviewPanel(QWidget):
             return finding.message
         numbers = [self._session.slice_number(finding.axis, each) for each in finding.slices]
         where = f"slices {min(numbers)}–{max(numbers)}" if len(numbers) > 1 else f"slice {numbers[0]}"
-        return f"{finding.message}\n{AXES[finding.axis].capitalize()} {where}"
+        return f"{finding.message} {AXES[finding.axis].capitalize()} {where}."
 
     def _go_to(self, place: int) -> None:
         assert self.review is not None

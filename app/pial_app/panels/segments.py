@@ -24,6 +24,7 @@ _SWITCHES = {
     LOCKED: ("locked", "lock", "lock-open-variant-outline", "Lock or unlock"),
 }
 _ICON_COLUMN_WIDTH = 22
+_SWITCHED_OFF = "#7f8c9b"
 
 
 class SegmentsPanel(QWidget):
@@ -33,7 +34,7 @@ class SegmentsPanel(QWidget):
         self._shown: list[Segment] = []
         self._volumes: dict[int, tuple[tuple[Block, ...], float]] = {}
         self._icons = {
-            column: (theme.icon(off, theme.DISABLED), theme.icon(on)) for column, (_, on, off, _) in _SWITCHES.items()
+            column: (theme.icon(off, _SWITCHED_OFF), theme.icon(on)) for column, (_, on, off, _) in _SWITCHES.items()
         }
         self.tree = self._make_tree()
         self.add_button = icon_button("plus", "Add a segment", self.add)

@@ -57,7 +57,7 @@ class TissueDialog(QDialog):
         self.plot = pg.PlotWidget(background=theme.CANVAS, enableMenu=False)
         self.plot.setLabels(bottom="Corrected intensity", left="ml")
         self.plot.hideButtons()
-        self.plot.addLegend(offset=(-8, 8))
+        self.plot.addLegend(offset=(8, 8))
         self.add_button = icon_button("plus", "Add a class", self._add_class)
         left = column(
             row(

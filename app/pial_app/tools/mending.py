@@ -56,7 +56,7 @@ class MendTool(SegmentTool):
     hint = (
         "Drag a contour. A stroke across it, or with Shift along it, redraws it; a loop adds one; right-click deletes."
     )
-    takes_right_button = True
+    takes_right_button = fades_fills = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

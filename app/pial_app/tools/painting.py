@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class BrushTool(LimitedTool):
 
     def press(self, pointer: Pointer) -> None:
         region = np.zeros(self.session.state.scan.shape, bool)
-        self.draft = Draft(self.session.active.id, region, inside=not pointer.right_button)
+        self.draft = Draft(self.session.active.id, region, not pointer.right_button, EMPTY.box)
         self._pointer, self._box = pointer, EMPTY.box
         self.drag(pointer)
 
@@ -70,7 +71,7 @@ class BrushTool(LimitedTool):
             state = self.session.state
             box, covered = self._sweep(state, self._pointer.position, pointer)
             self.draft.region[box] |= covered & self.allowed(state, box)
-            self._box = union(self._box, box)
+            self.draft, self._box = replace(self.draft, touched=box), union(self._box, box)
         self.hover(pointer)
 
     def release(self, pointer: Pointer) -> None:

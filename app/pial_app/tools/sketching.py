@@ -92,6 +92,7 @@ class SketchTool(SegmentTool):
 class OutlineTool(SketchTool):
     title, icon, shortcut = "Outline", "draw", "O"
     hint = f"Draw round the segment, freehand or by clicking points. {_KEYS}"
+    fades_fills = True
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
         return self.session.edit("Outline", lambda state: add_contour(state, segment_id, *first.place, contour))

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from pial.study.events import Event
-from pial.volume import Array, Mask, plane_axes
+from pial.volume import Array, Box, Mask, plane_axes
 from pial_app.session import Session
 
 GRAB_PIXELS = 8.0
@@ -84,6 +84,8 @@ class Draft:
     segment_id: int
     region: Mask
     inside: bool
+    touched: Box
+    """Where the last move changed it."""
 
 
 Decoration = Callable[[Session, int, int], Iterable[Shape]]
@@ -104,6 +106,8 @@ class Tool:
     hint = ""
     edits_segment = False
     """Whether it works on the active segment."""
+    fades_fills = False
+    """Whether the segments' fills give way to the scan, which the user must see to draw on."""
     is_captioned = False
     """Whether the toolbar shows its title beside its icon."""
     takes_right_button = False

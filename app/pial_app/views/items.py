@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QImage, QPainter, QPen
+from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from pial.volume import Array
 from pial_app.tools.tool import Shape
@@ -17,9 +18,11 @@ from pial_app.views.layers import Layer, blend, border
 _FAR = 1e4
 _CROSSHAIR_GAP_PIXELS = 7
 _PIN_RADIUS = 6.0
+_SHADOW = "#07090c"
 
 
-def _pen(colour: str | QColor, width: float, dashed: bool = False) -> QPen:
+@cache
+def _pen(colour: str, width: float, dashed: bool = False) -> QPen:
     return pg.mkPen(colour, width=width, style=Qt.DashLine if dashed else Qt.SolidLine)
 
 
@@ -30,7 +33,7 @@ class SliceItem(pg.GraphicsObject):
         super().__init__()
         self._rect = QRectF()
         self._grey = self._colours = QImage()
-        self._borders: list[tuple[QPen, list[QLineF]]] = []
+        self._borders: list[tuple[QPen, QPainterPath]] = []
 
     def show_slice(self, grey: Array, stack: list[Layer]) -> None:
         self.prepareGeometryChange()
@@ -40,10 +43,7 @@ class SliceItem(pg.GraphicsObject):
         if any(each.opacity for each in stack):
             colours = blend(stack, grey.shape)
             self._colours = _image(colours, QImage.Format_RGBA8888_Premultiplied, QImage.Format_ARGB32_Premultiplied)
-        bordered = (each for each in stack if each.bordered)
-        self._borders = [
-            (_pen(each.colour, 1), [QLineF(*line) for line in border(each.mask).tolist()]) for each in bordered
-        ]
+        self._borders = [(_pen(each.colour, 1), _path(border(each.mask))) for each in stack if each.bordered]
         self.update()
 
     def boundingRect(self) -> QRectF:
@@ -55,10 +55,13 @@ class SliceItem(pg.GraphicsObject):
         painter.setRenderHint(QPainter.SmoothPixmapTransform, False)
         if not self._colours.isNull():
             painter.drawImage(self._rect, self._colours)
-        for pen, lines in self._borders:
-            if lines:
-                painter.setPen(pen)
-                painter.drawLines(lines)
+        for pen, path in self._borders:
+            painter.setPen(pen)
+            painter.drawPath(path)
+
+
+def _path(lines: Array) -> QPainterPath:
+    return pg.arrayToQPath(*lines.reshape(-1, 2).T, connect="pairs", finiteCheck=False)
 
 
 def _image(values: Array, given: QImage.Format, fast: QImage.Format) -> QImage:
@@ -74,7 +77,7 @@ class ShapesItem(pg.GraphicsObject):
         super().__init__()
         self.shapes: Sequence[Shape] = ()
         self._crosshair: tuple[float, float] | None = None
-        self._crosshair_colours = crosshair_colours
+        self._crosshair_pens = [_pen(f"{colour}96", 1) for colour in crosshair_colours]
 
     def show_shapes(self, shapes: Sequence[Shape], crosshair: tuple[float, float] | None) -> None:
         if shapes or self.shapes or crosshair != self._crosshair:
@@ -96,10 +99,8 @@ class ShapesItem(pg.GraphicsObject):
                 _paint_shape(painter, shape, [QPointF(x, y) for x, y in (shape.points * scale + shift).tolist()])
 
     def _paint_crosshair(self, painter: QPainter, centre: QPointF) -> None:
-        for name, direction in zip(self._crosshair_colours, (QPointF(0, 1), QPointF(1, 0)), strict=True):
-            colour = QColor(name)
-            colour.setAlpha(150)
-            painter.setPen(_pen(colour, 1))
+        for pen, direction in zip(self._crosshair_pens, (QPointF(0, 1), QPointF(1, 0)), strict=True):
+            painter.setPen(pen)
             for sign in (1, -1):
                 painter.drawLine(centre + direction * sign * _CROSSHAIR_GAP_PIXELS, centre + direction * sign * _FAR)
 
@@ -107,16 +108,20 @@ class ShapesItem(pg.GraphicsObject):
 def _paint_shape(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:
     if shape.kind in ("line", "loop"):
         path = [*points, points[0]] if shape.kind == "loop" else points
+        # Qt strokes a long wide polyline many times slower than its separate pieces.
+        pieces = [QLineF(a, b) for a, b in pairwise(path)] or [QLineF(path[0], path[0])]
+        if shape.dashed:
+            painter.setPen(_pen(_SHADOW, shape.width))  # between the dashes, so that they show on any ground
+            painter.drawLines(pieces)
         painter.setPen(_pen(shape.colour, shape.width, shape.dashed))
-        if shape.dashed or shape.width <= 1:
+        if shape.dashed:
             painter.drawPolyline(*path)
-        elif len(path) > 1:
-            # Qt strokes a long wide polyline many times slower than its separate pieces.
-            painter.drawLines([QLineF(a, b) for a, b in pairwise(path)])
+        else:
+            painter.drawLines(pieces)
     else:
         _paint_marks(painter, shape, points)
     if shape.text:
-        for offset, colour in ((QPointF(9, -6), "#000000"), (QPointF(8, -7), shape.colour)):
+        for offset, colour in ((QPointF(9, -6), _SHADOW), (QPointF(8, -7), shape.colour)):
             painter.setPen(QColor(colour))
             painter.drawText(points[-1] + offset, shape.text)
 
@@ -125,7 +130,7 @@ def _paint_marks(painter: QPainter, shape: Shape, points: list[QPointF]) -> None
     radius = 3.0 if shape.kind == "dots" else _PIN_RADIUS
     strokes = {"plus": (QPointF(3, 0), QPointF(0, 3)), "minus": (QPointF(3, 0),)}.get(shape.kind, ())
     painter.setBrush(QColor(shape.colour))
-    painter.setPen(_pen("#07090c", 1.5 if strokes else 1))
+    painter.setPen(_pen(_SHADOW, 1.5 if strokes else 1))
     for point in points:
         painter.drawEllipse(point, radius, radius)
         for stroke in strokes:

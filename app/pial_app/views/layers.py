@@ -9,12 +9,12 @@ import numpy as np
 
 from pial.study import comparing
 from pial.study.display import automatic_levels, to_grey
-from pial.study.state import State
-from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, PAINTED, PROPAGATED, plane_box
+from pial.study.state import Segment, State
+from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, INSIDE, PAINTED, PROPAGATED, plane_box
 from pial.tissue.model import Classification, GainField
 from pial.volume import Array, Mask, plane
 from pial_app.session import Session
-from pial_app.tools.tool import Draft
+from pial_app.tools.tool import Draft, Tool
 from pial_app.views.live import Live
 
 Key = Mapping[int, tuple[str, str]]
@@ -34,6 +34,7 @@ DIFFERENCES: Key = {
     comparing.OTHER_LABEL: ("Labelled differently", "#ff4fd8"),
     comparing.SAME: ("The same", "#55606e"),
 }
+_FADED = 0.3
 _FIELD_LEVELS = (0.6, 1.4)
 
 
@@ -94,9 +95,31 @@ class Backdrop:
         return self._session.state.channels[int(name.removeprefix("channel:"))].data
 
 
-def layers(session: Session, live: Live, draft: Draft | None, axis: int, index: int) -> list[Layer]:
+class Sections:
+    """The segments' voxels on one slice. Reading across memory is slow, so what has not changed is kept."""
+
+    def __init__(self, axis: int) -> None:
+        self.axis, self.index = axis, 0
+        self._codes: dict[int, tuple[tuple[object, ...], Array]] = {}
+
+    def codes(self, state: State, segment_id: int) -> Array:
+        block, shape = state.block(segment_id), state.scan.shape
+        key = (block, shape, self.index)
+        if self._codes.get(segment_id, ((),))[0] != key:
+            self._codes[segment_id] = key, block.read(plane_box(shape, self.axis, self.index)).squeeze(self.axis)
+        return self._codes[segment_id][1]
+
+    def mask(self, state: State, segment: Segment) -> Mask:
+        codes = self.codes(state, segment.id) & INSIDE
+        if segment.within is not None:
+            codes &= self.codes(state, segment.within)
+        return codes.view(np.bool_)
+
+
+def layers(session: Session, live: Live, tool: Tool, sections: Sections) -> list[Layer]:
     """Bottom first."""
-    state, view = session.state, session.view
+    axis, index = sections.axis, sections.index
+    state, view, draft = session.state, session.view, tool.draft
     name, opacity = view.overlay if view.overlay in overlays(session) else "segments", view.overlay_opacity
     if not view.overlay_visible and draft is None:
         return []
@@ -104,8 +127,9 @@ def layers(session: Session, live: Live, draft: Draft | None, axis: int, index: 
         return [Layer(plane(live.grown, axis, index), GROWING, opacity, bordered=True)]
     if live.classification is not None:
         return _classes(live.classification, axis, index, opacity)
+    opacity *= _FADED if tool.fades_fills else 1
     if draft is not None or name == "segments":
-        return list(_segments(session, draft, axis, index))
+        return list(_segments(state, draft, sections, opacity))
     if name == "classes" and state.head is not None:
         return _classes(state.head.classification, axis, index, opacity)
     if name == "comparison" and session.comparison is not None:
@@ -113,8 +137,8 @@ def layers(session: Session, live: Live, draft: Draft | None, axis: int, index: 
     if name.startswith("stage:") and state.isolation is not None:
         title = name.removeprefix("stage:")
         return [Layer(plane(state.isolation.stages[title], axis, index) != 0, GROWING, opacity, True, title)]
-    codes = state.block(view.active_segment).read(plane_box(state.scan.shape, axis, index)).squeeze(axis)
-    return _keyed(codes * (state.plane(view.active_segment, axis, index) | (codes == ERASED)), ORIGINS, opacity)
+    codes = sections.codes(state, view.active_segment)
+    return _keyed(codes * (sections.mask(state, session.active) | (codes == ERASED)), ORIGINS, opacity)
 
 
 def blend(stack: list[Layer], shape: tuple[int, ...]) -> Array:
@@ -132,29 +156,30 @@ def blend(stack: list[Layer], shape: tuple[int, ...]) -> Array:
 
 def border(mask: Mask) -> Array:
     """The voxel edges round a mask, as rows of (x0, y0, x1, y1) in voxel coordinates, joined where they run on."""
-    padded, lines = np.pad(mask, 1), []
+    padded, lines = np.zeros(np.add(mask.shape, 2), bool), []
+    padded[1:-1, 1:-1] = mask
     for turned in (False, True):
-        rows = padded.T if turned else padded
-        ends = np.diff((rows[1:] != rows[:-1]).view(np.int8), axis=1)
-        across, along = np.nonzero(ends)
+        rows = padded.T.copy() if turned else padded
+        edges = rows[1:] != rows[:-1]
+        across, along = np.divmod(np.flatnonzero(edges[:, 1:] != edges[:, :-1]), edges.shape[1] - 1)
         runs = np.column_stack([across[::2], along[::2], across[::2], along[1::2]]) - 0.5
         lines.append(runs[:, [1, 0, 3, 2]] if turned else runs)
     return np.concatenate(lines)
 
 
-def _segments(session: Session, draft: Draft | None, axis: int, index: int) -> Iterator[Layer]:
-    state = session.state
+def _segments(state: State, draft: Draft | None, sections: Sections, opacity: float) -> Iterator[Layer]:
+    axis, index = sections.axis, sections.index
     for segment in state.segments:
         drafted = draft is not None and draft.segment_id == segment.id
         side = state.block(segment.id).box[axis]
         if not (drafted or (segment.visible and side.start <= index < side.stop)):
             continue
-        mask = state.plane(segment.id, axis, index)
+        mask = sections.mask(state, segment)
         if drafted and draft is not None:
             stroke = plane(draft.region, axis, index)
             mask = mask | stroke if draft.inside else mask & ~stroke
-        opacity = session.view.overlay_opacity * segment.opacity if segment.filled else 0
-        yield Layer(mask, segment.colour, opacity, bordered=not segment.filled or segment.within is None)
+        fill = opacity * segment.opacity if segment.filled else 0
+        yield Layer(mask, segment.colour, fill, bordered=not segment.filled or segment.within is None)
 
 
 def _classes(classification: Classification, axis: int, index: int, opacity: float) -> list[Layer]:

@@ -11,7 +11,7 @@ from pial_app.session import Session
 from pial_app.tools.tool import Shape
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.canvas import Canvas
-from pial_app.views.layers import Backdrop, layers
+from pial_app.views.layers import Backdrop, Sections, layers
 from pial_app.views.live import Live
 from pial_app.views.slider import SliceSlider
 from pial_app.widgets import boxed, column, icon_button, label, row, show_quietly
@@ -24,7 +24,7 @@ class SliceView(QWidget):
     def __init__(self, session: Session, toolbox: Toolbox, live: Live, axis: int) -> None:
         super().__init__()
         self._session, self._toolbox, self._live, self.axis = session, toolbox, live, axis
-        self.backdrop = Backdrop(session, live)
+        self.backdrop, self._sections = Backdrop(session, live), Sections(axis)
         self.canvas, self.slider = Canvas(session, toolbox, axis), SliceSlider()
         self._title, self._number = label(role="heading"), label(role="muted")
         self._title.setStyleSheet(f"color: {theme.AXIS_COLOURS[axis]}")
@@ -45,6 +45,7 @@ class SliceView(QWidget):
         session.changed.connect(self._refresh)
         session.view_changed.connect(self._on_view_changed)
         live.changed.connect(self._refresh)
+        toolbox.changed.connect(self._refresh)
         toolbox.redraw.connect(self._on_tool_changed)
 
     def show_doubt(self, doubt: np.ndarray | None) -> None:
@@ -74,7 +75,9 @@ class SliceView(QWidget):
             self._refresh()
 
     def _on_tool_changed(self) -> None:
-        if self._had_draft or self._toolbox.current.draft is not None:
+        draft = self._toolbox.current.draft
+        touched = draft.touched[self.axis] if draft else slice(0, 0)
+        if self._had_draft != (draft is not None) or touched.start <= self.canvas.index < touched.stop:
             self._refresh()
         else:
             self._refresh_shapes()
@@ -86,10 +89,10 @@ class SliceView(QWidget):
     def _refresh(self) -> None:
         if self._session.study is None or not self.isVisible():
             return
-        index = self.canvas.index = self._wanted_index()
-        draft, segment = self._toolbox.current.draft, self._session.active
-        self._had_draft = draft is not None
-        stack = layers(self._session, self._live, draft, self.axis, index)
+        index = self.canvas.index = self._sections.index = self._wanted_index()
+        tool, segment = self._toolbox.current, self._session.active
+        self._had_draft = tool.draft is not None
+        stack = layers(self._session, self._live, tool, self._sections)
         self.canvas.picture.show_slice(self.backdrop.grey(self.axis, index), stack)
         self.canvas.legend = [(each.name, each.colour) for each in stack if each.name and self.axis == 2]
         self.slider.outlined = [each.index for each in segment.outlines if each.axis == self.axis]

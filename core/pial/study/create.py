@@ -7,7 +7,7 @@ from dataclasses import replace
 from pial.brain.model import Segmentation
 from pial.brain.settings import BrainSettings
 from pial.study.draft import Change
-from pial.study.segments import add_segment, update_segment
+from pial.study.segments import add_segment, reveal_brain, update_segment
 from pial.study.state import BRAIN, Channel, LogEntry, State
 from pial.study.study import now
 from pial.study.tissues import store_tissues
@@ -39,7 +39,6 @@ def store_segmentation(
     def change(state: State) -> State:
         state = replace(state, head=segmentation.head, isolation=segmentation.isolation)
         state = tissues(compute(state, BRAIN, brain, code))
-        in_3d = state.segment(BRAIN).in_3d or not any(each.in_3d for each in state.segments)
-        return update_segment(state, BRAIN, in_3d=in_3d, disagreement=None)
+        return update_segment(reveal_brain(state), BRAIN, disagreement=None)
 
     return change

@@ -20,6 +20,8 @@ DOUBTFUL = 0.5
 _FULL_DISAGREEMENT = 0.2
 _FULL_JUMP = 0.2
 """The change between neighbours, beyond what is usual there and as a share of the largest section, that is doubt 1."""
+_PLACE_MM = 6.0
+"""How much of the other two sliders a finding marks, each side of its place."""
 _CORONAL = 1
 
 
@@ -44,6 +46,9 @@ def review(state: State, segment_id: int, progress: Progress) -> Review | None:
     findings = list(quality.findings) if quality else []
     doubt = tuple(np.zeros(count) for count in mask.shape)
     for finding in findings:
+        for along, at in enumerate(finding.voxel or ()):
+            reach = round(_PLACE_MM / state.scan.spacing[along])
+            doubt[along][max(at - reach, 0) : at + reach + 1] = 1
         if finding.axis is not None:
             doubt[finding.axis][list(finding.slices)] = 1
     axis = propagation_axis(segment)

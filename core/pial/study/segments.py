@@ -75,6 +75,11 @@ def show_surface(state: State, segment_id: int) -> State:
     return replace(state, segments=segments)
 
 
+def reveal_brain(state: State) -> State:
+    """Show the brain in 3D, unless the user already shows something there."""
+    return state if any(each.in_3d for each in state.segments) else update_segment(state, BRAIN, in_3d=True)
+
+
 def _is_free(state: State, segment_id: int) -> bool:
     return segment_id > 0 and not BRAIN <= segment_id <= _LAST_TISSUE_ID and not state.has(segment_id)
 

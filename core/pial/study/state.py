@@ -189,8 +189,8 @@ class State:
         return int(np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box))) * self.scan.voxel_ml
 
     def segments_at(self, voxel: tuple[int, int, int]) -> list[Segment]:
-        box = tuple(slice(index, index + 1) for index in voxel)
-        return [each for each in self.segments if self.mask(each.id, box).item()]
+        held = {each.id for each in self.segments if self.block(each.id).holds(voxel)}
+        return [each for each in self.segments if each.id in held and each.within in (None, *held)]
 
     def tissues(self) -> Array:
         """The brain's tissues as one label map: 1 CSF, 2 grey, 3 white, with the user's corrections."""

@@ -10,7 +10,7 @@ from pial.study.draft import EditDraft
 from pial.study.groundwork import add_head, add_isolation
 from pial.study.outlines import rough_axis, seeds_on
 from pial.study.propagation import add_mends, add_propagation
-from pial.study.segments import require_unlocked, update_segment
+from pial.study.segments import require_unlocked, reveal_brain, update_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.tissues import store_tissues, tissue_input
@@ -46,6 +46,7 @@ def propagate(state: State, progress: Progress) -> Edit:
     add_propagation(draft, BRAIN, progress.part(0, 1 if has_tissues else 0.8))
     if not has_tissues:
         _add_tissues(draft, progress.part(0.8, 1))
+    draft.add(reveal_brain)
     return draft.edit("Propagate")
 
 

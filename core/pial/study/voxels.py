@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Block:
         """The non-zero part of a mask or byte map that covers the whole grid."""
         return cls.at(whole_box(values.shape), values).trimmed()
 
-    @property
+    @cached_property
     def box(self) -> Box:
         return tuple(slice(start, start + size) for start, size in zip(self.origin, self.values.shape, strict=True))
 
@@ -75,6 +76,11 @@ class Block:
         if min(box_shape(shared)) > 0:
             values[relative(shared, box)] = self.values[relative(shared, self.box)]
         return values
+
+    def holds(self, voxel: tuple[int, int, int]) -> bool:
+        x, y, z = (at - start for at, start in zip(voxel, self.origin, strict=True))
+        width, depth, height = self.values.shape
+        return 0 <= x < width and 0 <= y < depth and 0 <= z < height and bool(self.values[x, y, z] & INSIDE)
 
     def overwritten(self, patch: Block) -> Block:
         box = union(self.box, patch.box)

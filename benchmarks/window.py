@@ -1,0 +1,159 @@
+"""How fast the real window answers on a 256³ head, under Xvfb. Times run from the event to the finished repaint."""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtTest import QTest
+from PyQt5.QtWidgets import QApplication
+
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+sys.path.insert(0, str(TESTS))
+
+from displays import start_application  # noqa: E402
+from driver import AXIAL, CORONAL, Driver, wait_until  # noqa: E402
+from pial.contours.raster import trace_contours  # noqa: E402
+from pial.io import read_scan  # noqa: E402
+from pial.study.state import BRAIN, State  # noqa: E402
+from pial.volume import Volume  # noqa: E402
+from pial_resources import SAMPLE_SCAN  # noqa: E402
+
+SIDE = 256
+LAUNCH = """
+from pial_app import application, cli, window
+window.Window.paintEvent = lambda self, _: self.session.study and application.QApplication.exit(0)
+window.Window.shut_down = lambda *_, **__: __import__("os")._exit(0)
+cli.main(["--sample"])
+"""
+
+
+def padded(scan: Volume) -> Volume:
+    extra = [max(SIDE - size, 0) for size in scan.shape]
+    return Volume.from_array(np.pad(scan.data, [(each // 2, each - each // 2) for each in extra]), scan.affine)
+
+
+def timed(act: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    act()
+    for _ in range(2):  # the scene notes its changes in one round of events, and paints in the next
+        QApplication.processEvents()
+    return time.perf_counter() - start
+
+
+def show(title: str, seconds: Iterable[float], target: str) -> None:
+    ms = sorted(1000 * each for each in seconds)
+    print(f"{title:46}median {statistics.median(ms):7.1f} ms   worst {ms[-1]:7.1f} ms   target {target}", flush=True)
+
+
+def run_job(driver: Driver, start: Callable[[], object]) -> tuple[float, float]:
+    """The job's time, and the GUI thread's longest stall until the 3D view has caught up too."""
+    ticks = [time.perf_counter()]
+    timer = QTimer(interval=2, timeout=lambda: ticks.append(time.perf_counter()), timerType=Qt.PreciseTimer)
+    timer.start()
+    start()
+    wait_until(lambda: driver.window.jobs.current is None)
+    seconds = time.perf_counter() - ticks[0]
+    driver.settle_3d()
+    timer.stop()
+    return seconds, float(np.diff(ticks).max())
+
+
+def measure_steps(driver: Driver) -> None:
+    brain, stalls = driver.window.brain, []
+    for title, button in (
+        ("Classify", brain.classify.run_button),
+        ("Isolate", brain.isolate.run_button),
+        ("Segment the brain", brain.run_all_button),
+    ):
+        seconds, stall = run_job(driver, button.click)
+        stalls.append(stall)
+        print(f"{title:46}{seconds:.2f} s, longest stall {1000 * stall:.0f} ms")
+    mask = driver.state.mask(BRAIN)
+    present = np.flatnonzero(mask.any(axis=(0, 2)))
+    driver.key(Qt.Key_O)
+    for index in present[len(present) // 10 :: len(present) // 5].tolist():
+        for contour in trace_contours(mask[:, index]):
+            if len(contour) > 60:
+                driver.outline(CORONAL, index, contour[::6])
+    driver.settle_3d()
+    stalls.append(run_job(driver, brain.propagate.run_button.click)[1])
+    driver.window.jobs.set_speed(None)
+    runs = [run_job(driver, brain.propagate.run_button.click) for _ in range(3)]
+    show("Propagation at full speed", (seconds for seconds, _ in runs), "3000")
+    show("Longest stall in each job", (*stalls, *(stall for _, stall in runs)), "100")
+
+
+def measure_cancelling(driver: Driver) -> None:
+    waits = []
+    for delay in np.arange(0.1, 3, 0.3):
+        driver.window.brain.run_all_button.click()
+        thread, due = driver.window.jobs.current.thread, time.monotonic() + delay
+        wait_until(lambda due=due: time.monotonic() > due)
+        waits.append(timed(lambda thread=thread: (driver.window.jobs.cancel(), thread.join())))
+    show("Cancelling, until the worker has ended", waits, "500")
+
+
+def measure_editing(driver: Driver) -> None:
+    x, y, z = (int(each) for each in np.argwhere(driver.state.mask(BRAIN)).mean(axis=0))
+    driver.session.move_cursor((x, y, z - 30))
+    driver.key(Qt.Key_1)
+    driver.settle_3d()
+    show("Slice change", (timed(lambda: driver.wheel(AXIAL, 1)) for _ in range(60)), "16")
+
+    handle, moves, ends, undos = driver.window.windowHandle(), [], [], []
+    driver.key(Qt.Key_4)
+    for row in range(5):
+        driver.settle_3d()
+        pixels = [driver.pixel(AXIAL, (x - 40 + 3 * step, y + 8 * row)) for step in range(25)]
+        QTest.mousePress(handle, Qt.RightButton, Qt.NoModifier, pixels[0])
+        moves += [timed(lambda at=at: QTest.mouseMove(handle, at)) for at in pixels[1:]]
+        ends.append(timed(lambda at=pixels[-1]: QTest.mouseRelease(handle, Qt.RightButton, Qt.NoModifier, at)))
+    show("Stroke to screen", moves, "16")
+    show("End of a stroke, into the study", ends, "none")
+    show("Edit to journal", [timed(driver.window.documents.journal.flush) + max(ends)], "1000")
+
+    driver.key(Qt.Key_M)
+    driver.window.jobs.set_speed(None)
+    mends = []
+    for index in (y - 20, y + 15, y + 45):
+        driver.session.show_slice(CORONAL, index)
+        edge = np.flatnonzero(driver.state.mask(BRAIN)[:, index, z + 10])[-1]
+        mends.append(run_job(driver, lambda edge=edge: driver.drag(CORONAL, [(edge, z + 10), (edge - 8, z + 10)]))[0])
+    show("Mend and its span, at full speed", mends, "1000")
+    while driver.session.study.history.done:
+        undos.append(timed(driver.session.undo))
+        driver.settle()
+    show("Undo, of every step above", undos, "100")
+
+
+def measure_launch() -> None:
+    def launch() -> Any:
+        return subprocess.run([sys.executable, "-c", LAUNCH], check=True)
+
+    show("Launch until the sample is on screen", (timed(launch) for _ in range(3)), "3000")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scan", nargs="?", type=Path, default=SAMPLE_SCAN, help="padded to 256³ (default: the sample)")
+    scan = padded(read_scan(parser.parse_args().scan))
+    _application = start_application()
+    measure_launch()
+    driver = Driver()
+    driver.show(State(scan))
+    measure_steps(driver)
+    measure_cancelling(driver)
+    measure_editing(driver)
+    assert not driver.errors, driver.errors
+    driver.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,176 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PyQt5.QtCore import QMimeData, QPoint, Qt, QTimer, QUrl
+from PyQt5.QtGui import QDragEnterEvent, QDropEvent
+from PyQt5.QtWidgets import QApplication, QMessageBox, QPushButton
+
+import dicom_series
+from driver import AXIAL, CORONAL, wait_until
+from pial.io import write_volume
+from pial.study.archive import load_study
+from pial.study.state import BRAIN
+from pial_app.documents import recent_files, recovery_folder
+from studies import blank_state
+
+
+def answer_next_dialog(answer):
+    def look():
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            timer.stop()
+            answer(dialog)
+
+    timer = QTimer(QApplication.instance(), interval=5, timeout=look)
+    timer.start()
+
+
+def choose(button):
+    answer_next_dialog(lambda box: box.button(button).click())
+
+
+def drop(window, path):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    for kind in (QDragEnterEvent, QDropEvent):
+        QApplication.sendEvent(window, kind(QPoint(600, 300), Qt.CopyAction, data, Qt.LeftButton, Qt.NoModifier))
+
+
+@pytest.fixture
+def scan_file(tmp_path):
+    write_volume(tmp_path / "a <b> scan.nii.gz", blank_state((40, 40, 20)).scan)
+    return tmp_path / "a <b> scan.nii.gz"
+
+
+@pytest.fixture
+def painted(driver, scan_file):
+    drop(driver.window, scan_file)
+    driver.settle()
+    driver.key(Qt.Key_4)
+    driver.drag(AXIAL, [(10, 20), (30, 20)])
+    assert driver.window.windowTitle() == "Pial – a <b> scan.nii.gz (not saved)"
+    return driver
+
+
+def test_a_study_reopens_with_its_view_and_is_remembered(painted, scan_file, tmp_path):
+    painted.session.set_view(cursor=(3, 4, 5), levels=(10.0, 90.0))
+    view, mask = painted.session.view, painted.state.mask(BRAIN)
+    assert painted.window.documents.save_to(tmp_path / "work.pial")
+    painted.open(scan_file)
+    painted.open(tmp_path / "work.pial")
+    assert painted.session.view == view and np.array_equal(painted.state.mask(BRAIN), mask)
+    assert [each.action for each in painted.state.log] == ["Paint"]
+    assert recent_files() == [tmp_path / "work.pial", scan_file]
+
+
+def test_an_unreadable_file_or_a_failed_save_loses_nothing(painted, tmp_path):
+    state = painted.state
+    for name in ("broken.nii.gz", "broken.pial"):
+        (tmp_path / name).write_bytes(b"not an image")
+        painted.open(tmp_path / name)
+        assert name in painted.window.notices.texts["notice"]
+    assert not painted.window.documents.save_to(tmp_path / "absent" / "work.pial")
+    assert "cannot be written" in painted.errors[-1]
+    assert painted.state is state and painted.window.documents.is_modified
+
+
+def test_closing_with_unsaved_work_asks(painted, tmp_path):
+    window = painted.window
+    choose(QMessageBox.Cancel)
+    assert not window.close() and window.isVisible()
+    window.documents.file = tmp_path / "work.pial"
+    choose(QMessageBox.Save)
+    assert window.close()
+    assert not load_study(tmp_path / "work.pial").is_empty(BRAIN)
+    assert not list(recovery_folder().iterdir())
+
+
+def test_closing_during_a_job_is_clean_and_the_layout_is_remembered(driver, segmented_state):
+    driver.show(segmented_state)
+    driver.window.resize(1300, 700)
+    driver.window.jobs.pacer.set_paused(True)
+    driver.press(driver.window.brain.propagate.run_button)
+    wait_until(lambda: driver.window.views.live.frame)
+    thread = driver.window.jobs.current.thread
+    assert driver.window.close() and not thread.is_alive()
+    again = type(driver.window)()
+    assert (again.width(), again.height()) == (1300, 700)
+    again.shut_down()
+
+
+KILLED = """
+import os, signal, sys
+from pathlib import Path
+from pial_app.application import make_application
+application = make_application()
+from driver import *
+driver = Driver()
+driver.open(Path(sys.argv[1]))
+driver.key(Qt.Key_4)
+driver.click(AXIAL, (10, 10))
+driver.click(AXIAL, (30, 30))
+driver.window.documents.journal.flush()
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_the_next_start_offers_a_killed_windows_work_with_its_undo(driver, scan_file):
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    assert subprocess.run([sys.executable, "-c", KILLED, scan_file], env=environment).returncode == -9
+    driver.activate()
+    driver.window.documents.offer_recovery()
+    (offer,) = driver.window.notices.texts.values()
+    assert "2 unsaved steps on “a <b> scan.nii.gz”" in offer
+    driver.settle()
+    driver.press(next(each for each in driver.window.notices.findChildren(QPushButton) if each.text() == "Restore"))
+    driver.settle()
+    assert driver.state.mask(BRAIN)[30, 30, 10] and driver.window.documents.is_modified
+    driver.trigger("Undo")
+    assert driver.state.mask(BRAIN)[10, 10, 10] and not driver.state.mask(BRAIN)[30, 30, 10]
+
+
+def test_several_series_bring_up_a_chooser(driver, tmp_path):
+    for number, shape in enumerate([(5, 6, 8), (7, 6, 8)], 1):
+        slices = dicom_series.classic_slices(
+            dicom_series.numbered_voxels(shape), SeriesNumber=number, SeriesDescription=f"Run {number}"
+        )
+        dicom_series.save(tmp_path / "dicom" / str(number), slices)
+    offered = []
+
+    def pick_the_second(chooser):
+        offered.extend(
+            (item.text(), item.icon().isNull()) for item in map(chooser.list.item, range(chooser.list.count()))
+        )
+        chooser.list.setCurrentRow(1)
+        chooser.accept()
+
+    answer_next_dialog(pick_the_second)
+    driver.open(tmp_path / "dicom")
+    assert [("Run 1" in text, "Run 2" in text, blank) for text, blank in offered] == [
+        (True, False, False),
+        (False, True, False),
+    ]
+    assert sorted(driver.state.scan.shape) == [6, 7, 8]
+
+
+def test_an_assumed_orientation_stays_visible_also_in_the_study(driver, reference_data, tmp_path):
+    driver.open(reference_data / "formats" / "analyze" / "avg152T1.hdr.gz")
+    driver.window.documents.save_to(tmp_path / "work.pial")
+    driver.open(tmp_path / "work.pial")
+    assert "assumed" in driver.window.notices.texts["scan"]
+
+
+def test_segments_go_out_and_come_back_by_a_drop(painted, tmp_path):
+    painted.window.segments.add()
+    painted.click(CORONAL, (20, 10))
+    before = painted.state
+    painted.window.transfers.export_segments(tmp_path / "all.seg.nrrd", before.segments)
+    painted.settle()
+    drop(painted.window, tmp_path / "all.seg.nrrd")
+    painted.settle()
+    for old, new in zip(before.segments, painted.state.segments[2:], strict=True):
+        assert (new.name, new.colour) == (old.name, old.colour)
+        assert np.array_equal(painted.state.mask(new.id), before.mask(old.id))

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from PyQt5.QtCore import Qt
+
+from driver import AXIAL, CORONAL, circle
+from phantoms import dice
+from pial.contours.raster import trace_contours
+from pial.study.outlines import set_exact
+from pial.study.state import BRAIN
+from pial.study.voxels import DRAWN, PROPAGATED
+from studies import blank_state
+
+TEMPORAL_POLES = (25, 66, 22), (65, 66, 22)
+"""In the small scan's voxels."""
+
+
+def propagate_from(driver, outlines):
+    driver.key(Qt.Key_O)
+    for index, contours in outlines.items():
+        for contour in contours:
+            driver.outline(CORONAL, index, contour)
+    driver.window.jobs.set_speed(None)
+    driver.press(driver.window.brain.propagate.run_button)
+    driver.settle()
+    return driver.state.mask(BRAIN)
+
+
+def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmented_state):
+    driver.show(segmented_state)
+    brain = segmented_state.mask(BRAIN)
+    outlines = {
+        index: [each for each in trace_contours(brain[:, index]) if len(each) > 30] for index in (22, 40, 66, 88)
+    }
+    good = propagate_from(driver, outlines)
+    assert not driver.window.review.review.findings
+
+    driver.window.documents.may_close = lambda: True
+    driver.show(segmented_state)
+    poor = propagate_from(driver, outlines | {66: [circle((45, 51), (27, 19))]})
+    assert not any(poor[each] for each in TEMPORAL_POLES) and all(good[each] for each in TEMPORAL_POLES)
+    assert dice(poor, good) < 0.99
+    listed = driver.window.review.list
+    assert "temporal" in " ".join(listed.item(place).text() for place in range(listed.count()))
+    driver.key(Qt.Key_N)
+    assert good[driver.session.view.cursor] and not poor[driver.session.view.cursor]
+
+    steps = len(driver.session.study.history.done)
+    driver.key(Qt.Key_P)
+    for x, y, z in TEMPORAL_POLES:
+        driver.session.show_slice(CORONAL, y)
+        driver.click(CORONAL, (x, z))
+        driver.settle()
+    assert dice(driver.state.mask(BRAIN), good) > 0.995
+    assert not driver.window.review.review.findings
+    assert len(driver.session.study.history.done) == steps + 2 and driver.errors == []
+
+
+def test_a_dragged_contour_becomes_an_outline_and_its_span_follows_in_one_step(driver, segmented_state):
+    driver.show(segmented_state)
+    before = segmented_state.mask(BRAIN)
+    edge = np.flatnonzero(before[:, 54, 45])[-1] + 0.5
+    driver.key(Qt.Key_M)
+    driver.drag(AXIAL, [(edge, 54), (edge - 3, 54), (edge - 6, 54)])
+    driver.settle()
+    after, codes = driver.state.mask(BRAIN), driver.state.block(BRAIN)
+    assert np.flatnonzero(after[:, 54, 45])[-1] == pytest.approx(edge - 6.5, abs=1)
+    assert np.array_equal(after[:45, :, 45], before[:45, :, 45]), "the far side stays"
+    assert driver.session.active.outline(AXIAL, 45).exact
+    changed = np.flatnonzero((after != before).any(axis=(0, 1)))
+    assert 35 <= changed.min() < 45 < changed.max() <= 55
+    assert codes.read((slice(45, 46), slice(54, 55), slice(44, 46))).ravel().tolist() == [PROPAGATED, DRAWN]
+    driver.trigger("Undo")
+    assert np.array_equal(driver.state.mask(BRAIN), before) and not driver.session.active.outlines
+
+
+def test_contours_are_redrawn_added_and_deleted(driver):
+    x, y = np.ogrid[:80, :80]
+    disc, hole, speck = (np.hypot(x - a, y - b) <= radius for a, b, radius in ((35, 35, 25), (28, 35, 7), (70, 70, 6)))
+    driver.show(set_exact(blank_state((80, 80, 5)), BRAIN, AXIAL, 2, disc))
+    driver.key(Qt.Key_M)
+
+    def differs_from(expected):
+        return np.count_nonzero(driver.state.plane(BRAIN, AXIAL, 2) ^ expected)
+
+    driver.drag(AXIAL, np.linspace((50.5, 4), (50.5, 66), 40))
+    assert differs_from(disc := disc & (x <= 50)) < 25
+    driver.drag(AXIAL, circle((70, 70), 6))
+    driver.drag(AXIAL, circle((28, 35), 7))
+    assert differs_from((disc | speck) & ~hole) < 55
+    driver.click(AXIAL, (70, 70), Qt.RightButton)
+    driver.click(AXIAL, (28, 35), Qt.RightButton)
+    assert differs_from(disc) < 25 and driver.errors == []
