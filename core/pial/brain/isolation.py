@@ -18,8 +18,8 @@ from pial.volume import Array, Mask, Spacing
 SULCUS_MM = 4.0
 """Half the width of the widest cleft whose CSF counts as inside the brain."""
 
-# The atlas's probabilities of brain beyond which there is none, tissue needs no proof, and even fluid is inside.
-_POSSIBLE, _SURE, _DEEP = 0.05, 0.9, 0.99
+# The atlas's probabilities of brain above which tissue needs no proof, and above which even fluid is inside.
+_SURE, _DEEP = 0.9, 0.99
 _COARSE_VOXEL_MM = 1.6
 # As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.
 _WHITE_OPENING = 0.4
@@ -33,27 +33,12 @@ class Ground:
 
     kinds: Array
     spacing: Spacing
+    plausible: Mask
+    """Where tissue may be brain."""
     lesion: Mask | None = None
     """Counts as tissue, whatever it looks like."""
     brain: Array | None = None
     """The atlas's probability of brain."""
-    plausible: Mask | None = None
-    """Where the atlas allows tissue."""
-
-
-def plausible_tissue(kinds: Array, corrected: Array, brain: Array) -> Mask:
-    """The less the atlas expects brain, the more purely grey a voxel must be. This parts dura from cortex."""
-    plausible = brain > _POSSIBLE
-    some = (slice(None, None, 3),) * 3
-    levels = [corrected[some][(kinds[some] == kind) & (brain[some] > 0.5)] for kind in (CSF, GREY)]
-    if not all(each.size for each in levels):
-        return plausible
-    fluid, grey = (float(np.nanmedian(each)) for each in levels)
-    if abs(grey - fluid) > 0.15 * abs(grey):
-        doubtful = plausible & (kinds == GREY) & (brain < _SURE)
-        greyness = (corrected[doubtful] - fluid) / (grey - fluid)
-        plausible[doubtful] = greyness > np.interp(brain[doubtful], (0, 0.5), (0.8, 0.45))
-    return plausible
 
 
 def run_recipe(ground: Ground, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
@@ -97,9 +82,8 @@ def _check(settings: MorphologySettings) -> None:
 def _grey_and_white(ground: Ground, settings: MorphologySettings) -> Stages:
     tissue = _of_kinds(ground, GREY, WHITE)
     yield "Grey and white matter", tissue
-    if ground.plausible is not None:
-        tissue = tissue & ground.plausible
-        yield "Within the atlas", tissue
+    tissue = tissue & ground.plausible
+    yield _bound_title(ground), tissue
     eroded = erode(tissue, ground.spacing, settings.erode_mm)
     if ground.brain is not None:
         # No connector runs where the atlas is sure, so thin gyri there need not pay for the erosion.
@@ -113,9 +97,8 @@ def _grey_and_white(ground: Ground, settings: MorphologySettings) -> Stages:
 def _white(ground: Ground, settings: MorphologySettings) -> Stages:
     white, tissue = _of_kinds(ground, WHITE), _of_kinds(ground, GREY, WHITE)
     yield "White matter", white
-    if ground.plausible is not None:
-        white, tissue = white & ground.plausible, tissue & ground.plausible
-        yield "Within the atlas", white
+    white, tissue = white & ground.plausible, tissue & ground.plausible
+    yield _bound_title(ground), white
     opened = opening(white, ground.spacing, _WHITE_OPENING * settings.erode_mm)
     yield "Opened", opened
     core = largest_component(opened)
@@ -124,6 +107,10 @@ def _white(ground: Ground, settings: MorphologySettings) -> Stages:
         core |= tissue & (ground.brain > _DEEP)
     yield "Largest component", core
     yield "Grown into grey matter", tissue & dilate(core, ground.spacing, settings.cortex_mm)
+
+
+def _bound_title(ground: Ground) -> str:
+    return "Near the pure core" if ground.brain is None else "Within the atlas"
 
 
 def _of_kinds(ground: Ground, first: int, last: int | None = None) -> Mask:

@@ -17,7 +17,7 @@ class MorphologySettings:
     erode_mm: float = 3.0
     """The radius of the thickest connector between brain and skull that is cut."""
     dilate_mm: float = 4.0
-    cortex_mm: float = 5.0
+    cortex_mm: float = 6.0
     """How far the white recipe grows into grey matter."""
 
 

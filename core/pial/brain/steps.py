@@ -11,7 +11,8 @@ from pial.atlas import lookup, maps
 from pial.atlas.model import NO_FIT, AtlasFit
 from pial.atlas.registration import register_atlas
 from pial.brain.background import darken_background
-from pial.brain.isolation import Ground, make_solid, plausible_tissue, run_recipe
+from pial.brain.bounds import near_pure_core, within_atlas
+from pial.brain.isolation import Ground, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.outlines import automatic_seeds, claimed_tissue
 from pial.brain.settings import BrainSettings
@@ -43,7 +44,7 @@ def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, prog
     """Cut the brain loose by morphology. The mask is empty if the erosion leaves nothing."""
     progress = progress.part(0, 1, "Isolating the brain")
     progress.report(0)
-    box, ground = _ground(inputs, head)
+    box, ground = _ground(inputs, head, settings, progress.part(0, 0.3))
     if head.is_stripped:
         estimate = ground.kinds >= GREY if ground.lesion is None else (ground.kinds >= GREY) | ground.lesion
         stages = {
@@ -124,17 +125,31 @@ def _with_prior(inputs: TissueInput, fit: AtlasFit | None) -> TissueInput:
     return replace(inputs, prior=lookup.tissue_prior(fit)) if fit is not None and fit.is_trusted else inputs
 
 
-def _ground(inputs: TissueInput, head: Head) -> tuple[Box, Ground]:
+def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress) -> tuple[Box, Ground]:
     scan, kinds, fit, lesion = inputs.scan, head.classification.kinds(), head.atlas_fit, inputs.exclude
-    if fit is None or not fit.is_trusted:
-        box = bounding_box(kinds if lesion is None else kinds | lesion, 1) or tuple(map(slice, scan.shape))
-        return box, Ground(kinds[box], scan.spacing, None if lesion is None else lesion[box])
-    box = lookup.brain_box(fit, scan.shape, 4.0)
+    fit = fit if settings.use_atlas and fit is not None and fit.is_trusted else None
+    box = (
+        lookup.brain_box(fit, scan.shape, 4.0)
+        if fit
+        else bounding_box(kinds, 1) or tuple(slice(0, n) for n in scan.shape)
+    )
     if lesion is not None and (around := bounding_box(lesion)) is not None:
         box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(box, around, strict=True))
+    kinds, lesion = np.ascontiguousarray(kinds[box]), None if lesion is None else lesion[box]
+    if head.is_stripped:
+        return box, Ground(kinds, scan.spacing, kinds > 0, lesion)
+    corrected = head.classification.corrected(scan, box)
+    progress.report(0.3)
+    if fit is None:
+        return box, Ground(
+            kinds,
+            scan.spacing,
+            near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress),
+            lesion,
+        )
     brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
-    plausible = plausible_tissue(kinds[box], head.classification.corrected(scan, box), brain)
-    return box, Ground(kinds[box], scan.spacing, None if lesion is None else lesion[box], brain, plausible)
+    progress.report(0.7)
+    return box, Ground(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
 
 
 def _with_what_is_certain(mask: Mask, found: Propagation, seeds: Sequence[Seed], lesion: Mask | None) -> Mask:

@@ -1,0 +1,63 @@
+"""Where tissue may be brain.
+
+Dura, marrow and the blend at their edges are classed as grey matter, but are seldom as purely grey as cortex is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pial.morphology.balls import dilate, erode
+from pial.morphology.components import largest_component
+from pial.progress import Progress
+from pial.tissue.intensities import lattice_steps
+from pial.tissue.model import CSF, GREY, WHITE
+from pial.volume import Array, Mask, Spacing
+
+_POSSIBLE = 0.05
+# The least greyness (0 is CSF, 1 grey matter) where the atlas's probability of brain is 0 and 0.5.
+_GREYNESS_BY_PROBABILITY = ((0.0, 0.5), (0.8, 0.45))
+_PURE, _BEYOND_CORE_MM = 0.7, 6.0
+_LEAST_CONTRAST = 0.15
+
+
+def within_atlas(kinds: Array, corrected: Array, brain: Array) -> Mask:
+    """The less the atlas expects brain, the more purely grey a voxel must be."""
+    plausible = brain > _POSSIBLE
+    some = (slice(None, None, 3),) * 3
+    if (levels := _levels(kinds[some], corrected[some], brain[some] > 0.5)) is not None:
+        doubtful = plausible & (kinds == GREY) & (brain < 0.9)
+        least = np.interp(brain[doubtful], *_GREYNESS_BY_PROBABILITY)
+        plausible[doubtful] = _greyness(corrected[doubtful], levels) > least
+    return plausible
+
+
+def near_pure_core(kinds: Array, corrected: Array, spacing: Spacing, erode_mm: float, progress: Progress) -> Mask:
+    """Without an atlas: erode only the pure tissue, which few connectors are, and keep near what is left."""
+    tissue = (kinds == GREY) | (kinds == WHITE)
+    steps = lattice_steps(spacing, 3.0)
+    some, coarse = tuple(slice(None, None, step) for step in steps), np.multiply(steps, spacing).tolist()
+    middle = dilate(largest_component(erode(tissue[some], coarse, 6.5)), coarse, 8.0)
+    if (levels := _levels(kinds[some], corrected[some], middle)) is None:
+        return np.ones_like(tissue)
+    pure = (kinds == WHITE) | (tissue & (_greyness(corrected, levels) > _PURE))
+    progress.check()
+    eroded = erode(pure, spacing, erode_mm)
+    progress.check()
+    core = largest_component(eroded)
+    progress.check()
+    return dilate(core, spacing, erode_mm + _BEYOND_CORE_MM)
+
+
+def _levels(kinds: Array, corrected: Array, region: Mask) -> tuple[float, float] | None:
+    """The brightness of CSF and of grey matter; None if they cannot be told apart, as in proton density."""
+    values = [corrected[region & (kinds == kind)] for kind in (CSF, GREY)]
+    if not all(each.size for each in values):
+        return None
+    fluid, grey = (float(np.nanmedian(each)) for each in values)
+    return (fluid, grey) if abs(grey - fluid) > _LEAST_CONTRAST * abs(grey) else None
+
+
+def _greyness(values: Array, levels: tuple[float, float]) -> Array:
+    fluid, grey = levels
+    return (values - fluid) / (grey - fluid)
