@@ -46,7 +46,7 @@ class TissueSettings:
     contrast: str = "auto"
     """Of the first channel: auto, t1, t2 or pd."""
     iterations: int = 10
-    field_mm: float = 60.0
+    field_mm: float = 45.0
     """The width of the low-pass filter that shapes the gain field."""
 
 
@@ -98,7 +98,9 @@ def stretch(nodes: Array, shape: Shape, box: Box) -> Array:
     The box may run past the grid's far end, where the last node holds.
     """
     values = nodes.astype(np.float32, copy=False)
-    indices = [np.arange(max(size, part.stop or 0))[part].clip(max=size - 1) for size, part in zip(shape, box, strict=True)]
+    indices = [
+        np.arange(max(size, part.stop or 0))[part].clip(max=size - 1) for size, part in zip(shape, box, strict=True)
+    ]
     # The thinnest axis goes first, so that a slab or a slice costs no more than its own voxels.
     for axis in sorted((2, 1, 0), key=lambda each: len(indices[each]) / nodes.shape[each]):
         values = _stretch(values, axis, indices[axis], shape[axis])

@@ -6,7 +6,6 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.tissue.em.fitting import Estimator
-from pial.tissue.em.fluid import with_sulcal_csf
 from pial.tissue.em.labelling import Labeller
 from pial.tissue.em.observed import observe
 from pial.tissue.model import Classification, TissueInput, TissueSettings
@@ -30,7 +29,7 @@ def class_probabilities(inputs: TissueInput, classification: Classification, pro
     for _ in range(_ITERATIONS):
         progress.check()
         fit = estimator.step()
-    labeller = Labeller(observed, with_sulcal_csf(fit))
+    labeller = Labeller(observed, fit)
     order = [fit.classes.index(each) for each in classes]
     values = np.array([each.value for each in classes], np.uint8)
     result = np.zeros((*labels.shape, len(classes)), np.float32)
@@ -42,5 +41,5 @@ def class_probabilities(inputs: TissueInput, classification: Classification, pro
         scores = np.maximum(scores, own * (1.05 * (scores * ~own).max(axis=0)))
         result[observed.box][slab][inside] = (scores / scores.sum(axis=0)).T
 
-    labeller.each_slab(fill_slab, progress)
+    observed.each_slab(fill_slab, progress)
     return result

@@ -11,10 +11,9 @@ from pial.progress import SILENT, Progress
 from pial.tissue.contrast import resolve_contrast
 from pial.tissue.em.fitting import Estimator, Fit
 from pial.tissue.em.head import rough_brain
-from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, label_voxels
+from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, label_brain, label_head
 from pial.tissue.em.observed import Observed, observe
 from pial.tissue.em.training import Marks, gather_marks
-from pial.tissue.intensities import strided
 from pial.tissue.model import (
     CSF,
     GREY,
@@ -52,14 +51,14 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
         brain = _grow_core(observed, settings, marks, progress)
 
     def result(fit: Fit) -> Classification:
-        return Classification(label_voxels(observed, fit, other, progress), classes, fit.gains[0])
+        labels = label_head(observed, fit, other, progress) if other else label_brain(observed, fit, progress)
+        return Classification(labels, classes, fit.gains[0])
 
     estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks)
     for done in range(settings.iterations):
         progress.report(0.4 + 0.4 * done / settings.iterations)
         fit = estimator.step()
         progress.preview(partial(result, fit))
-    classify.debug = (observed.images[0], observed.box, fit, observed.noise[0], contrast)
     return result(fit)
 
 
@@ -94,8 +93,7 @@ def _grow_core(observed: Observed, settings: TissueSettings, marks: dict[int, Ma
     for _ in range(_CORE_ITERATIONS):
         progress.check()
         fit = estimator.step()
-    box = strided(observed.box, observed.steps)
-    corrected = observed.images[0][observed.lattice] / fit.gains[0].within(box)
+    corrected = observed.corrected_lattice(fit.gains)[0]
     nearest = np.abs(corrected[..., None] - fit.mixture.means[:, 0].astype(np.float32)).argmin(axis=-1)
     solid = np.array([each.kind in (GREY, WHITE) for each in fit.classes])[nearest]
     means = fit.mixture.means[:, 0]

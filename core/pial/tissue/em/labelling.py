@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from pial.morphology.balls import dilate
 from pial.progress import Progress
-from pial.threads import chunks, in_parallel
+from pial.tissue.em.borders import Borders, dissolve_white_rim, with_surface_csf
 from pial.tissue.em.fitting import Fit, prior_weights
-from pial.tissue.em.fluid import with_sulcal_csf, with_surface_csf
 from pial.tissue.em.observed import Observed
 from pial.tissue.intensities import CEILING
-from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass, stretch
+from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.volume import Array, Box
 
 _LEVELS = 4096
-_SLAB_VOXELS = 100_000
 # Against the darkest and the brightest class: what is air or bone, and what is fat.
 TOO_DARK, TOO_BRIGHT = 0.5, 1.3
 _FAR_FROM_BRAIN = 0.03
-_RIM_MM = 1.5
 
 
 class Labeller:
@@ -40,14 +37,6 @@ class Labeller:
             )
         self._weights = prior_weights(fit.classes, observed.prior) if observed.prior else None
 
-    def each_slab(self, work: Callable[[slice], None], progress: Progress) -> None:
-        def checked(slab: slice) -> None:
-            progress.check()
-            work(slab)
-
-        region = self._observed.region
-        in_parallel(checked, chunks(len(region), max(_SLAB_VOXELS // region[0].size, 1)))
-
     def corrected(self, slab: slice) -> Array:
         """The intensities with the gain divided out, (c, n)."""
         box, inside = self._observed.box, self._observed.region[slab]
@@ -63,12 +52,14 @@ class Labeller:
             scores = self._table.take((values[0] * ((_LEVELS - 1) / CEILING) + 0.5).astype(np.intp), 1, mode="clip")
         if self._weights is not None:
             for score, weights in zip(scores, self._weights, strict=True):
-                score *= self._from_lattice(weights, slab)
+                score *= self._observed.from_lattice(weights, slab)
         return scores
 
-    def brain_labels(self, slab: slice) -> Array:
+    def brain_labels(self, slab: slice, borders: Borders) -> Array:
         values = self.corrected(slab)
-        labels = self._values[self.scores(slab, values).argmax(axis=0)]
+        best = self.scores(slab, values).argmax(axis=0)
+        borders.move(best, values, slab)
+        labels = self._values[best]
         if CSF in self._kinds:
             # Half as dark again, since on T2 the iron in the pallidum comes near to bone.
             labels[self._is_dark(2 * values)] = self._values[self._kinds == CSF][0]
@@ -82,46 +73,37 @@ class Labeller:
         brightest = self._fit.mixture.means[self._kinds != OTHER].max(axis=0, initial=0)
         labels[(values > TOO_BRIGHT * brightest[:, None]).any(axis=0) & (self._kinds != OTHER)[best]] = other
         if prior := self._observed.prior:
-            far = self._from_lattice(prior[GREY] + prior[WHITE], slab) < _FAR_FROM_BRAIN
+            far = self._observed.from_lattice(prior[GREY] + prior[WHITE], slab) < _FAR_FROM_BRAIN
             labels[far & ((self._kinds == GREY) | (self._kinds == WHITE))[best]] = other
-            labels[far & (self._kinds == CSF)[best] & (self._from_lattice(prior[CSF], slab) < _FAR_FROM_BRAIN)] = 0
+            labels[
+                far & (self._kinds == CSF)[best] & (self._observed.from_lattice(prior[CSF], slab) < _FAR_FROM_BRAIN)
+            ] = 0
         labels[self._is_dark(values)] = 0
         return labels
 
     def _is_dark(self, values: Array) -> Array:
         return (values < TOO_DARK * self._fit.mixture.means.min(axis=0)[:, None]).all(axis=0)
 
-    def _from_lattice(self, nodes: Array, slab: slice) -> Array:
-        observed = self._observed
-        x, y, z = ((count - 1) * step + 1 for count, step in zip(nodes.shape, observed.steps, strict=True))
-        box = (slab, *(slice(0, size) for size in observed.region.shape[1:]))
-        return stretch(nodes, (x, y, z), box)[observed.region[slab]]
 
-
-def label_voxels(observed: Observed, fit: Fit, other: TissueClass | None, progress: Progress) -> Array:
-    """Labels on the scan's grid. `other` is the class of skin and fat, when the whole head is labelled."""
-    labeller = Labeller(observed, with_surface_csf(fit) if other else with_sulcal_csf(fit))
-    labels = np.zeros(observed.scan.shape, np.uint8)
-    cropped = labels[observed.box]
-
-    def label_slab(slab: slice) -> None:
-        found = labeller.brain_labels(slab) if other is None else labeller.head_labels(slab, other.value)
-        cropped[slab][observed.region[slab]] = found
-
-    labeller.each_slab(label_slab, progress)
-    if other is None:
-        _dissolve_white_rim(cropped, observed, fit)
+def label_brain(observed: Observed, fit: Fit, progress: Progress) -> Array:
+    """Labels on the scan's grid, for the voxels of a brain mask."""
+    labeller = Labeller(observed, fit)
+    labels = _gather(observed, partial(labeller.brain_labels, borders=Borders(observed, fit)), progress)
+    dissolve_white_rim(labels[observed.box], observed, fit)
     return labels
 
 
-def _dissolve_white_rim(labels: Array, observed: Observed, fit: Fit) -> None:
-    """In a newborn, a blend of CSF and grey matter looks like white, which would coat the cortex."""
-    means = fit.mixture.means[:, 0]
-    for order in (np.argsort(means)[:3], np.argsort(-means)[:3]):
-        if [fit.classes[index].kind for index in order] != [CSF, WHITE, GREY]:
-            continue
-        fluid, white, grey = (fit.classes[index].value for index in order)
-        near_fluid, near_grey = (dilate(labels == each, observed.scan.spacing, _RIM_MM) for each in (fluid, grey))
-        rim = (labels == white) & near_fluid & near_grey
-        values = observed.images[0][rim] / fit.gains[0].at(np.argwhere(rim) + observed.origin)
-        labels[rim] = np.where(np.abs(values - means[order[0]]) < np.abs(values - means[order[2]]), fluid, grey)
+def label_head(observed: Observed, fit: Fit, skin: TissueClass, progress: Progress) -> Array:
+    """Labels on the scan's grid, for the whole head."""
+    labeller = Labeller(observed, with_surface_csf(fit))
+    return _gather(observed, partial(labeller.head_labels, other=skin.value), progress)
+
+
+def _gather(observed: Observed, slab_labels: Callable[[slice], Array], progress: Progress) -> Array:
+    labels = np.zeros(observed.scan.shape, np.uint8)
+
+    def label_slab(slab: slice) -> None:
+        labels[observed.box][slab][observed.region[slab]] = slab_labels(slab)
+
+    observed.each_slab(label_slab, progress)
+    return labels

@@ -93,6 +93,16 @@ class Mixture:
         joint = np.exp(np.maximum(self._log_joint(values), _LEAST_LOG))
         return self._owned[:, : self._pure] @ joint[: self._pure] / (joint.sum(axis=0) + _OUTLIER_DENSITY)
 
+    def share(self, values: Array, first: int, second: int) -> Array:
+        """How much of the `second` class each voxel holds, if it is a blend of these two: 0 at one, 1 at the other."""
+        gap = self.means[second] - self.means[first]
+        offsets = values - self.means[first][:, None].astype(np.float32)
+        direction = np.linalg.solve(self.densities[first].covariance + self.densities[second].covariance, gap)
+        shares = (direction / max(direction @ gap, 1e-9)).astype(np.float32) @ offsets
+        partial = (values[1:] <= 0).any(axis=0)
+        shares[partial] = offsets[0, partial] * gap[0] / max(gap[0] ** 2, 1e-9)
+        return shares
+
     def _log_joint(self, values: Array) -> Array:
         """Log weight times density of each Gaussian. Where a further channel is missing, the first alone counts."""
         joint = self._log_marginal(values)

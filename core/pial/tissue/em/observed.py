@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +10,18 @@ import numpy as np
 from pial.errors import PialError
 from pial.morphology.balls import dilate, erode
 from pial.progress import Progress
+from pial.threads import chunks, in_parallel
 from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.intensities import clean_intensities, find_scaling, lattice_steps
-from pial.tissue.model import CSF, GREY, WHITE, TissueInput
+from pial.tissue.intensities import clean_intensities, find_scaling, lattice_steps, strided
+from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueInput, stretch
 from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
 _LATTICE_MM = 3.0
+_SLAB_VOXELS = 100_000
 _ENOUGH_SAMPLES = 30_000
 _FEWEST_SAMPLES = 8
-_FLAT_PERCENTILE = 20
+_FLAT_PERCENTILE = 25
 _INTERIOR_MM = 8.5
 _SURELY_CRANIAL = 0.8
 
@@ -69,6 +72,28 @@ class Observed:
     @property
     def origin(self) -> Array:
         return np.array([part.start for part in self.box])
+
+    def each_slab(self, work: Callable[[slice], None], progress: Progress) -> None:
+        """Share the box out between the cores, in slices of its first axis that are small enough for the cache."""
+
+        def checked(slab: slice) -> None:
+            progress.check()
+            work(slab)
+
+        in_parallel(checked, chunks(len(self.region), max(_SLAB_VOXELS // self.region[0].size, 1)))
+
+    def from_lattice(self, nodes: Array, slab: slice) -> Array:
+        """Values on the lattice, interpolated at the region's voxels in a slab."""
+        x, y, z = ((count - 1) * step + 1 for count, step in zip(nodes.shape, self.steps, strict=True))
+        box = (slab, *(slice(0, size) for size in self.region.shape[1:]))
+        return stretch(nodes, (x, y, z), box)[self.region[slab]]
+
+    def corrected_lattice(self, gains: Sequence[GainField]) -> Array:
+        """The channels on the lattice with their gains divided out, (c, x, y, z)."""
+        where = strided(self.box, self.steps)
+        return np.array(
+            [image[self.lattice] / gain.within(where) for image, gain in zip(self.images, gains, strict=True)]
+        )
 
     def samples(self, chosen: Mask) -> Samples:
         """The usable ones of the chosen lattice points."""
