@@ -74,7 +74,7 @@ def test_a_scan_that_breaks_loses_its_old_result(scans, out):
     assert "empty" in summary_of(out)["t1"]["messages"] and not (out / "t1/brain_mask.nii.gz").exists()
 
 
-def test_a_full_disk_is_tried_again_and_a_bad_scan_is_not(scans, out, monkeypatch):
+def test_a_full_disk_is_tried_again(scans, out, monkeypatch):
     def refuse(*_):
         raise PialError("thumbnail.jpg: cannot be written") from OSError(28, "No space left on device")
 

@@ -41,7 +41,7 @@ def read_until(process, pattern):
     pytest.fail("".join(lines))
 
 
-def test_a_real_cluster_finishes_the_batch_when_one_of_its_two_workers_is_killed(start, tmp_path):
+def test_a_real_cluster_survives_a_killed_worker_and_a_killed_scheduler_is_reported(start, tmp_path):
     scans, out = tmp_path / "scans", tmp_path / "out"
     for seed in range(6):
         write_head(scans / f"{seed}.nii", seed, 5.0)
@@ -64,6 +64,12 @@ def test_a_real_cluster_finishes_the_batch_when_one_of_its_two_workers_is_killed
     assert run_here(out, scans) == (3, [])
     run_here(tmp_path / "here", scans / "0.nii")
     assert summary_of(tmp_path / "here")["0"] == rows["0"]
+
+    orphan = start("pial_app", *batch_words(tmp_path / "orphaned", scans, "--scheduler", address))
+    read_until(orphan, r"\[1/7\]")
+    scheduler.kill()
+    printed = orphan.communicate()[0]
+    assert orphan.returncode == 2 and "run the batch again" in printed and "Traceback" not in printed, printed
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, capsys):

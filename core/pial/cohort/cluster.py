@@ -29,7 +29,8 @@ def run_on_cluster(
     """Yield each task as it ends, with whether it took work. The scheduler hands a dead worker's tasks to others."""
     distributed = require_dask()
     # Dask logs a traceback for each fault that is reported below in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False, name="pial")
     except (OSError, ValueError) as error:
