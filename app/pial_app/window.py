@@ -24,6 +24,7 @@ from pial_app.panels.planning import PlanningPanel
 from pial_app.panels.probe import Probe
 from pial_app.panels.review import ReviewPanel
 from pial_app.panels.segments import SegmentsPanel
+from pial_app.panels.structures import StructuresPanel
 from pial_app.session import Notice, Session
 from pial_app.tools.mending import MendTool
 from pial_app.tools.toolbox import Toolbox
@@ -101,7 +102,7 @@ class Window(QMainWindow):
         self.documents.close(keep_journal)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.toolbox.current.accept()
+        self.toolbox.keep_work()
         if not self.documents.may_close():
             event.ignore()
             return
@@ -146,7 +147,9 @@ class Window(QMainWindow):
         self.planning = PlanningPanel(session, jobs, self.views.scene, toolbox)
         self.segments, self.review = SegmentsPanel(session, jobs), ReviewPanel(session, jobs, self.views)
         self.compare, self.display = ComparePanel(session, jobs), DisplayPanel(session)
-        self.work_tabs = _tabs({"Brain": self.brain, "Edit": self.editing, "Plan": self.planning}, 300)
+        self.structures = StructuresPanel(session, jobs, toolbox)
+        work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
+        self.work_tabs = _tabs(work, 300)
         self.check_tabs = _tabs({"Review": self.review, "Compare": self.compare, "Display": self.display}, 270)
         right = _splitter(Qt.Vertical, {self.segments: 280, self.check_tabs: 360})
         columns = _splitter(Qt.Horizontal, {self.work_tabs: 300, self.views: 780, right: 280})

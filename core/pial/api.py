@@ -181,6 +181,18 @@ def propagate(scan: Image, seeds: Image, *, axis: str | None = None, on_progress
     )
 
 
+def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgress | None = None) -> Image:
+    """The deep structures of a head or a stripped brain, as a label map in FreeSurfer's ids.
+
+    `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
+    """
+    from pial.deep.pipeline import doubts_about, find_structures
+
+    volume, brain = scan._volume, None if mask is None else _on_grid(mask, scan) != 0
+    labels = find_structures(volume, brain=brain, progress=Progress(on_progress))
+    return Image(dataclasses.replace(volume, data=labels, warnings=tuple(doubts_about(volume, labels))))
+
+
 def compare(result: Image, reference: Image) -> dict[int, dict[str, Any]]:
     """For each label, the figures of `pial compare --json`, such as "dice" and "hausdorff95_mm"."""
     comparisons = compare_labels(_on_grid(result, reference), reference.data, reference.spacing)

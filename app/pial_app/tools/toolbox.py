@@ -7,6 +7,7 @@ from typing import TypeVar, cast
 from pial.study.events import Event
 from pial_app.session import Session
 from pial_app.tools.decorations import outline_shapes, training_shapes
+from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.measuring import MEASURING_TOOLS, plan_shapes
 from pial_app.tools.mending import MendTool, PinTool
 from pial_app.tools.navigation import ContrastTool, CrosshairTool
@@ -18,7 +19,7 @@ from pial_app.tools.training import TrainingTool
 T = TypeVar("T", bound=Tool)
 GROUPS: tuple[tuple[type[Tool], ...], ...] = (
     (CrosshairTool, ContrastTool),
-    (OutlineTool, MendTool, PinTool),
+    (OutlineTool, MendTool, PinTool, ElasticTool),
     (BrushTool, PolygonTool, FillTool, IslandTool),
     (TrainingTool,),
     tuple(MEASURING_TOOLS),
@@ -42,11 +43,15 @@ class Toolbox:
 
     def select(self, kind: type[Tool]) -> None:
         if self.current is not self._tools[kind]:
-            # A contour that is all but finished is work too.
-            self.current.accept()
+            self.keep_work()
             self.current.abandon()
             self.current = self._tools[kind]
         self.changed.emit()
+
+    def keep_work(self) -> None:
+        """A contour that is all but finished is work too, but the atlas's proposal is not the user's."""
+        if not isinstance(self.current, ElasticTool):
+            self.current.accept()
 
     def resize(self, steps: int) -> None:
         self.current.resize(steps)

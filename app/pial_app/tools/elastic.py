@@ -1,0 +1,167 @@
+"""The atlas's outline of a structure, which settles on the slice in view until the user accepts it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pial.contours.elastic import ElasticSettings
+from pial.deep.catalogue import HIPPOCAMPUS, STRUCTURES
+from pial.deep.labelling import ELASTIC
+from pial.deep.outlining import Contours, Section, centre_of, section_at
+from pial.progress import Progress
+from pial.study.events import Event
+from pial.study.outlines import fill_outline, set_exact
+from pial.study.propagation import add_mend
+from pial.study.state import State
+from pial.study.structures import FitCache, ensure_structure, segment_of
+from pial.study.study import Edit
+from pial.volume import Array
+from pial_app.session import Session
+from pial_app.tools.mending import edit_and_propagate
+from pial_app.tools.tool import Pointer, Shape, Tool
+
+_ATLAS_COLOUR, _COLOUR = "#7fe3ff", "#ffe14d"
+
+
+class ElasticTool(Tool):
+    title, icon, shortcut = "Atlas outline", "magnet", "E"
+    hint = "Pick a structure in the Structures tab. Drag to nudge its outline, scroll to another slice, Enter accepts."
+    fades_fills = True
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.structure_id, self.settings, self.fits = HIPPOCAMPUS[0], ELASTIC, FitCache()
+        self.contours: Contours = ()
+        self.started: Event[[]] = Event()
+        """There are new frames, which each call of `advance` shows one of."""
+        self._place: tuple[int, int] | None = None
+        self._section: Section | None = None
+        self._frames: Iterator[Contours] = iter(())
+        self._nudge = np.zeros(2)
+        self._grabbed: Pointer | None = None
+        self._pulled: Array = np.zeros(2)
+        self._is_wanted = False
+        session.opened.connect(self._forget_fit)
+        session.view_changed.connect(lambda _: self._follow_slice())
+
+    @property
+    def is_drawing(self) -> bool:
+        return bool(self.contours)
+
+    def show(self) -> None:
+        """Fit the atlas if need be, and outline the structure in the active view, on a slice that has it."""
+        self._is_wanted = True
+        if self.fits.known(self.session.state) is not None:
+            self._find_slice()
+            return
+
+        def fit(state: State, progress: Progress) -> Edit:
+            # The first section loads libraries, which would stall the window.
+            section_at(self.fits.get(state, progress), self.structure_id, 0, state.scan.shape[0] // 2, np.zeros(2))
+            return Edit("Fit the atlas", lambda state: state)
+
+        self.session.run("Fitting the atlas", fit, self._find_slice)
+
+    def set_settings(self, settings: ElasticSettings) -> None:
+        self.settings = settings
+        self._animate()
+
+    def advance(self) -> bool:
+        """Show the next frame. False once the contour has settled."""
+        if (frame := next(self._frames, None)) is not None:
+            self.contours = frame
+            self.redraw.emit()
+        return frame is not None
+
+    def press(self, pointer: Pointer) -> None:
+        if self._place is None:
+            self.show()
+        elif pointer.place != self._place or self._section is None:
+            self._start(pointer.place)
+        else:
+            self._grabbed, self._frames = pointer, iter(())
+
+    def drag(self, pointer: Pointer) -> None:
+        if self._grabbed is not None:
+            self._pulled = np.subtract(pointer.point, self._grabbed.point)
+            self.redraw.emit()
+
+    def release(self, pointer: Pointer) -> None:
+        if self._grabbed is not None:
+            self._start(self._grabbed.place, self._nudge + self._pulled)
+
+    def accept(self) -> None:
+        if self._place is None or not self.contours:
+            return
+        *_, self.contours = self.contours, *self._frames
+        structure, (axis, index), contours = STRUCTURES[self.structure_id], self._place, self.contours
+
+        def change(state: State) -> State:
+            return set_exact(*ensure_structure(state, structure), axis, index, fill_outline(state, axis, contours))
+
+        if (segment := segment_of(self.session.state, structure)) is None:
+            self.session.edit(self.title, change)
+            self._activate_segment()
+        else:
+            self._activate_segment()
+            edit_and_propagate(
+                self.session,
+                self.title,
+                change,
+                lambda draft, progress: add_mend(draft, segment.id, axis, index, progress),
+            )
+        self._clear()
+
+    def abandon(self) -> None:
+        self._place, self._is_wanted = None, False
+        self._clear()
+
+    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        if self._section is None or self._place != (axis, index):
+            return
+        for each in self._section.atlas:
+            yield Shape(each / self._section.pixel_mm + self._pulled, _ATLAS_COLOUR, "loop", dashed=True, width=1)
+        yield from (Shape(each + self._pulled, _COLOUR, "loop", width=2) for each in self.contours)
+
+    def _find_slice(self) -> None:
+        if not self._is_wanted or (fit := self.fits.known(self.session.state)) is None:
+            return
+        axis = self.session.active_axis
+        self._activate_segment()
+        self._start((axis, self.session.view.cursor[axis]))
+        if not self.contours:
+            self.session.move_cursor(centre_of(fit, self.structure_id))
+
+    def _follow_slice(self) -> None:
+        if self._place is not None and (index := self.session.view.cursor[self._place[0]]) != self._place[1]:
+            self._start((self._place[0], index))
+
+    def _start(self, place: tuple[int, int], nudge: Array | None = None) -> None:
+        self._clear()
+        if (fit := self.fits.known(self.session.state)) is None:
+            self._place = None
+            return
+        self._place, self._nudge = place, np.zeros(2) if nudge is None else nudge
+        self._section = section_at(fit, self.structure_id, *place, self._nudge)
+        self._animate()
+
+    def _animate(self) -> None:
+        if self._section is not None:
+            self._frames = self._section.settle(self.settings)
+            self.advance()
+            self.started.emit()
+
+    def _clear(self) -> None:
+        self._section, self._grabbed, self._pulled = None, None, np.zeros(2)
+        self.contours, self._frames = (), iter(())
+        self.redraw.emit()
+
+    def _activate_segment(self) -> None:
+        if (segment := segment_of(self.session.state, STRUCTURES[self.structure_id])) is not None:
+            self.session.set_view(active_segment=segment.id)
+
+    def _forget_fit(self) -> None:
+        self.abandon()
+        self.fits = FitCache()
