@@ -53,6 +53,9 @@ class Session:
         """The state is another: after an edit, undo, redo or opening. Compare parts by identity to see which."""
         self.view_changed: Event[set[str]] = Event()
         """With the names of the `View` fields that changed, or "radiological"."""
+        self.activated: Event[[]] = Event()
+        """Another segment is the active one."""
+        self.view_changed.connect(lambda names: self.activated.emit() if "active_segment" in names else None)
         self.rewinding: Event[[]] = Event()
         """An undo is about to happen, which a running job must not write over."""
         self.noticed: Event[Notice] = Event()

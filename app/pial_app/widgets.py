@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from PyQt5.QtCore import QSettings, QSignalBlocker, Qt
 from PyQt5.QtGui import QColor, QIcon, QPixmap
@@ -32,7 +32,7 @@ from PyQt5.QtWidgets import (
 
 from pial_app.theme import icon
 
-Part = QWidget | QLayout | None
+Part: TypeAlias = QWidget | QLayout | None
 """None is stretchable space."""
 
 

@@ -155,7 +155,7 @@ def _write_extras(inputs: TissueInput, job: Job, found: Segmentation, warnings: 
 
 
 def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warnings: list[str]) -> None:
-    gain = found.classification.gain or (found.head and found.head.classification.gain)
+    gain = found.classification.gain or (found.head.classification.gain if found.head else None)
     if gain is None:
         warnings.append("this method estimates no gain field, so the field is saved as 1 and the scan as it is")
     values = np.ones(scan.shape, np.float32) if gain is None else gain.full()

@@ -38,7 +38,7 @@ class Source:
     def to_file_order(self, data: Array) -> Array:
         """A view of RAS-ordered `data` with the file's axis order and directions."""
         in_order = data.transpose(*self.axes, *range(3, data.ndim))
-        return np.flip(in_order, [axis for axis in range(3) if self.flipped[axis]])
+        return np.flip(in_order, tuple(axis for axis in range(3) if self.flipped[axis]))
 
     def file_slice(self, axis: int, index: int, count: int) -> int:
         """The file's own index of slice `index` among the `count` across `axis`."""
@@ -115,12 +115,12 @@ def plane_axes(axis: int) -> tuple[int, int]:
 
 def bounding_box(mask: Array, margin: int | tuple[int, ...] = 0) -> Box | None:
     """The slices round the non-zero voxels of a 3D array, widened by `margin` voxels; None if there are none."""
-    across_x = mask.any(axis=0)
+    across_x = np.asarray(mask.any(axis=0))
     if not across_x.any():
         return None
     filled = (mask.any(axis=(1, 2)), across_x.any(axis=1), across_x.any(axis=0))
     box = []
     for present, extra in zip(filled, np.broadcast_to(margin, 3).tolist(), strict=True):
         indices = np.flatnonzero(present)
-        box.append(slice(max(int(indices[0]) - extra, 0), min(int(indices[-1]) + 1 + extra, len(present))))
+        box.append(slice(max(int(indices[0]) - extra, 0), min(int(indices[-1]) + 1 + extra, present.size)))
     return tuple(box)

@@ -1,4 +1,4 @@
-"""Makes the pictures of the README, docs/first-segmentation.md and docs/mending.md by using the window on the sample."""
+"""Makes the pictures of the README, first-segmentation.md and mending.md, by using the window on the sample."""
 
 import sys
 from pathlib import Path

@@ -83,7 +83,8 @@ def test_contours_are_redrawn_added_and_deleted(driver):
         return np.count_nonzero(driver.state.plane(BRAIN, AXIAL, 2) ^ expected)
 
     driver.drag(AXIAL, np.linspace((50.5, 4), (50.5, 66), 40))
-    assert differs_from(disc := disc & (x <= 50)) < 25
+    disc &= x <= 50
+    assert differs_from(disc) < 25
     driver.drag(AXIAL, circle((70, 70), 6))
     driver.drag(AXIAL, circle((28, 35), 7))
     assert differs_from((disc | speck) & ~hole) < 55

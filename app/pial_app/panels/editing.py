@@ -59,7 +59,7 @@ class EditingPanel(QWidget):
             )
         )
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._refresh())
+        session.activated.connect(self._refresh)
 
     def toggle_lock(self) -> None:
         segment_id, axis = self._session.active.id, self._session.active_axis
@@ -69,10 +69,13 @@ class EditingPanel(QWidget):
     def _operate(self, name: str) -> None:
         segment_id, mm, axis = self._session.active.id, self.size_field.value(), self.axis.value
         before = self._session.state
+
+        def tell_if_unchanged() -> None:
+            if self._session.state is before:
+                self._session.notify(f"“{name}” found nothing to change.")
+
         self._session.run(
-            name,
-            lambda state, progress: operate(state, segment_id, name, mm, axis, progress),
-            lambda: self._session.state is before and self._session.notify(f"“{name}” found nothing to change."),
+            name, lambda state, progress: operate(state, segment_id, name, mm, axis, progress), tell_if_unchanged
         )
 
     def _forget(self) -> None:

@@ -63,7 +63,7 @@ class OptionsBar(QFrame):
         self.setLayout(layout)
         toolbox.changed.connect(self._refresh)
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._refresh())
+        session.activated.connect(self._refresh)
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():

@@ -46,7 +46,7 @@ class ReviewPanel(QWidget):
         self.setLayout(column(self.status, self.list, row(self._next, self.suggest_button), margin=8))
         session.opened.connect(lambda: self._show(None))
         session.changed.connect(self._on_change)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._on_change())
+        session.activated.connect(self._on_change)
 
     @property
     def is_waiting(self) -> bool:

@@ -58,7 +58,7 @@ class SegmentsPanel(QWidget):
             )
         )
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._show_active())
+        session.activated.connect(self._show_active)
 
     def add(self) -> None:
         if self._session.edit("Add a segment", lambda state: add_segment(state, in_3d=True)):

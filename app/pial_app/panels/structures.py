@@ -42,10 +42,11 @@ class StructuresPanel(QWidget):
         self.cards = Cards(self.atlas, self.outline, self.propagate, self.measure)
         self.setLayout(column(self.find_button, self.cards, None, margin=8, spacing=8))
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._refresh())
+        session.activated.connect(self._refresh)
 
     def find_all(self) -> None:
-        session, fits, notes = self._session, self._toolbox.tool(ElasticTool).fits, []
+        session, fits = self._session, self._toolbox.tool(ElasticTool).fits
+        notes: list[str] = []
 
         def work(state: State, progress: Progress) -> Edit:
             edit, notes[:] = structures.find_all(state, fits, progress)

@@ -36,10 +36,10 @@ class AtlasControls(QWidget):
             column(form({"Structure": self.choice, "Tension δ": delta, "Edges γ₀": gamma}), self.accept_button)
         )
         self._take_settings()
-        self._timer = QTimer(self, interval=_FRAME_MS, timeout=lambda: self._tool.advance() or self._timer.stop())
+        self._timer = QTimer(self, interval=_FRAME_MS, timeout=self._advance)
         self._tool.started.connect(self._timer.start)
         self._tool.redraw.connect(lambda: self.accept_button.setEnabled(self._tool.is_drawing))
-        toolbox.changed.connect(lambda: toolbox.current is self._tool and self._tool.show())
+        toolbox.changed.connect(lambda: self._tool.show() if toolbox.current is self._tool else None)
 
     @property
     def is_settled(self) -> bool:
@@ -47,6 +47,10 @@ class AtlasControls(QWidget):
 
     def show_outline(self) -> None:
         self._toolbox.select(ElasticTool)
+
+    def _advance(self) -> None:
+        if not self._tool.advance():
+            self._timer.stop()
 
     def _slider(self, value: float, tip: str) -> QSlider:
         slider = QSlider(

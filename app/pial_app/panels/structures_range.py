@@ -35,7 +35,7 @@ class RangeFields(QWidget):
         self._fields = boxed(row(first, label("to", "muted"), last))
         self.setLayout(column(self.limited, self._fields))
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._refresh())
+        session.activated.connect(self._refresh)
 
     def _axis(self) -> int | None:
         active = self._session.active

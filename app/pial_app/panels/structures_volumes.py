@@ -73,7 +73,7 @@ class Volumes(QWidget):
         self._show(self._measured)
         session.opened.connect(lambda: self._show(_Measured([], [], [])))
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: "active_segment" in names and self._follow_active())
+        session.activated.connect(self._follow_active)
 
     def showEvent(self, _event: object) -> None:
         self._follow_active()

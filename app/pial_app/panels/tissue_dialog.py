@@ -43,7 +43,9 @@ class TissueDialog(QDialog):
         super().__init__(parent, windowTitle="Classes and channels")
         self._session, self._jobs, self._toolbox, self._fields = session, jobs, toolbox, Fields(session)
         self._plotted: object = None
-        self.preset = Choice({}, "A ready-made list of classes", lambda name: name and self._set_classes(PRESETS[name]))
+        self.preset = Choice(
+            {}, "A ready-made list of classes", lambda name: self._set_classes(PRESETS[name]) if name else None
+        )
         self.classes, self.channels = QListWidget(), QListWidget(maximumHeight=70)
         self.classes.currentRowChanged.connect(lambda _: self._show_chosen())
         self.classes.itemChanged.connect(lambda item: self._change(name=item.text().strip() or self._chosen.name))
@@ -119,8 +121,8 @@ class TissueDialog(QDialog):
         self._set_classes(tuple(replace(each, **values) if each is self._chosen else each for each in self._listed))
 
     def _add_class(self) -> None:
-        used = (*self._listed, *self._session.state.training)
-        value = max(_FIRST_OWN_VALUE, *(each.value + 1 for each in used))
+        used = [each.value for each in self._listed] + [each.value for each in self._session.state.training]
+        value = max(_FIRST_OWN_VALUE, *(each + 1 for each in used))
         self._set_classes(
             (*self._listed, TissueClass(value, "New class", OTHER, _NEW_COLOURS[value % len(_NEW_COLOURS)]))
         )

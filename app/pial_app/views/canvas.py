@@ -16,7 +16,7 @@ from pial_app.tools.tool import Pointer
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.items import ShapesItem, SliceItem
 
-_ENDS = ("LR", "PA", "IS")
+_ENDS = (("L", "R"), ("P", "A"), ("I", "S"))
 """The letters at the low and the high end of each array axis."""
 _WHEEL_NOTCH = 120
 _ZOOM_PER_PIXEL = 1.008
@@ -46,7 +46,7 @@ class Canvas(pg.GraphicsView):
         self.picture, self.shapes = SliceItem(), ShapesItem((theme.AXIS_COLOURS[across], theme.AXIS_COLOURS[up]))
         for item in (self.picture, self.shapes):
             self.box.addItem(item, ignoreBounds=True)
-        self.box.sigResized.connect(lambda: self._fitted and self.fit())
+        self.box.sigResized.connect(lambda: self.fit() if self._fitted else None)
         self.setViewportUpdateMode(self.FullViewportUpdate)
         self.setAcceptDrops(False)
         self.setFocusPolicy(Qt.ClickFocus)

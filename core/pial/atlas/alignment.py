@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize
 
 from pial.atlas import space
 from pial.atlas.likelihood import log_likelihood
@@ -80,8 +81,6 @@ class Warp:
 
 
 def _minimise(cost: Callable[[Array], tuple[float, Array]], start: Array, steps: int, progress: Progress) -> Array:
-    from scipy import optimize
-
     def checked(flat: Array) -> tuple[float, Array]:
         progress.check()
         value, gradient = cost(flat.astype(np.float32))

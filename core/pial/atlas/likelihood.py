@@ -55,7 +55,8 @@ def _corners(classes: Array, points: Array) -> tuple[Array, Array]:
 
 def _interpolate(corners: Array, shares: Array) -> tuple[Array, Array]:
     """Trilinear interpolation between eight corner values, and its gradient per voxel."""
-    values, slopes = corners.reshape(2, 2, 2, -1), []
+    values = corners.reshape(2, 2, 2, -1)
+    slopes: list[Array] = []
     for share in shares:
         slopes = [low + share * (high - low) for low, high in slopes]
         slopes.append(values[1] - values[0])

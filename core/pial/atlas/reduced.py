@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pial.atlas.space import transform
+from pial.progress import SILENT, Progress
 from pial.tissue.intensities import find_scaling
 from pial.volume import Array, Mask, Volume
 
@@ -43,12 +44,15 @@ class Reduced:
         return replace(self, values=total)
 
 
-def reduce_scan(scan: Volume, brain: Mask | None = None, exclude: Mask | None = None) -> Reduced:
+def reduce_scan(
+    scan: Volume, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
+) -> Reduced:
     """Average blocks of voxels. Outside `brain` the scan counts as black, and inside `exclude` as unknown."""
     scaling = find_scaling(scan.data, brain)
     factors = [min(max(int(_VOXEL_MM / step + 0.3), 1), n) for step, n in zip(scan.spacing, scan.shape, strict=True)]
     planes = []
     for start in range(0, scan.shape[0] - factors[0] + 1, factors[0]):
+        progress.check()
         slab = slice(start, start + factors[0])
         values = scaling.apply(scan.data[slab])
         if brain is not None:

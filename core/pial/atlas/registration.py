@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from pial.atlas import maps, search, space
@@ -50,7 +51,7 @@ def register_atlas(
     If `brain` is given, nothing outside it is looked at. Voxels in `exclude` play no part.
     """
     progress.report(0, "Finding the head")
-    atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude)
+    atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude, progress)
     # The matrices are small, and BLAS's threads would only spin against ours.
     with threadpool_limits(1, "blas"):
         pose, score = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
@@ -109,6 +110,7 @@ def _distinct(poses: list[Array]) -> list[Array]:
 def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Array, float]:
     """The affine of highest likelihood near `pose`, and its agreement with the scan."""
     for classes in (atlas.coarse_classes, atlas.coarse_classes, atlas.classes):
+        progress.check()
         samples = _Samples.of(atlas, image, pose, _AFFINE_STEP_MM)
         if len(samples.values) < _FEWEST_POINTS:
             return pose, 0.0
@@ -127,8 +129,6 @@ def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) ->
     Any round object matches the outline of a head, and a hollow one its ventricles, but only a brain matches this.
     It is measured before the warp, which can make something of anything.
     """
-    from scipy import ndimage
-
     inside = space.sample(atlas.brain, points) > 0.9 * maps.CERTAIN
     if np.count_nonzero(inside) < _FEWEST_POINTS / 4:
         return 0.0

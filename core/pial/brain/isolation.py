@@ -65,7 +65,7 @@ def make_solid(estimate: Mask, spacing: Spacing, deep: Mask | None, progress: Pr
         closed |= deep
     else:
         # Wide ventricles, or ones cut by the field of view, are open in 3D but enclosed in most planes.
-        closed = sum(fill_slices(closed, axis).view(np.uint8) for axis in range(3)) >= np.uint8(2)
+        closed = np.asarray(sum(fill_slices(closed, axis).view(np.uint8) for axis in range(3))) >= 2
     progress.check()
     whole = largest_component(closed)
     progress.check()

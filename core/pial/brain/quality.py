@@ -144,14 +144,13 @@ def _contents(survey: Survey, head: Head) -> Verdicts:
     # With no atlas to vouch for it, a brain still has grey matter outside and white within.
     inner = erode(survey.mask, survey.spacing, 6.0)
     shares = [_white_share(kinds[band]) for band in (survey.mask & ~inner, inner)]
-    check_quality.shares = shares
     if not (shares[0] + 0.1 < shares[1] and 0.25 < shares[1] < 0.85):
         yield CHECK, Finding("The mask does not hold white matter wrapped in grey, as a brain does.")
 
 
 def _white_share(kinds: np.ndarray) -> float:
     white = np.count_nonzero(kinds == WHITE)
-    return white / max(white + np.count_nonzero(kinds == GREY), 1)
+    return white / max(int(white + np.count_nonzero(kinds == GREY)), 1)
 
 
 def _jumps(scan: Volume, mask: Mask) -> Verdicts:

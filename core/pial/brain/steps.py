@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pial.atlas import lookup, maps
 from pial.atlas.model import NO_FIT, AtlasFit
-from pial.atlas.registration import register_atlas
 from pial.brain.background import darken_background
 from pial.brain.bounds import near_pure_core, within_atlas
 from pial.brain.isolation import Ground, make_solid, run_recipe
@@ -27,6 +27,8 @@ def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress =
     """None only if the settings turn the atlas off. A fit that failed is returned, untrusted, for the quality check."""
     if not settings.use_atlas:
         return None
+    from pial.atlas.registration import register_atlas
+
     return register_atlas(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress) or NO_FIT
 
 
@@ -147,7 +149,8 @@ def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: 
             near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress),
             lesion,
         )
-    brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
+    with threadpool_limits(1, "blas"):
+        brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
     progress.report(0.7)
     return box, Ground(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
 

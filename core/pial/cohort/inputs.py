@@ -26,7 +26,8 @@ def gather_scans(
     if missing := [each for each in inputs if not os.path.lexists(each)]:
         raise PialError(f"{missing[0]}: no such file or folder")
     holders = [each for each in inputs if each.is_dir() or suffix_of(each, ARCHIVE_SUFFIXES)]
-    found, warnings = list(_named_files(sorted({*inputs} - {*holders}), progress)), []
+    found = list(_named_files(sorted({*inputs} - {*holders}), progress))
+    warnings: list[str] = []
     for holder in holders:
         within = _scans_in(holder, patterns, warnings, progress)
         found += within

@@ -77,7 +77,7 @@ class Block:
 
     def likeness(self, step: int, region: Mask) -> float:
         """The share of a region of the block whose intensity is like the structure's."""
-        return np.count_nonzero(region & (self.evidence[step] > 0)) / max(np.count_nonzero(region), 1)
+        return np.count_nonzero(region & (self.evidence[step] > 0)) / max(int(np.count_nonzero(region)), 1)
 
     def has_room_for(self, region: Mask) -> bool:
         """Whether most of the margin is left round a region of a whole slice."""

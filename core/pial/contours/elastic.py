@@ -42,7 +42,10 @@ def align(atlas: Array, edges: Array, most_turn: float = np.pi / 4, most_scale: 
     )
     limits = np.array([np.log(most_scale), most_turn])
     votes, _ = np.histogramdd(
-        np.column_stack([shifts.real, shifts.imag]), 2 * _BINS - 1, np.outer(2 * limits, [-1, 1]), weights=weights
+        np.column_stack([shifts.real, shifts.imag]),
+        2 * _BINS - 1,
+        [(-2 * each, 2 * each) for each in limits],
+        weights=weights,
     )
     inner = slice(_BINS // 2, _BINS // 2 + _BINS)
     votes = ndimage.gaussian_filter(votes, _BLUR_BINS)[inner, inner]

@@ -86,7 +86,7 @@ class Stack:
 
 def disagreement_of(one: Mask, other: Mask) -> float:
     """One minus the Dice overlap; 0 if both are empty."""
-    return np.count_nonzero(one != other) / max(np.count_nonzero(one) + np.count_nonzero(other), 1)
+    return np.count_nonzero(one != other) / max(int(np.count_nonzero(one) + np.count_nonzero(other)), 1)
 
 
 def _checked_seeds(seeds: Sequence[Seed], axis: int, count: int, shape: tuple[int, int]) -> list[Seed]:

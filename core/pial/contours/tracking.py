@@ -69,10 +69,10 @@ class _Tracker:
         # All the outlines teach, also those beyond the span, so that a span comes out as it does in a whole run.
         taught = [seed for seed in seeds if seed.mask.any()]
         masks = np.array([seed.mask for seed in taught], bool)
-        box = (slice(None), *box_around(masks.any(axis=0), stack.spacing))
+        box = (slice(None), *box_around(np.asarray(masks.any(axis=0)), stack.spacing))
         outlined = np.array([np.moveaxis(scan.data, stack.axis, 0)[seed.index] for seed in taught])[box]
         self.scaling = find_scaling(outlined)
-        self.appearance = Appearance.learn(self.scaling.apply(outlined), masks[box], stack.spacing[1:])
+        self.appearance = Appearance.learn(list(self.scaling.apply(outlined)), list(masks[box]), stack.spacing[1:])
         self.areas = masks.sum(axis=(1, 2))
 
     def run(self) -> tuple[Mask, Array]:

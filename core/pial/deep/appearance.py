@@ -12,7 +12,6 @@ from pial.deep import maps
 from pial.volume import Array
 
 _ROUNDS = 6
-FIX, POWER, CONF = 1, 1.0, np.eye(8)
 _TAIL = 6.0
 """The degrees of freedom of each class's Student's t, so that a vessel or a lesion decides little."""
 _NARROWEST = 0.015
@@ -33,7 +32,7 @@ class Appearance:
 
     def evidence(self, corrected: Array) -> Array:
         """Each class's likelihood, shape (n, 8), scaled to sum to 1 at each point."""
-        densities = ((self._pure(corrected) + self._mixed(corrected)) @ CONF.T) ** POWER
+        densities = self._pure(corrected) + self._mixed(corrected)
         return (densities / densities.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def _pure(self, corrected: Array) -> Array:
@@ -62,8 +61,8 @@ def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Arr
         widths = np.sqrt((trusted * offsets**2).sum(axis=0) / weights.sum(axis=0))
         widths[maps.FLUID] = widths[maps.CORTEX]
         centres = corrected @ trusted / trusted.sum(axis=0)
-        if FIX:
-            centres[0] = look.centres[0]
+        # Left free, fluid drifts into the partial voxels round narrow ventricles.
+        centres[maps.FLUID] = look.centres[maps.FLUID]
         look = Appearance(
             centres,
             np.maximum(widths, _NARROWEST),

@@ -68,7 +68,7 @@ def fit_deep_atlas(
     """Learn the classes' intensities and bend the atlas to them, in turn."""
     atlas = maps.load_deep_atlas()
     voxels = from_atlas(head_fit, space.node_points(atlas.sampled))
-    in_view = ((voxels >= 0) & (voxels <= np.subtract(scan.shape, 1))).all(axis=1)
+    in_view = np.asarray(((voxels >= 0) & (voxels <= np.subtract(scan.shape, 1))).all(axis=1))
     box = tuple(slice(int(each.min()), int(each.max()) + 1) for each in voxels[in_view].T)
     if exclude is not None:
         in_view[in_view] = ~exclude[tuple(np.rint(voxels[in_view]).astype(int).T)]

@@ -50,7 +50,7 @@ class DeepAtlas:
     def centre_of(self, structure_id: int) -> Array:
         """Of the structure's likeliest nodes, the one nearest to their centroid, as a point of shape (3, 1)."""
         columns = [place for place, (pair, _) in enumerate(PARTS) if structure_id in pair]
-        likely = sum(self.parts[::3, ::3, ::3, each].astype(np.uint16) for each in columns) > 0.7 * CERTAIN
+        likely = self.parts[::3, ::3, ::3][..., columns].sum(axis=3) > 0.7 * CERTAIN
         points = space.node_points(likely)
         points = points[:, (points[0] > 0) == PARTS[columns[0]][0].index(structure_id)]
         return points[:, [np.linalg.norm(points - points.mean(axis=1, keepdims=True), axis=0).argmin()]]

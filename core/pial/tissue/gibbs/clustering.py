@@ -67,8 +67,8 @@ class _Field:
         self, image: Array, region: Mask, fitted: Mask, spacing: Sequence[float], settings: GibbsSettings
     ) -> None:
         rimmed = padded(region)
-        x, y, z = (axis % 2 == 0 for axis in np.indices(rimmed.shape, sparse=True))
-        black = x ^ y ^ z
+        x, y, z = np.ix_(*(np.arange(size) for size in rimmed.shape))
+        black = (x % 2 == 0) ^ (y % 2 == 0) ^ (z % 2 == 0)
         colours = [np.flatnonzero(rimmed & black), np.flatnonzero(rimmed & ~black)]
         self.voxels, self.split = np.concatenate(colours), colours[0].size
         self.settings = settings

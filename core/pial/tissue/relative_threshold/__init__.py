@@ -20,7 +20,7 @@ def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress =
     require_t1(brain.contrast)
     relative = RelativeImage(brain.image, brain.fitted, brain.fitted, brain.spacing, progress.part(0, 0.4))
     for thresholds in relative.search(progress.part(0.4, 0.7)):
-        progress.preview(lambda now=thresholds: brain.classification(relative.labels(now)))
+        progress.preview(lambda: brain.classification(relative.labels(thresholds)))  # noqa: B023 (called at once)
     labels = relative.labels(thresholds)
     progress.report(0.8)
     white = largest_component((labels == WHITE) | relative.white_ridges(labels, thresholds)[0])

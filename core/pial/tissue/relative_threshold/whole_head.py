@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,9 +41,9 @@ def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progr
     thresholding = progress.part(0.1, 0.3, "Searching the thresholds")
     relative = RelativeImage(head.image, head.mask & ~head.excluded, searched, head.spacing, thresholding.part(0, 0.6))
     for thresholds in relative.search(thresholding.part(0.6, 1)):
-        progress.preview(lambda now=thresholds: head.classification(relative.labels(now), classes))
+        progress.preview(lambda: head.classification(relative.labels(thresholds), classes))  # noqa: B023 (called at once)
     for labels in strip(relative, thresholds, searched, head.excluded, progress.part(0.3, 0.8, "Isolating the brain")):
-        progress.preview(lambda now=labels: head.classification(now, classes))
+        progress.preview(partial(head.classification, labels, classes))
     if not (labels >= GREY).any():
         raise PialError(_NO_BRAIN)
     # A stripped or small brain leaves too little core to show the contrast.
