@@ -21,15 +21,11 @@ from pial.tissue.methods import classify
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueInput, TissueSettings
 from pial.tissue.relative_threshold.whole_head import HINDBRAIN
 from pial.volume import Array, Volume
+from references import kinds_of
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("PIAL_DATA", ROOT.parent / "shared" / "data"))
 NAMES = {WHITE: "white", GREY: "grey", CSF: "CSF"}
-FREESURFER_IDS = {
-    CSF: [4, 5, 14, 15, 24, 43, 44, 72],
-    GREY: [3, 42, 8, 47, 11, 50, 12, 51, 17, 53, 18, 54, 26, 58],
-    WHITE: [2, 41, 7, 46, 77, 251, 252, 253, 254, 255],
-}
 HINDBRAIN_IDS = [7, 8, 16, 46, 47]
 
 
@@ -41,10 +37,6 @@ def case(name: str) -> tuple[Volume, Array]:
 
 def cases(folder: str) -> Iterator[str]:
     return (f"{folder}/{each.name}" for each in sorted((DATA / folder).iterdir()))
-
-
-def kinds_of(ids: Array) -> Array:
-    return np.select([np.isin(ids, each) for each in FREESURFER_IDS.values()], list(FREESURFER_IDS)).astype(np.uint8)
 
 
 def brainweb(noise_pct: float, field_pct: float, noise_slope: float = 0.0) -> TissueInput:

@@ -18,7 +18,7 @@ class SceneDriver:
         self.pane, self.panel = driver.window.views.scene, driver.window.planning
         self.canvas = self.pane.canvas
         driver.show(state)
-        driver.window.work_tabs.setCurrentIndex(2)
+        driver.window.show_panel(self.panel)
         self.look_from("Anterior", wait=False)
 
     def look_from(self, side, wait=True):

@@ -81,9 +81,15 @@ class Window(QMainWindow):
 
     def start_mending(self) -> None:
         self.toolbox.select(MendTool)
-        self.work_tabs.setCurrentIndex(1)
-        self.check_tabs.setCurrentIndex(0)
+        self.show_panel(self.editing)
+        self.show_panel(self.review)
         self.review.next_doubt()
+
+    def show_panel(self, panel: QWidget) -> None:
+        for tabs in (self.work_tabs, self.check_tabs):
+            for index in range(tabs.count()):
+                if tabs.widget(index).isAncestorOf(panel):
+                    tabs.setCurrentIndex(index)
 
     def ask_file(self) -> None:
         if (path := ask_open_path(self, "Open a scan or study", OPEN_FILTER)) is not None:

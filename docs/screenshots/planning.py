@@ -90,7 +90,7 @@ def main() -> None:
     driver.show(update_segment(state, BRAIN, opacity_3d=0.25), "ch2.nii.gz")
     adjust_scene(session, camera=CAMERA)
     session.move_cursor(state.scan.to_voxel(LESION_AT))
-    driver.window.work_tabs.setCurrentIndex(2)
+    driver.window.show_panel(driver.window.planning)
     driver.settle_3d()
     driver.screenshot(IMAGES / "planning-window.png")
     photograph((1400, 1000), marked=True).save(IMAGES / "planning-lesion.jpg", quality=92, subsampling=0)

@@ -44,7 +44,7 @@ def xdotool(words):
     subprocess.run(["xdotool", *words.split()], check=True)
 
 
-def test_outline_propagate_and_see_the_brain(driver, segmented_state, tmp_path):
+def test_outline_propagate_and_see_the_brain(driver, tmp_path):
     window, previews, followed = driver.window, [], set()
     window.jobs.previewed.connect(lambda batch: previews.extend(batch or ()))
     window.jobs.previewed.connect(lambda batch: batch and followed.add(driver.canvas(AXIAL).index))
@@ -68,7 +68,13 @@ def test_outline_propagate_and_see_the_brain(driver, segmented_state, tmp_path):
     driver.settle()
 
     mask, frames = driver.state.mask(BRAIN), [each for each in previews if isinstance(each, ContourFrame)]
-    assert dice(mask[::2, ::2, ::2], segmented_state.mask(BRAIN)) > 0.96
+    assert dice(mask, isolated) > 0.98 and 1550 < mask.sum() / 1000 < 1850
+    for side in (-1, 1):
+        temporal_pole, eye = (
+            np.rint(driver.state.scan.to_voxel(each)).astype(int)
+            for each in ((38 * side, 12, -34), (34 * side, 58, -38))
+        )
+        assert mask[tuple(temporal_pole)] and not mask[tuple(eye)]
     assert {each.index for each in frames if each.filled is not None} >= set(
         np.flatnonzero(mask.any(axis=(0, 1))).tolist()
     )

@@ -94,7 +94,7 @@ def test_polygon_fill_and_island(blank):
 
     blank.key(Qt.Key_3)
     blank.outline(AXIAL, 20, circle((25, 25), 15))
-    blank.window.work_tabs.setCurrentIndex(1)
+    blank.window.show_panel(blank.window.editing)
     blank.press(blank.window.editing.buttons["Fill between slices"])
     blank.settle()
     assert np.flatnonzero(mask(blank)[25, 25]).tolist() == list(range(15, 21))

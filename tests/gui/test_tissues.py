@@ -17,7 +17,7 @@ def test_two_methods_and_a_reference_are_compared(driver, segmented_state, tmp_p
     driver.window.brain.method.choose("gibbs")
     classify(driver)
     compare = driver.window.compare
-    driver.window.check_tabs.setCurrentIndex(1)
+    driver.window.show_panel(driver.window.compare)
     assert [compare.spread.item(row, 0).text() for row in range(3)] == [
         "EM with a gain field",
         "Gibbs adaptive clustering",

@@ -80,8 +80,7 @@ def test_only_an_edited_segment_counts_as_changed():
 
 
 @pytest.mark.parametrize(("side", "sign"), [("left", -1), ("right", 1)])
-def test_either_hemisphere_can_be_shown_alone(side, sign, monkeypatch):
-    monkeypatch.setattr("pial.brain.hemispheres.register_atlas", lambda *_, **__: None)
+def test_either_hemisphere_can_be_shown_alone(side, sign):
     state, view = ball_study(), SceneView(hemisphere=side)
     brain, lesion = bodies(state, view, {each.key: build_part(state, each) for each in shown_parts(state, view)})
     assert brain.solid.contains([(sign * BRAIN_MM / 2, 0, 0), (-sign * BRAIN_MM / 2, 0, 0)]).tolist() == [True, False]

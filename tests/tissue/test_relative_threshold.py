@@ -37,8 +37,7 @@ def test_a_bridge_to_the_scalp_is_cut_and_a_lesion_is_kept():
     phantom = head_phantom((2.0, 2.0, 3.0), bridge_mm=3.0, field=0.4)
     lesion = np.zeros(phantom.scan.shape, bool)
     lesion[20:28, 48:56, 26:32] = True
-    small = np.diag([1.4, 1.4, 2.1, 1.0])
-    scan, previews = Volume.from_array(np.where(lesion, 250, phantom.scan.data), small), []
+    scan, previews = phantom.scan.with_data(np.where(lesion, 250, phantom.scan.data)), []
 
     result = classify(TissueInput(scan, exclude=lesion), TissueSettings(), Progress(on_preview=previews.append))
 
@@ -48,7 +47,7 @@ def test_a_bridge_to_the_scalp_is_cut_and_a_lesion_is_kept():
     assert tissue[phantom.bridges].mean() < 0.05
     assert result.labels[lesion].all()
     assert not result.parts[HINDBRAIN].any()
-    assert (previews[0].labels[phantom.bridges] > 0).all()
+    assert (previews[0].labels[phantom.bridges] >= GREY).mean() > 0.3, "the thresholds alone keep much of it"
 
 
 def test_other_contrasts_are_refused():

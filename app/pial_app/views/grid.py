@@ -23,7 +23,7 @@ class ViewGrid(QWidget):
         self.scene = ScenePane(session, jobs)
         self.maximised: QWidget | None = None
         sagittal, coronal, axial = self.slices
-        self._panes: tuple[QWidget, ...] = (axial, sagittal, self.scene, coronal)  # as in ITK-SNAP
+        self._panes: list[QWidget] = [axial, sagittal, self.scene, coronal]  # as in ITK-SNAP
         self._layout = QGridLayout(self, spacing=3)
         self._layout.setContentsMargins(0, 0, 0, 0)
         for place, pane in enumerate(self._panes):

@@ -12,7 +12,6 @@ from pial.volume import Array
 
 BETA_MIN, BETA_MAX = 1 / 8192, 100.0
 
-_COOLING = 1.5
 _STEPS = 8
 _SETTLED_MM = 0.02
 _BINS = 41
@@ -25,6 +24,8 @@ class ElasticSettings:
     """δ: how hard neighbouring points pull on each other. It smooths the contour, and in the end shrinks it."""
     gamma: float = 1.0
     """γ₀: how hard the image's edge points pull, against a pull of 1 towards the atlas."""
+    cooling: float = 1.5
+    """The factor by which β rises from one temperature to the next."""
 
 
 def align(atlas: Array, edges: Array, most_turn: float = np.pi / 4, most_scale: float = 2.0) -> Array:
@@ -83,7 +84,7 @@ def anneal(atlas: Array, edges: Array, settings: ElasticSettings, reach_mm: floa
     first = np.clip(1 / (max(settings.gamma, BETA_MIN) * reach_mm**2), BETA_MIN, BETA_MAX)
     points = atlas
     yield points
-    for beta in np.geomspace(first, BETA_MAX, int(np.log(BETA_MAX / first) / np.log(_COOLING)) + 1):
+    for beta in np.geomspace(first, BETA_MAX, int(np.log(BETA_MAX / first) / np.log(settings.cooling)) + 1):
         gamma = settings.gamma * (1 - BETA_MIN / beta)
         for _ in range(_STEPS):
             _, gradient, claimed = free_energy(points, atlas, edges, settings.delta, gamma, beta)

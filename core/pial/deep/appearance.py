@@ -30,9 +30,15 @@ class Appearance:
     def corrected(self, values: Array, points: Array) -> Array:
         return values * np.exp(-self.field @ _field_terms(points))
 
-    def evidence(self, corrected: Array) -> Array:
-        """Each class's likelihood, shape (n, 8), scaled to sum to 1 at each point."""
+    def evidence(self, corrected: Array, doubt: float) -> Array:
+        """Each class's likelihood, shape (n, 8), scaled to sum to 1 at each point.
+
+        `doubt` is the chance that one tissue looks like any other. Without it the thalamus spreads over the internal
+        capsule, which is darker than other white matter.
+        """
         densities = self._pure(corrected) + self._mixed(corrected)
+        tissues = densities[:, maps.FLUID + 1 :]
+        tissues += doubt * (tissues.mean(axis=1, keepdims=True) - tissues)
         return (densities / densities.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def _pure(self, corrected: Array) -> Array:

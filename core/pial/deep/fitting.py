@@ -21,12 +21,14 @@ from pial.threads import chunks
 from pial.tissue.intensities import clean_intensities
 from pial.volume import Array, Box, Mask, Volume
 
-WAVELENGTH_MM, STIFFNESS = 14.0, 20.0
+WAVELENGTH_MM, STIFFNESS = 14.0, 300.0
+_DOUBT_IN_WARP, _DOUBT_IN_LABELS = 0.5, 0.25
 _ROUNDS, _STEPS = 2, 12
 _NODE_MM = 3.0
 _SMOOTH_MM = 0.5
 _CHUNK = 100_000
 _MEMBERSHIP = np.array([[pair is owner for pair in catalogue.PAIRS] for owner, _ in maps.PARTS], np.float32)
+_VENTRICLE_FLUID = maps.PARTS.index((catalogue.VENTRICLE, maps.FLUID))
 _PART_CLASSES = [kind for _, kind in maps.PARTS]
 
 
@@ -56,7 +58,7 @@ class DeepFit:
         near = space.sample(atlas.possible, points) > 0
         voxels, points = voxels[near], points[:, near]
         values = self.image[tuple((voxels - [side.start for side in self.box]).T)]
-        evidence = self.appearance.evidence(self.appearance.corrected(values, points))
+        evidence = self.appearance.evidence(self.appearance.corrected(values, points), _DOUBT_IN_LABELS)
         total = ((class_priors(atlas.classes, points) + FLOOR / 8) * evidence).sum(axis=1, keepdims=True)
         parts = class_priors(atlas.parts, points)
         return voxels, points[0] > 0, parts @ _MEMBERSHIP, (parts * evidence[:, _PART_CLASSES] / total) @ _MEMBERSHIP
@@ -80,11 +82,11 @@ def fit_deep_atlas(
     for done in range(rounds + 1):
         progress.report(done / (rounds + 1))
         points = warp.moved(chosen)
-        look = learn_appearance(
-            values, points, class_priors(atlas.classes, points), class_priors(atlas.parts, points)[:, 6]
-        )
+        ventricle = class_priors(atlas.parts, points)[:, _VENTRICLE_FLUID]
+        look = learn_appearance(values, points, class_priors(atlas.classes, points), ventricle)
         if done < rounds:
-            warp.fit(atlas.classes, chosen, look.evidence(look.corrected(values, points)), _STEPS, progress)
+            evidence = look.evidence(look.corrected(values, points), _DOUBT_IN_WARP)
+            warp.fit(atlas.classes, chosen, evidence, _STEPS, progress)
     return DeepFit(scan, box, image, followed_by(head_fit, warp), look)
 
 

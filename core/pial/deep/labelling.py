@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ STAGES = ("atlas", "intensity", "elastic")
 """What a label map rests on. Each stage builds on those before it."""
 
 ELASTIC = ElasticSettings(delta=1.0, gamma=4.0)
+# Nobody watches these hundreds of contours, and they start close enough to be cooled fast.
+_QUENCHED = replace(ELASTIC, cooling=4.0)
 _CONTOUR_SHARE = 0.5
 _LEAST_PIECE = 0.03
 
@@ -52,7 +55,7 @@ def _contour_votes(prior: Array, posterior: Array, spacing: Spacing, progress: P
     for done, place in enumerate(slices):
         progress.report(done / len(slices))
         section = Section.of(plane(prior, *place), plane(posterior, *place), np.take(spacing, plane_axes(place[0])))
-        (settled,) = deque(section.settle(ELASTIC), maxlen=1)
+        (settled,) = deque(section.settle(_QUENCHED), maxlen=1)
         on_slice = plane(votes, *place)
         on_slice += fill_contours(settled, on_slice.shape) / 3
     return votes

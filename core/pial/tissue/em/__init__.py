@@ -21,6 +21,7 @@ from pial.tissue.model import (
     OTHER,
     WHITE,
     Classification,
+    GainField,
     TissueClass,
     TissueInput,
     TissueSettings,
@@ -47,14 +48,15 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     contrast = resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing)
     settings = replace(settings, contrast=contrast, classes=_fitted_classes(classes, marks))
     brain = observed.brain
+    gains: tuple[GainField, ...] = ()
     if inputs.mask is None and inputs.prior is None:
-        brain = _grow_core(observed, settings, marks, progress)
+        brain, gains = _grow_core(observed, settings, marks, progress)
 
     def result(fit: Fit) -> Classification:
-        labels = label_head(observed, fit, other, progress) if other else label_brain(observed, fit, progress)
+        labels = label_head(observed, fit, other, progress) if other else label_brain(observed, fit, classes, progress)
         return Classification(labels, classes, fit.gains[0])
 
-    estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks)
+    estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks, first_gains=gains)
     for done in range(settings.iterations):
         progress.report(0.4 + 0.4 * done / settings.iterations)
         fit = estimator.step()
@@ -87,7 +89,9 @@ def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, Marks]) -
     return tuple(each for each in classes if each.kind != OTHER or each.value in marks)
 
 
-def _grow_core(observed: Observed, settings: TissueSettings, marks: dict[int, Marks], progress: Progress) -> Mask:
+def _grow_core(
+    observed: Observed, settings: TissueSettings, marks: dict[int, Marks], progress: Progress
+) -> tuple[Mask, tuple[GainField, ...]]:
     """Fit in the cranial core, and from there find the rest of the brain, where the gain must be known too."""
     estimator = Estimator(observed.scan, observed.samples(observed.brain), settings, marks)
     for _ in range(_CORE_ITERATIONS):
@@ -98,4 +102,4 @@ def _grow_core(observed: Observed, settings: TissueSettings, marks: dict[int, Ma
     solid = np.array([each.kind in (GREY, WHITE) for each in fit.classes])[nearest]
     means = fit.mixture.means[:, 0]
     solid &= (corrected > TOO_DARK * means.min()) & (corrected < TOO_BRIGHT * means.max())
-    return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing)
+    return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing), fit.gains

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from pial.morphology.balls import dilate
+from pial.tissue.contrast import unmyelinated
 from pial.tissue.em.fitting import Fit
 from pial.tissue.em.mixture import Mixture
 from pial.tissue.em.observed import Observed
-from pial.tissue.model import CSF, GREY, WHITE
+from pial.tissue.model import CSF, GREY, WHITE, TissueClass
 from pial.volume import Array
 
 _SURFACE_LEVEL = 0.25
@@ -20,7 +22,7 @@ _SURROUNDINGS_MM = 4.0
 _FLUID_SHARE, _PER_SURROUNDING, _PER_BLUR, _LEAST_SHARE = 0.69, 0.25, 0.35, 0.15
 _DARKER_VOXELS = 0.65
 _SURELY_GREY = 0.7
-_RIM_MM = 1.5
+_RIM_MM, _SKULL_BLEND_MM = 1.5, 3.0
 
 
 class Borders:
@@ -87,6 +89,14 @@ def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
             if (fit.classes[grey].kind, fit.classes[other].kind) == (GREY, kind):
                 return None if any(fit.mixture.densities[each].is_parzen for each in pair) else (grey, other)
     return None
+
+
+def dissolve_myelin_rim(labels: Array, observed: Observed, classes: Sequence[TissueClass]) -> None:
+    """A newborn's myelin lies deep. What looks like it at the mask's edge is CSF blended with the skull."""
+    immature, fluids = unmyelinated(classes), [each.value for each in classes if each.kind == CSF]
+    if immature and fluids:
+        myelinated = np.isin(labels, [each.value for each in classes if each.kind == WHITE and each not in immature])
+        labels[myelinated & dilate(~observed.region, observed.scan.spacing, _SKULL_BLEND_MM)] = fluids[0]
 
 
 def dissolve_white_rim(labels: Array, observed: Observed, fit: Fit) -> None:

@@ -56,6 +56,7 @@ class Estimator:
         settings: TissueSettings,
         marks: Mapping[int, Marks],
         known: Array | None = None,
+        first_gains: Sequence[GainField] = (),
     ) -> None:
         self._shape, self._samples, self._marks = scan.shape, samples, marks
         self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
@@ -71,10 +72,13 @@ class Estimator:
         self._flatness = samples.flatness()
         self._prior = prior_weights(classes, samples.prior) if samples.prior else np.float32(1)
         self._log_gain = np.zeros_like(samples.values)
-        self._gains: tuple[GainField, ...] = ()
+        self._gains = tuple(first_gains)
+        for channel, gain in enumerate(first_gains):
+            self._log_gain[channel] = np.log(gain.at(samples.voxels))
         self._known = None if known is None else np.array([known == each.value for each in classes], np.float32)
         if self._known is None:
-            first = first_densities(samples.values[:, self._complete], usual, self._myelinated)
+            corrected = samples.values * np.exp(-self._log_gain)
+            first = first_densities(corrected[:, self._complete], usual, self._myelinated)
         else:
             shown = zip(classes, self._known * self._complete + 1e-6, strict=True)
             first = {each: Density.gaussian(samples.values, weights) for each, weights in shown}

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from pial.progress import Progress
-from pial.tissue.em.borders import Borders, dissolve_white_rim, with_surface_csf
+from pial.tissue.em.borders import Borders, dissolve_myelin_rim, dissolve_white_rim, with_surface_csf
 from pial.tissue.em.fitting import Fit, prior_weights
 from pial.tissue.em.observed import Observed
 from pial.tissue.intensities import CEILING
@@ -85,11 +85,12 @@ class Labeller:
         return (values < TOO_DARK * self._fit.mixture.means.min(axis=0)[:, None]).all(axis=0)
 
 
-def label_brain(observed: Observed, fit: Fit, progress: Progress) -> Array:
-    """Labels on the scan's grid, for the voxels of a brain mask."""
+def label_brain(observed: Observed, fit: Fit, listed: Sequence[TissueClass], progress: Progress) -> Array:
+    """Labels on the scan's grid, for the voxels of a brain mask. `listed` are the classes in the user's order."""
     labeller = Labeller(observed, fit)
     labels = _gather(observed, partial(labeller.brain_labels, borders=Borders(observed, fit)), progress)
     dissolve_white_rim(labels[observed.box], observed, fit)
+    dissolve_myelin_rim(labels[observed.box], observed, listed)
     return labels
 
 

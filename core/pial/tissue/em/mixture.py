@@ -15,6 +15,7 @@ from pial.volume import Array
 
 # A blend is a row of Gaussians, at these shares of its second tissue.
 _SHARES = (0.2, 0.4, 0.6, 0.8)
+_NARROWINGS = (1.0, 0.5, 0.25, 0.12)
 _LEAST_VARIANCE = 0.005**2
 _OUTLIER_DENSITY = 1e-3
 _LEAST_LOG = -60.0
@@ -37,10 +38,21 @@ class Density:
 
     @classmethod
     def parzen(cls, values: Array, noise: Array) -> Density:
-        """A kernel on each of `values` (c, n), as wide as Scott's rule and each channel's noise together."""
+        """A kernel on each of `values` (c, n), as wide as each channel's noise and Scott's rule together.
+
+        That rule smears a class with several peaks, so it is narrowed as far as each point is then better predicted.
+        """
         channels, count = values.shape
-        scatter = cls.gaussian(values, np.ones(count)).covariance
-        return cls(values.T.astype(np.float64), scatter * count ** (-2 / (channels + 4)) + np.diag(noise**2))
+        scott = cls.gaussian(values, np.ones(count)).covariance * count ** (-2 / (channels + 4))
+        kernels = [cls(values.T.astype(np.float64), scott * share**2 + np.diag(noise**2)) for share in _NARROWINGS]
+        return max(kernels, key=cls._left_out_likelihood) if count > 1 else kernels[0]
+
+    def _left_out_likelihood(self) -> float:
+        """Of each centre under the other centres' kernels, as a logarithm."""
+        gaps = self.centres[:, None] - self.centres
+        exponents = -np.einsum("abi,ij,abj->ab", gaps, np.linalg.inv(self.covariance), gaps) / 2
+        np.fill_diagonal(exponents, -np.inf)
+        return float(np.logaddexp.reduce(exponents, axis=1).mean() - np.linalg.slogdet(self.covariance)[1] / 2)
 
     def no_wider_than(self, limit: Array) -> Density:
         """The same, with the covariance cut down in each direction where it exceeds `limit`."""

@@ -1,0 +1,77 @@
+"""Accuracy, time and memory of `pial segment` on a folder of whole heads, beside its peers.
+
+    python benchmarks/accuracy.py FOLDER [--peers PYTHON] [-- FLAGS OF PIAL SEGMENT]
+
+Each case in FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids. docs/figures.md defines the figures.
+"""
+
+import argparse
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from costs import run_measured
+from pial.io import read_labels
+from pial.morphology.balls import closing, dilate
+from pial.morphology.components import fill_holes
+from pial.tissue.model import GREY, WHITE
+from pial.volume import Mask, Volume
+from references import APPENDAGE_IDS, BLENDED_IDS, kinds_of
+
+CLOSING_MM, LEAK_MM = 5.0, 4.0
+
+
+def dice(one: Mask, other: Mask) -> float:
+    return 2 * np.count_nonzero(one & other) / (np.count_nonzero(one) + np.count_nonzero(other))
+
+
+def accuracy(reference: Volume, results: Path) -> dict[str, float]:
+    ids, spacing, kinds = reference.data, reference.spacing, kinds_of(reference.data)
+    mask = read_labels(results / "brain_mask.nii.gz", reference).data > 0
+    brain = (kinds >= GREY) | np.isin(ids, BLENDED_IDS)
+    found_hull, true_hull = (fill_holes(closing(each, spacing, CLOSING_MM)) for each in (mask, brain))
+    figures = {
+        "Dice": dice(found_hull, true_hull),
+        "missed %": 100 * (1 - mask[brain].mean()),
+        "leak ml": np.count_nonzero(mask & (ids == 0) & ~dilate(true_hull, spacing, LEAK_MM)) * reference.voxel_ml,
+    }
+    if (results / "tissues.nii.gz").exists():
+        tissues = read_labels(results / "tissues.nii.gz", reference).data * ~np.isin(ids, BLENDED_IDS + APPENDAGE_IDS)
+        figures |= {name: dice(tissues == kind, kinds == kind) for name, kind in (("grey", GREY), ("white", WHITE))}
+    return figures
+
+
+def show(title: str, figures: dict[str, float]) -> None:
+    print(f"{title:44}" + "".join(f"  {name} {value:<6.3g}" for name, value in figures.items()), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--peers", metavar="PYTHON", help="the interpreter of the environment that peers.py needs")
+    parser.add_argument("flags", nargs="*")
+    arguments = parser.parse_intermixed_args()
+    programs = {"Pial": [sys.executable, "-m", "pial_app", "segment", *arguments.flags]}
+    if arguments.peers:
+        peer = [arguments.peers, str(Path(__file__).with_name("peers.py"))]
+        programs |= {"deepbet": peer, "deepbet + N4 + Atropos": [*peer, "--tissues"]}
+    if not (scans := sorted(arguments.folder.glob("*/t1.nii.gz"))):
+        parser.error(f"{arguments.folder} holds no cases")
+    rows = defaultdict(list)
+    for scan in scans:
+        reference = read_labels(scan.with_name("labels.nii.gz"))
+        for name, command in programs.items():
+            with tempfile.TemporaryDirectory() as results:
+                cost = run_measured([*command, scan, "-o", results])
+                rows[name].append(accuracy(reference, Path(results)) | cost)
+            show(f"{name}, {scan.parent.name}", rows[name][-1])
+    for name, cases in rows.items():
+        for summary in (np.mean, np.min, np.max):
+            show(f"{name}, {summary.__name__}", {key: summary([each[key] for each in cases]) for key in cases[0]})
+
+
+if __name__ == "__main__":
+    main()

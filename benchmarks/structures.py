@@ -1,0 +1,58 @@
+"""What each stage of `pial structures` adds, as mean Dice over both sides and all cases.
+
+    python benchmarks/structures.py FOLDER
+
+Each case in FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pial.atlas.registration import register_atlas
+from pial.deep import catalogue
+from pial.deep.fitting import fit_deep_atlas
+from pial.deep.labelling import label_structures
+from pial.io import read_labels, read_scan
+from pial.progress import SILENT
+from pial.volume import Array, Volume
+
+
+def stages(scan: Volume) -> Iterator[tuple[str, Array]]:
+    if (head_fit := register_atlas(scan)) is None:
+        raise SystemExit(f"{scan.source.path}: the atlas does not fit")
+    yield "The head's atlas fit", label_structures(fit_deep_atlas(scan, head_fit, None, SILENT, 0), SILENT, "atlas")
+    fit = fit_deep_atlas(scan, head_fit, None, SILENT)
+    for title, stage in (
+        ("+ the deep warp", "atlas"),
+        ("+ intensity", "intensity"),
+        ("+ the elastic contour", "elastic"),
+    ):
+        yield title, label_structures(fit, SILENT, stage)
+
+
+def dice_by_pair(found: Array, truth: Array) -> list[float]:
+    counts = (np.bincount(each[each > 0], minlength=256)[:256] for each in (found, truth, found[found == truth]))
+    in_found, in_truth, in_both = (each[np.array(catalogue.PAIRS)] for each in counts)
+    return (2 * in_both / (in_found + in_truth)).mean(axis=1).tolist()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    scores = defaultdict(list)
+    for path in sorted(parser.parse_args().folder.glob("*/t1.nii.gz")):
+        scan = read_scan(path)
+        truth = read_labels(path.with_name("labels.nii.gz"), scan).data
+        for title, found in stages(scan):
+            scores[title].append(dice_by_pair(found, truth))
+    print(" " * 24 + "".join(f"{catalogue.STRUCTURES[left].name.split()[-1]:>13}" for left, _ in catalogue.PAIRS))
+    for title, rows in scores.items():
+        print(f"{title:24}" + "".join(f"{each:13.3f}" for each in np.mean(rows, axis=0)))
+
+
+if __name__ == "__main__":
+    main()

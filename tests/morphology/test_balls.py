@@ -1,0 +1,45 @@
+"""Against SciPy's exact distance transform, on random masks and voxel sizes."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from pial.morphology.balls import closing, dilate, distance_mm, erode, opening
+from pial.morphology.components import component_at, fill_holes, fill_slices, largest_component
+
+
+def blobs(seed):
+    random = np.random.default_rng(seed)
+    shape = random.integers(8, 30, 2 + seed % 2)
+    field = ndimage.gaussian_filter(random.normal(size=shape), 2)
+    return field > np.median(field), random.uniform(0.5, 3, len(shape)).tolist(), random.uniform(0.4, 6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_balls_and_distances_are_euclidean(seed):
+    mask, spacing, mm = blobs(seed)
+    inside, outside = (ndimage.distance_transform_edt(each, sampling=spacing) for each in (mask, ~mask))
+    assert distance_mm(mask, spacing) == pytest.approx(inside, rel=1e-5)
+    assert np.array_equal(dilate(mask, spacing, mm), outside <= mm)
+    assert np.array_equal(erode(mask, spacing, mm), inside > mm)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_opening_only_removes_closing_only_adds_and_twice_is_once(seed):
+    mask, spacing, mm = blobs(seed)
+    opened, closed = opening(mask, spacing, mm), closing(mask, spacing, mm)
+    assert (opened <= mask).all() and (mask <= closed).all()
+    assert np.array_equal(opening(opened, spacing, mm), opened)
+    assert np.array_equal(closing(closed, spacing, mm), closed)
+
+
+def test_pieces_and_cavities():
+    tube, speck = np.zeros((2, 9, 9, 9), bool)
+    tube[1:6, 1:6], speck[7, 7, 7] = True, True
+    bore = np.zeros_like(tube)
+    bore[3, 3] = True
+    assert np.array_equal(largest_component(tube | speck), tube)
+    assert np.array_equal(component_at(tube | speck, (7, 7, 7)), speck)
+    assert np.array_equal(fill_holes(tube & ~bore), tube & ~bore)
+    assert np.array_equal(fill_slices(tube & ~bore, 2), tube)
+    assert not largest_component(np.zeros_like(tube)).any()
