@@ -20,9 +20,12 @@ sys.path.insert(0, str(TESTS))
 from displays import start_application  # noqa: E402
 from driver import AXIAL, CORONAL, Driver, wait_until  # noqa: E402
 from pial.contours.raster import trace_contours  # noqa: E402
+from pial.deep.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial.io import read_scan  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.volume import Volume  # noqa: E402
+from pial_app.jobs import DEFAULT_FRAMES_PER_SECOND  # noqa: E402
+from pial_app.panels.structures import NEW_SEGMENT  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 SIDE = 256
@@ -133,6 +136,22 @@ def measure_editing(driver: Driver) -> None:
     show("Undo, of every step above", undos, "100")
 
 
+def measure_structures(driver: Driver) -> None:
+    panel = driver.window.structures
+    driver.window.jobs.set_speed(DEFAULT_FRAMES_PER_SECOND)
+    driver.window.brain.run_all_button.click()
+    driver.settle_3d()
+    seconds, stall = run_job(driver, panel.find_button.click)
+    print(f"{'Find all structures':46}{seconds:.2f} s, longest stall {1000 * stall:.0f} ms")
+    mask = driver.state.mask(HIPPOCAMPUS[0])
+    panel.segment_choice.choose(NEW_SEGMENT)
+    panel.outline.run_button.click()
+    for index in np.quantile(np.flatnonzero(mask.any(axis=(0, 2))), np.linspace(0.05, 0.95, 5)).astype(int).tolist():
+        driver.outline(CORONAL, index, max(trace_contours(mask[:, index]), key=len))
+    runs = [run_job(driver, panel.propagate.run_button.click)[0] for _ in range(3)]
+    show("One hippocampus, animated", runs, "1000")
+
+
 def measure_launch() -> None:
     def launch() -> Any:
         return subprocess.run([sys.executable, "-c", LAUNCH], check=True)
@@ -151,6 +170,7 @@ def main() -> None:
     measure_steps(driver)
     measure_cancelling(driver)
     measure_editing(driver)
+    measure_structures(driver)
     assert not driver.errors, driver.errors
     driver.close()
 

@@ -22,6 +22,9 @@ T = TypeVar("T")
 POLL_MS = 15
 DEFAULT_FRAMES_PER_SECOND = 250
 _SHUTDOWN_SECONDS = 10.0
+_ITERATION_SECONDS = 0.07
+# A repaint holds the GIL against the worker, so at full speed there are few.
+_REPAINT_SECONDS, _HURRIED_REPAINT_SECONDS = 0.04, 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -55,6 +58,7 @@ class Job:
         self.thread = threading.Thread(target=self._run, name=f"job: {title}", daemon=True)
         self._progress = Progress(self._report, None, self.cancel)
         self._pacer: Pacer | None = None
+        self._shown_at = 0.0
 
     def start(self, pacer: Pacer | None = None) -> None:
         """With a pacer, previews are made and kept for the GUI thread."""
@@ -79,9 +83,15 @@ class Job:
 
     def _preview(self, preview: object) -> None:
         self.previews.append(preview)
-        if self._pacer is not None and isinstance(preview, ContourFrame) and self.task and self.task.animated:
+        if self._pacer is None or self.task is None or not self.task.animated:
+            return
+        if isinstance(preview, ContourFrame):
             self.is_paced = True
             self._pacer.wait(self._progress)
+        elif self._pacer.frames_per_second:
+            # EM's iterations would otherwise pass between two repaints.
+            self.cancel.wait(self._shown_at + _ITERATION_SECONDS - time.monotonic())
+            self._shown_at = time.monotonic()
 
 
 class JobRunner(QObject):
@@ -101,6 +111,7 @@ class JobRunner(QObject):
         self._quiet: dict[str, Job] = {}
         self._next_quiet: dict[str, Job] = {}
         self._abandoned: list[threading.Thread] = []
+        self._repaint_due = 0.0
         self._timer = QTimer(self, interval=POLL_MS, timeout=self._poll)
         session.task_requested.connect(self._queue_task)
         session.opened.connect(self.cancel_all)
@@ -199,8 +210,10 @@ class JobRunner(QObject):
     def _poll(self) -> None:
         if (job := self.current) is not None:
             ended = not job.thread.is_alive()
-            if previews := [job.previews.popleft() for _ in range(len(job.previews))]:
-                self.previewed.emit(previews)
+            if job.previews and (ended or time.monotonic() >= self._repaint_due):
+                pause = _REPAINT_SECONDS if self.pacer.frames_per_second else _HURRIED_REPAINT_SECONDS
+                self._repaint_due = time.monotonic() + pause
+                self.previewed.emit([job.previews.popleft() for _ in range(len(job.previews))])
             if not ended:
                 self.progressed.emit()
             elif job is self.current:

@@ -12,7 +12,7 @@ from driver import AXIAL, CORONAL, circle, pixels_of, wait_until
 from phantoms import dice
 from pial.contours.model import ContourFrame
 from pial.study.state import BRAIN, State
-from pial.tissue.model import WHITE, Classification
+from pial.tissue.model import WHITE, ClassMap
 from pial_app.panels.segments import VOLUME
 
 # Rough outlines of the sample's brain on axial slices, in voxels.
@@ -54,7 +54,7 @@ def test_outline_propagate_and_see_the_brain(driver, tmp_path):
 
     driver.press(window.brain.classify.run_button)
     driver.settle()
-    iterations = [each.labels for each in previews if isinstance(each, Classification)]
+    iterations = [each.plane(AXIAL, 90) for each in previews if isinstance(each, ClassMap)]
     assert len(iterations) >= 5 and not np.array_equal(iterations[0], iterations[-1])
     driver.press(window.brain.isolate.run_button)
     driver.settle()

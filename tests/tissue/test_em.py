@@ -55,9 +55,10 @@ def test_a_known_gain_field_is_recovered(mask):
 def test_each_iteration_is_shown_and_improves_on_the_first():
     previews = []
     found = classify(INPUTS, TissueSettings(iterations=6), Progress(on_preview=previews.append))
-    wrong = [np.count_nonzero(each.labels != TRUTH) for each in previews]
+    wrong = [np.count_nonzero(each.plane(2, 40) != TRUTH[:, :, 40]) for each in previews]
     assert len(previews) == 6 and wrong[-1] < wrong[0] / 3
-    assert np.array_equal(previews[-1].labels, found.labels)
+    for axis, size in enumerate(TRUTH.shape):
+        assert np.array_equal(np.stack([previews[-1].plane(axis, each) for each in range(size)], axis), found.labels)
 
 
 def test_cancelling_at_the_first_iteration():

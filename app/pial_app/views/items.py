@@ -31,6 +31,8 @@ class SliceItem(pg.GraphicsObject):
 
     def __init__(self) -> None:
         super().__init__()
+        # When only the crosshair or a contour moves, the slice is copied and not drawn again.
+        self.setCacheMode(self.DeviceCoordinateCache)
         self._rect = QRectF()
         self._grey = self._colours = QImage()
         self._borders: list[tuple[QPen, QPainterPath]] = []

@@ -11,7 +11,7 @@ from pial.study import comparing
 from pial.study.display import automatic_levels, to_grey
 from pial.study.state import Segment, State
 from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, INSIDE, PAINTED, PROPAGATED, plane_box
-from pial.tissue.model import Classification, GainField
+from pial.tissue.model import ClassMap, GainField
 from pial.volume import Array, Mask, plane
 from pial_app.session import Session
 from pial_app.tools.tool import Draft, Tool
@@ -182,9 +182,9 @@ def _segments(state: State, draft: Draft | None, sections: Sections, opacity: fl
         yield Layer(mask, segment.colour, fill, bordered=not segment.filled or segment.within is None)
 
 
-def _classes(classification: Classification, axis: int, index: int, opacity: float) -> list[Layer]:
+def _classes(classification: ClassMap, axis: int, index: int, opacity: float) -> list[Layer]:
     key = {each.value: (each.name, each.colour) for each in classification.classes}
-    return _keyed(plane(classification.labels, axis, index), key, opacity)
+    return _keyed(classification.plane(axis, index), key, opacity)
 
 
 def _keyed(labels: Array, key: Key, opacity: float) -> list[Layer]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pial.contours.model import ContourFrame
 from pial.study.events import Event
-from pial.tissue.model import Classification
+from pial.tissue.model import ClassMap
 from pial.volume import Mask, plane
 from pial_app.session import Session
 
@@ -14,7 +14,7 @@ from pial_app.session import Session
 class Live:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.classification: Classification | None = None
+        self.classification: ClassMap | None = None
         self.frame: ContourFrame | None = None
         self.grown: Mask | None = None
         """The slices that the contour has finished."""
@@ -25,10 +25,10 @@ class Live:
         if previews is None:
             self.classification = self.frame = self.grown = None
         for preview in previews or ():
-            if isinstance(preview, Classification):
-                self.classification, self.frame, self.grown = preview, None, None
-            elif isinstance(preview, ContourFrame):
+            if isinstance(preview, ContourFrame):
                 self._take_frame(preview)
+            elif isinstance(preview, ClassMap):
+                self.classification, self.frame, self.grown = preview, None, None
         if self._session.study is not None:
             self.changed.emit()
 

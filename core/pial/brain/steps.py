@@ -33,7 +33,7 @@ def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress =
 
 
 def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
-    """Fit the atlas and classify the whole head. Previews a `Classification` at each iteration."""
+    """Fit the atlas and classify the whole head. Previews a `ClassMap` at each iteration."""
     inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
     share = 0.65 if settings.use_atlas else 0.0
     fit = fit_atlas(inputs, settings, progress.part(0, share))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from pial.progress import Progress
-from pial.volume import Array, Box, Mask, Shape, Volume
+from pial.volume import Array, Box, Mask, Shape, Volume, plane
 
 CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
 
@@ -119,6 +120,20 @@ def _stretch(nodes: Array, axis: int, indices: Array, size: int) -> Array:
     return values
 
 
+@runtime_checkable
+class ClassMap(Protocol):
+    """What a view needs to show classes, whether they are final or those of an iteration."""
+
+    @property
+    def classes(self) -> tuple[TissueClass, ...]: ...
+
+    @property
+    def gain(self) -> GainField | None: ...
+
+    def plane(self, axis: int, index: int) -> Array:
+        """The labels on one slice."""
+
+
 @dataclass(frozen=True, eq=False)
 class Classification:
     """`labels` is uint8 on the scan's grid: 0 outside the classified region, else a value from `classes`."""
@@ -128,6 +143,9 @@ class Classification:
     gain: GainField | None = None
     parts: dict[str, Mask] = field(default_factory=dict)
     """Further regions that the method found, by name."""
+
+    def plane(self, axis: int, index: int) -> Array:
+        return plane(self.labels, axis, index)
 
     def kinds(self) -> Array:
         """The labels as CSF, GREY, WHITE and OTHER."""
@@ -146,4 +164,4 @@ class Classification:
 
 
 Classifier = Callable[[TissueInput, TissueSettings, Progress], Classification]
-"""Previews a `Classification` on the scan's grid at each iteration."""
+"""Previews a `ClassMap` on the scan's grid at each iteration."""

@@ -9,7 +9,7 @@ from pial.tissue.em.fitting import Estimator
 from pial.tissue.em.labelling import Labeller
 from pial.tissue.em.observed import observe
 from pial.tissue.model import Classification, TissueInput, TissueSettings
-from pial.volume import Array
+from pial.volume import Array, Box
 
 _ITERATIONS = 4
 
@@ -34,7 +34,7 @@ def class_probabilities(inputs: TissueInput, classification: Classification, pro
     values = np.array([each.value for each in classes], np.uint8)
     result = np.zeros((*labels.shape, len(classes)), np.float32)
 
-    def fill_slab(slab: slice) -> None:
+    def fill_slab(slab: Box) -> None:
         inside = observed.region[slab]
         scores = labeller.scores(slab, labeller.corrected(slab))[order]
         own = values[:, None] == labels[observed.box][slab][inside]

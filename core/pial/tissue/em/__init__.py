@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.tissue.contrast import resolve_contrast
-from pial.tissue.em.fitting import Estimator, Fit
+from pial.tissue.em.borders import dissolve_myelin_rim, dissolve_white_rim
+from pial.tissue.em.fitting import Estimator
 from pial.tissue.em.head import rough_brain
-from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, label_brain, label_head
+from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, FitView
 from pial.tissue.em.observed import Observed, observe
 from pial.tissue.em.training import Marks, gather_marks
 from pial.tissue.model import (
@@ -52,16 +53,16 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     if inputs.mask is None and inputs.prior is None:
         brain, gains = _grow_core(observed, settings, marks, progress)
 
-    def result(fit: Fit) -> Classification:
-        labels = label_head(observed, fit, other, progress) if other else label_brain(observed, fit, classes, progress)
-        return Classification(labels, classes, fit.gains[0])
-
     estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks, first_gains=gains)
     for done in range(settings.iterations):
         progress.report(0.4 + 0.4 * done / settings.iterations)
         fit = estimator.step()
-        progress.preview(partial(result, fit))
-    return result(fit)
+        progress.preview(partial(FitView, observed, fit, classes, other))
+    labels = FitView(observed, fit, classes, other).labels(progress)
+    if other is None:
+        dissolve_white_rim(labels[observed.box], observed, fit)
+        dissolve_myelin_rim(labels[observed.box], observed, classes)
+    return Classification(labels, classes, fit.gains[0])
 
 
 def _check_settings(settings: TissueSettings) -> None:

@@ -14,7 +14,7 @@ from pial.tissue.em.fitting import Fit
 from pial.tissue.em.mixture import Mixture
 from pial.tissue.em.observed import Observed
 from pial.tissue.model import CSF, GREY, WHITE, TissueClass
-from pial.volume import Array
+from pial.volume import Array, Box
 
 _SURFACE_LEVEL = 0.25
 _SURROUNDINGS_MM = 4.0
@@ -40,7 +40,7 @@ class Borders:
         if self._sulci:
             self._least_fluid = self._reach * _sulcal_share(observed, fit, *self._sulci)
 
-    def move(self, best: Array, values: Array, slab: slice) -> None:
+    def move(self, best: Array, values: Array, slab: Box) -> None:
         """Change `best`, the index of each voxel's class, in place. `values` (c, n) are the slab's."""
         if self._sulci:
             grey, fluid = self._sulci

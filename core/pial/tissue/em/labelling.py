@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from pial.progress import Progress
-from pial.tissue.em.borders import Borders, dissolve_myelin_rim, dissolve_white_rim, with_surface_csf
+from pial.tissue.em.borders import Borders, with_surface_csf
 from pial.tissue.em.fitting import Fit, prior_weights
 from pial.tissue.em.observed import Observed
 from pial.tissue.intensities import CEILING
@@ -22,7 +22,7 @@ _FAR_FROM_BRAIN = 0.03
 
 
 class Labeller:
-    """The methods take a slab, which is a slice of the box's first axis, and work on the region's voxels in it."""
+    """The methods take a slab, which is a part of the observed box, and work on the region's voxels in it."""
 
     def __init__(self, observed: Observed, fit: Fit) -> None:
         self._observed, self._fit = observed, fit
@@ -37,14 +37,14 @@ class Labeller:
             )
         self._weights = prior_weights(fit.classes, observed.prior) if observed.prior else None
 
-    def corrected(self, slab: slice) -> Array:
+    def corrected(self, slab: Box) -> Array:
         """The intensities with the gain divided out, (c, n)."""
         box, inside = self._observed.box, self._observed.region[slab]
-        where: Box = (slice(box[0].start + slab.start, box[0].start + slab.stop), *box[1:])
+        where: Box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(box, slab, strict=True))
         pairs = zip(self._observed.images, self._fit.gains, strict=True)
         return np.array([(image[slab] / gain.within(where))[inside] for image, gain in pairs])
 
-    def scores(self, slab: slice, values: Array) -> Array:
+    def scores(self, slab: Box, values: Array) -> Array:
         """In proportion to each class's probability, (k, n)."""
         if self._table is None:
             scores = self._fit.mixture.posteriors(values)
@@ -55,7 +55,7 @@ class Labeller:
                 score *= self._observed.from_lattice(weights, slab)
         return scores
 
-    def brain_labels(self, slab: slice, borders: Borders) -> Array:
+    def brain_labels(self, slab: Box, borders: Borders) -> Array:
         values = self.corrected(slab)
         best = self.scores(slab, values).argmax(axis=0)
         borders.move(best, values, slab)
@@ -65,7 +65,7 @@ class Labeller:
             labels[self._is_dark(2 * values)] = self._values[self._kinds == CSF][0]
         return labels
 
-    def head_labels(self, slab: slice, other: int) -> Array:
+    def head_labels(self, slab: Box, other: int) -> Array:
         """As in the brain, but air and bone are 0, and fat and what the prior rules out are `other`."""
         values = self.corrected(slab)
         best = self.scores(slab, values).argmax(axis=0)
@@ -85,26 +85,38 @@ class Labeller:
         return (values < TOO_DARK * self._fit.mixture.means.min(axis=0)[:, None]).all(axis=0)
 
 
-def label_brain(observed: Observed, fit: Fit, listed: Sequence[TissueClass], progress: Progress) -> Array:
-    """Labels on the scan's grid, for the voxels of a brain mask. `listed` are the classes in the user's order."""
-    labeller = Labeller(observed, fit)
-    labels = _gather(observed, partial(labeller.brain_labels, borders=Borders(observed, fit)), progress)
-    dissolve_white_rim(labels[observed.box], observed, fit)
-    dissolve_myelin_rim(labels[observed.box], observed, listed)
-    return labels
+class FitView:
+    """A fit as a `ClassMap`. A slice is labelled only when it is looked at, so showing an iteration costs little."""
 
+    def __init__(
+        self, observed: Observed, fit: Fit, classes: tuple[TissueClass, ...], skin: TissueClass | None
+    ) -> None:
+        """`skin` is given for a whole head, and None inside a brain mask."""
+        self.classes, self.gain, self._observed = classes, fit.gains[0], observed
+        self._slab_labels: Callable[[Box], Array]
+        if skin is None:
+            self._slab_labels = partial(Labeller(observed, fit).brain_labels, borders=Borders(observed, fit))
+        else:
+            self._slab_labels = partial(Labeller(observed, with_surface_csf(fit)).head_labels, other=skin.value)
 
-def label_head(observed: Observed, fit: Fit, skin: TissueClass, progress: Progress) -> Array:
-    """Labels on the scan's grid, for the whole head."""
-    labeller = Labeller(observed, with_surface_csf(fit))
-    return _gather(observed, partial(labeller.head_labels, other=skin.value), progress)
+    def plane(self, axis: int, index: int) -> Array:
+        observed = self._observed
+        labels = np.zeros([1 if each == axis else size for each, size in enumerate(observed.scan.shape)], np.uint8)
+        if 0 <= (at := index - observed.box[axis].start) < observed.region.shape[axis]:
+            slab = tuple(
+                slice(at, at + 1) if each == axis else slice(0, n) for each, n in enumerate(observed.region.shape)
+            )
+            within = tuple(slice(None) if each == axis else side for each, side in enumerate(observed.box))
+            labels[within][observed.region[slab]] = self._slab_labels(slab)
+        return labels.squeeze(axis)
 
+    def labels(self, progress: Progress) -> Array:
+        """On the scan's grid."""
+        observed = self._observed
+        labels = np.zeros(observed.scan.shape, np.uint8)
 
-def _gather(observed: Observed, slab_labels: Callable[[slice], Array], progress: Progress) -> Array:
-    labels = np.zeros(observed.scan.shape, np.uint8)
+        def label_slab(slab: Box) -> None:
+            labels[observed.box][slab][observed.region[slab]] = self._slab_labels(slab)
 
-    def label_slab(slab: slice) -> None:
-        labels[observed.box][slab][observed.region[slab]] = slab_labels(slab)
-
-    observed.each_slab(label_slab, progress)
-    return labels
+        observed.each_slab(label_slab, progress)
+        return labels

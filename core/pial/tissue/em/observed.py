@@ -73,20 +73,19 @@ class Observed:
     def origin(self) -> Array:
         return np.array([part.start for part in self.box])
 
-    def each_slab(self, work: Callable[[slice], None], progress: Progress) -> None:
-        """Share the box out between the cores, in slices of its first axis that are small enough for the cache."""
+    def each_slab(self, work: Callable[[Box], None], progress: Progress) -> None:
+        """Share the box out between the cores, in slabs that are small enough for the cache."""
 
         def checked(slab: slice) -> None:
             progress.check()
-            work(slab)
+            work((slab, *(slice(0, size) for size in self.region.shape[1:])))
 
         in_parallel(checked, chunks(len(self.region), max(_SLAB_VOXELS // self.region[0].size, 1)))
 
-    def from_lattice(self, nodes: Array, slab: slice) -> Array:
+    def from_lattice(self, nodes: Array, slab: Box) -> Array:
         """Values on the lattice, interpolated at the region's voxels in a slab."""
         x, y, z = ((count - 1) * step + 1 for count, step in zip(nodes.shape, self.steps, strict=True))
-        box = (slab, *(slice(0, size) for size in self.region.shape[1:]))
-        return stretch(nodes, (x, y, z), box)[self.region[slab]]
+        return stretch(nodes, (x, y, z), slab)[self.region[slab]]
 
     def corrected_lattice(self, gains: Sequence[GainField]) -> Array:
         """The channels on the lattice with their gains divided out, (c, x, y, z)."""
