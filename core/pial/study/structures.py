@@ -67,6 +67,8 @@ def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, li
     for group in GROUPS:
         draft.add(partial(_store_group, group=group))
     draft.add(look_inside)
+    if not any(segment_of(state, each) for each in GROUPS):
+        draft.add(_hide_tissues)
     notes = doubts_about(state.scan, labels)
     present = (segment_of(state, each) for each in (*STRUCTURES.values(), *GROUPS))
     if kept := [each.name for each in present if each and (each.locked or _is_traced(state, each))]:
@@ -92,6 +94,14 @@ def look_inside(state: State) -> State:
     for each in state.segments:
         if (each.id == BRAIN or (each.within == BRAIN and each.in_3d)) and each.opacity_3d == 1:
             state = update_segment(state, each.id, opacity_3d=_TRANSLUCENT)
+    return state
+
+
+def _hide_tissues(state: State) -> State:
+    """Their fills would drown the structures' own."""
+    for each in state.segments:
+        if each.within == BRAIN:
+            state = update_segment(state, each.id, visible=False)
     return state
 
 
