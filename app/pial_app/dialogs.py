@@ -46,7 +46,7 @@ class Chooser(QDialog):
             iconSize=QSize(THUMBNAIL_SIDE * 3 // 4, THUMBNAIL_SIDE * 3 // 4), wordWrap=True, spacing=2
         )
         for choice in needed.choices:
-            self.list.addItem(QListWidgetItem(_thumbnail(choice.thumbnail), choice.description))
+            self.list.addItem(QListWidgetItem(_thumbnail(choice.thumbnail), f"{choice.key}: {choice.description}"))
         self.list.setCurrentRow(0)
         self.list.itemDoubleClicked.connect(self.accept)
         buttons = QDialogButtonBox(

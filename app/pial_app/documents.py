@@ -22,7 +22,7 @@ from pial_app.jobs import JobRunner, wait_for
 from pial_app.panels.notices import Notices
 from pial_app.reading import read_scan_then
 from pial_app.session import Session
-from pial_app.widgets import ask_save_path
+from pial_app.widgets import ask_save_path, suggest_saving_in
 from pial_resources import SAMPLE_SCAN
 
 _RECENT_COUNT = 8
@@ -34,6 +34,10 @@ def recovery_folder() -> Path:
 
 def recent_files() -> list[Path]:
     return [Path(each) for each in QSettings().value("recent", [], "QStringList")]
+
+
+def _is_same_file(one: Path | None, other: Path | None) -> bool:
+    return one is not None and other is not None and one.exists() and one.samefile(other)
 
 
 class Documents(QObject):
@@ -76,9 +80,12 @@ class Documents(QObject):
             read_scan_then(self._window, self._jobs, path, lambda scan: show(State(scan)))
 
     def show(self, state: State, title: str, file: Path | None) -> bool:
-        """Put a study in the window, unless the user would rather keep the one that is there."""
+        """Put a study in the window, unless the one that is there stays."""
+        was_modified = self.is_modified
         if not self.may_close():
             return False
+        if was_modified and not self.is_modified and _is_same_file(file, self.file):
+            return False  # `state` was read before the work in the window was saved over its file
         study = Study(state)
         journal = Journal.start(recovery_folder(), study, title, str(file or ""), self._troubled.emit)
         self._adopt(study, title, file, journal, saved=state)
@@ -160,6 +167,8 @@ class Documents(QObject):
         self.title, self.file, self.journal, self._saved = title, file, journal, saved
         self._notices.show_banner("scan", "\n".join(study.state.scan.warnings), "warning", lasting=True)
         self._notices.remove("journal")
+        source = file or Path(study.state.scan.source.path)
+        suggest_saving_in(source.parent if source.is_absolute() and source != SAMPLE_SCAN else Path.home())
         self._session.open(study)
 
     def _show_trouble(self, cause: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from PyQt5.QtCore import Qt, QUrl
 from PyQt5.QtGui import QImage, QTextCursor, QTextDocument, QTextTable, QTextTableFormat
@@ -102,10 +102,8 @@ class Manual(QDialog):
             self.contents.blockSignals(False)
 
 
-def keys_dialog(parent: QWidget, actions: Iterable[QAction]) -> QDialog:
-    keys = {
-        each.text().replace("&", "").rstrip("…"): each.shortcut().toString() for each in actions if each.shortcuts()
-    }
+def keys_dialog(parent: QWidget, actions: Mapping[str, QAction]) -> QDialog:
+    keys = {title.rstrip("…"): each.shortcut().toString() for title, each in actions.items() if each.shortcuts()}
     return _table_dialog(parent, "Keys and mouse", ["Action", "Key"], list((_GESTURES | keys).items()))
 
 

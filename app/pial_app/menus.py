@@ -186,7 +186,7 @@ class Menus:
         self.add(
             menu,
             "Keys and mouse",
-            lambda: self._show(help_windows.keys_dialog(window, self.actions.values())),
+            lambda: self._show(help_windows.keys_dialog(window, self.actions)),
             always=True,
         )
         self.add(menu, "About Pial", lambda: self._show(help_windows.about_box(window)), always=True)

@@ -30,6 +30,8 @@ Importer = Callable[[Path, State, Progress], tuple[Change, Sequence[str]]]
 
 def _segments(path: Path, state: State, progress: Progress) -> tuple[Change, Sequence[str]]:
     masks, warnings = read_segments(path, state.scan, progress=progress)
+    if len(masks) == 1 and masks[0].name == f"Label {masks[0].id}":
+        masks = [replace(masks[0], name=path.name.split(".")[0] or masks[0].name)]
     return exchange.import_segments(masks), warnings
 
 
@@ -82,7 +84,12 @@ class Transfers:
             warnings.extend(noted)
             return Edit(f"Import {kind.lower()}", change)
 
-        self._session.run(f"Importing {path.name}", work, lambda: self._session.warn(warnings))
+        def show() -> None:
+            self._session.warn(warnings)
+            if kind == "Segments":
+                self._session.set_view(active_segment=self._session.state.segments[-1].id)
+
+        self._session.run(f"Importing {path.name}", work, show)
 
     def ask_export_results(self) -> None:
         folder = ask_folder(self._window, "Choose a folder for the mask, tissues and volumes")

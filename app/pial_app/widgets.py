@@ -158,13 +158,19 @@ class Table(QTableWidget):
         self.setColumnCount(len(header))
         self.setRowCount(len(rows))
         self.setHorizontalHeaderLabels(header)
+        for index in range(len(header)):
+            self.horizontalHeaderItem(index).setTextAlignment(_alignment(index))
         for row_index, cells in enumerate(rows):
             for column_index, text in enumerate(cells):
                 item = QTableWidgetItem(text)
-                item.setTextAlignment((Qt.AlignRight if column_index else Qt.AlignLeft) | Qt.AlignVCenter)
+                item.setTextAlignment(_alignment(column_index))
                 self.setItem(row_index, column_index, item)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
         self.horizontalHeader().setStretchLastSection(True)
+
+
+def _alignment(column_index: int) -> Qt.Alignment:
+    return (Qt.AlignRight if column_index else Qt.AlignLeft) | Qt.AlignVCenter
 
 
 def swatch(colour: str) -> QIcon:
@@ -217,25 +223,30 @@ def ask_folder(parent: QWidget, title: str) -> Path | None:
 def ask_save_path(parent: QWidget, title: str, name: str, formats: Mapping[str, str]) -> Path | None:
     """`formats` gives a title for each suffix. A name typed without one gets the suffix of the chosen format."""
     filters = {f"{text} (*{suffix})": suffix for suffix, text in formats.items()}
-    start = str(Path(_last_folder()) / name)
+    start = str(Path(QSettings().value("save_folder", _last_folder())) / name)
     while True:
         typed, chosen = QFileDialog.getSaveFileName(parent, title, start, ";;".join(filters))
         if not typed or typed.lower().endswith(tuple(formats)):
-            return _remembered(typed)
+            return _remembered(typed, "save_folder")
         start = typed + filters.get(chosen, next(iter(formats)))
         # The dialog has not asked about replacing the completed name, so it opens again on that.
         if not Path(start).exists():
-            return _remembered(start)
+            return _remembered(start, "save_folder")
+
+
+def suggest_saving_in(folder: Path) -> None:
+    """Set for each study, so that one patient's files are never offered another's folder."""
+    QSettings().setValue("save_folder", str(folder))
 
 
 def _last_folder() -> str:
     return str(QSettings().value("last_folder", str(Path.home())))
 
 
-def _remembered(chosen: str) -> Path | None:
+def _remembered(chosen: str, key: str = "last_folder") -> Path | None:
     if not chosen:
         return None
-    QSettings().setValue("last_folder", str(Path(chosen).parent))
+    QSettings().setValue(key, str(Path(chosen).parent))
     return Path(chosen)
 
 

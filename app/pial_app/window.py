@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt5.QtCore import QSettings, QSize, Qt
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
-from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+from PyQt5.QtWidgets import QApplication, QGridLayout, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from pial.cohort.folder import INDEX, MANIFEST, SUMMARY, is_batch
 from pial_app.dialogs import OPEN_FILTER
@@ -55,7 +55,11 @@ class Window(QMainWindow):
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(boxed(column(self.options, self._splitters["columns"], self.decision_bar, spacing=0)))
-        page = column(self.notices, self._pages, spacing=0)
+        # An error lies over the views. Pushing them down would make the next click miss.
+        self.errors, overlaid = Notices(), QGridLayout()
+        overlaid.addWidget(self._pages, 0, 0)
+        overlaid.addWidget(self.errors, 0, 0, Qt.AlignTop)
+        page = column(self.notices, overlaid, spacing=0)
         page.setStretch(1, 1)
         self.setCentralWidget(boxed(page))
         self._make_status_bar()
@@ -63,6 +67,7 @@ class Window(QMainWindow):
         self._restore_layout()
 
         session.opened.connect(self._on_opened)
+        session.changed.connect(lambda: self.errors.remove("notice"))
         session.noticed.connect(self._show_notice)
         self.documents.changed.connect(self._show_title)
 
@@ -193,7 +198,7 @@ class Window(QMainWindow):
         if notice.level == "note":
             self.statusBar().showMessage(notice.text, _NOTE_MS)
         else:
-            self.notices.show_banner("notice", notice.text, notice.level)
+            (self.errors if notice.level == "error" else self.notices).show_banner("notice", notice.text, notice.level)
 
     def _show_title(self) -> None:
         self.setWindowTitle(f"Pial – {self.documents.title}{' (not saved)' * self.documents.is_modified}")

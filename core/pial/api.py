@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -156,8 +157,10 @@ def segment(
     if mask is not None and seeds is not None:
         raise PialError("outlines have nothing to find when the mask is given")
     given, excluded = (None if each is None else _on_grid(each, scan) != 0 for each in (mask, exclude))
-    aligned = tuple(align_channel(scan._volume, each._volume) for each in channels)
-    inputs = TissueInput(scan._volume, given, aligned, excluded)
+    aligned = [align_channel(scan._volume, each._volume) for each in channels]
+    for doubt in (text for each in aligned for text in each.warnings):
+        warnings.warn(doubt, stacklevel=2)
+    inputs = TissueInput(scan._volume, given, tuple(each.data for each in aligned), excluded)
     settings = BrainSettings(TissueSettings(method, PRESETS[classes], contrast), use_atlas=atlas)
     axis, outlines = (2, ()) if seeds is None else seeds_from_labels(_on_grid(seeds, scan), None)
     return Brain(

@@ -72,6 +72,8 @@ def run_job(scan: Volume, job: Job, progress: Progress = SILENT) -> Outcome:
     inputs = _read_inputs(scan, job, warnings, progress.part(0, 0.05))
     axis, seeds = _read_seeds(scan, job, warnings)
     results.make_folder(job.folder)
+    if stale := [name for key, name in EXTRAS.items() if key not in job.extras and (job.folder / name).exists()]:
+        warnings.append(f"{job.folder} still holds files of an earlier run: {', '.join(stale)}")
     with _naming(scan.source.path):
         found = segment_head(inputs, job.settings, axis=axis, seeds=seeds, progress=progress.part(0.05, 0.9))
     progress.report(0.9, "Writing the results")
@@ -111,9 +113,10 @@ def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progr
     from pial.tissue.channels import align_channel
 
     other = read_scan(path)
-    warnings += other.warnings
     with _naming(path):
-        return align_channel(scan, other, progress)
+        aligned = align_channel(scan, other, progress)
+    warnings += aligned.warnings
+    return aligned.data
 
 
 def _read_seeds(scan: Volume, job: Job, warnings: list[str]) -> tuple[int, tuple[Seed, ...]]:
@@ -139,6 +142,8 @@ def _write_extras(inputs: TissueInput, job: Job, found: Segmentation, warnings: 
     paths = {each: job.folder / EXTRAS[each] for each in job.extras}
     if any(each.value != each.kind for each in classification.classes):
         write_volume(job.folder / CLASSES_FILE, scan.with_data(classification.labels))
+    elif (job.folder / results.QUALITY_FILE).exists():
+        (job.folder / CLASSES_FILE).unlink(missing_ok=True)  # an earlier run's would contradict the tissues
     if paths.keys() & {"corrected", "field"}:
         _write_gain(scan, found, paths, warnings)
     if "probabilities" in paths and found.mask.any():

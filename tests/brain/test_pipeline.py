@@ -109,3 +109,23 @@ def test_real_heads_keep_their_tissue_and_leak_little(reference_data, place):
     far = ndimage.distance_transform_edt(~reference, sampling=scan.spacing) > 4
     assert found.quality.status == OK and found.mask[reference].mean() > 0.95
     assert np.count_nonzero(found.mask & far) * scan.voxel_ml < 15
+
+
+@pytest.mark.parametrize("levels", [(200, 100, 70), (118, 120, 100), (20, 110, 85)], ids=["T2", "PD", "FLAIR"])
+def test_the_atlas_names_the_tissues_of_other_contrasts(levels, plain, small_scan):
+    truth = plain.classification.labels
+    data = np.take((0, *levels), truth) + np.random.default_rng(0).normal(0, 3, truth.shape) * plain.mask
+    found = segment_head(TissueInput(small_scan.with_data(data), plain.mask), BrainSettings()).classification.labels
+    assert dice(found == WHITE, truth == WHITE) > 0.9 and dice(found == GREY, truth == GREY) > 0.8
+
+
+def test_real_proton_density_has_its_white_matter_inside(reference_data):
+    found = segment(read_scan(reference_data / "unlabelled" / "t1-and-pd" / "pd.nii.gz"))
+    inner = ndimage.binary_erosion(found.mask, iterations=5)
+    white = found.classification.labels == WHITE
+    assert white[inner].mean() > 2 * white[found.mask & ~inner].mean()
+
+
+def test_tissues_that_contrast_cannot_part_are_doubted(reference_data):
+    found = segment(read_scan(reference_data / "unlabelled" / "tumour" / "t1_contrast.nrrd"))
+    assert any("volumes are unreliable" in each.message for each in found.quality.findings)

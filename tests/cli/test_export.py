@@ -37,3 +37,15 @@ def test_bad_studies_get_one_line(tmp_path, capsys):
         assert main(["export", str(tmp_path / f"{name}.pial"), "-o", str(tmp_path / "out")]) == 2
         (line,) = capsys.readouterr().err.splitlines()
         assert f"{name}.pial" in line and cause in line
+
+
+def test_an_earlier_exports_masks_do_not_stay_behind(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    for name in ("Tumour", "Cyst"):
+        save_study(
+            tmp_path / "a.pial",
+            paint(add_segment(blank_state(), name), 101, Block((1, 1, 1), np.ones((2, 2, 2), np.uint8))),
+        )
+        assert main(["export", str(tmp_path / "a.pial"), "-o", str(tmp_path)]) == 0
+    assert [each.name for each in tmp_path.glob("segment-*")] == ["segment-101-cyst.nii.gz"]
+    assert (tmp_path / "notes.txt").exists()

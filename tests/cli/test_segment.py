@@ -73,3 +73,12 @@ def test_an_input_is_never_written_over(head, small_scan, tmp_path, capsys):
     given = save(tmp_path / "brain_mask.nii.gz", small_scan.data > 50, small_scan)
     assert main(["segment", head, "--mask", given, "-o", str(tmp_path)]) == 2
     assert "brain_mask.nii.gz" in capsys.readouterr().err and not (tmp_path / "tissues.nii.gz").exists()
+
+
+def test_a_scan_given_as_a_label_map_and_a_misspelt_command_are_named(head, tmp_path, capsys):
+    for words, cause in (
+        (["mesh", head, "-o", str(tmp_path / "a.stl")], "looks like a scan"),
+        (["compare", head, head], "looks like a scan"),
+        (["segmnt", head], "Did you mean 'segment'"),
+    ):
+        assert main(words) == 2 and cause in capsys.readouterr().err

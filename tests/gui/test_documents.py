@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QMimeData, QPoint, Qt, QTimer, QUrl
 from PyQt5.QtGui import QDragEnterEvent, QDropEvent
-from PyQt5.QtWidgets import QApplication, QMessageBox, QPushButton
+from PyQt5.QtWidgets import QApplication, QFileDialog, QMessageBox, QPushButton
 
 import dicom_series
 from driver import AXIAL, CORONAL, wait_until
@@ -15,6 +15,7 @@ from pial.io import write_volume
 from pial.study.archive import load_study
 from pial.study.state import BRAIN
 from pial_app.documents import recent_files, recovery_folder
+from pial_app.widgets import ask_open_path
 from studies import blank_state
 
 
@@ -71,7 +72,7 @@ def test_an_unreadable_file_or_a_failed_save_loses_nothing(painted, tmp_path):
     for name in ("broken.nii.gz", "broken.pial"):
         (tmp_path / name).write_bytes(b"not an image")
         painted.open(tmp_path / name)
-        assert name in painted.window.notices.texts["notice"]
+        assert name in painted.window.errors.texts["notice"]
     assert not painted.window.documents.save_to(tmp_path / "absent" / "work.pial")
     assert "cannot be written" in painted.errors[-1]
     assert painted.state is state and painted.window.documents.is_modified
@@ -174,3 +175,32 @@ def test_segments_go_out_and_come_back_by_a_drop(painted, tmp_path):
     for old, new in zip(before.segments, painted.state.segments[2:], strict=True):
         assert (new.name, new.colour) == (old.name, old.colour)
         assert np.array_equal(painted.state.mask(new.id), before.mask(old.id))
+
+
+def test_reopening_a_study_and_saving_on_the_way_keeps_the_newer_work(painted, tmp_path):
+    painted.window.documents.save_to(tmp_path / "work.pial")
+    painted.drag(AXIAL, [(10, 30), (30, 30)])
+    newer = painted.state.mask(BRAIN)
+    choose(QMessageBox.Save)
+    painted.open(tmp_path / "work.pial")
+    assert np.array_equal(painted.state.mask(BRAIN), newer)
+    assert np.array_equal(load_study(tmp_path / "work.pial").mask(BRAIN), newer)
+
+
+def test_saving_is_offered_beside_the_scan_whatever_was_browsed_since(painted, scan_file, monkeypatch):
+    offered = []
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: ("/another/patient/t2.nii", ""))
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *given: (offered.append(given[2]), ("", ""))[1])
+    ask_open_path(painted.window, "Add a channel", "")
+    painted.window.documents.save()
+    assert Path(offered[0]).parent == scan_file.parent
+
+
+def test_an_error_moves_nothing_and_goes_with_the_next_edit(painted):
+    place = painted.pixel(AXIAL, (10, 10))
+    painted.key(Qt.Key_L)
+    painted.click(AXIAL, (5, 5))
+    painted.settle()
+    assert "is locked" in painted.window.errors.texts["notice"] and painted.pixel(AXIAL, (10, 10)) == place
+    painted.key(Qt.Key_L)
+    assert not painted.window.errors.texts

@@ -157,7 +157,7 @@ def test_a_failing_job_says_why_and_changes_nothing(driver, segmented_state):
     driver.session.run("Classifying", work)
     driver.settle()
     assert (
-        driver.window.notices.texts["notice"]
+        driver.window.errors.texts["notice"]
         == "Classifying failed (there is not enough memory). Your work is unchanged."
     )
     assert driver.state is segmented_state

@@ -126,3 +126,16 @@ def test_segments_are_named_hidden_and_locked(blank):
         "This slice of “<b>Tumour 4” is locked",
         "“<b>Tumour 4” is locked",
     ]
+
+
+def test_the_fill_does_not_flood_the_outside(blank):
+    blank.key(Qt.Key_F)
+    blank.click(AXIAL, (5, 5))
+    assert not mask(blank).any() and "open to the outside" in blank.errors[0]
+
+
+def test_the_slice_keys_work_after_the_view_in_use_is_hidden(blank):
+    blank.click(CORONAL, (20, 10))
+    blank.key(Qt.Key_1, Qt.ControlModifier)
+    blank.key(Qt.Key_Up)
+    assert blank.session.view.cursor[AXIAL] == 11

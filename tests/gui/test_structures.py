@@ -65,7 +65,7 @@ def test_one_button_finds_all_structures_as_one_undo_step(driver, segmented_stat
     table, state = table_of(panel), driver.state
     assert table.keys() == {each.name for each in STRUCTURES.values()} | {"Left striatum", "Right striatum"}
     left, right = (state.volume_ml(key) for key in (17, 53))
-    assert table["Left hippocampus"][2] == f"{200 * (left - right) / (left + right):+.0f}%"
+    assert table["Left hippocampus"][2] == f"{200 * (left - right) / (left + right):+z.0f}%"
     striatum = next(each for each in state.segments if each.name == "Left striatum")
     assert np.array_equal(state.mask(striatum.id), state.mask(11) | state.mask(12))
     driver.key(Qt.Key_Z, Qt.ControlModifier)

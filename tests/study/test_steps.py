@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 
 from phantoms import dice
+from pial.contours.model import Pin
 from pial.contours.raster import trace_contours
 from pial.errors import PialError
 from pial.progress import SILENT
 from pial.study import steps
 from pial.study.draft import EditDraft
-from pial.study.outlines import add_contour, remove_outline, set_exact
+from pial.study.outlines import add_contour, remove_outline, set_exact, set_pins
 from pial.study.propagation import add_mend
-from pial.study.review import review
+from pial.study.review import UNCHECKED, review
 from pial.study.segments import add_segment, toggle_slice_lock, update_segment
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
-from pial.study.writing import paint
+from pial.study.writing import compute, paint
 from pial.tissue.model import GREY, WHITE
 from pial.tissue.presets import NEWBORN_CLASSES
 
@@ -109,3 +110,30 @@ def test_review_is_quiet_on_a_good_result_and_finds_a_step_between_slices(segmen
     found = review(paint(state, BRAIN, gap, inside=False), BRAIN, SILENT)
     assert any(each.axis == 1 and 55 in each.slices for each in found.findings)
     assert found.suggestion[0] == 1 and abs(found.suggestion[1] - 55) <= 3
+
+
+def test_a_mend_keeps_what_a_pin_gave_back_to_a_neighbouring_poor_outline(segmented_state):
+    brain, state = segmented_state.mask(BRAIN), segmented_state
+    left = (np.arange(brain.shape[0]) < 45)[:, None]
+    for index, section in ((45, brain[:, :, 45]), (26, brain[:, :, 26] & left)):
+        for contour in trace_contours(section):
+            state = add_contour(state, BRAIN, 2, index, contour)
+    pinned = after(steps.propagate, set_pins(state, BRAIN, [Pin((60, 30, 14), True)]))
+    draft = EditDraft(set_exact(pinned, BRAIN, 2, 34, pinned.plane(BRAIN, 2, 34)))
+    add_mend(draft, BRAIN, 2, 34, SILENT)
+    assert pinned.plane(BRAIN, 2, 26)[45:].sum() > 300
+    assert np.array_equal(draft.state.plane(BRAIN, 2, 26), pinned.plane(BRAIN, 2, 26))
+
+
+def test_changing_the_brain_spares_a_locked_tissue(segmented_state):
+    state, grey = update_segment(segmented_state, BRAIN + GREY, locked=True), segmented_state.mask(BRAIN + GREY)
+    slab = Block((40, 0, 0), np.ones((4, *grey.shape[1:]), np.uint8))
+    for changed in (paint(state, BRAIN, slab, inside=False), paint(state, BRAIN, slab), compute(state, BRAIN, slab)):
+        assert np.array_equal(changed.mask(BRAIN + GREY), grey)
+        assert not np.array_equal(changed.mask(BRAIN), state.mask(BRAIN))
+
+
+def test_review_vouches_only_for_what_it_checked(segmented_state):
+    state = paint(add_segment(segmented_state), 101, dab(INSIDE))
+    assert review(state, 101, SILENT).status == UNCHECKED
+    assert review(state, BRAIN + WHITE, SILENT).segment_id == BRAIN

@@ -52,14 +52,14 @@ def test_layers_blend_by_depth_in_whatever_order_they_come():
 
     glass = layer((255, 0, 0, 128), (1, 2)), layer((0, 255, 0, 128), (2, 1)), layer((0, 0, 255, 128), (3, 9))
     for order in itertools.permutations(glass):
-        picture = np.asarray(blend(layer((0, 0, 0, 255), (5, 5)), order))
+        picture = np.asarray(blend(layer((0, 0, 0, 255), (5, 5)), order, 1.0))
         assert picture[0] == pytest.approx(np.array([(128, 64, 32), (64, 128, 0)]), abs=1)
 
 
 def test_glass_with_nothing_behind_it_is_denser():
     glass = Layer(np.full((1, 2, 4), (200, 0, 0, 128), np.uint8), np.full((1, 2), 0.2))
     behind = Layer(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.array([[0.5, FAR]]))
-    assert np.asarray(blend(behind, [glass]))[0, :, 0] == pytest.approx([100, 188], abs=1)
+    assert np.asarray(blend(behind, [glass], 1.0))[0, :, 0] == pytest.approx([100, 188], abs=1)
 
 
 def test_a_click_lands_on_the_slice_that_it_sees_and_on_nothing_in_the_air():
@@ -101,3 +101,10 @@ def test_a_sulcus_inside_the_solid_mask_is_open_and_dark_until_it_is_painted_ove
     assert solid.openness([(0, 2, 44)]) < 0.4 < 0.8 < solid.openness([(0, 30, 55)])
     mended = paint(state, BRAIN + GREY, Block.of((tissues != phantom.tissues) & phantom.brain))
     assert build_part(mended, Part(BRAIN, ())).contains([(0, 0, 50)]).all()
+
+
+def test_a_lesion_far_behind_the_cortex_is_fainter_than_one_just_under_it():
+    glass = Layer(np.full((1, 2, 4), (200, 0, 0, 64), np.uint8), np.full((1, 2), 0.1))
+    lesion = Layer(np.full((1, 2, 4), (0, 255, 0, 255), np.uint8), np.array([[0.2, 0.7]]))
+    near, far = np.asarray(blend(lesion, [glass], 200.0))[0, :, 1]
+    assert near == pytest.approx(191, abs=1) and far < 50

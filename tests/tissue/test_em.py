@@ -144,7 +144,7 @@ def test_a_moved_channel_of_another_contrast_is_aligned(small_scan):
 def test_a_real_newborn_has_little_myelin_and_it_lies_deep(reference_data):
     folder = reference_data / "unlabelled" / "newborn"
     t1 = read_scan(folder / "t1.nii.gz")
-    t2 = align_channel(t1, read_scan(folder / "t2.nii.gz"))
+    t2 = align_channel(t1, read_scan(folder / "t2.nii.gz")).data
     labels = classify(TissueInput(t1, t1.data > 0, (t2,)), TissueSettings(classes=NEWBORN_CLASSES)).labels
     assert np.all(np.diff([np.median(t1.data[labels == each.value]) for each in NEWBORN_CLASSES]) > 0)
     shares = [np.mean(labels[labels > 0] == each.value) for each in NEWBORN_CLASSES]
@@ -161,3 +161,16 @@ def test_real_lesions_are_learnt_from_a_few_points_on_three_channels(reference_d
     classes = (*ADULT_CLASSES, TissueClass(7, "Lesion", OTHER, "#ff0000"))
     inputs = TissueInput(t1, t1.data > 0, (t2.data, flair.data), training=points)
     assert dice(classify(inputs, TissueSettings(classes=classes)).labels == 7, lesions) > 0.5
+
+
+def test_a_channel_of_another_head_is_doubted(reference_data):
+    def doubts(first, second):
+        return align_channel(read_scan(reference_data / first), read_scan(reference_data / second)).warnings
+
+    assert not doubts("unlabelled/t1-and-pd/t1.nii.gz", "unlabelled/t1-and-pd/pd.nii.gz")
+    assert "another head" in doubts("heads-2mm/ixi012/t1.nii.gz", "heads-2mm/ixi049/t1.nii.gz")[0]
+
+
+def test_a_channel_on_the_same_grid_is_doubted_if_it_has_moved(small_scan):
+    assert not align_channel(small_scan, small_scan.with_data(255 - small_scan.data)).warnings
+    assert align_channel(small_scan, small_scan.with_data(np.roll(small_scan.data, 4, axis=1))).warnings

@@ -4,6 +4,8 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
 from typing import NoReturn
 
 from pial import __version__
@@ -33,6 +35,9 @@ def main(words: Sequence[str] | None = None) -> int:
         name = words.pop(0)
         parser = _Parser(prog=f"pial {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
     else:
+        if words and not Path(words[0]).exists() and (meant := get_close_matches(words[0], COMMANDS, 1, 0.75)):
+            print(f"pial: there is no command or file '{words[0]}'. Did you mean '{meant[0]}'?", file=sys.stderr)
+            return BAD_INPUT
         name = "workstation"
         parser = _Parser(
             prog="pial",

@@ -9,6 +9,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io import read_labels
 from pial.io.label_tables import read_label_table
+from pial.io.labels import refuse_scan
 from pial.measure.overlap import compare_labels, edge_table, overlap_table
 from pial.volume import Array
 from pial_app.cli.terminal import terminal_progress, warn
@@ -28,6 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
     names = {label: name for label, (name, _) in table.items()}
     reference = read_labels(arguments.reference)
     result = read_labels(arguments.result, like=reference)
+    if not (arguments.label or arguments.binary):
+        refuse_scan(arguments.reference, reference.data)
+        refuse_scan(arguments.result, result.data)
     with terminal_progress() as progress:
         maps = _selected(result.data, arguments), _selected(reference.data, arguments)
         comparisons = compare_labels(*maps, reference.spacing, progress=progress)

@@ -8,6 +8,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io import read_labels
 from pial.io.label_tables import read_label_table
+from pial.io.labels import refuse_scan
 from pial.surface.export import SPACES, check_mesh_path, mask_mesh, write_surfaces
 from pial.surface.formats import Surface
 from pial_app.cli.terminal import terminal_progress, warn
@@ -30,6 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
     check_mesh_path(output)
     table = read_label_table(arguments.names) if arguments.names else {}
     labels = read_labels(arguments.labels)
+    if not (arguments.label or arguments.binary):
+        refuse_scan(arguments.labels, labels.data)
     wanted = _wanted(np.unique(labels.data).tolist(), arguments)
     groups = {wanted[0] if len(wanted) == 1 else 1: wanted} if arguments.binary else {each: [each] for each in wanted}
     surfaces = []

@@ -143,7 +143,10 @@ class BrainPanel(QWidget):
         self._session.set_view(overlay="classes" if self._session.state.is_empty(BRAIN) else "segments")
 
     def _start_outlining(self) -> None:
-        self._session.set_view(active_segment=BRAIN, overlay_visible=True)
+        view = self._session.view
+        overlay = "segments" if view.overlay.startswith("stage:") else view.overlay
+        background = "scan" if view.background == "field" else view.background
+        self._session.set_view(active_segment=BRAIN, overlay_visible=True, overlay=overlay, background=background)
         self._toolbox.select(OutlineTool)
 
     def _show_surface(self) -> None:

@@ -38,7 +38,6 @@ class ComparePanel(QWidget):
         self.tables.setLayout(
             column(self._caption, self.overlap, label("Distances between the edges", "heading"), self._edges, margin=12)
         )
-        self.tables.resize(1040, 400)
         choices = form({"First": self.first, "Second": self.second})
         self.setLayout(column(choices, row(self.as_masks, self.compare_button), load, self.spread, margin=8))
         session.changed.connect(self._refresh)
@@ -79,9 +78,20 @@ class ComparePanel(QWidget):
             self._compared = state.voxels
             self._session.set_comparison(codes)
             self._session.set_view(overlay="comparison", overlay_visible=True)
-            self.tables.show()
+            self._show_tables()
 
         self._jobs.start("Comparing", work, show)
+
+    def _show_tables(self) -> None:
+        """As wide as the columns, and at the window's foot, so that the upper views keep showing the map."""
+        if not self.tables.isVisible():
+            frame = self.window().geometry()
+            wanted = sum(
+                self.overlap.horizontalHeader().sectionSizeHint(each) for each in range(self.overlap.columnCount())
+            )
+            width, height = min(wanted + 90, frame.width()), 360
+            self.tables.setGeometry(frame.center().x() - width // 2, frame.bottom() - height, width, height)
+        self.tables.show()
 
     def _show_spread(self, table: tuple[list[str], list[list[str]]]) -> None:
         self.spread.show_rows(*table)

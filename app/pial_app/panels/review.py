@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QListWidget, QWidget
 
 from pial.brain.model import CHECK, FAILED, OK, Finding
-from pial.study.review import Review, review
+from pial.study.review import UNCHECKED, Review, review
 from pial.volume import AXES
 from pial_app import theme
 from pial_app.jobs import JobRunner
@@ -17,9 +17,10 @@ from pial_app.widgets import button, column, label, row
 _CALM_MS = 300
 """How long the study must rest before it is checked again."""
 _STATUSES = {
-    OK: ("The checks found nothing doubtful.", theme.GOOD),
-    CHECK: ("Look at these places:", theme.WARNING),
-    FAILED: ("This result looks wrong.", theme.DANGER),
+    OK: ("the checks found nothing doubtful.", theme.GOOD),
+    CHECK: ("the checks have doubts.", theme.WARNING),
+    FAILED: ("this result looks wrong.", theme.DANGER),
+    UNCHECKED: ("no check covers it, so look at it yourself.", theme.MUTED),
 }
 
 
@@ -86,12 +87,15 @@ class ReviewPanel(QWidget):
     def _show(self, found: Review | None) -> None:
         self.review = found
         text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
+        state = self._session.state if found else None
+        if found and state and state.has(found.segment_id):
+            text = f"{state.segment(found.segment_id).name}: {text}"
         self.status.setText(text)
         self.status.setStyleSheet(f"color: {colour}")
         self.list.clear()
         for finding in found.findings if found else ():
             self.list.addItem(self._describe(finding))
-        self._next.setEnabled(bool(found and found.findings))
+        self._next.setEnabled(bool(found and any(each.slices or each.voxel for each in found.findings)))
         self.suggest_button.setEnabled(bool(found and found.suggestion))
         for view in self._views.slices:
             view.show_doubt(found.doubt[view.axis] if found else None)

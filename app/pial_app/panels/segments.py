@@ -102,7 +102,8 @@ class SegmentsPanel(QWidget):
             others = tuple(each for each in state.excluded if each != chosen)
             return replace(state, excluded=(*others, chosen) if is_lesion else others)
 
-        self._session.edit("Mark a lesion", change)
+        if self._session.edit("Mark a lesion", change) and self._session.state.head is not None:
+            self._session.notify("Segment the brain again (F5) for this to take effect.")
 
     def _on_click(self, item: QTreeWidgetItem, place: int) -> None:
         segment = self._shown[self.tree.indexOfTopLevelItem(item)]

@@ -20,6 +20,7 @@ from pial_app.panels.structures_range import RangeFields
 from pial_app.panels.structures_volumes import Volumes
 from pial_app.session import Session
 from pial_app.tools.elastic import ElasticTool
+from pial_app.tools.navigation import CrosshairTool
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets import Choice, button, column, form
@@ -38,7 +39,9 @@ class StructuresPanel(QWidget):
         about = "Optional. The atlas's outline settles on the slice. Drag to nudge it."
         self.atlas = Card("Atlas outline", "Show", about, self.atlas_controls.show_outline, self.atlas_controls)
         self.outline, self.propagate = self._outline_card(), self._propagate_card(jobs)
-        self.measure = Card("Measure", "3D", "Volumes, and area by slice.", self._show_in_3d, self.volumes)
+        self.measure = Card(
+            "Measure", "3D", "Volumes, and area by slice. Dashed is the other side.", self._show_in_3d, self.volumes
+        )
         self.cards = Cards(self.atlas, self.outline, self.propagate, self.measure)
         self.setLayout(column(self.find_button, self.cards, None, margin=8, spacing=8))
         session.changed.connect(self._refresh)
@@ -65,8 +68,8 @@ class StructuresPanel(QWidget):
     def _outline_card(self) -> Card:
         self.segment_choice = Choice({}, "What you outline", self._choose_segment)
         about = (
-            "Draw exactly round a structure on one slice or, better, on three to five of one view, with one near "
-            "each end."
+            "Draw exactly round a structure on three to five slices of one view, with one near each end. One is "
+            "enough only where its border is plain all round."
         )
         return Card(
             "Outline", "Draw", about, self._draw, form({"Segment": self.segment_choice}), OutlineList(self._session)
@@ -127,7 +130,8 @@ class StructuresPanel(QWidget):
 
     def _put_tool_down(self) -> None:
         self._toolbox.keep_work()
-        self._toolbox.tool(ElasticTool).abandon()
+        if self._toolbox.current is self._toolbox.tool(ElasticTool):
+            self._toolbox.select(CrosshairTool)
 
     def _own_active(self) -> int | None:
         active = self._session.active

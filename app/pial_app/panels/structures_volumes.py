@@ -143,5 +143,5 @@ def _cells(figures: Row) -> list[str]:
         figures.name,
         f"{figures.ml:.{1 + (figures.ml < 10)}f}",
         "–" if share is None else f"{share:.2f}",
-        "–" if asymmetry is None else f"{asymmetry:+.0f}%",
+        "–" if asymmetry is None else f"{asymmetry:+z.0f}%",
     ]

@@ -98,11 +98,14 @@ class TissueDialog(QDialog):
 
     def add_channel(self, path: Path) -> None:
         def align(other: Volume) -> None:
+            warnings: list[str] = []
+
             def work(state: State, progress: Progress) -> Edit:
-                channel = Channel(path.name, align_channel(state.scan, other, progress))
+                aligned = align_channel(state.scan, other, progress)
+                channel, warnings[:] = Channel(path.name, aligned.data), aligned.warnings
                 return Edit("Add a channel", lambda state: replace(state, channels=(*state.channels, channel)))
 
-            self._session.run("Aligning the channel", work, lambda: self._session.warn(other.warnings))
+            self._session.run("Aligning the channel", work, lambda: self._session.warn(warnings))
 
         read_scan_then(self, self._jobs, path, align)
 
@@ -182,7 +185,7 @@ class TissueDialog(QDialog):
     def _show_chosen(self) -> None:
         self.kind.show_value(self._chosen.kind)
         count = sum(each.value == self._chosen.value for each in self._session.state.training)
-        self._points.setText(f"{count} marked")
+        self._points.setText(f"{count} marked" if count or self._chosen.kind != OTHER else "Empty until it has points")
 
     def _plot(self, found: tuple[tuple[TissueClass, ...], Histograms] | None) -> None:
         self.plot.clear()

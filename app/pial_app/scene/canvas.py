@@ -141,10 +141,13 @@ class SceneCanvas(QWidget):
         return camera.turned(*(moved * _DEGREES_ACROSS / min(self.view_size)))
 
     def _click(self, point: Array | None) -> None:
-        if point is not None:
+        if point is None:
+            return
+        if self._tool is not None:
+            self._tool.place(point)
+        # The slices stay while a mark is under way, since its next point may be lined up on them.
+        if self._tool is None or not self._tool.points:
             self._session.move_cursor(self._session.state.scan.to_voxel(point))
-            if self._tool is not None:
-                self._tool.place(point)
 
     def _paint_over(self, painter: QPainter, camera: Camera) -> None:
         state, view, size = self._session.state, self._session.view, self.view_size

@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtCore import QBuffer, QMarginsF, QRectF, QSizeF, QUrl
+from PyQt5.QtCore import QBuffer, QEventLoop, QMarginsF, QRectF, QSizeF, QUrl
 from PyQt5.QtGui import QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
 
 from pial.errors import PialError
@@ -47,6 +47,7 @@ def _views(state: State, stage: Stage, photographer: Photographer, progress: Pro
 
 def pdf_of(html: str, progress: Progress) -> bytes:
     """A4 pages. They are made in memory, since Qt does not say when it fails to write a file."""
+    QEventLoop()  # gives this thread the dispatcher that the document's timers complain without
     content = QBuffer()
     content.open(QBuffer.WriteOnly)
     writer = QPdfWriter(content)

@@ -65,7 +65,9 @@ class Studio:
         base = self._layer(opaque, with_depth=bool(glass))
         base.pixels[..., 3] = 255
         self._set_background(None)
-        picture = blend(base, [self._layer(group, with_depth=True) for group in groups if group])
+        picture = blend(
+            base, [self._layer(group, with_depth=True) for group in groups if group], shot.depths[1] - shot.depths[0]
+        )
         self._release_unused()
         if picture.size != look.size:
             picture = picture.resize(look.size, Image.Resampling.HAMMING)
@@ -115,6 +117,9 @@ class Studio:
             props.append(self._kept(rods, "actor", lambda each=rods: actors.rod_actor(each)))
         if (volume := shot.volume) is not None:
             prop = self._kept(volume, "actor", lambda: actors.volume_prop(volume))
+            # Light goes this many mm where it went one, so that a translucent brain shows its lesion here too.
+            opacity = min((body.opacity for body in shot.bodies if not body.is_drawn), default=1.0)
+            prop.GetProperty().SetScalarOpacityUnitDistance(max(opacity, 0.1) ** -2.5)
             rays_across = 170 if shot.look.is_draft else 800
             prop.GetMapper().SetImageSampleDistance(max(min(self._window.GetSize()) / rays_across, 1))
             prop.GetMapper().SetSampleDistance(float(volume.spacing.min()) * (1.2 if shot.look.is_draft else 0.4))

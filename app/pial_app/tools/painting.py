@@ -129,7 +129,13 @@ class FillTool(LimitedTool):
         if not open_to_fill[x, y, z]:
             self.session.notify("There is nothing to fill or erase under the pointer.")
             return
-        region = Block.at(box, component_at(open_to_fill, (x, y, z))).trimmed()
+        patch = component_at(open_to_fill, (x, y, z))
+        if inside and self.limit is None and patch[np.ix_(*[(0, -1)] * 3)].any():
+            self.session.notify(
+                "This gap is open to the outside. Close it first, or choose what to fill in Only on.", is_error=True
+            )
+            return
+        region = Block.at(box, patch).trimmed()
         self.session.edit("Fill" if inside else "Erase a patch", lambda state: paint(state, segment.id, region, inside))
 
 

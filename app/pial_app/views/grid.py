@@ -41,6 +41,8 @@ class ViewGrid(QWidget):
     def maximise(self, pane: QWidget | None) -> None:
         """None shows all four."""
         self.maximised = pane
+        if self.isVisible():
+            self.window().setFocus()  # a hidden pane would pass the focus to a button, which takes the arrows and Space
         for each in self._panes:
             each.setVisible(pane in (None, each))
         shown = [divmod(place, 2) for place, each in enumerate(self._panes) if pane in (None, each)]

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from pial.volume import Array
@@ -96,9 +96,13 @@ class ShapesItem(pg.GraphicsObject):
             self._paint_crosshair(painter, to_screen.map(QPointF(*self._crosshair)))
         painter.setRenderHint(QPainter.Antialiasing)
         scale, shift = (to_screen.m11(), to_screen.m22()), (to_screen.dx(), to_screen.dy())
+        captions: list[QRectF] = []
         for shape in self.shapes:
             if len(shape.points):
-                _paint_shape(painter, shape, [QPointF(x, y) for x, y in (shape.points * scale + shift).tolist()])
+                points = [QPointF(x, y) for x, y in (shape.points * scale + shift).tolist()]
+                _paint_shape(painter, shape, points)
+                if shape.text:
+                    captions.append(_paint_caption(painter, shape, points[-1], captions))
 
     def _paint_crosshair(self, painter: QPainter, centre: QPointF) -> None:
         for pen, direction in zip(self._crosshair_pens, (QPointF(0, 1), QPointF(1, 0)), strict=True):
@@ -122,10 +126,19 @@ def _paint_shape(painter: QPainter, shape: Shape, points: list[QPointF]) -> None
             painter.drawLines(pieces)
     else:
         _paint_marks(painter, shape, points)
-    if shape.text:
-        for offset, colour in ((QPointF(9, -6), _SHADOW), (QPointF(8, -7), shape.colour)):
-            painter.setPen(QColor(colour))
-            painter.drawText(points[-1] + offset, shape.text)
+
+
+def _paint_caption(painter: QPainter, shape: Shape, beside: QPointF, earlier: list[QRectF]) -> QRectF:
+    """Inside the view if its point is, and clear of the `earlier` captions."""
+    frame = QRectF(beside + QPointF(8, -20), QSizeF(painter.fontMetrics().size(0, shape.text)))
+    if frame.right() > painter.device().width():
+        frame.moveRight(beside.x() - 8)
+    while any(frame.intersects(each) for each in earlier):
+        frame.translate(0, frame.height() / 2)
+    for offset, colour in ((1, _SHADOW), (0, shape.colour)):
+        painter.setPen(QColor(colour))
+        painter.drawText(frame.translated(offset, offset), Qt.TextDontClip, shape.text)
+    return frame
 
 
 def _paint_marks(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:

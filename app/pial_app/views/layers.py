@@ -69,6 +69,13 @@ class Backdrop:
         self._session, self._live = session, live
         self._channel_levels: tuple[object, tuple[float, float]] = (None, (0, 1))
 
+    @property
+    def caption(self) -> str:
+        """What the views must say while they show anything but the scan."""
+        name = self._name()
+        scale = ": black {:g}, white {:g}".format(*_FIELD_LEVELS) if name == "field" else ""
+        return "" if name == "scan" else backgrounds(self._session.state)[name] + scale
+
     def values(self, axis: int, index: int) -> Array:
         state, name = self._session.state, self._name()
         if name.startswith("channel:"):

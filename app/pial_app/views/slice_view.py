@@ -95,6 +95,8 @@ class SliceView(QWidget):
         stack = layers(self._session, self._live, tool, self._sections)
         self.canvas.picture.show_slice(self.backdrop.grey(self.axis, index), stack)
         self.canvas.legend = [(each.name, each.colour) for each in stack if each.name and self.axis == 2]
+        if caption := self.backdrop.caption:
+            self.canvas.legend = [*self.canvas.legend, (caption, theme.MUTED)]
         self.slider.outlined = [each.index for each in segment.outlines if each.axis == self.axis]
         self.slider.locked = [at for axis, at in segment.locked_slices if axis == self.axis]
         show_quietly(self.slider, index)

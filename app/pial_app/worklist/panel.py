@@ -55,7 +55,7 @@ class CasesPanel(QWidget):
         self._shown = list(rows)
         self.list.setCurrentItem(None if place is None else self.list.topLevelItem(place))
         left = sum(row.needs_review for row in rows)
-        statuses = tally((row.automatic_status for row in rows), STATUSES)
+        statuses = tally((row.status for row in rows), STATUSES)
         self.tally.setText(f"Worst first: {statuses}.\n{left or 'None'} left to review.")
         self.details.setText("" if place is None else _details(rows[place]))
         self.details.setVisible(bool(self.details.text()))
@@ -67,11 +67,11 @@ def _details(row: Row) -> str:
 
 
 def _fill(item: QTreeWidgetItem, row: Row) -> None:
-    status = row.automatic_status if row.can_open or row.automatic_status == PENDING else "error"
+    status = row.status if row.can_open or row.status == PENDING else "error"
     decision = "mending" if row.has_newer_study else row.decision
     cells = {
         0: (row.name, theme.TEXT if row.can_open else theme.MUTED),
-        1: (status, COLOURS.get(row.automatic_status, theme.MUTED)),
+        1: (status, COLOURS.get(row.status, theme.MUTED)),
         2: (decision, COLOURS.get(decision, theme.WARNING)),
     }
     for place, (text, colour) in cells.items():

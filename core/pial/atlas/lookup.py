@@ -80,10 +80,6 @@ class Overlay:
         parts = in_parallel(lambda slab: space.sample(values, self._points[:, slab].reshape(3, -1)), slabs)
         return space.along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)
 
-    def coordinate(self, axis: int) -> Array:
-        """Each voxel's place along one of the atlas's axes, in mm."""
-        return space.along_axes(self._points[axis], self._tents)
-
 
 def _every(places: Array, stride: float) -> Array:
     """About every `stride`th place, with both ends."""

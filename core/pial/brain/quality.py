@@ -15,11 +15,13 @@ from pial.brain.symmetry import symmetry_plane
 from pial.morphology.balls import dilate, erode, opening
 from pial.morphology.components import largest_component
 from pial.tissue.model import GREY, OTHER, WHITE
-from pial.volume import AXES, Mask, Volume, bounding_box, plane, plane_axes
+from pial.volume import AXES, Array, Mask, Volume, bounding_box, plane, plane_axes
 
 _POSSIBLE_ML, _ADULT_ML, _NEWBORN_ML = (100, 2600), (800, 2050), (150, 800)
 _LEAST_LUMP_ML, _RUINOUS_ML = 2.5, 150.0
 _MOST_ASYMMETRY = 0.1
+_ADULT_WHITE_SHARE = (0.28, 0.58)
+_LEAST_SEPARATION = 0.8
 _MOST_CUT_MM2 = 1200.0
 _MOST_TILT_DEGREES = 65.0
 _EDGES = (("left", "right"), ("back", "front"), ("bottom", "top"))
@@ -56,7 +58,7 @@ def _verdicts(scan: Volume, mask: Mask, head: Head | None) -> Verdicts:
     if head is not None:
         yield from _contents(survey, head)
     for lump in survey.lumps(survey.mask & ~largest_component(dilate(survey.mask, (1, 1, 1), 1)), 1.0):
-        yield CHECK, lump.finding(f"A piece of {lump.ml:.0f} ml is not joined to the brain.")
+        yield CHECK, lump.finding("A piece of the mask is not joined to the brain.")
     yield from _jumps(scan, mask)
 
 
@@ -75,9 +77,12 @@ def _atlas_fit(scan: Volume, fit: AtlasFit) -> Verdicts:
             yield CHECK, Finding(f"The head is turned {tilt:.0f}° from where the file says it is. {cause}")
 
 
+def _is_newborn(head: Head | None) -> bool:
+    return head is not None and sum(each.kind == WHITE for each in head.classification.classes) > 1
+
+
 def _volume(ml: float, head: Head | None, is_whole: bool) -> Verdicts:
-    is_newborn = head is not None and sum(each.kind == WHITE for each in head.classification.classes) > 1
-    (least, most), whose = (_NEWBORN_ML, "a newborn") if is_newborn else (_ADULT_ML, "an adult")
+    (least, most), whose = (_NEWBORN_ML, "a newborn") if _is_newborn(head) else (_ADULT_ML, "an adult")
     if ml > _POSSIBLE_ML[1] or (is_whole and ml < _POSSIBLE_ML[0]):
         yield FAILED, Finding(f"The mask holds {ml:.0f} ml, which no human brain does. Is the voxel size right?")
     elif ml > most or (is_whole and ml < least):
@@ -139,7 +144,10 @@ def _contents(survey: Survey, head: Head) -> Verdicts:
     foreign = opening(survey.mask & (kinds == OTHER), survey.spacing, 4.5)
     for lump in survey.lumps(foreign, 2 * _LEAST_LUMP_ML):
         yield CHECK, lump.finding(f"{lump.ml:.0f} ml inside the mask looks like no brain tissue: fat, or a lesion.")
+    if _is_newborn(head):
+        return
     if head.atlas_fit is not None:
+        yield from _tissues(kinds[survey.mask], head.classification.corrected(survey.scan, survey.lattice)[survey.mask])
         return
     # With no atlas to vouch for it, a brain still has grey matter outside and white within.
     inner = erode(survey.mask, survey.spacing, 6.0)
@@ -148,7 +156,25 @@ def _contents(survey: Survey, head: Head) -> Verdicts:
         yield CHECK, Finding("The mask does not hold white matter wrapped in grey, as a brain does.")
 
 
-def _white_share(kinds: np.ndarray) -> float:
+def _tissues(kinds: Array, corrected: Array) -> Verdicts:
+    (least, most), share = _ADULT_WHITE_SHARE, _white_share(kinds)
+    grey, white = (corrected[(kinds == kind) & np.isfinite(corrected)] for kind in (GREY, WHITE))
+    if not least < share < most:
+        cause = f"White matter makes up {share:.0%} of the tissue, where 40 to 50% is usual"
+    elif grey.size and white.size and _separation(grey, white) < _LEAST_SEPARATION:
+        cause = "Grey and white matter look almost alike in this scan"
+    else:
+        return
+    yield CHECK, Finding(f"{cause}, so the tissues' volumes are unreliable.")
+
+
+def _separation(one: Array, other: Array) -> float:
+    """The gap between the medians, in mean interquartile ranges."""
+    low, middle, high = np.percentile(one, (25, 50, 75)) - np.percentile(other, (75, 50, 25))
+    return float(abs(middle) / max((high - low) / 2, 1e-30))
+
+
+def _white_share(kinds: Array) -> float:
     white = np.count_nonzero(kinds == WHITE)
     return white / max(int(white + np.count_nonzero(kinds == GREY)), 1)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pial.morphology.components import fill_holes, label_components
 from pial.progress import Progress
 from pial.volume import Array, Mask, Spacing, plane, plane_axes
 
-STAGES = ("atlas", "intensity", "elastic")
+Stage = Literal["atlas", "intensity", "elastic"]
 """What a label map rests on. Each stage builds on those before it."""
 
 ELASTIC = ElasticSettings(delta=1.0, gamma=4.0)
@@ -26,7 +27,7 @@ _CONTOUR_SHARE = 0.5
 _LEAST_PIECE = 0.03
 
 
-def label_structures(fit: DeepFit, progress: Progress, stage: str = "elastic") -> Array:
+def label_structures(fit: DeepFit, progress: Progress, stage: Stage = "elastic") -> Array:
     """uint8 on the scan's grid, in FreeSurfer's ids."""
     odds = fit.odds(fit.box, progress=progress.part(0, 0.15, "Weighing the intensities"))
     labels, best = np.zeros(fit.scan.shape, np.uint8), np.zeros(fit.scan.shape, np.float32)

@@ -17,6 +17,7 @@ FITTING_SHARE = 0.5
 """About how much of the time goes to `fit_structures`."""
 
 _THICKEST_MM = 3.0
+_LEAST_ADULT_ML = 25.0
 
 
 def find_structures(scan: Volume, *, brain: Mask | None = None, progress: Progress = SILENT) -> Array:
@@ -54,6 +55,9 @@ def doubts_about(scan: Volume, labels: Array) -> list[str]:
         )
         if (names := [each.name for key, each in catalogue.STRUCTURES.items() if key in chosen])
     ]
+    grey = [key for key in catalogue.STRUCTURES if key not in catalogue.VENTRICLE]
+    if not doubts and np.count_nonzero(np.isin(labels[labels > 0], grey)) * scan.voxel_ml < _LEAST_ADULT_ML:
+        doubts.append("The structures are far smaller than an adult's, which the atlas is made for")
     if (thickness := max(scan.spacing)) > _THICKEST_MM:
         doubts.append(f"The slices are {thickness:.1f} mm apart, so the structures' volumes are rough")
     return doubts

@@ -16,6 +16,8 @@ from pial.io.volumes import read_image, require_solid
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Volume
 
+_FEW_LABELS, _MOST_BORDERING = 60, 0.7
+
 
 def read_labels(path: str | Path, like: Volume | None = None, *, progress: Progress = SILENT) -> Volume:
     """Read a label map or a segmentation as whole numbers of the narrowest type, on the grid of `like` if given.
@@ -36,6 +38,16 @@ def read_labels(path: str | Path, like: Volume | None = None, *, progress: Progr
         require_solid(path, image)
     grid, (labels,) = _on_grid(path, replace(image, warnings=(*image.warnings, *warnings)), [labels], like, progress)
     return grid.with_data(labels)
+
+
+def refuse_scan(path: str | Path, labels: Array) -> None:
+    """A scan given in place of a label map has many values, and few neighbours share one."""
+    some = labels[:: 1 + len(labels) // 16]
+    if len(np.unique(some[some != 0])) <= _FEW_LABELS:
+        return
+    pairs = ((some[:, 1:], some[:, :-1]), (some[..., 1:], some[..., :-1]))
+    if all((one != other)[one != 0].mean() > _MOST_BORDERING for one, other in pairs if one.any()):
+        raise PialError(f"{path}: looks like a scan, not a label map: most voxels differ from their neighbours")
 
 
 def is_segmentation(path: Path) -> bool:

@@ -10,7 +10,7 @@ from pial.errors import PialError
 from pial.io.atomic import refuse_to_replace
 from pial.io.checks import check_segment_count
 from pial.io.label_tables import LabelTable, read_label_table, write_freesurfer_table, write_snap_table
-from pial.io.labels import is_segmentation, read_labels, read_segmentation
+from pial.io.labels import is_segmentation, read_labels, read_segmentation, refuse_scan
 from pial.io.masks import NamedMask, flatten, mask_of
 from pial.io.suffixes import IMAGE_WRITERS, stem_of, suffix_of
 from pial.io.volumes import with_true_source, write_volume
@@ -47,6 +47,7 @@ def segments_with_grid(path: Path, like: Volume | None, progress: Progress) -> t
     labels = read_labels(path, like, progress=progress.part(0, 0.4))
     ids = np.unique(labels.data[labels.data != 0]).tolist()
     check_segment_count(path, len(ids))
+    refuse_scan(path, labels.data)
     table, doubts = _table_beside(path)
     masks: list[NamedMask] = []
     for label in ids:

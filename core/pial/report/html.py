@@ -24,7 +24,7 @@ from pial.study.measuring import PASSAGE_HEADER, encounters, place, reading
 from pial.study.plan import SceneView
 from pial.study.scenery import bodies, build_part, shown_parts
 from pial.study.segments import update_segment
-from pial.study.state import BRAIN, State
+from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
@@ -33,7 +33,7 @@ from pial_resources import FOLDER
 _SIDE = 400
 _SERIES_SLICES = 8
 _MAX_CLOSE_UPS = 3
-_VIEWS = "Left", "Superior", "Right"
+_VIEWS = {"Left": "From the left", "Superior": "From above", "Right": "From the right"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         time=now().replace("T", " "),
         quality=quality,
         findings=list(_findings(state, quality)),
-        volumes=[(each, state.volume_ml(each.id)) for each in present],
+        volumes=[(each, state.volume_ml(each.id), _centre(state, each)) for each in present],
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
         views=[*views, *_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views"))],
         marks=[(each.name, each.kind.capitalize(), reading(each)) for each in state.plan.marks],
@@ -86,6 +86,16 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
 def _scan_name(source: Source) -> str:
     """Never a folder's name, which is often the patient's."""
     return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"
+
+
+def _centre(state: State, segment: Segment) -> str:
+    """In words, so that a lesion's side never rests on a picture alone."""
+    if BRAIN in (segment.id, segment.within):
+        return ""
+    block = state.block(segment.id)
+    return place(
+        tuple(state.scan.to_world(np.argwhere(state.mask(segment.id, block.box)).mean(axis=0) + block.origin).tolist())
+    )
 
 
 def _findings(state: State, quality: Quality | None) -> Iterator[str]:
@@ -124,8 +134,12 @@ def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
         camera, pictures = Camera().framing(np.vstack([each.solid.extent for each in shown])).zoomed(0.96), []
         for done, name in enumerate(_VIEWS, 1):
             progress.report(done / (len(_VIEWS) + 1))
-            pictures.append(view_picture(shown, state.plan.marks, camera.facing(VIEWPOINTS[name]), _SIDE, progress))
-        yield Figure("From the left, from above and from the right", tiled(pictures, len(pictures)))
+            facing = camera.facing(VIEWPOINTS[name])
+            pictures.append(view_picture(shown, state.plan.marks, facing, _SIDE, _VIEWS[name], progress))
+        yield Figure(
+            "From the left, from above and from the right. What lies on the far side is faint",
+            tiled(pictures, len(pictures)),
+        )
 
 
 def _settings(settings: object, prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 from scipy import ndimage
 
 from pial.progress import SILENT, Progress
@@ -18,12 +18,18 @@ from pial.surface.stage import Body
 from pial.volume import Array
 
 _DEPTH_MM = 10_000
+_FAR_SIDE_MM = 10.0
 _LIGHT = unit((-0.45, 0.6, -0.66))
 """In the camera's axes: from above, from the left and from behind the viewer."""
 
 
 def view_picture(
-    bodies: Sequence[Body], marks: Sequence[Mark], camera: Camera, side: int, progress: Progress = SILENT
+    bodies: Sequence[Body],
+    marks: Sequence[Mark],
+    camera: Camera,
+    side: int,
+    title: str = "",
+    progress: Progress = SILENT,
 ) -> Image.Image:
     opaque = Layer(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), FAR))
     translucent = []
@@ -34,13 +40,16 @@ def view_picture(
         else:
             nearer = layer.depth < opaque.depth
             opaque.pixels[nearer], opaque.depth[nearer] = layer.pixels[nearer], layer.depth[nearer]
-    picture = blend(opaque, translucent)
-    pen = ImageDraw.Draw(picture)
+    picture = blend(opaque, translucent, _DEPTH_MM)
+    pen = ImageDraw.Draw(picture, "RGBA")
     for mark in marks:
         points = [tuple(each) for each in camera.project(mark.points, picture.size).tolist()]
-        pen.line(points, MARK_COLOURS[mark.kind], width=2)
+        is_far = ((np.subtract(mark.points, camera.focus) @ camera.axes[2]) > _FAR_SIDE_MM).all()
+        colour = MARK_COLOURS[mark.kind] + ("38" if is_far else "ff")
+        pen.line(points, colour, width=2)
         for point in points:
-            pen.circle(point, 3, MARK_COLOURS[mark.kind])
+            pen.circle(point, 3, colour)
+    pen.text((6, 6), title, "#dde3ea", ImageFont.load_default(side // 26))
     right, up, _ = camera.axes
     return lettered(picture, [side_letters(each) for each in (-right, right, up, -up)])
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pial.brain.quality import check_quality
-from pial.brain.results import write_results
+from pial.brain.results import QUALITY_FILE, write_results
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.segments import NamedMask
@@ -20,9 +20,15 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.study.writing import compute
 
+_MEASUREMENTS = "measurements.csv"
+_SEGMENT_FILE = re.compile(r"segment-\d+-[\w-]+\.nii\.gz")
+
 
 def export_results(folder: Path, state: State) -> None:
-    """Write what `pial segment` writes, and a mask for each other segment, since those may overlap."""
+    """Write what `pial segment` writes, and a mask for each other segment, since those may overlap.
+
+    An earlier export in the folder is replaced whole, or its masks would pass for this study's.
+    """
     others = [each for each in state.own_segments if not state.is_empty(each.id)]
     mask = state.mask(BRAIN)
     if not others and not mask.any():
@@ -32,13 +38,22 @@ def export_results(folder: Path, state: State) -> None:
         each.name if names.count(each.name) == 1 else f"{each.name} ({each.id})": state.volume_ml(each.id)
         for each in others
     }
+    earlier = _exported_before(folder)
     write_results(folder, state.scan, mask, state.tissues(), check_quality(state.scan, mask, state.head), volumes)
+    files = {folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz": each.id for each in others}
+    for path, segment_id in files.items():
+        write_volume(path, state.scan.with_data(state.mask(segment_id)))
+    for path in earlier - files.keys():
+        if path.resolve() != Path(state.scan.source.path).resolve():
+            path.unlink(missing_ok=True)
     if state.plan.marks:
-        write_measurements(folder / "measurements.csv", state.plan)
-    for each in others:
-        write_volume(
-            folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz", state.scan.with_data(state.mask(each.id))
-        )
+        write_measurements(folder / _MEASUREMENTS, state.plan)
+
+
+def _exported_before(folder: Path) -> set[Path]:
+    if not (folder / QUALITY_FILE).exists():
+        return set()
+    return {each for each in folder.iterdir() if each.name == _MEASUREMENTS or _SEGMENT_FILE.fullmatch(each.name)}
 
 
 def file_stem(name: str) -> str:
@@ -64,7 +79,7 @@ def import_segments(masks: Iterable[NamedMask]) -> Change:
 
     def change(state: State) -> State:
         for wanted_id, name, colour, block in blocks:
-            state = add_segment(state, name, colour, wanted_id=wanted_id)
+            state = add_segment(state, name, colour, wanted_id=wanted_id, in_3d=len(blocks) == 1)
             state = compute(state, state.segments[-1].id, block)
         return state
 

@@ -52,11 +52,14 @@ def add_mend(draft: EditDraft, segment_id: int, axis: int, index: int, progress:
     state, segment = draft.state, draft.state.segment(segment_id)
     held = [seed.index for seed in seeds_on(state, segment, axis)]
     first, last = _neighbours(held, index, index, state.scan.shape[axis])
-    anchors = []
+    # A neighbour is held as it has come out, since pins and mends may have corrected its rough outline.
+    anchors = [
+        each for each in (first, last) if each in held and each != index and state.plane(segment_id, axis, each).any()
+    ]
     if not _came_from_outlines(state, segment, axis):
         reach = max(round((BRAIN_MEND_MM if segment_id == BRAIN else STRUCTURE_MEND_MM) / state.scan.spacing[axis]), 2)
         first, last = max(first, index - reach), min(last, index + reach)
-        anchors = [each for each in (first, last) if each not in held]
+        anchors += [each for each in (first, last) if each not in held]
     seeds = seeds_on(state, segment, axis, anchors)
     if segment_id == BRAIN:
         seeds = tuple(seed for seed in seeds if first <= seed.index <= last)

@@ -15,6 +15,8 @@ from pial.study.outlines import propagation_axis
 from pial.study.state import BRAIN, Segment, State
 from pial.volume import Array, Mask, plane
 
+UNCHECKED = "unchecked"
+"""The status of a segment that is neither the brain nor propagated."""
 DOUBTFUL = 0.5
 """The doubt, from 0 to 1, above which a slice is listed."""
 _FULL_DISAGREEMENT = 0.2
@@ -37,7 +39,8 @@ class Review:
 
 
 def review(state: State, segment_id: int, progress: Progress) -> Review | None:
-    """None for an empty segment."""
+    """None for an empty segment. A tissue is judged with its brain."""
+    segment_id = state.segment(segment_id).within or segment_id
     segment, mask = state.segment(segment_id), state.mask(segment_id)
     if not mask.any():
         return None
@@ -63,7 +66,12 @@ def review(state: State, segment_id: int, progress: Progress) -> Review | None:
             values[[index for each, index in segment.kept_slices if each == axis]] = 0
             findings += _runs(message, axis, values, doubt[axis] >= 1)
             np.maximum(doubt[axis], values, out=doubt[axis])
-    status = quality.status if quality and quality.status != OK else CHECK if findings else OK
+    if segment_id != BRAIN and segment.disagreement is not None and len(segment.outlines) == 1 and not segment.reach:
+        findings.append(
+            Finding("It rests on one outline, so look at both its ends. Outline near each, or set a range.")
+        )
+    passed = OK if quality or segment.disagreement is not None else UNCHECKED
+    status = quality.status if quality and quality.status != OK else CHECK if findings else passed
     along = axis if axis is not None else next((each.axis for each in findings if each.axis is not None), _CORONAL)
     return Review(segment_id, status, tuple(findings), doubt, _suggest(segment, mask, along, doubt[along]))
 

@@ -85,8 +85,9 @@ def bodies(state: State, view: SceneView, solids: Mapping[int, Solid | None]) ->
     for each in state.segments:
         as_volume = each.id == BRAIN and view.volume
         if (solid := solids.get(each.id)) is not None and (as_volume or (each.in_3d and each.opacity_3d > 0)):
-            opacity = 1.0 if as_volume else each.opacity_3d
-            found.append(Body(solid, colour_in_3d(each), opacity, is_of_brain(state, each.id), is_drawn=not as_volume))
+            found.append(
+                Body(solid, colour_in_3d(each), each.opacity_3d, is_of_brain(state, each.id), is_drawn=not as_volume)
+            )
     if view.skin and view.skin_opacity > 0 and (skin := solids.get(SKIN)) is not None:
         found.append(Body(skin, view.skin_colour, view.skin_opacity, is_outer=True))
     return tuple(found)

@@ -23,6 +23,10 @@ def paint(state: State, segment_id: int, region: Block, inside: bool = True) -> 
     chosen &= ~_on_slices(box, segment.locked_slices)
     if not chosen.any():
         raise PialError(f"This slice of “{segment.name}” is locked. Press L to unlock it.")
+    for tissue in _locked_tissues(state, segment):
+        chosen &= ~_held_by(state, tissue, box)
+        if not chosen.any():
+            raise PialError(f"That would change “{tissue.name}”, which is locked there.")
     if inside and segment.within is not None:
         state, chosen = _make_room(state, segment, box, chosen)
     return _write(state, segment_id, box, chosen, PAINTED if inside else ERASED)
@@ -50,6 +54,8 @@ def draw_slice(state: State, segment_id: int, axis: int, index: int, mask: Mask)
     block = state.block(segment_id)
     old = block.read(box)
     kept = _on_slices(box, segment.locked_slices) | (old == np.where(after, PAINTED, ERASED))
+    for tissue in _locked_tissues(state, segment):
+        kept |= _held_by(state, tissue, box)
     codes = np.where(kept, old, after * np.uint8(DRAWN))
     patch = Block.at(box, old).patch_to(Block.at(box, codes))
     return state if patch is None else state.with_block(segment_id, block.overwritten(patch))
@@ -71,6 +77,8 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
             codes[tuple(at - side.start for at, side in zip(pin.voxel, box, strict=True))] = code * pin.inside
     kept = _on_slices(box, segment.kept_slices)
     kept |= (old & MANUAL) != 0
+    for tissue in _locked_tissues(state, segment):
+        kept |= _held_by(state, tissue, box)
     np.copyto(codes, old, where=kept)
     return state.with_block(segment_id, state.block(segment_id).overwritten(Block.at(box, codes)))
 
@@ -80,6 +88,16 @@ def forget_painting(state: State, segment_id: int) -> State:
     require_unlocked(state, segment_id)
     block = state.block(segment_id)
     return state.with_block(segment_id, Block(block.origin, block.values & ~np.uint8(MANUAL)))
+
+
+def _locked_tissues(state: State, container: Segment) -> list[Segment]:
+    """They are cut to the container, so changing it would change them."""
+    return [each for each in state.segments if each.within == container.id and (each.locked or each.locked_slices)]
+
+
+def _held_by(state: State, tissue: Segment, box: Box) -> Mask:
+    held = (state.block(tissue.id).read(box) & INSIDE) != 0
+    return held if tissue.locked else held & _on_slices(box, tissue.locked_slices)
 
 
 def _make_room(state: State, segment: Segment, box: Box, chosen: Mask) -> tuple[State, Mask]:

@@ -12,6 +12,7 @@ FAR = 1.0
 """The depth where there is nothing. That of the eye is 0."""
 
 _ALL_WALLS = np.rint(255 - 255 * np.linspace(1, 0, 256) ** 4).astype(np.uint8)
+_HAZE_BY_MM, _HAZIEST = ((45.0, 95.0), (0.0, 1.0)), 215
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,12 @@ class Layer:
     depth: Array
 
 
-def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
+def blend(opaque: Layer, translucent: Sequence[Layer], range_mm: float) -> Image.Image:
     """Sort the layers by depth at each pixel, and lay them over the opaque one from back to front.
 
     The last body on a line of sight counts four times, for the walls and folds behind its nearest face. That keeps a
-    cortex bright round a lesion, and faint over it.
+    cortex bright round a lesion, and faint over it. What lies far behind the glass fades, or a lesion on the far side
+    would seem to be on the near one. `range_mm` is the length from depth 0 to FAR.
     """
     depths = [each.depth for each in translucent]
     pixels = [np.where(each.depth < opaque.depth, each.pixels.view(np.uint32)[..., 0], 0) for each in translucent]
@@ -37,10 +39,13 @@ def blend(opaque: Layer, translucent: Sequence[Layer]) -> Image.Image:
                 first, second = values[index : index + 2]
                 values[index : index + 2] = np.where(swap, second, first), np.where(swap, first, second)
     picture, is_empty_behind = Image.fromarray(opaque.pixels), opaque.depth >= FAR
-    for each in pixels:
+    for each, depth in zip(pixels, depths, strict=True):
         rgba = each[..., None].view(np.uint8)
         alpha = rgba[..., 3].copy()
         rgba[..., 3] = np.where(is_empty_behind, _ALL_WALLS.take(alpha), alpha)
+        covered = (alpha > 0) & (opaque.depth < FAR)
+        haze = np.interp((opaque.depth[covered] - depth[covered]) * range_mm, *_HAZE_BY_MM)
+        rgba[covered, 3] = np.maximum(alpha[covered], haze * _HAZIEST)
         is_empty_behind &= alpha == 0
         picture = Image.alpha_composite(picture, Image.fromarray(rgba))
     return picture.convert("RGB")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
@@ -17,20 +19,36 @@ _LEVELS = ((5.0, 8_000), (2.5, 15_000), (1.0, 40_000))
 _BINS = 32
 _BRIGHTEST, _DARKEST = 1.3, 0.1
 _LEAST_OVERLAP = 0.1
+# Measured: the same head keeps 0.4 to 0.65 over this shift, and another head 0.85 or more.
+_SHIFT_MM, _MOST_KEPT = 4.0, 0.8
 # A turn is measured by how far it moves a point at this radius, so that all six parameters are in mm.
 _RADIUS_MM = 70.0
 
 
-def align_channel(scan: Volume, other: Volume, progress: Progress = SILENT) -> Array:
-    """`other`'s values on `scan`'s grid.
+def align_channel(scan: Volume, other: Volume, progress: Progress = SILENT) -> Volume:
+    """`other` on `scan`'s grid, with its warnings, and one more if the two do not seem to show the same head.
 
     On the same grid they are taken as they are. Otherwise the two are rigidly aligned by normalised mutual
     information (Studholme et al. 1999), and the result is float32, with NaN where `other` does not reach.
     """
     if other.shape == scan.shape and np.allclose(other.affine, scan.affine, atol=1e-3):
-        return other.data
-    motion = find_motion(scan, other, progress.part(0, 0.8, "Aligning the channel"))
-    return _resample(scan, other, motion, progress.part(0.8, 1, "Resampling the channel"))
+        motion, data = np.eye(4), other.data
+    else:
+        motion = find_motion(scan, other, progress.part(0, 0.8, "Aligning the channel"))
+        data = _resample(scan, other, motion, progress.part(0.8, 1, "Resampling the channel"))
+    doubt = f"{_name(other)} does not line up with the scan in detail. It may be another head, or it may have moved."
+    return replace(scan, data=data, warnings=other.warnings + (doubt,) * (not _lines_up(scan, other, motion, progress)))
+
+
+def _lines_up(scan: Volume, other: Volume, motion: Array, progress: Progress) -> bool:
+    """One head loses much of its mutual information when it is shifted a little. Two heads share only their outline."""
+    fixed, moving = _reduced(scan, "the scan"), _reduced(other, _name(other))
+    moving = replace(moving, affine=np.linalg.solve(motion, moving.affine))
+    blur_mm, count = _LEVELS[-1]
+    match = _Match(_blurred(fixed, blur_mm), _blurred(moving, blur_mm), np.zeros(3), count, progress)
+    shifts = max(_SHIFT_MM, *scan.spacing, *other.spacing) * np.vstack([np.eye(3, 6), -np.eye(3, 6)])
+    shifted = np.mean([-match.cost(each) - 1 for each in shifts])
+    return bool(shifted < _MOST_KEPT * (-match.cost(np.zeros(6)) - 1))
 
 
 def find_motion(scan: Volume, other: Volume, progress: Progress = SILENT) -> Array:

@@ -8,7 +8,7 @@ from scipy import ndimage
 from pial.errors import PialError
 from pial.morphology.balls import erode
 from pial.tissue.intensities import lattice_steps
-from pial.tissue.model import GREY, OTHER, WHITE, TissueClass
+from pial.tissue.model import GREY, OTHER, WHITE, Prior, TissueClass
 from pial.volume import Array, Mask, Spacing
 
 CONTRASTS = ("auto", "t1", "t2", "pd")
@@ -17,6 +17,7 @@ _INTERIOR_MM = 8.5
 _SURROUNDINGS_MM = 27.0
 _LEAST_MM3 = 10_000
 _T1_MARGIN = 0.12
+_LIKELY, _FEWEST_LIKELY = 0.7, 100
 
 
 def dark_to_bright(classes: Sequence[TissueClass], contrast: str) -> tuple[TissueClass, ...]:
@@ -39,10 +40,14 @@ def unmyelinated(classes: Sequence[TissueClass]) -> list[TissueClass]:
     return [each for each in classes[: kinds.index(GREY)] if each.kind == WHITE]
 
 
-def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing) -> str:
+def resolve_contrast(
+    contrast: str, image: Array, brain: Mask, spacing: Spacing, prior: Prior | None = None, least_ratio: float = 1.0
+) -> str:
     """`contrast` itself, or for auto either t1 or t2, which also stands for PD. `image` holds clean intensities.
 
-    At any age, only T1 has fluid inside the brain that is much further below the tissue than anything is above it.
+    With a `prior` on the image's voxels, T1 is where its white matter is brighter than its grey. Without one, or if
+    white is between `least_ratio` and 1 times as bright, the fluid decides: at any age, only T1 has fluid inside the
+    brain that is much further below the tissue than anything is above it.
     """
     if contrast not in CONTRASTS:
         raise PialError(f"there is no contrast '{contrast}': choose from {', '.join(CONTRASTS)}")
@@ -59,5 +64,13 @@ def resolve_contrast(contrast: str, image: Array, brain: Mask, spacing: Spacing)
         return "t1"
     near = np.ceil(_SURROUNDINGS_MM / coarse).astype(int)
     total, count = (ndimage.uniform_filter(each * inside, near)[upper] for each in (values, np.float32(1)))
-    dark, middle, bright = np.log(np.percentile(values[upper] * count / total, [1, 50, 99]))
+    relative = values[upper] * count / total
+    if prior is not None:
+        expected = prior(np.argwhere(upper) * steps)
+        white, grey = (relative[expected[kind] > _LIKELY] for kind in (WHITE, GREY))
+        if min(white.size, grey.size) >= _FEWEST_LIKELY:
+            ratio = np.percentile(white, 60) / np.percentile(grey, 60)
+            if not least_ratio < ratio <= 1:
+                return "t1" if ratio > 1 else "t2"
+    dark, middle, bright = np.log(np.percentile(relative, [1, 50, 99]))
     return "t1" if (middle - dark) - (bright - middle) > _T1_MARGIN else "t2"

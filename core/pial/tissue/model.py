@@ -13,6 +13,9 @@ from pial.volume import Array, Box, Mask, Shape, Volume, plane
 
 CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
 
+Prior = Callable[[Array], Mapping[int, Array]]
+"""Maps voxel coordinates, shape (n, 3), to the prior probability of each kind there (0 is air and bone)."""
+
 
 @dataclass(frozen=True)
 class TissueClass:
@@ -60,8 +63,7 @@ class TissueInput:
     channels: tuple[Array, ...] = ()
     exclude: Mask | None = None
     training: tuple[TrainingPoint, ...] = ()
-    prior: Callable[[Array], Mapping[int, Array]] | None = None
-    """Maps voxel coordinates, shape (n, 3), to the prior probability of each kind there (0 is air and bone)."""
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True, eq=False)

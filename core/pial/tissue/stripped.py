@@ -13,6 +13,9 @@ from pial.tissue.intensities import find_scaling
 from pial.tissue.model import CSF, GREY, WHITE, Classification, GainField, TissueClass, TissueInput, TissueSettings
 from pial.volume import Array, Box, Mask, Shape, Spacing, bounding_box
 
+_PLAINLY_DARKER = 0.97
+"""These methods name their classes by brightness alone, so a T1 of poor contrast must not pass for a T2."""
+
 
 def three_classes(inputs: TissueInput, settings: TissueSettings, method: str) -> tuple[TissueClass, ...]:
     """The CSF, grey and white classes of the settings. Refuses what only EM can do."""
@@ -60,7 +63,9 @@ class StrippedBrain:
         if np.ptp(image[fitted]) == 0:
             raise PialError("the scan has one value throughout the brain mask, so it shows no tissues")
         spacing = inputs.scan.spacing
-        contrast = resolve_contrast(settings.contrast, image, mask, spacing)
+        prior, corner = inputs.prior, [side.start for side in box]
+        in_box = prior and (lambda voxels: prior(voxels + corner))
+        contrast = resolve_contrast(settings.contrast, image, mask, spacing, in_box, _PLAINLY_DARKER)
         return cls(image, mask, fitted, spacing, box, inputs.scan.shape, classes, contrast)
 
     def classification(self, ranks: Array, gain: GainField | None = None) -> Classification:

@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
-from pial.tissue.contrast import resolve_contrast
-from pial.tissue.em.borders import dissolve_myelin_rim, dissolve_white_rim
-from pial.tissue.em.fitting import Estimator
+from pial.tissue.contrast import resolve_contrast, unmyelinated
+from pial.tissue.em.borders import dissolve_skull_rim, dissolve_white_rim
+from pial.tissue.em.fitting import Estimator, Fit
 from pial.tissue.em.head import rough_brain
 from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, FitView
 from pial.tissue.em.observed import Observed, observe
@@ -22,12 +22,11 @@ from pial.tissue.model import (
     OTHER,
     WHITE,
     Classification,
-    GainField,
     TissueClass,
     TissueInput,
     TissueSettings,
 )
-from pial.volume import Mask
+from pial.volume import Array, Mask
 
 _CORE_ITERATIONS = 5
 
@@ -45,15 +44,13 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     other = None if inputs.mask is not None else _other_class(settings.classes)
     classes = settings.classes if other is None or other in settings.classes else (*settings.classes, other)
     marks = gather_marks(observed, inputs.training, classes)
-    coarse = observed.images[0][observed.lattice]
-    contrast = resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing)
+    contrast = _contrast(observed, settings)
     settings = replace(settings, contrast=contrast, classes=_fitted_classes(classes, marks))
-    brain = observed.brain
-    gains: tuple[GainField, ...] = ()
+    brain, start = observed.brain, None
     if inputs.mask is None and inputs.prior is None:
-        brain, gains = _grow_core(observed, settings, marks, progress)
+        brain, start = _grow_core(observed, settings, marks, progress)
 
-    estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks, first_gains=gains)
+    estimator = Estimator(inputs.scan, observed.samples(brain), settings, marks, start=start)
     for done in range(settings.iterations):
         progress.report(0.4 + 0.4 * done / settings.iterations)
         fit = estimator.step()
@@ -61,8 +58,18 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     labels = FitView(observed, fit, classes, other).labels(progress)
     if other is None:
         dissolve_white_rim(labels[observed.box], observed, fit)
-        dissolve_myelin_rim(labels[observed.box], observed, classes)
+        dissolve_skull_rim(labels[observed.box], observed, fit, classes)
     return Classification(labels, classes, fit.gains[0])
+
+
+def _contrast(observed: Observed, settings: TissueSettings) -> str:
+    def on_lattice(nodes: Array) -> dict[int, Array]:
+        return {kind: each[tuple(nodes.T)] for kind, each in (observed.prior or {}).items()}
+
+    # A newborn's white matter is the darker on T1, so the atlas would misname it.
+    prior = on_lattice if observed.prior and not unmyelinated(settings.classes) else None
+    coarse = observed.images[0][observed.lattice]
+    return resolve_contrast(settings.contrast, coarse, observed.brain, observed.lattice_spacing, prior)
 
 
 def _check_settings(settings: TissueSettings) -> None:
@@ -92,7 +99,7 @@ def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, Marks]) -
 
 def _grow_core(
     observed: Observed, settings: TissueSettings, marks: dict[int, Marks], progress: Progress
-) -> tuple[Mask, tuple[GainField, ...]]:
+) -> tuple[Mask, Fit]:
     """Fit in the cranial core, and from there find the rest of the brain, where the gain must be known too."""
     estimator = Estimator(observed.scan, observed.samples(observed.brain), settings, marks)
     for _ in range(_CORE_ITERATIONS):
@@ -103,4 +110,4 @@ def _grow_core(
     solid = np.array([each.kind in (GREY, WHITE) for each in fit.classes])[nearest]
     means = fit.mixture.means[:, 0]
     solid &= (corrected > TOO_DARK * means.min()) & (corrected < TOO_BRIGHT * means.max())
-    return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing), fit.gains
+    return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing), fit

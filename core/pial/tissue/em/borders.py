@@ -22,6 +22,7 @@ _SURROUNDINGS_MM = 4.0
 _FLUID_SHARE, _PER_SURROUNDING, _PER_BLUR, _LEAST_SHARE = 0.69, 0.25, 0.35, 0.15
 _DARKER_VOXELS = 0.65
 _SURELY_GREY = 0.7
+_DISTINCT = 0.15
 _RIM_MM, _SKULL_BLEND_MM = 1.5, 3.0
 
 
@@ -35,8 +36,8 @@ class Borders:
         prior = observed.prior[GREY] if observed.prior else np.zeros(observed.brain.shape, np.float32)
         self._reach = 1 / np.interp(prior, (_SURELY_GREY, 1), (1, 0.5)).astype(np.float32)
         is_adult = sum(each.kind == WHITE for each in fit.classes) == 1
-        self._nuclei = _beside_grey(fit, WHITE) if observed.prior and is_adult else None
-        self._sulci = _beside_grey(fit, CSF)
+        self._nuclei = _beside_grey(fit, WHITE) if observed.prior and is_adult and not fit.atlas_leads else None
+        self._sulci = _distinct_fluid(fit)
         if self._sulci:
             self._least_fluid = self._reach * _sulcal_share(observed, fit, *self._sulci)
 
@@ -70,7 +71,7 @@ def _sulcal_share(observed: Observed, fit: Fit, grey: int, fluid: int) -> Array:
 
 def with_surface_csf(fit: Fit) -> Fit:
     """The fit for a whole head. On T1, bone darkens the CSF over the cortex, and the cortex's own edge with it."""
-    pair, mixture = _beside_grey(fit, CSF), fit.mixture
+    pair, mixture = _distinct_fluid(fit), fit.mixture
     if pair is None:
         return fit
     grey, fluid = mixture.means[list(pair)]
@@ -82,6 +83,14 @@ def with_surface_csf(fit: Fit) -> Fit:
     return replace(fit, mixture=Mixture(densities, mixture.meeting, mixture.abundances))
 
 
+def _distinct_fluid(fit: Fit) -> tuple[int, int] | None:
+    """Grey matter and CSF, unless only the atlas tells them apart, as in proton density."""
+    if (pair := _beside_grey(fit, CSF)) is None or not fit.atlas_leads:
+        return pair
+    grey, fluid = fit.mixture.means[list(pair)]
+    return pair if (np.abs(fluid - grey) > _DISTINCT * grey).any() else None
+
+
 def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
     """The indices of grey matter and of the class of `kind` that blends with it, unless either has training points."""
     for pair in fit.mixture.meeting:
@@ -91,11 +100,11 @@ def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
     return None
 
 
-def dissolve_myelin_rim(labels: Array, observed: Observed, classes: Sequence[TissueClass]) -> None:
-    """A newborn's myelin lies deep. What looks like it at the mask's edge is CSF blended with the skull."""
-    immature, fluids = unmyelinated(classes), [each.value for each in classes if each.kind == CSF]
-    if immature and fluids:
-        myelinated = np.isin(labels, [each.value for each in classes if each.kind == WHITE and each not in immature])
+def dissolve_skull_rim(labels: Array, observed: Observed, fit: Fit, listed: Sequence[TissueClass]) -> None:
+    """Off T1, CSF blended with the skull looks like myelinated white matter, which never lies at the mask's edge."""
+    immature, fluids = unmyelinated(listed), [each.value for each in listed if each.kind == CSF]
+    if (immature or fit.atlas_leads) and fluids:
+        myelinated = np.isin(labels, [each.value for each in listed if each.kind == WHITE and each not in immature])
         labels[myelinated & dilate(~observed.region, observed.scan.spacing, _SKULL_BLEND_MM)] = fluids[0]
 
 

@@ -22,6 +22,7 @@ _PRIOR_FLOOR, _PRIOR_ENOUGH = 0.015, 0.15
 _DEEPEST_PERCENT, _FEWEST_DEEPEST = 4.0, 8
 _MYELINATED_PERCENT = 1.0
 _FEWEST_MEMBERS = 30
+_SURENESS = 4
 # The usual tissues weigh 1 each, which puts their borders at an even blend. A lesion is rarer.
 _ADDED_ABUNDANCE = 0.1
 # A log residual well beyond this is bone or a vessel, not gain.
@@ -35,18 +36,21 @@ class Fit:
     classes: tuple[TissueClass, ...]
     mixture: Mixture
     gains: tuple[GainField, ...]
+    atlas_leads: bool
+    """Off T1, two of the tissues may look alike or come in any order, so the prior counts in full."""
 
 
-def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array]) -> Array:
+def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array], in_full: bool) -> Array:
     """The factor, (k, ...), by which the spatial prior of each kind favours each class."""
-    anywhere = np.ones_like(prior[GREY])
-    return np.array([np.minimum(prior.get(each.kind, anywhere), _PRIOR_ENOUGH) + _PRIOR_FLOOR for each in classes])
+    anywhere, enough = np.ones_like(prior[GREY]), 1.0 if in_full else _PRIOR_ENOUGH
+    return np.array([np.minimum(prior.get(each.kind, anywhere), enough) + _PRIOR_FLOOR for each in classes])
 
 
 class Estimator:
     """Holds the classes and the gain between iterations.
 
     `settings.contrast` is not auto. `known`, the class value of each sample, takes the place of the E step.
+    `start` is a fit of the same classes to other samples, to go on from.
     """
 
     def __init__(
@@ -56,7 +60,7 @@ class Estimator:
         settings: TissueSettings,
         marks: Mapping[int, Marks],
         known: Array | None = None,
-        first_gains: Sequence[GainField] = (),
+        start: Fit | None = None,
     ) -> None:
         self._shape, self._samples, self._marks = scan.shape, samples, marks
         self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
@@ -70,15 +74,20 @@ class Estimator:
         )
         self._complete = (samples.values > 0).all(axis=0)
         self._flatness = samples.flatness()
-        self._prior = prior_weights(classes, samples.prior) if samples.prior else np.float32(1)
+        is_plain = [each.kind for each in usual] == [WHITE, GREY, CSF] and not marks
+        self._atlas_leads = bool(samples.prior) and is_plain
+        self._prior = prior_weights(classes, samples.prior, self._atlas_leads) if samples.prior else np.float32(1)
         self._log_gain = np.zeros_like(samples.values)
-        self._gains = tuple(first_gains)
-        for channel, gain in enumerate(first_gains):
+        self._gains = start.gains if start else ()
+        for channel, gain in enumerate(self._gains):
             self._log_gain[channel] = np.log(gain.at(samples.voxels))
         self._known = None if known is None else np.array([known == each.value for each in classes], np.float32)
-        if self._known is None:
-            corrected = samples.values * np.exp(-self._log_gain)
-            first = first_densities(corrected[:, self._complete], usual, self._myelinated)
+        if start is not None:
+            first = dict(zip(start.classes, start.mixture.densities, strict=True))
+        elif self._atlas_leads:
+            first = self._where_expected(samples.values, np.float32(1))
+        elif self._known is None:
+            first = first_densities(samples.values[:, self._complete], usual, self._myelinated)
         else:
             shown = zip(classes, self._known * self._complete + 1e-6, strict=True)
             first = {each: Density.gaussian(samples.values, weights) for each, weights in shown}
@@ -91,9 +100,10 @@ class Estimator:
         if members is None:
             members = self._mixture.posteriors(values) * self._prior
             members /= members.sum(axis=0)
-        self._mixture = self._mix(self._refit_classes(values, members))
+        refit = self._where_expected if self._atlas_leads else self._refit_classes
+        self._mixture = self._mix(refit(values, members))
         self._gains = self._refit_gains(values, members)
-        return Fit(self._classes, self._mixture, self._gains)
+        return Fit(self._classes, self._mixture, self._gains, self._atlas_leads)
 
     def _mix(self, fitted: Mapping[TissueClass, Density]) -> Mixture:
         densities = [
@@ -105,6 +115,11 @@ class Estimator:
         if self._marks:
             chain.sort(key=lambda index: densities[index].mean[0])
         return Mixture(densities, list(pairwise(chain)), np.where(usual, 1, _ADDED_ABUNDANCE))
+
+    def _where_expected(self, values: Array, members: Array | np.float32) -> dict[TissueClass, Density]:
+        """Fit each class to its flat members where the atlas is surest of it, so that it cannot drift to another."""
+        weights = members * self._prior**_SURENESS * self._flatness * self._complete * (self._samples.interior + 0.01)
+        return {each: Density.gaussian(values, row + 1e-12) for each, row in zip(self._classes, weights, strict=True)}
 
     def _refit_classes(self, values: Array, members: Array) -> dict[TissueClass, Density]:
         """Fit each class to those of its members that are most likely pure, so that blends do not drag it."""

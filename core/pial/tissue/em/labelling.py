@@ -35,7 +35,7 @@ class Labeller:
             self._table = fit.mixture.posteriors(
                 np.linspace(0, CEILING, _LEVELS).clip(centres.min(), centres.max())[None]
             )
-        self._weights = prior_weights(fit.classes, observed.prior) if observed.prior else None
+        self._weights = prior_weights(fit.classes, observed.prior, fit.atlas_leads) if observed.prior else None
 
     def corrected(self, slab: Box) -> Array:
         """The intensities with the gain divided out, (c, n)."""
