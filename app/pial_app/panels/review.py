@@ -70,6 +70,7 @@ class ReviewPanel(QWidget):
             state.scan,
             state.blocks(segment.id),
             state.head,
+            state.results,
             segment.outlines,
             segment.locked_slices,
             segment.disagreement,

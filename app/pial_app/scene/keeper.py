@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,8 @@ from pial.surface.stage import Stage, slice_planes
 from pial_app.jobs import JobRunner, plain_message
 from pial_app.session import Session
 
+_MOST_BUILDERS = 2
+
 
 def adjust_scene(session: Session, **changes: Any) -> None:
     session.set_view(scene=replace(session.view.scene, **changes))
@@ -28,6 +31,8 @@ class StageKeeper:
         self.changed: Event[[]] = Event()
         self.solids: dict[int, Solid | None] = {}
         self._session, self._jobs = session, jobs
+        # A dozen structures built at once would starve the GUI thread of the GIL.
+        self._builders = threading.Semaphore(_MOST_BUILDERS)
         self._wanted: dict[int, Part] = {}
         self._built: dict[int, Part] = {}
         self._framed: tuple[list[Solid], Camera] | None = None
@@ -93,7 +98,9 @@ class StageKeeper:
 
         def work(progress: Progress) -> Solid | Exception | None:
             try:
-                return build_part(state, part, progress)
+                with self._builders:
+                    progress.check()
+                    return build_part(state, part, progress)
             except Cancelled:
                 raise
             except Exception as error:

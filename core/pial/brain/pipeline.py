@@ -46,7 +46,7 @@ def segment_head(
         mask = steps.propagate_outlines(inputs, head, isolation, settings, axis, seeds, progress=part).mask
     tissues = _tissues(inputs, mask, head, settings, progress.part(0.8 if seeds else 0.7, 0.95).unwatched())
     progress.report(0.95, "Checking the result")
-    return Segmentation(head, isolation, mask, tissues, check_quality(inputs.scan, mask, head))
+    return Segmentation(head, isolation, mask, tissues, check_quality(inputs.scan, mask, head, tissues.kinds()))
 
 
 def _segment_given(inputs: TissueInput, given: Mask, settings: BrainSettings, progress: Progress) -> Segmentation:

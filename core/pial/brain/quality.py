@@ -29,9 +29,9 @@ _EDGES = (("left", "right"), ("back", "front"), ("bottom", "top"))
 Verdicts = Iterator[tuple[str, Finding]]
 
 
-def check_quality(scan: Volume, mask: Mask, head: Head | None) -> Quality:
-    """What is doubtful about `mask` as the brain of `scan`, the gravest first."""
-    verdicts = sorted(_verdicts(scan, mask, head), key=lambda each: each[0] != FAILED)
+def check_quality(scan: Volume, mask: Mask, head: Head | None, tissues: Array | None = None) -> Quality:
+    """What is doubtful about `mask` as the brain of `scan`, the gravest first. `tissues` default to the head's."""
+    verdicts = sorted(_verdicts(scan, mask, head, tissues), key=lambda each: each[0] != FAILED)
     return Quality(verdicts[0][0] if verdicts else OK, tuple(finding for _, finding in verdicts))
 
 
@@ -41,7 +41,7 @@ def check_given_brain(scan: Volume, mask: Mask, head: Head) -> Quality:
     return replace(quality, status=CHECK) if quality.status == FAILED else quality
 
 
-def _verdicts(scan: Volume, mask: Mask, head: Head | None) -> Verdicts:
+def _verdicts(scan: Volume, mask: Mask, head: Head | None, tissues: Array | None) -> Verdicts:
     survey, fit = Survey.of(scan, mask), None if head is None else head.atlas_fit
     if fit is not None:
         yield from _atlas_fit(scan, fit)
@@ -56,7 +56,7 @@ def _verdicts(scan: Volume, mask: Mask, head: Head | None) -> Verdicts:
     else:
         yield from _against_itself(survey, is_whole=not cuts)
     if head is not None:
-        yield from _contents(survey, head)
+        yield from _contents(survey, head, tissues)
     for lump in survey.lumps(survey.mask & ~largest_component(dilate(survey.mask, (1, 1, 1), 1)), 1.0):
         yield CHECK, lump.finding("A piece of the mask is not joined to the brain.")
     yield from _jumps(scan, mask)
@@ -139,13 +139,15 @@ def _asymmetry(rightward: float) -> Verdicts:
         yield CHECK, Finding(f"The {smaller} half of the brain is {shortfall:.0%} smaller than the other.")
 
 
-def _contents(survey: Survey, head: Head) -> Verdicts:
+def _contents(survey: Survey, head: Head, tissues: Array | None) -> Verdicts:
     kinds = head.classification.kinds()[survey.lattice]
     foreign = opening(survey.mask & (kinds == OTHER), survey.spacing, 4.5)
     for lump in survey.lumps(foreign, 2 * _LEAST_LUMP_ML):
         yield CHECK, lump.finding(f"{lump.ml:.0f} ml inside the mask looks like no brain tissue: fat, or a lesion.")
     if _is_newborn(head):
         return
+    if tissues is not None and tissues[survey.lattice].any():
+        kinds = tissues[survey.lattice]
     if head.atlas_fit is not None:
         yield from _tissues(kinds[survey.mask], head.classification.corrected(survey.scan, survey.lattice)[survey.mask])
         return

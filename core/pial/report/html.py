@@ -59,7 +59,9 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     """`views` are further 3D pictures. The markup is plain enough for Qt to lay out as a PDF."""
     present = [each for each in state.segments if not state.is_empty(each.id)]
     progress.report(0.05, "Checking the brain")
-    quality = None if state.is_empty(BRAIN) else check_quality(state.scan, state.mask(BRAIN), state.head)
+    quality = (
+        None if state.is_empty(BRAIN) else check_quality(state.scan, state.mask(BRAIN), state.head, state.tissues())
+    )
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string((FOLDER / "report.html").read_text(encoding="utf-8")).render(
         name=_scan_name(state.scan.source),

@@ -39,7 +39,9 @@ def export_results(folder: Path, state: State) -> None:
         for each in others
     }
     earlier = _exported_before(folder)
-    write_results(folder, state.scan, mask, state.tissues(), check_quality(state.scan, mask, state.head), volumes)
+    write_results(
+        folder, state.scan, mask, state.tissues(), check_quality(state.scan, mask, state.head, state.tissues()), volumes
+    )
     files = {folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz": each.id for each in others}
     for path, segment_id in files.items():
         write_volume(path, state.scan.with_data(state.mask(segment_id)))

@@ -44,7 +44,7 @@ def review(state: State, segment_id: int, progress: Progress) -> Review | None:
     segment, mask = state.segment(segment_id), state.mask(segment_id)
     if not mask.any():
         return None
-    quality = check_quality(state.scan, mask, state.head) if segment_id == BRAIN else None
+    quality = check_quality(state.scan, mask, state.head, state.tissues()) if segment_id == BRAIN else None
     progress.check()
     findings = list(quality.findings) if quality else []
     doubt = tuple(np.zeros(count) for count in mask.shape)
