@@ -45,7 +45,7 @@ def accuracy(reference: Volume, results: Path) -> dict[str, float]:
 
 
 def show(title: str, figures: dict[str, float]) -> None:
-    print(f"{title:44}" + "".join(f"  {name} {value:<6.3g}" for name, value in figures.items()), flush=True)
+    print(f"{title:44}" + "".join(f"  {name} {value:<7.4g}" for name, value in figures.items()), flush=True)
 
 
 def main() -> None:

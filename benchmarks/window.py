@@ -138,7 +138,6 @@ def measure_editing(driver: Driver) -> None:
 
 def measure_structures(driver: Driver) -> None:
     panel = driver.window.structures
-    driver.window.jobs.set_speed(DEFAULT_FRAMES_PER_SECOND)
     driver.window.brain.run_all_button.click()
     driver.settle_3d()
     seconds, stall = run_job(driver, panel.find_button.click)
@@ -148,8 +147,10 @@ def measure_structures(driver: Driver) -> None:
     panel.outline.run_button.click()
     for index in np.quantile(np.flatnonzero(mask.any(axis=(0, 2))), np.linspace(0.05, 0.95, 5)).astype(int).tolist():
         driver.outline(CORONAL, index, max(trace_contours(mask[:, index]), key=len))
-    runs = [run_job(driver, panel.propagate.run_button.click)[0] for _ in range(3)]
-    show("One hippocampus, animated", runs, "1000")
+    for title, speed in (("animated", DEFAULT_FRAMES_PER_SECOND), ("at full speed", None)):
+        driver.window.jobs.set_speed(speed)
+        runs = [run_job(driver, panel.propagate.run_button.click)[0] for _ in range(3)]
+        show(f"One hippocampus, {title}", runs, "1000")
 
 
 def measure_launch() -> None:
