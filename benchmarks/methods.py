@@ -83,7 +83,7 @@ def level_set() -> None:
     for name in list(cases("expert-brains"))[:3]:
         scan, ids = case(name)
         truth = kinds_of(ids)
-        labels = classify(TissueInput(scan, ids > 0), settings).labels
+        labels = classify(TissueInput(scan, scan.data > 0), settings).labels
         print(f"  {name}: {volume_fractions(labels * (truth > 0), truth, scan)}")
 
 

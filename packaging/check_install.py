@@ -75,15 +75,21 @@ def wait_until(condition: Callable[[], object], fault: str) -> None:
 
 
 def check_sample(user: Newcomer) -> None:
-    installation = user.program.parent.parent if user.program.parent.name == "bin" else user.program.parent
-    first = user.run("--sample")
-    compiled = user.kernels(installation)
-    second = user.run("--sample", within="elsewhere")
-    require(compiled and user.kernels(installation) == compiled, "numba's cache is not written, or not used")
+    seconds = user.run("--sample")
     with (user.home / "pial-sample" / "volumes.csv").open() as table:
         ml = float(next(csv.DictReader(table))["volume_ml"])
     require(BRAIN_ML[0] < ml < BRAIN_ML[1], f"the sample's brain measures {ml} ml")
-    print(f"sample: {ml:.0f} ml, in {first:.1f} s and then, with the cache, in {second:.1f} s")
+    print(f"sample: {ml:.0f} ml, in {seconds:.1f} s")
+
+
+def check_kernel_cache(user: Newcomer) -> None:
+    installation = user.program.parent.parent if user.program.parent.name == "bin" else user.program.parent
+    words = ("segment", SAMPLE_SCAN, "--method", "level-set", "-o", "kernels")
+    first = user.run(*words)
+    compiled = user.kernels(installation)
+    second = user.run(*words, within="elsewhere")
+    require(compiled and user.kernels(installation) == compiled, "numba's cache is not written, or not used")
+    print(f"level set: {first:.1f} s and then, with its kernels cached, {second:.1f} s")
 
 
 def check_commands(user: Newcomer) -> None:
@@ -161,6 +167,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         user = Newcomer(arguments.program.absolute(), Path(home))
         check_sample(user)
+        check_kernel_cache(user)
         check_commands(user)
         check_decoders(user)
         check_window(user, arguments.picture)
