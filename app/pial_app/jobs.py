@@ -22,7 +22,8 @@ T = TypeVar("T")
 POLL_MS = 15
 DEFAULT_FRAMES_PER_SECOND = 250
 _SHUTDOWN_SECONDS = 10.0
-_ITERATION_SECONDS = 0.07
+_ITERATION_SECONDS = 0.04
+_DELIVERY_SECONDS = 0.01
 # A repaint holds the GIL against the worker, so at full speed there are few.
 _REPAINT_SECONDS, _HURRIED_REPAINT_SECONDS = 0.04, 0.2
 _log = logging.getLogger(__name__)
@@ -58,7 +59,6 @@ class Job:
         self.thread = threading.Thread(target=self._run, name=f"job: {title}", daemon=True)
         self._progress = Progress(self._report, None, self.cancel)
         self._pacer: Pacer | None = None
-        self._shown_at = 0.0
 
     def start(self, pacer: Pacer | None = None) -> None:
         """With a pacer, previews are made and kept for the GUI thread."""
@@ -83,15 +83,14 @@ class Job:
 
     def _preview(self, preview: object) -> None:
         self.previews.append(preview)
-        if self._pacer is None or self.task is None or not self.task.animated:
+        if self._pacer is None or self.task is None:
             return
-        if isinstance(preview, ContourFrame):
+        if not isinstance(preview, ContourFrame):
+            # An iteration would otherwise pass between two repaints, or be painted against the busy worker.
+            self.cancel.wait(_ITERATION_SECONDS)
+        elif self.task.animated:
             self.is_paced = True
             self._pacer.wait(self._progress)
-        elif self._pacer.frames_per_second:
-            # EM's iterations would otherwise pass between two repaints.
-            self.cancel.wait(self._shown_at + _ITERATION_SECONDS - time.monotonic())
-            self._shown_at = time.monotonic()
 
 
 class JobRunner(QObject):
@@ -208,6 +207,7 @@ class JobRunner(QObject):
         self.progressed.emit()
 
     def _poll(self) -> None:
+        deadline = time.monotonic() + _DELIVERY_SECONDS
         if (job := self.current) is not None:
             ended = not job.thread.is_alive()
             if job.previews and (ended or time.monotonic() >= self._repaint_due):
@@ -221,7 +221,9 @@ class JobRunner(QObject):
                 job.deliver()
                 self._start_next()
         for key in list(self._quiet):
-            self._poll_quiet(key)
+            # Many results at once would stall the window, so the rest wait for a later poll.
+            if time.monotonic() < deadline:
+                self._poll_quiet(key)
         if self.is_idle:
             self._timer.stop()
 

@@ -100,7 +100,9 @@ class StageKeeper:
             try:
                 with self._builders:
                     progress.check()
-                    return build_part(state, part, progress)
+                    solid = build_part(state, part, progress)
+                    _ = solid and solid.extent  # cached here, so that framing it costs the GUI thread nothing
+                    return solid
             except Cancelled:
                 raise
             except Exception as error:
