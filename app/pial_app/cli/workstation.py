@@ -57,18 +57,18 @@ def _x_server_answers(display: str) -> bool:
 
 
 def _segment_sample() -> int:
-    from pial.api import load, segment
+    from pial.api import Image, segment
     from pial.io import read_scan
     from pial.io.atomic import atomic_path
     from pial.report.slices import outline_picture
     from pial_app.cli.terminal import terminal_progress
 
     print("There is no display, so Pial segments the sample without its window.", file=sys.stderr)
-    scan = load(SAMPLE_SCAN)
+    scan = read_scan(SAMPLE_SCAN)
     with terminal_progress() as progress:
-        brain = segment(scan, on_progress=progress.report)
+        brain = segment(Image(scan), on_progress=progress.report)
     brain.save(SAMPLE_FOLDER)
     with atomic_path(SAMPLE_FOLDER / "picture.png") as partial:
-        outline_picture(read_scan(SAMPLE_SCAN), [(brain.mask.data, "#ffb454")]).save(partial)
+        outline_picture(scan, [(brain.mask.data, "#ffb454")]).save(partial)
     print(f"The brain is {brain.volumes_ml['Brain']:.0f} ml. Look at {(SAMPLE_FOLDER / 'picture.png').resolve()}")
     return 0

@@ -88,9 +88,8 @@ class ReviewPanel(QWidget):
     def _show(self, found: Review | None) -> None:
         self.review = found
         text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
-        state = self._session.state if found else None
-        if found and state and state.has(found.segment_id):
-            text = f"{state.segment(found.segment_id).name}: {text}"
+        if found and self._session.state.has(found.segment_id):
+            text = f"{self._session.state.segment(found.segment_id).name}: {text}"
         self.status.setText(text)
         self.status.setStyleSheet(f"color: {colour}")
         self.list.clear()

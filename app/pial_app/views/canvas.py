@@ -14,7 +14,7 @@ from pial_app import theme
 from pial_app.session import Session
 from pial_app.tools.tool import Pointer
 from pial_app.tools.toolbox import Toolbox
-from pial_app.views.items import ShapesItem, SliceItem
+from pial_app.views.items import ShapesItem, SliceItem, write_shadowed
 
 _ENDS = (("L", "R"), ("P", "A"), ("I", "S"))
 """The letters at the low and the high end of each array axis."""
@@ -89,7 +89,7 @@ class Canvas(pg.GraphicsView):
         for line, (name, colour) in enumerate(reversed(self.legend)):
             bottom = frame.bottom() - 15 * line
             painter.fillRect(QRectF(frame.left(), bottom - 12, 9, 9), QColor(colour))
-            _write(painter, QRectF(frame.left() + 14, bottom - 15, frame.width(), 15), Qt.AlignVCenter, name)
+            write_shadowed(painter, QRectF(frame.left() + 14, bottom - 15, frame.width(), 15), Qt.AlignVCenter, name)
         font = painter.font()
         font.setBold(True)
         font.setPointSizeF(font.pointSizeF() + 2)
@@ -101,7 +101,7 @@ class Canvas(pg.GraphicsView):
             "bottom": Qt.AlignBottom | Qt.AlignHCenter,
         }
         for side, letter in self.side_letters().items():
-            _write(painter, frame, places[side], letter)
+            write_shadowed(painter, frame, places[side], letter)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if self._held is None:
@@ -195,9 +195,3 @@ class Canvas(pg.GraphicsView):
         factor = float(np.clip(factor * self._mm_per_pixel(), *_MM_PER_PIXEL)) / self._mm_per_pixel()
         self._fitted = False
         self.box.scaleBy((factor, factor), self.picture.transform().map(QPointF(*cursor)) if centre is None else centre)
-
-
-def _write(painter: QPainter, frame: QRectF, alignment: Qt.Alignment, text: str) -> None:
-    for offset, colour in ((1, "#000000"), (0, theme.TEXT)):
-        painter.setPen(QColor(colour))
-        painter.drawText(frame.translated(offset, offset), alignment, text)

@@ -12,6 +12,7 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from pial.volume import Array
+from pial_app import theme
 from pial_app.tools.tool import Shape
 from pial_app.views.layers import Layer, blend, border
 
@@ -135,10 +136,14 @@ def _paint_caption(painter: QPainter, shape: Shape, beside: QPointF, earlier: li
         frame.moveRight(beside.x() - 8)
     while any(frame.intersects(each) for each in earlier):
         frame.translate(0, frame.height() / 2)
-    for offset, colour in ((1, _SHADOW), (0, shape.colour)):
-        painter.setPen(QColor(colour))
-        painter.drawText(frame.translated(offset, offset), Qt.TextDontClip, shape.text)
+    write_shadowed(painter, frame, Qt.TextDontClip, shape.text, shape.colour)
     return frame
+
+
+def write_shadowed(painter: QPainter, frame: QRectF, flags: Qt.Alignment, text: str, colour: str = theme.TEXT) -> None:
+    for offset, ink in ((1, _SHADOW), (0, colour)):
+        painter.setPen(QColor(ink))
+        painter.drawText(frame.translated(offset, offset), flags, text)
 
 
 def _paint_marks(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:

@@ -38,10 +38,8 @@ def export_results(folder: Path, state: State) -> None:
         each.name if names.count(each.name) == 1 else f"{each.name} ({each.id})": state.volume_ml(each.id)
         for each in others
     }
-    earlier = _exported_before(folder)
-    write_results(
-        folder, state.scan, mask, state.tissues(), check_quality(state.scan, mask, state.head, state.tissues()), volumes
-    )
+    earlier, tissues = _exported_before(folder), state.tissues()
+    write_results(folder, state.scan, mask, tissues, check_quality(state.scan, mask, state.head, tissues), volumes)
     files = {folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz": each.id for each in others}
     for path, segment_id in files.items():
         write_volume(path, state.scan.with_data(state.mask(segment_id)))

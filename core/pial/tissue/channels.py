@@ -36,8 +36,11 @@ def align_channel(scan: Volume, other: Volume, progress: Progress = SILENT) -> V
     else:
         motion = find_motion(scan, other, progress.part(0, 0.8, "Aligning the channel"))
         data = _resample(scan, other, motion, progress.part(0.8, 1, "Resampling the channel"))
-    doubt = f"{_name(other)} does not line up with the scan in detail. It may be another head, or it may have moved."
-    return replace(scan, data=data, warnings=other.warnings + (doubt,) * (not _lines_up(scan, other, motion, progress)))
+    warnings = other.warnings
+    if not _lines_up(scan, other, motion, progress):
+        cause = "It may be another head, or it may have moved."
+        warnings += (f"{_name(other)} does not line up with the scan in detail. {cause}",)
+    return replace(scan, data=data, warnings=warnings)
 
 
 def _lines_up(scan: Volume, other: Volume, motion: Array, progress: Progress) -> bool:
