@@ -73,7 +73,7 @@ class Backdrop:
     def caption(self) -> str:
         """What the views must say while they show anything but the scan."""
         name = self._name()
-        scale = ": black {:g}, white {:g}".format(*_FIELD_LEVELS) if name == "field" else ""
+        scale = ", {:g} to {:g}".format(*_FIELD_LEVELS) if name == "field" else ""
         return "" if name == "scan" else backgrounds(self._session.state)[name] + scale
 
     def values(self, axis: int, index: int) -> Array:
