@@ -20,16 +20,16 @@ from pial.brain.pipeline import segment_head
 from pial.brain.settings import BrainSettings
 from pial.io import read_scan
 from pial.progress import SILENT
-from pial.study.archive import load_study
-from pial.study.create import state_from_segmentation
-from pial.study.segments import add_segment, update_segment
+from pial.study.edits.segments import add_segment, update_segment
+from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
+from pial.study.storage.archive import load_study
 from pial.study.study import Study
 from pial.study.voxels import Block
-from pial.study.writing import paint
 from pial.tissue.model import TissueInput
-from pial_app.jobs import JobRunner
-from pial_app.scene.keeper import adjust_scene
+from pial.workflow.from_segmentation import state_from_segmentation
+from pial_app.jobs.runner import JobRunner
+from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_resources import SAMPLE_SCAN

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.atlas.registration import register_atlas
-from pial.deep import catalogue
-from pial.deep.fitting import fit_deep_atlas
-from pial.deep.labelling import label_structures
+from pial.anatomy.deep import catalogue
+from pial.anatomy.deep.fitting import fit_deep_atlas
+from pial.anatomy.deep.labelling import label_structures
 from pial.io import read_labels, read_scan
+from pial.priors.atlas.registration import register_atlas
 from pial.progress import SILENT
 from pial.volume import Array, Volume
 

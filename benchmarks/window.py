@@ -19,18 +19,20 @@ sys.path.insert(0, str(TESTS))
 
 from displays import start_application  # noqa: E402
 from driver import AXIAL, CORONAL, Driver, wait_until  # noqa: E402
+from pial.anatomy.deep.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial.contours.raster import trace_contours  # noqa: E402
-from pial.deep.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial.io import read_scan  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.volume import Volume  # noqa: E402
-from pial_app.jobs import DEFAULT_FRAMES_PER_SECOND  # noqa: E402
-from pial_app.panels.structures import NEW_SEGMENT  # noqa: E402
+from pial_app.jobs.runner import DEFAULT_FRAMES_PER_SECOND  # noqa: E402
+from pial_app.panels.structures.panel import NEW_SEGMENT  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 SIDE = 256
 LAUNCH = """
-from pial_app import application, cli, window
+from pial_app.shell import application
+from pial_app.shell import window
+from pial_app import cli
 window.Window.paintEvent = lambda self, _: self.session.study and application.QApplication.exit(0)
 window.Window.shut_down = lambda *_, **__: __import__("os")._exit(0)
 cli.main(["--sample"])

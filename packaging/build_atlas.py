@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from pial.atlas import maps, space
-from pial.atlas.alignment import Warp, fit_affine
-from pial.atlas.lookup import unwarp
-from pial.atlas.registration import MARGIN_MM, WAVELENGTH_MM
 from pial.io import read_labels
 from pial.morphology.balls import closing
 from pial.morphology.components import fill_holes, largest_component
+from pial.priors.atlas import maps, space
+from pial.priors.atlas.alignment import Warp, fit_affine
+from pial.priors.atlas.lookup import unwarp
+from pial.priors.atlas.registration import MARGIN_MM, WAVELENGTH_MM
 from pial.progress import SILENT
 from pial.volume import Array, Volume, bounding_box
 

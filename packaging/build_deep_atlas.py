@@ -14,16 +14,16 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from pial.atlas import space
-from pial.atlas.alignment import Warp
-from pial.atlas.lookup import from_atlas
-from pial.atlas.maps import CERTAIN, load_structure
-from pial.atlas.model import AtlasFit
-from pial.atlas.registration import register_atlas
-from pial.deep import catalogue, maps
-from pial.deep.fitting import WAVELENGTH_MM, followed_by
+from pial.anatomy.deep import catalogue, maps
+from pial.anatomy.deep.fitting import WAVELENGTH_MM, followed_by
 from pial.io import read_labels
 from pial.morphology.balls import dilate, distance_mm
+from pial.priors.atlas import space
+from pial.priors.atlas.alignment import Warp
+from pial.priors.atlas.lookup import from_atlas
+from pial.priors.atlas.maps import CERTAIN, load_structure
+from pial.priors.atlas.model import AtlasFit
+from pial.priors.atlas.registration import register_atlas
 from pial.progress import SILENT
 from pial.volume import Array, Mask, Spacing, bounding_box
 

@@ -35,7 +35,7 @@ def segmented_state(small_scan):
     """A study of the small scan after the unattended run. States never change, so tests can share it."""
     from pial.progress import SILENT
     from pial.study.state import State
-    from pial.study.steps import run_all
+    from pial.workflow.brain import run_all
 
     state = State(small_scan)
     return run_all(state, SILENT).change(state)

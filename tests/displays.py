@@ -19,7 +19,7 @@ def start_application(size="1366x768"):
     os.environ.update(DISPLAY=f":{number}", QT_QPA_PLATFORM="xcb", XDG_CONFIG_HOME=home.name)
     os.environ.update(XDG_RUNTIME_DIR=home.name, PIAL_RECOVERY=home.name)
 
-    from pial_app.application import make_application
+    from pial_app.shell.application import make_application
 
     application = make_application()
     application.home = home

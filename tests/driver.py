@@ -8,7 +8,7 @@ from PyQt5.QtGui import QImage, QWheelEvent
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
-from pial_app.window import Window
+from pial_app.shell.window import Window
 
 SAGITTAL, CORONAL, AXIAL = range(3)
 

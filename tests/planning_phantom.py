@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pial.study.segments import add_segment, update_segment
+from pial.study.edits.segments import add_segment, update_segment
 from pial.study.state import BRAIN, FIRST_OWN_ID, State
 from pial.study.voxels import Block
 from pial.volume import Volume

@@ -5,7 +5,7 @@ from PyQt5.QtCore import QPoint, Qt
 
 from driver import pixels_of
 from pial.surface.camera import VIEWPOINTS, Camera
-from pial_app.scene.keeper import adjust_scene
+from pial_app.scene.mesh_cache import adjust_scene
 
 HALF_VIEW_MM = 60
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pial.atlas.lookup import to_atlas
+from pial.priors.atlas.lookup import to_atlas
 
 
 def _ball(points, centre, radius):

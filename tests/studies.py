@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
+from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
-from pial.study.writing import paint
 from pial.volume import Volume
 
 SHAPE = (12, 10, 8)

@@ -111,8 +111,8 @@ class Brain:
 
     def save_study(self, path: str | Path) -> None:
         """Write a `.pial` study to go on with in the workstation."""
-        from pial.study.archive import save_study
-        from pial.study.create import state_from_segmentation
+        from pial.study.storage.archive import save_study
+        from pial.workflow.from_segmentation import state_from_segmentation
 
         save_study(path, state_from_segmentation(self._inputs, self._settings, self._found))
 
@@ -144,7 +144,7 @@ def segment(
 
     `on_progress` is called with the share done and a message. An exception that it raises stops the work.
     """
-    from pial.tissue.channels import align_channel
+    from pial.spatial.registration import align_channel
     from pial.tissue.contrast import CONTRASTS
     from pial.tissue.methods import METHODS
 
@@ -173,7 +173,7 @@ def propagate(scan: Image, seeds: Image, *, axis: str | None = None, on_progress
 
     `axis` is "axial", "coronal" or "sagittal"; without it, it is found from the seeds. For the brain, use `segment`.
     """
-    from pial.contours.label_maps import propagate_labels
+    from pial.contours.snake.label_maps import propagate_labels
 
     if axis is not None:
         _require_one_of("axis", axis, AXES)
@@ -189,7 +189,7 @@ def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgres
 
     `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
     """
-    from pial.deep.pipeline import doubts_about, find_structures
+    from pial.anatomy.deep.pipeline import doubts_about, find_structures
 
     volume, brain = scan._volume, None if mask is None else _on_grid(mask, scan) != 0
     labels = find_structures(volume, brain=brain, progress=Progress(on_progress))

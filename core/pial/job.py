@@ -110,7 +110,7 @@ def _read_mask(path: Path, scan: Volume, warnings: list[str]) -> Mask:
 
 
 def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progress) -> Array:
-    from pial.tissue.channels import align_channel
+    from pial.spatial.registration import align_channel
 
     other = read_scan(path)
     with _naming(path):
@@ -171,8 +171,8 @@ def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warni
 
 
 def _write_documents(inputs: TissueInput, job: Job, found: Segmentation, progress: Progress) -> None:
-    from pial.study.archive import save_study
-    from pial.study.create import state_from_segmentation
+    from pial.study.storage.archive import save_study
+    from pial.workflow.from_segmentation import state_from_segmentation
 
     state = state_from_segmentation(inputs, job.settings, found)
     if job.study is not None:

@@ -18,15 +18,15 @@ from pial.morphology.balls import erode, opening  # noqa: E402
 from pial.morphology.components import label_components  # noqa: E402
 from pial.progress import SILENT  # noqa: E402
 from pial.report.slices import tiled  # noqa: E402
-from pial.study.create import state_from_segmentation  # noqa: E402
+from pial.study.edits.segments import add_segment, update_segment  # noqa: E402
+from pial.study.edits.writing import paint  # noqa: E402
 from pial.study.plan import Plan  # noqa: E402
-from pial.study.segments import add_segment, update_segment  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
-from pial.study.writing import paint  # noqa: E402
 from pial.surface.camera import Camera, Clip  # noqa: E402
 from pial.tissue.model import CSF, WHITE, TissueInput  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
+from pial.workflow.from_segmentation import state_from_segmentation  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
@@ -69,7 +69,7 @@ def planned_study() -> State:
 def main() -> None:
     application = start_application()
     from driver import Driver
-    from pial_app.scene.keeper import adjust_scene
+    from pial_app.scene.mesh_cache import adjust_scene
     from pial_app.scene.pictures import Photographer
 
     state, driver = planned_study(), Driver()

@@ -4,10 +4,10 @@ import nibabel as nib
 import numpy as np
 
 from pial.io import write_volume
-from pial.study.archive import load_study, save_study
-from pial.study.segments import add_segment
+from pial.study.edits.segments import add_segment
+from pial.study.edits.writing import paint
+from pial.study.storage.archive import load_study, save_study
 from pial.study.voxels import Block
-from pial.study.writing import paint
 from pial_app.cli import main
 from studies import blank_state
 

@@ -11,11 +11,11 @@ from pial.cohort.model import Case, Record, Result
 from pial.cohort.rows import Row, read_rows, worst_first
 from pial.errors import PialError
 from pial.io import read_labels
-from pial.study.archive import save_study
-from pial.study.segments import update_segment
+from pial.study.edits.segments import update_segment
+from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
+from pial.study.storage.archive import save_study
 from pial.study.voxels import Block
-from pial.study.writing import paint
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from pial.contours.elastic import ElasticSettings, align, anneal, free_energy
+from pial.contours.elastic.annealing import ElasticSettings, align, anneal, free_energy
 from pial.contours.raster import signed_area
 from pial.errors import PialError
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from contour_phantoms import ellipsoid
 from phantoms import dice
-from pial.contours import forces
+from pial.contours.balloon import forces
 from pial.contours.engine import Engine, smooth_contours
 
 SHAPE = (80, 80)

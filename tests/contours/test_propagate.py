@@ -5,8 +5,8 @@ import pytest
 
 from contour_phantoms import ellipsoid, rough_outline, sections, spread_slices
 from phantoms import dice, head_phantom
+from pial.contours.balloon.propagate import propagate_brain
 from pial.contours.model import BalloonSettings, Pin, Seed
-from pial.contours.propagate import propagate_brain
 from pial.errors import Cancelled, PialError
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import closing, dilate, distance_mm, erode

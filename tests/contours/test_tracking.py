@@ -4,10 +4,10 @@ import pytest
 from contour_phantoms import ashton_phantom, ellipsoid, rough_outline, sections, spread_slices
 from phantoms import dice
 from pial.contours.interpolate import fill_between
-from pial.contours.label_maps import propagate_labels
 from pial.contours.model import Pin, Seed, SnakeSettings
 from pial.contours.raster import fill_contours
-from pial.contours.tracking import propagate_structure
+from pial.contours.snake.label_maps import propagate_labels
+from pial.contours.snake.tracking import propagate_structure
 from pial.io import read_labels, read_scan
 from pial.progress import Progress
 from pial.volume import Volume

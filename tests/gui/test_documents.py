@@ -12,10 +12,10 @@ from PyQt5.QtWidgets import QApplication, QFileDialog, QMessageBox, QPushButton
 import dicom_series
 from driver import AXIAL, CORONAL, wait_until
 from pial.io import write_volume
-from pial.study.archive import load_study
 from pial.study.state import BRAIN
-from pial_app.documents import recent_files, recovery_folder
-from pial_app.widgets import ask_open_path
+from pial.study.storage.archive import load_study
+from pial_app.jobs.documents import recent_files, recovery_folder
+from pial_app.widgets.controls import ask_open_path
 from studies import blank_state
 
 
@@ -105,7 +105,7 @@ def test_closing_during_a_job_is_clean_and_the_layout_is_remembered(driver, segm
 KILLED = """
 import os, signal, sys
 from pathlib import Path
-from pial_app.application import make_application
+from pial_app.shell.application import make_application
 application = make_application()
 from driver import *
 driver = Driver()

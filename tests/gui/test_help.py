@@ -1,6 +1,6 @@
 import re
 
-from pial_app.help import PAGES, Manual
+from pial_app.shell.help import PAGES, Manual
 from pial_resources import MANUAL
 
 

@@ -5,7 +5,7 @@ from PyQt5.QtCore import Qt
 from driver import AXIAL, CORONAL, circle
 from phantoms import dice
 from pial.contours.raster import trace_contours
-from pial.study.outlines import set_exact
+from pial.study.edits.outlines import set_exact
 from pial.study.state import BRAIN
 from pial.study.voxels import DRAWN, PROPAGATED
 from studies import blank_state

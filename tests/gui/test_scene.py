@@ -10,11 +10,11 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from driver import AXIAL, circle, pixels_of
-from pial.study.segments import update_segment
+from pial.study.edits.segments import update_segment
+from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.voxels import Block
-from pial.study.writing import paint
-from pial_app.scene.keeper import adjust_scene
+from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.tools.measuring import AngleTool, LandmarkTool, RulerTool, TrajectoryTool
 from planning_phantom import BRAIN_MM, LEAK_AT, LEAK_MM, LESION, LESION_AT, LESION_MM, ball, ball_study
 from scene_driver import SceneDriver

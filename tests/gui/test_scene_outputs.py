@@ -12,8 +12,8 @@ import pytest
 from PIL import Image
 
 from driver import AXIAL
+from pial.study.edits.segments import update_segment
 from pial.study.plan import Plan
-from pial.study.segments import update_segment
 from pial.study.state import BRAIN
 from pial_app.scene import exports, pictures
 from planning_phantom import LESION_AT, ball_study

@@ -4,9 +4,9 @@ from PyQt5.QtCore import Qt
 
 from driver import CORONAL, circle, pixels_of, wait_until
 from phantoms import dice
+from pial.anatomy.deep.catalogue import STRUCTURES
 from pial.contours.model import ContourFrame
 from pial.contours.raster import fill_contours
-from pial.deep.catalogue import STRUCTURES
 from pial.study.state import State
 from pial_app.tools.elastic import ElasticTool
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
 from pial.study.state import BRAIN, State
 from pial.volume import Volume
-from pial_app.views.layers import border
+from pial_app.views.slice_image import border
 from studies import blank_state
 
 SIDES = "Patient's left on the right (radiological)"

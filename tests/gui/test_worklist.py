@@ -10,7 +10,7 @@ from cohorts import contents_of, run_here, summary_of, write_head
 from driver import AXIAL, Driver, wait_until
 from pial.io import read_labels
 from pial.study.state import BRAIN
-from pial_app import dialogs
+from pial_app.widgets import dialogs
 
 
 @pytest.fixture(scope="module")

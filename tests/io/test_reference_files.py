@@ -9,11 +9,11 @@ import pytest
 
 from pial.io import read_labels, read_scan
 from pial.io.choices import ChoiceNeeded
-from pial.io.grids import corner_gap
 from pial.io.label_tables import read_label_table
 from pial.io.markups import read_points
 from pial.io.segments import read_segments
 from pial.job import Job, run_job
+from pial.spatial.grids import corner_gap
 from pial.volume import bounding_box
 
 ASSUMED = ["analyze/avg152T1.hdr.gz", "metaimage/HeadMRVolume.mhd"]

@@ -19,8 +19,8 @@ from pial.errors import Cancelled, PialError
 from pial.io import read_scan, write_volume
 from pial.io.segments import SEGMENT_FORMATS, NamedMask, read_segments, write_segments
 from pial.progress import Progress
-from pial.study.archive import load_study, save_study
 from pial.study.state import State
+from pial.study.storage.archive import load_study, save_study
 from pial.volume import Volume
 
 AXIS_ORDERS = [

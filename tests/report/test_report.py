@@ -14,13 +14,13 @@ from pial import __version__
 from pial.report.html import report_html
 from pial.report.slices import outline_picture
 from pial.report.views import view_picture
-from pial.study.archive import load_study, save_study
-from pial.study.measuring import write_measurements
+from pial.study.edits.segments import update_segment
 from pial.study.plan import Bookmark, Plan, SceneView
-from pial.study.scenery import bodies, build_part, shown_parts
-from pial.study.segments import update_segment
 from pial.study.state import BRAIN, State, View
+from pial.study.storage.archive import load_study, save_study
 from pial.surface.camera import VIEWPOINTS, Camera, Clip
+from pial.workflow.measuring import write_measurements
+from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
 from planning_phantom import LESION, LESION_AT, ball_study
 
 MARKUP, FORMULA = '<script>alert("x")</script> & {{ 7*7 }}', "=1+1"
@@ -60,7 +60,7 @@ def test_the_report_needs_neither_opengl_nor_qt(state, tmp_path):
     save_study(tmp_path / "a.pial", state)
     script = (
         "import sys; sys.modules.update(vtkmodules=None, PyQt5=None);"
-        "from pial.report.html import write_report; from pial.study.archive import load_study;"
+        "from pial.report.html import write_report; from pial.study.storage.archive import load_study;"
         "write_report('a.html', load_study('a.pial'))"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from pial.errors import PialError
-from pial.study.archive import save_study
-from pial.study.journal import Journal
+from pial.study.storage.archive import save_study
+from pial.study.storage.journal import Journal
 from pial.study.study import Study
 from studies import blank_state, numbered_stroke
 

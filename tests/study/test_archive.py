@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from pial.errors import PialError
-from pial.study.archive import load_study, save_study
-from pial.study.container import DOCUMENT
+from pial.study.storage.archive import load_study, save_study
+from pial.study.storage.container import DOCUMENT
 from studies import blank_state, numbered_stroke, plain
 
 

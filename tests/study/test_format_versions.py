@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.atlas.model import AtlasFit
 from pial.brain.model import Head, Isolation, Segmentation
 from pial.brain.settings import BrainSettings, MorphologySettings
 from pial.cohort.model import Case, Record, Review
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
-from pial.study.archive import VERSION, load_study
+from pial.priors.atlas.model import AtlasFit
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
 from pial.study.state import BRAIN, Channel, Disagreement, LogEntry, Outline, Reach, Result, Segment, State, View
+from pial.study.storage.archive import VERSION, load_study
 from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
 from pial.tissue.model import HEAD_CLASSES, Classification, GainField, TissueSettings, TrainingPoint

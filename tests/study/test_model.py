@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from pial.errors import PialError
-from pial.study.archive import load_study, save_study
-from pial.study.history import History
-from pial.study.outlines import set_exact
-from pial.study.segments import add_segment, remove_segment, toggle_slice_lock, update_segment
+from pial.study.edits.history import History
+from pial.study.edits.outlines import set_exact
+from pial.study.edits.segments import add_segment, remove_segment, toggle_slice_lock, update_segment
+from pial.study.edits.writing import compute, paint
 from pial.study.state import BRAIN
+from pial.study.storage.archive import load_study, save_study
 from pial.study.study import Edit, Study
 from pial.study.voxels import Block
-from pial.study.writing import compute, paint
 from studies import SHAPE, blank_state, numbered_stroke, random_cuboid
 
 

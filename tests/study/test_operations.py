@@ -3,11 +3,11 @@ import pytest
 
 from pial.errors import PialError
 from pial.progress import SILENT
-from pial.study.operations import choose_island, operate
-from pial.study.segments import toggle_slice_lock, update_segment
+from pial.study.edits.operations import choose_island, operate
+from pial.study.edits.segments import toggle_slice_lock, update_segment
+from pial.study.edits.writing import compute, paint
 from pial.study.state import BRAIN
 from pial.study.voxels import Block
-from pial.study.writing import compute, paint
 from studies import blank_state, cuboid
 
 SHAPE = (30, 30, 16)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pial.study.archive import load_study
-from pial.study.journal import Journal
-from pial.study.recovery import find_abandoned
 from pial.study.state import BRAIN
+from pial.study.storage.archive import load_study
+from pial.study.storage.journal import Journal
+from pial.study.storage.recovery import find_abandoned
 from pial.study.study import Study
 from studies import blank_state, numbered_stroke
 

@@ -10,17 +10,17 @@ from pial.contours.model import Pin
 from pial.contours.raster import trace_contours
 from pial.errors import PialError
 from pial.progress import SILENT
-from pial.study import steps
-from pial.study.draft import EditDraft
-from pial.study.outlines import add_contour, remove_outline, set_exact, set_pins
-from pial.study.propagation import add_mend
-from pial.study.review import UNCHECKED, review
-from pial.study.segments import add_segment, toggle_slice_lock, update_segment
+from pial.study.edits.draft import EditDraft
+from pial.study.edits.outlines import add_contour, remove_outline, set_exact, set_pins
+from pial.study.edits.segments import add_segment, toggle_slice_lock, update_segment
+from pial.study.edits.writing import compute, paint
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
-from pial.study.writing import compute, paint
 from pial.tissue.model import GREY, WHITE
 from pial.tissue.presets import NEWBORN_CLASSES
+from pial.workflow import brain as steps
+from pial.workflow.doubts import UNCHECKED, review
+from pial.workflow.propagation import add_mend
 
 INSIDE, OUTSIDE, IN_WHITE = (60, 54, 50), (2, 2, 2), (32, 54, 54)
 

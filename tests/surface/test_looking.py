@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 
 from phantoms import head_phantom
+from pial.study.edits.segments import update_segment
+from pial.study.edits.writing import paint
 from pial.study.plan import SceneView
-from pial.study.scenery import SKIN, Part, bodies, build_part, shown_parts
-from pial.study.segments import update_segment
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
-from pial.study.writing import paint
 from pial.surface.camera import VIEWPOINTS, Camera, Clip, side_letters
 from pial.surface.layers import FAR, Layer, blend
 from pial.surface.picking import pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
+from pial.workflow.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
 from planning_phantom import BRAIN_MM, LESION, ball_study
 
 SIZE = 400, 300

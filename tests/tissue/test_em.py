@@ -9,7 +9,7 @@ from phantoms import dice, head_phantom
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
 from pial.progress import Cancelled, Progress
-from pial.tissue.channels import align_channel, find_motion
+from pial.spatial.registration import align_channel, find_motion
 from pial.tissue.methods import classify
 from pial.tissue.model import (
     ADULT_CLASSES,

@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from pial.errors import PialError
-    from pial.study.archive import load_study
-    from pial.study.exchange import export_results
+    from pial.study.storage.archive import load_study
+    from pial.workflow.exchange import export_results
     from pial_app.cli.terminal import warn
 
     state = load_study(arguments.study)

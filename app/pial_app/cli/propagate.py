@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     span = _span(arguments, scan, axis)
     with terminal_progress() as progress:
         if arguments.target == "structure":
-            from pial.contours.label_maps import propagate_labels
+            from pial.contours.snake.label_maps import propagate_labels
 
             result = propagate_labels(scan, labels, axis, SnakeSettings(), exact=exact, span=span, progress=progress)
         else:
@@ -111,7 +111,7 @@ def _brain(
     progress: Progress,
 ) -> Mask:
     if estimate is not None:
-        from pial.contours.propagate import propagate_brain
+        from pial.contours.balloon.propagate import propagate_brain
 
         return propagate_brain(
             estimate, scan.spacing, axis, seeds, balloon, span=span, image=scan.data, progress=progress

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pial.anatomy.deep.pipeline import doubts_about, find_structures
+from pial.anatomy.deep.volumes import tabulate_labels, write_volumes
 from pial.brain.pipeline import segment_head
 from pial.brain.results import VOLUMES_FILE, make_folder
 from pial.brain.settings import BrainSettings
-from pial.deep.pipeline import doubts_about, find_structures
-from pial.deep.volumes import tabulate_labels, write_volumes
 from pial.errors import PialError
 from pial.io import read_labels, write_volume
 from pial.io.atomic import refuse_to_replace

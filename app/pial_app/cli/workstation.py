@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.sample:
             raise PialError("there is no display for the window; `pial segment SCAN -o DIR` needs none")
         return _segment_sample()
-    from pial_app.application import run_window
+    from pial_app.shell.application import run_window
 
     return run_window(SAMPLE_SCAN if arguments.sample else arguments.path)
 

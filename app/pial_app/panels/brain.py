@@ -6,12 +6,12 @@ from PyQt5.QtWidgets import QWidget
 
 from pial.brain.settings import RECIPES
 from pial.contours.model import FORCES
-from pial.study import steps
-from pial.study.segments import show_surface
+from pial.study.edits.segments import show_surface
 from pial.study.state import BRAIN
 from pial.tissue.methods import METHODS
 from pial.tissue.model import WHITE
-from pial_app.jobs import JobRunner
+from pial.workflow import brain as steps
+from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields
 from pial_app.panels.job_bar import SpeedChoice
@@ -20,8 +20,8 @@ from pial_app.panels.tissue_dialog import TissueDialog
 from pial_app.session import Session, Work
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.views.layers import backgrounds, overlays
-from pial_app.widgets import Choice, button, column, form
+from pial_app.views.slice_image import backgrounds, overlays
+from pial_app.widgets.controls import Choice, button, column, form
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 

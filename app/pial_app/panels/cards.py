@@ -8,8 +8,8 @@ from functools import partial
 from PyQt5.QtCore import QSize
 from PyQt5.QtWidgets import QFrame, QWidget
 
-from pial_app import theme
-from pial_app.widgets import Part, boxed, button, column, label, row
+from pial_app.widgets import theme
+from pial_app.widgets.controls import Part, boxed, button, column, label, row
 
 
 class Card(QFrame):

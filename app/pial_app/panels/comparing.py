@@ -10,14 +10,14 @@ from PyQt5.QtWidgets import QDialog, QHeaderView, QWidget
 from pial.io import read_labels
 from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
 from pial.progress import Progress
-from pial.study.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
 from pial.study.state import Result, State
 from pial.study.study import Edit
 from pial.volume import Array
-from pial_app.dialogs import IMAGE_FILTER
-from pial_app.jobs import JobRunner
+from pial.workflow.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
+from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
-from pial_app.widgets import Choice, Table, ask_open_path, button, check_box, column, form, label, row
+from pial_app.widgets.controls import Choice, Table, ask_open_path, button, check_box, column, form, label, row
+from pial_app.widgets.dialogs import IMAGE_FILTER
 
 
 class ComparePanel(QWidget):

@@ -6,8 +6,16 @@ from PyQt5.QtWidgets import QWidget
 
 from pial_app.panels.fields import Fields
 from pial_app.session import Session
-from pial_app.views.layers import backgrounds, overlays
-from pial_app.widgets import button, column, form, intensity_field, percent_slider, show_intensity, show_quietly
+from pial_app.views.slice_image import backgrounds, overlays
+from pial_app.widgets.controls import (
+    button,
+    column,
+    form,
+    intensity_field,
+    percent_slider,
+    show_intensity,
+    show_quietly,
+)
 
 
 class DisplayPanel(QWidget):

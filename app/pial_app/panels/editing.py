@@ -6,12 +6,12 @@ from functools import partial
 
 from PyQt5.QtWidgets import QGridLayout, QWidget
 
-from pial.study.operations import operate
-from pial.study.segments import toggle_slice_lock
-from pial.study.writing import forget_painting
+from pial.study.edits.operations import operate
+from pial.study.edits.segments import toggle_slice_lock
+from pial.study.edits.writing import forget_painting
 from pial.volume import AXES
 from pial_app.session import Session
-from pial_app.widgets import Choice, Part, boxed, button, column, form, label, number
+from pial_app.widgets.controls import Choice, Part, boxed, button, column, form, label, number
 
 _TIPS = {
     "Grow": "Dilate by the size",

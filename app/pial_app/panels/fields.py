@@ -10,7 +10,7 @@ from typing import Any
 from PyQt5.QtWidgets import QCheckBox, QDoubleSpinBox
 
 from pial_app.session import Session
-from pial_app.widgets import Choice, check_box, number, show_quietly
+from pial_app.widgets.controls import Choice, check_box, number, show_quietly
 
 
 def _with(holder: Any, path: str, value: Any) -> Any:

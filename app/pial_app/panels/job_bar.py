@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from PyQt5.QtWidgets import QProgressBar, QWidget
 
-from pial_app import theme
-from pial_app.jobs import DEFAULT_FRAMES_PER_SECOND, JobRunner
-from pial_app.widgets import Choice, boxed, icon_button, label, row
+from pial_app.jobs.runner import DEFAULT_FRAMES_PER_SECOND, JobRunner
+from pial_app.widgets import theme
+from pial_app.widgets.controls import Choice, boxed, icon_button, label, row
 
 SPEEDS = {15: "Slow", 60: "Steady", DEFAULT_FRAMES_PER_SECOND: "Fast", None: "Full speed"}
 

@@ -11,7 +11,7 @@ from pial_app.tools.mending import MendTool
 from pial_app.tools.painting import BRUSH_MM, BY_INTENSITY, BrushTool, FillTool, LimitedTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.tools.training import TrainingTool
-from pial_app.widgets import (
+from pial_app.widgets.controls import (
     Choice,
     boxed,
     check_box,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from PyQt5.QtWidgets import QWidget
 
-from pial.study.outlines import propagation_axis, remove_outline
+from pial.study.edits.outlines import propagation_axis, remove_outline
 from pial.study.state import Outline
 from pial.volume import AXES
 from pial_app.session import Session
-from pial_app.widgets import icon_button, label, row
+from pial_app.widgets.controls import icon_button, label, row
 
 
 class OutlineList(QWidget):

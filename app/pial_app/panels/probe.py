@@ -8,10 +8,10 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy
 
-from pial.study.measuring import place
+from pial.workflow.measuring import place
 from pial_app.session import Session
 from pial_app.tools.tool import Pointer
-from pial_app.views.layers import Backdrop
+from pial_app.views.slice_image import Backdrop
 
 
 class Probe(QLabel):

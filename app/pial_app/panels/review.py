@@ -6,13 +6,13 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QListWidget, QWidget
 
 from pial.brain.model import CHECK, FAILED, OK, Finding
-from pial.study.review import UNCHECKED, Review, review
 from pial.volume import AXES
-from pial_app import theme
-from pial_app.jobs import JobRunner
+from pial.workflow.doubts import UNCHECKED, Review, review
+from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.views.grid import ViewGrid
-from pial_app.widgets import button, column, label, row
+from pial_app.widgets import theme
+from pial_app.widgets.controls import button, column, label, row
 
 _CALM_MS = 300
 """How long the study must rest before it is checked again."""

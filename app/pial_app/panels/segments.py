@@ -9,13 +9,23 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
-from pial.study.segments import add_segment, remove_segment, update_segment
+from pial.study.edits.segments import add_segment, remove_segment, update_segment
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
-from pial_app import theme
-from pial_app.jobs import JobRunner
+from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
-from pial_app.widgets import check_box, column, icon_button, label, percent_slider, plain_tip, row, show_quietly, swatch
+from pial_app.widgets import theme
+from pial_app.widgets.controls import (
+    check_box,
+    column,
+    icon_button,
+    label,
+    percent_slider,
+    plain_tip,
+    row,
+    show_quietly,
+    swatch,
+)
 
 COLOUR, NAME, VOLUME, VISIBLE, IN_3D, LOCKED = range(6)
 _SWITCHES = {

@@ -14,23 +14,23 @@ from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QDialog, QListWidget, QListWidgetItem, QWidget
 
 from pial.progress import Progress
+from pial.spatial.registration import align_channel
 from pial.study.state import Channel, State
 from pial.study.study import Edit
-from pial.study.tissues import latest_classification
-from pial.tissue.channels import align_channel
 from pial.tissue.histogram import Histograms, class_histograms
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.tissue.presets import PRESETS
 from pial.volume import Volume
-from pial_app import theme
-from pial_app.dialogs import IMAGE_FILTER
-from pial_app.jobs import JobRunner
+from pial.workflow.tissues import latest_classification
+from pial_app.jobs.reading import read_scan_then
+from pial_app.jobs.runner import JobRunner
 from pial_app.panels.fields import Fields
-from pial_app.reading import read_scan_then
 from pial_app.session import Session
 from pial_app.tools.toolbox import Toolbox
 from pial_app.tools.training import TrainingTool
-from pial_app.widgets import Choice, ask_open_path, button, column, form, icon_button, label, row, swatch
+from pial_app.widgets import theme
+from pial_app.widgets.controls import Choice, ask_open_path, button, column, form, icon_button, label, row, swatch
+from pial_app.widgets.dialogs import IMAGE_FILTER
 
 _CLASSES = "settings.tissue.classes"
 _KINDS = {CSF: "CSF", GREY: "Grey matter", WHITE: "White matter", OTHER: "None of them"}

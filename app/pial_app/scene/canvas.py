@@ -14,11 +14,11 @@ from pial.volume import Array
 from pial_app.scene import overlay
 from pial_app.scene.cutting import cut_away
 from pial_app.scene.frames import FrameSource
-from pial_app.scene.keeper import StageKeeper, adjust_scene
+from pial_app.scene.mesh_cache import StageKeeper, adjust_scene
 from pial_app.session import Session
-from pial_app.theme import CANVAS, DANGER
 from pial_app.tools.measuring import MeasuringTool
 from pial_app.tools.tool import Tool
+from pial_app.widgets.theme import CANVAS, DANGER
 
 _CLICK_PIXELS = 4.0
 _DEGREES_ACROSS = 200.0

@@ -2,14 +2,14 @@
 
 from pial.errors import PialError
 from pial.progress import Progress
-from pial.study.scenery import shown_voxels
+from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
-from pial.study.writing import paint
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import lassoed
 from pial.volume import Array
+from pial.workflow.shown_surfaces import shown_voxels
 from pial_app.session import Session
 
 

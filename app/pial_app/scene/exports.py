@@ -11,11 +11,11 @@ from PyQt5.QtWidgets import QWidget
 from pial.progress import Progress
 from pial.study.state import State
 from pial.surface.stage import Stage
-from pial_app.jobs import JobRunner
+from pial_app.jobs.runner import JobRunner
 from pial_app.scene import pictures
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
-from pial_app.widgets import ask_save_path
+from pial_app.widgets.controls import ask_save_path
 
 PICTURE_FORMATS = {".png": "PNG picture", ".jpg": "JPEG picture", ".tif": "TIFF picture"}
 TURNTABLE_FORMATS = {".gif": "GIF animation", ".webp": "WebP animation"}
@@ -46,7 +46,7 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
         state = _snapshot(session)
 
         def work(progress: Progress) -> None:
-            from pial.study.meshes import write_shown_surfaces
+            from pial.workflow.meshes import write_shown_surfaces
 
             write_shown_surfaces(path, state, progress)
 

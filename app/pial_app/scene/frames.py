@@ -14,9 +14,9 @@ from pial.errors import Cancelled, PialError
 from pial.surface.camera import Size
 from pial.surface.stage import Stage
 from pial.volume import Array
-from pial_app.jobs import plain_message
+from pial_app.jobs.runner import plain_message
+from pial_app.scene.render_request import Look
 from pial_app.scene.renderer import Renderer
-from pial_app.scene.shot import Look
 
 REST_MS = 160
 _FINE_PIXELS = 2_000_000

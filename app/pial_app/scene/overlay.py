@@ -8,12 +8,12 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF, QTransform
 
-from pial.study.measuring import caption
 from pial.study.plan import MARK_COLOURS, Mark
-from pial.study.scenery import handle_end
 from pial.surface.camera import Camera, Size, side_letters
 from pial.volume import Array, Volume
-from pial_app.theme import AXIS_COLOURS, MUTED, TEXT
+from pial.workflow.measuring import caption
+from pial.workflow.shown_surfaces import handle_end
+from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0
 _MOST_CAPTIONS = 60

@@ -11,16 +11,16 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QMenu, QToolButton, QWidget
 
 from pial.errors import PialError
-from pial.study.segments import update_segment
+from pial.study.edits.segments import update_segment
 from pial.study.state import BRAIN
 from pial.surface.camera import THREE_QUARTER, VIEWPOINTS, Clip, Point
 from pial.surface.stage import slice_planes
-from pial_app.jobs import JobRunner
+from pial_app.jobs.runner import JobRunner
 from pial_app.scene.canvas import SceneCanvas
 from pial_app.scene.cutting import segment_to_cut
-from pial_app.scene.keeper import StageKeeper, adjust_scene, framed
+from pial_app.scene.mesh_cache import StageKeeper, adjust_scene, framed
 from pial_app.session import Session
-from pial_app.widgets import boxed, button, column, icon_button, label, row, show_quietly
+from pial_app.widgets.controls import boxed, button, column, icon_button, label, row, show_quietly
 
 
 class ScenePane(QWidget):

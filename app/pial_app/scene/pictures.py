@@ -16,9 +16,9 @@ from pial.surface.camera import Size
 from pial.surface.stage import Stage
 from pial_app.scene import overlay
 from pial_app.scene.frames import to_image
+from pial_app.scene.render_request import DARK, WHITE, Look
 from pial_app.scene.renderer import Renderer
-from pial_app.scene.shot import DARK, WHITE, Look
-from pial_app.theme import DISABLED, MUTED
+from pial_app.widgets.theme import DISABLED, MUTED
 
 PICTURE_SIZE, TURNTABLE_SIZE = (2880, 2160), (720, 600)
 TURNTABLE_FRAMES, TURNTABLE_FRAME_MS = 72, 80

@@ -16,7 +16,7 @@ from pial.surface.sections import Section, sections_of
 from pial.surface.solid import Solid
 from pial.surface.stage import Stage
 from pial.volume import Array
-from pial_app.scene.shot import Look, Shot
+from pial_app.scene.render_request import Look, Shot
 
 _PATIENCE_SECONDS = 120.0
 
@@ -129,7 +129,7 @@ def _serve(pipe: Any) -> None:
             return
         bulk = {key: value for key, value in (bulk | fresh).items() if key in wanted}
         try:
-            from pial_app.scene.studio import Studio
+            from pial_app.scene.render_window import Studio
 
             studio = studio or Studio()
             answer: Array | str = studio.draw(_Unpacker(message, bulk).load())

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pial.contours.elastic import ElasticSettings
-from pial.deep.catalogue import HIPPOCAMPUS, STRUCTURES
-from pial.deep.labelling import ELASTIC
-from pial.deep.outlining import Contours, Section, centre_of, section_at
+from pial.anatomy.deep.catalogue import HIPPOCAMPUS, STRUCTURES
+from pial.anatomy.deep.labelling import ELASTIC
+from pial.anatomy.deep.outlining import Contours, Section, centre_of, section_at
+from pial.contours.elastic.annealing import ElasticSettings
 from pial.progress import Progress
+from pial.study.edits.outlines import fill_outline, set_exact
 from pial.study.events import Event
-from pial.study.outlines import fill_outline, set_exact
-from pial.study.propagation import add_mend
 from pial.study.state import State
-from pial.study.structures import FitCache, ensure_structure, segment_of
 from pial.study.study import Edit
 from pial.volume import Array
+from pial.workflow.propagation import add_mend
+from pial.workflow.structures import FitCache, ensure_structure, segment_of
 from pial_app.session import Session
 from pial_app.tools.mending import edit_and_propagate
 from pial_app.tools.tool import Pointer, Shape, Tool

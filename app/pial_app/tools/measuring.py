@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.study.measuring import caption
 from pial.study.plan import MARK_COLOURS, POINT_COUNTS, Kind, Mark
 from pial.study.state import State
 from pial.surface.camera import Point, as_point
 from pial.volume import Array, Volume
+from pial.workflow.measuring import caption
 from pial_app.session import Session
 from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape, Tool, in_plane
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from pial.morphology.components import component_at
-from pial.study.operations import choose_island
+from pial.study.edits.operations import choose_island
+from pial.study.edits.writing import paint
 from pial.study.state import State
 from pial.study.voxels import EMPTY, INSIDE, Block, box_shape, plane_box, union
-from pial.study.writing import paint
 from pial.volume import Array, Box, Mask
 from pial_app.session import Session
 from pial_app.tools.tool import Draft, Pointer, SegmentTool, Shape

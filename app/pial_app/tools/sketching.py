@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pial.study.outlines import add_contour, fill_outline
+from pial.study.edits.outlines import add_contour, fill_outline
+from pial.study.edits.writing import paint
 from pial.study.voxels import Block, plane_box
-from pial.study.writing import paint
 from pial.volume import Array
 from pial_app.session import Session
 from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape

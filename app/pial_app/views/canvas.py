@@ -10,11 +10,11 @@ from PyQt5.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QTransform, QWheelEvent
 
 from pial.volume import plane_axes
-from pial_app import theme
 from pial_app.session import Session
 from pial_app.tools.tool import Pointer
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.items import ShapesItem, SliceItem, write_shadowed
+from pial_app.widgets import theme
 
 _ENDS = (("L", "R"), ("P", "A"), ("I", "S"))
 """The letters at the low and the high end of each array axis."""

@@ -6,7 +6,7 @@ from functools import partial
 
 from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from pial_app.jobs import JobRunner
+from pial_app.jobs.runner import JobRunner
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_app.tools.toolbox import Toolbox

@@ -12,9 +12,9 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from pial.volume import Array
-from pial_app import theme
 from pial_app.tools.tool import Shape
-from pial_app.views.layers import Layer, blend, border
+from pial_app.views.slice_image import Layer, blend, border
+from pial_app.widgets import theme
 
 _FAR = 1e4
 _CROSSHAIR_GAP_PIXELS = 7

@@ -6,15 +6,15 @@ import numpy as np
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from pial.volume import AXES, plane_axes
-from pial_app import theme
 from pial_app.session import Session
 from pial_app.tools.tool import Shape
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.canvas import Canvas
-from pial_app.views.layers import Backdrop, Sections, layers
 from pial_app.views.live import Live
+from pial_app.views.slice_image import Backdrop, Sections, layers
 from pial_app.views.slider import SliceSlider
-from pial_app.widgets import boxed, column, icon_button, label, row, show_quietly
+from pial_app.widgets import theme
+from pial_app.widgets.controls import boxed, column, icon_button, label, row, show_quietly
 
 _OBLIQUE_DEGREES = 10
 _MOVING_CONTOUR = "#ffe14d"

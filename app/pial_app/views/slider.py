@@ -10,8 +10,8 @@ from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QAbstractSlider
 
 from pial.volume import Array
-from pial_app import theme
-from pial_app.widgets import plain_tip
+from pial_app.widgets import theme
+from pial_app.widgets.controls import plain_tip
 
 _MARGIN, _SNAP_PIXELS, _GROOVE_Y = 8, 3, 11
 OUTLINED = "#7fe3ff"

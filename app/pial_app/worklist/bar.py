@@ -8,7 +8,7 @@ from functools import partial
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFrame, QLineEdit, QSizePolicy
 
-from pial_app.widgets import button, icon_button, label, plain_tip, row
+from pial_app.widgets.controls import button, icon_button, label, plain_tip, row
 from pial_app.worklist.controller import Worklist
 
 KEYS = {"Accept": "Ctrl+Return", "Mend": "Ctrl+M", "Reject": "Ctrl+R", "Previous": "Ctrl+Up", "Next": "Ctrl+Down"}

@@ -13,8 +13,8 @@ from pial.cohort.rows import Row, read_row, read_rows, worst_first
 from pial.cohort.summary import write_summary
 from pial.errors import PialError
 from pial.study.state import State
-from pial_app.documents import Documents
-from pial_app.jobs import JobRunner, plain_message, wait_for
+from pial_app.jobs.documents import Documents
+from pial_app.jobs.runner import JobRunner, plain_message, wait_for
 from pial_app.session import Session
 from pial_app.tools.toolbox import Toolbox
 from pial_app.worklist.preloading import Preloader, awaited

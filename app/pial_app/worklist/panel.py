@@ -9,8 +9,8 @@ from PyQt5.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 from pial.brain.model import CHECK, FAILED, OK
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
 from pial.cohort.rows import OUTDATED, PENDING, STATUSES, Row, tally
-from pial_app import theme
-from pial_app.widgets import column, label, plain_tip
+from pial_app.widgets import theme
+from pial_app.widgets.controls import column, label, plain_tip
 from pial_app.worklist.controller import Worklist
 
 COLOURS = {

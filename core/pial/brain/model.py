@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pial.atlas.model import AtlasFit
+from pial.priors.atlas.model import AtlasFit
 from pial.tissue.model import Classification
 from pial.volume import Mask
 

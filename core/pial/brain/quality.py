@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from pial.atlas.model import CONVINCING_SCORE, HOPELESS_SCORE, AtlasFit
+from pial.brain.lattice import Survey, place_name
 from pial.brain.model import CHECK, FAILED, OK, Finding, Head, Quality
-from pial.brain.survey import Survey, place_name
 from pial.brain.symmetry import symmetry_plane
 from pial.morphology.balls import dilate, erode, opening
 from pial.morphology.components import largest_component
+from pial.priors.atlas.model import CONVINCING_SCORE, HOPELESS_SCORE, AtlasFit
 from pial.tissue.model import GREY, OTHER, WHITE
 from pial.volume import AXES, Array, Mask, Volume, bounding_box, plane, plane_axes
 

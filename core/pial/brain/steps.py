@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pial.atlas import lookup, maps
-from pial.atlas.model import NO_FIT, AtlasFit
 from pial.brain.background import darken_background
 from pial.brain.bounds import near_pure_core, within_atlas
 from pial.brain.isolation import Ground, make_solid, run_recipe
@@ -17,6 +15,8 @@ from pial.brain.model import Head, Isolation
 from pial.brain.outlines import automatic_seeds, claimed_tissue
 from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, Propagation, Seed, Span
+from pial.priors.atlas import lookup, maps
+from pial.priors.atlas.model import NO_FIT, AtlasFit
 from pial.progress import SILENT, Progress
 from pial.tissue.methods import classify
 from pial.tissue.model import GREY, Classification, TissueInput
@@ -27,7 +27,7 @@ def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress =
     """None only if the settings turn the atlas off. A fit that failed is returned, untrusted, for the quality check."""
     if not settings.use_atlas:
         return None
-    from pial.atlas.registration import register_atlas
+    from pial.priors.atlas.registration import register_atlas
 
     return register_atlas(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress) or NO_FIT
 
@@ -76,7 +76,7 @@ def propagate_outlines(
 
     Without seeds, the outlines are those of the brain as isolated within the atlas.
     """
-    from pial.contours.propagate import propagate_brain
+    from pial.contours.balloon.propagate import propagate_brain
 
     scan, balloon = inputs.scan, settings.balloon
     claimed = claimed_tissue(head.classification.kinds(), isolation.mask, scan.spacing, axis, seeds, pins)

@@ -18,12 +18,12 @@ from pial.errors import PialError
 from pial.io import read_labels, read_scan
 from pial.progress import SILENT, Progress
 from pial.report.slices import middle
-from pial.study.archive import load_study
-from pial.study.create import state_from_segmentation
-from pial.study.exchange import export_results
 from pial.study.state import BRAIN, State, View
+from pial.study.storage.archive import load_study
 from pial.study.study import now
 from pial.tissue.model import TissueInput
+from pial.workflow.exchange import export_results
+from pial.workflow.from_segmentation import state_from_segmentation
 
 
 def study_file(row: Row) -> Path:

@@ -9,7 +9,7 @@ from pial.cohort.folder import STEPS, THUMBNAIL
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.report.slices import outline_picture
-from pial.study.container import DamagedError, pack, unpack
+from pial.study.storage.container import DamagedError, pack, unpack
 from pial.volume import Mask, Volume
 
 _OUTLINE_COLOUR = "#ffb454"

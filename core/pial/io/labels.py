@@ -9,11 +9,11 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
 from pial.io.choices import ChoiceNeeded
-from pial.io.grids import Placed, place_labels
 from pial.io.masks import NamedMask, flatten, label_type
 from pial.io.stored import is_assumed
 from pial.io.volumes import read_image, require_solid
 from pial.progress import SILENT, Progress
+from pial.spatial.grids import Placed, place_labels
 from pial.volume import Array, Volume
 
 _FEW_LABELS, _MOST_BORDERING = 60, 0.7

@@ -11,11 +11,11 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.checks import check_type, colour_error, companion
-from pial.io.grids import corner_gap
 from pial.io.stored import ASSUMED_MARK, MARKED_CAUSE, StoredImage, is_assumed, rescaled
 from pial.io.streams import VoxelBlock, encoding_of, gzipped, read_start, write_voxels
 from pial.io.suffixes import stem_of, suffix_of
 from pial.progress import Progress
+from pial.spatial.grids import corner_gap
 from pial.volume import Array, Volume
 
 TITLE = "NIfTI or Analyze"

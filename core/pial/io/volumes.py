@@ -10,10 +10,10 @@ from pial.errors import PialError
 from pial.io.atomic import atomic_path, refuse_to_replace
 from pial.io.checks import check_size, is_dicom, reading, start_of
 from pial.io.choices import axial_thumbnail, choose_frame
-from pial.io.grids import TOLERANCE_VOXELS, corner_gap
 from pial.io.stored import ASSUMED_KEY, is_assumed
 from pial.io.suffixes import ARCHIVE_SUFFIXES, DICOM_SUFFIXES, IMAGE_READERS, IMAGE_WRITERS, suffix_of
 from pial.progress import SILENT, Progress
+from pial.spatial.grids import TOLERANCE_VOXELS, corner_gap
 from pial.volume import Array, Source, Volume
 
 

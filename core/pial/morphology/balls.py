@@ -15,7 +15,7 @@ _RADIUS_SQUARED = 32000
 
 def distance_mm(mask: Mask, spacing: Sequence[float]) -> Array:
     """From each voxel of the mask to the nearest voxel outside it, as float32: 0 outside, infinite if there is none."""
-    from pial.morphology.distance import squared_distance
+    from pial.spatial.distance import squared_distance
 
     squared = squared_distance(mask, spacing)
     return np.sqrt(squared, out=squared)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pial.morphology.distance import lower_envelope, squared_distance
 from pial.morphology.geodesic import geodesic_dilation
 from pial.morphology.grid import INTERIOR, cubic_shape, padded, resample_nearest
 from pial.morphology.thinning import peel, surface_skeleton
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import lower_envelope, squared_distance
 from pial.volume import Array, Mask, bounding_box
 
 _UNIT = (1.0, 1.0, 1.0)

@@ -20,14 +20,14 @@ from pial.progress import SILENT, Progress
 from pial.report.slices import outline_picture, slice_picture, tiled
 from pial.report.views import view_picture
 from pial.study.display import automatic_levels
-from pial.study.measuring import PASSAGE_HEADER, encounters, place, reading
+from pial.study.edits.segments import update_segment
 from pial.study.plan import SceneView
-from pial.study.scenery import bodies, build_part, shown_parts
-from pial.study.segments import update_segment
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
+from pial.workflow.measuring import PASSAGE_HEADER, encounters, place, reading
+from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
 from pial_resources import FOLDER
 
 _SIDE = 400

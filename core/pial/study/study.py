@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Literal
 
+from pial.study.edits.history import Delta, History
 from pial.study.events import Event
-from pial.study.history import Delta, History
 from pial.study.state import LogEntry, State
 
 

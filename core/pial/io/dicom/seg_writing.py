@@ -20,11 +20,11 @@ from pial.io.dicom.seg_reading import ID_NOTE
 from pial.io.dicom.slices import Slice
 from pial.io.dicom.spacing import SliceGrid
 from pial.io.dicom.stacks import surveyed
-from pial.io.grids import TOLERANCE_VOXELS, corner_gap
 from pial.io.label_tables import to_rgb
 from pial.io.masks import NamedMask
 from pial.io.stored import LPS_TO_RAS
 from pial.progress import Progress
+from pial.spatial.grids import TOLERANCE_VOXELS, corner_gap
 from pial.volume import Array, Volume
 
 _TISSUE = ("85756007", "SCT", "Tissue")

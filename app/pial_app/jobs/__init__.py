@@ -1,0 +1,1 @@
+"""Worker threads, and the jobs that open, save, import and export."""

@@ -1,0 +1,148 @@
+"""Deep structures and the user's own: find all, or Atlas outline, Outline, Propagate and Measure."""
+
+from __future__ import annotations
+
+from PyQt5.QtWidgets import QWidget
+
+from pial.anatomy.deep.catalogue import STRUCTURES, Structure
+from pial.progress import Progress
+from pial.study.edits.segments import add_segment
+from pial.study.state import BRAIN, State
+from pial.study.study import Edit
+from pial.workflow import brain as steps
+from pial.workflow import structures
+from pial_app.jobs.runner import JobRunner
+from pial_app.panels.cards import Card, Cards
+from pial_app.panels.fields import Fields
+from pial_app.panels.job_bar import SpeedChoice
+from pial_app.panels.outlining import OutlineList
+from pial_app.panels.structures.elastic import AtlasControls
+from pial_app.panels.structures.slice_range import RangeFields
+from pial_app.panels.structures.volumes import Volumes
+from pial_app.session import Session
+from pial_app.tools.elastic import ElasticTool
+from pial_app.tools.navigation import CrosshairTool
+from pial_app.tools.sketching import OutlineTool
+from pial_app.tools.toolbox import Toolbox
+from pial_app.widgets.controls import Choice, button, column, form
+
+NEW_SEGMENT = "new"
+
+
+class StructuresPanel(QWidget):
+    def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
+        super().__init__()
+        self._session, self._toolbox = session, toolbox
+        tip = "Left and right caudate, putamen, thalamus, hippocampus, amygdala and lateral ventricle, from the atlas"
+        self.find_button = button("Find all structures", "auto-fix", tip, self.find_all, primary=True)
+        self.find_button.setMinimumHeight(32)
+        self.atlas_controls, self.volumes = AtlasControls(toolbox), Volumes(session, jobs)
+        about = "Optional. The atlas's outline settles on the slice. Drag to nudge it."
+        self.atlas = Card("Atlas outline", "Show", about, self.atlas_controls.show_outline, self.atlas_controls)
+        self.outline, self.propagate = self._outline_card(), self._propagate_card(jobs)
+        self.measure = Card(
+            "Measure", "3D", "Volumes, and area by slice. Dashed is the other side.", self._show_in_3d, self.volumes
+        )
+        self.cards = Cards(self.atlas, self.outline, self.propagate, self.measure)
+        self.setLayout(column(self.find_button, self.cards, None, margin=8, spacing=8))
+        session.changed.connect(self._refresh)
+        session.activated.connect(self._refresh)
+
+    def find_all(self) -> None:
+        session, fits = self._session, self._toolbox.tool(ElasticTool).fits
+        notes: list[str] = []
+
+        def work(state: State, progress: Progress) -> Edit:
+            edit, notes[:] = structures.find_all(state, fits, progress)
+            return edit
+
+        def show() -> None:
+            session.warn([f"{each}." for each in notes])
+            self._show_result()
+
+        self._put_tool_down()
+        # The shares are of the brain, and its atlas fit is the structures' first step too.
+        if session.state.is_empty(BRAIN) and not session.state.segment(BRAIN).locked:
+            session.run("Segmenting the brain", steps.run_all, animated=False)
+        session.run("Finding the structures", work, show)
+
+    def _outline_card(self) -> Card:
+        self.segment_choice = Choice({}, "What you outline", self._choose_segment)
+        about = (
+            "Draw exactly round a structure on three to five slices of one view, with one near each end. One is "
+            "enough only where its border is plain all round."
+        )
+        return Card(
+            "Outline", "Draw", about, self._draw, form({"Segment": self.segment_choice}), OutlineList(self._session)
+        )
+
+    def _propagate_card(self, jobs: JobRunner) -> Card:
+        fields = Fields(self._session)
+        self.range = RangeFields(self._session)
+        rows = {
+            "Continuity": fields.number("snake.continuity", 0, 2, 0.05, "", "How closely a slice follows the last"),
+            "Elasticity": fields.number("snake.elasticity", 0, 10, 0.1, "", "The contour's tension"),
+            "Rigidity": fields.number("snake.rigidity", 0, 2, 0.05, "", "How hard the contour resists bending"),
+            "Speed": SpeedChoice(jobs),
+        }
+        tracking = fields.check("snake.track_motion", "Track motion", "Follow the structure's drift between slices")
+        about = "The snake tracks the selected segment from its outlines through the other slices."
+        return Card("Propagate", "Run", about, self._propagate, self.range, form(rows), tracking)
+
+    def _choose_segment(self, chosen: int | str | Structure) -> None:
+        """One of the user's segments, or one that is still to be added."""
+        if not isinstance(chosen, int):
+
+            def add(state: State) -> State:
+                if isinstance(chosen, Structure):
+                    return structures.ensure_structure(state, chosen)[0]
+                return add_segment(state, in_3d=True)
+
+            self._session.edit("Add a segment", add)
+        self._session.set_view(
+            active_segment=chosen if isinstance(chosen, int) else self._session.state.segments[-1].id
+        )
+
+    def _draw(self) -> None:
+        if self._own_active() is None:
+            self._choose_segment(NEW_SEGMENT)
+        self._session.set_view(overlay="segments", overlay_visible=True)
+        self._toolbox.select(OutlineTool)
+
+    def _propagate(self) -> None:
+        self._put_tool_down()
+        if (chosen := self._own_active()) is None:
+            self._session.notify("Select a structure that has an outline, or outline one first.", is_error=True)
+            return
+        self._session.set_view(overlay_visible=True)
+        self._session.run(
+            "Propagating", lambda state, progress: structures.propagate(state, chosen, progress), self._show_result
+        )
+
+    def _show_in_3d(self) -> None:
+        if (chosen := self._own_active()) is None:
+            self._session.edit("Look inside the brain", structures.look_inside)
+        else:
+            self._session.edit("Show in 3D", lambda state: structures.show_in_3d(state, chosen))
+
+    def _show_result(self) -> None:
+        self._session.set_view(overlay="segments", overlay_visible=True)
+        self.cards.open(self.measure)
+
+    def _put_tool_down(self) -> None:
+        self._toolbox.keep_work()
+        if self._toolbox.current is self._toolbox.tool(ElasticTool):
+            self._toolbox.select(CrosshairTool)
+
+    def _own_active(self) -> int | None:
+        active = self._session.active
+        return active.id if active in self._session.state.own_segments else None
+
+    def _refresh(self) -> None:
+        state, active, chosen = self._session.state, self._session.active, self._own_active()
+        missing = {each: each.name for each in STRUCTURES.values() if structures.segment_of(state, each) is None}
+        own = {each.id: each.name for each in state.own_segments}
+        self.segment_choice.offer({**own, NEW_SEGMENT: "A new segment", **missing})
+        self.segment_choice.show_value(chosen or NEW_SEGMENT)
+        self.outline.show_done(chosen is not None and bool(active.outlines))
+        self.propagate.show_done(chosen is not None and active.disagreement is not None)

@@ -1,0 +1,1 @@
+"""The main window, its menus and help. It only wires the other parts together."""

@@ -1,0 +1,51 @@
+"""What an empty window shows: how to begin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QApplication, QWidget
+
+from pial_app.jobs.documents import recent_files
+from pial_app.shell.help import DISCLAIMER
+from pial_app.widgets.controls import boxed, button, column, label, row
+from pial_resources import SAMPLE_SCAN
+
+
+class Welcome(QWidget):
+    def __init__(
+        self, open_path: Callable[[Path], object], ask_file: Callable[[], object], ask_folder: Callable[[], object]
+    ) -> None:
+        super().__init__()
+        logo = label()
+        logo.setPixmap(QApplication.windowIcon().pixmap(96, 96))
+        self.sample_button = button("Try the sample", "brain", "A real T1 head scan", partial(open_path, SAMPLE_SCAN))
+        starts = [
+            button("Open a scan or study…", "file-outline", "Ctrl+O", ask_file, primary=True),
+            button("Open a folder…", "folder-outline", "DICOM series, or the results of a batch", ask_folder),
+            self.sample_button,
+        ]
+        for each in starts:
+            each.setMinimumHeight(36)
+        recent = [button(_short(each), "history", str(each), partial(open_path, each)) for each in recent_files()[:5]]
+        for each in recent:
+            each.setProperty("role", "link")
+        texts = [
+            logo,
+            label("Pial", "title"),
+            label("Open a head MRI, or drop one on this window. Then press “Segment the brain”."),
+            label("DICOM, NIfTI, Analyze, MGZ, NRRD, MetaImage, MINC and PAR/REC", "muted"),
+        ]
+        disclaimer = label(DISCLAIMER, "muted")
+        for each in (*texts, disclaimer):
+            each.setAlignment(Qt.AlignCenter)
+        middle = boxed(column(*texts, label(), row(*starts, spacing=10), label(), *recent, spacing=8))
+        self.setLayout(column(None, row(None, middle, None), None, disclaimer, margin=16))
+
+
+def _short(path: Path) -> str:
+    """Scans are often all called the same, so the folder is named too. A doubled ampersand shows as one."""
+    return str(Path(*path.parts[-2:]))[-70:].replace("&", "&&")

@@ -1,0 +1,1 @@
+"""The theme, small widgets and dialogs that the views and panels share."""

@@ -1,0 +1,263 @@
+"""Small widgets that the panels share. Text given to them is always shown as plain text."""
+
+import html
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from PyQt5.QtCore import QSettings, QSignalBlocker, Qt
+from PyQt5.QtGui import QColor, QIcon, QPixmap
+from PyQt5.QtWidgets import (
+    QAbstractItemView,
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QSlider,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from pial_app.widgets.theme import icon
+
+Part: TypeAlias = QWidget | QLayout | None
+"""None is stretchable space."""
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """`role` is a style: heading, muted or title."""
+    widget = QLabel(text, textFormat=Qt.PlainText, wordWrap=wrap)
+    widget.setProperty("role", role)
+    return widget
+
+
+def plain_tip(text: str) -> str:
+    """A tooltip that wraps, and in which a user's text cannot become markup."""
+    return f"<qt>{html.escape(text)}</qt>" if text else ""
+
+
+def button(text: str, icon_name: str, tip: str, clicked: Callable[[], object], primary: bool = False) -> QPushButton:
+    widget = QPushButton(text, toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus)
+    if icon_name:
+        widget.setIcon(icon(icon_name))
+    widget.setProperty("primary", primary)
+    widget.clicked.connect(lambda: clicked())
+    return widget
+
+
+def icon_button(icon_name: str, tip: str, clicked: Callable[[], object]) -> QToolButton:
+    widget = QToolButton(icon=icon(icon_name), toolTip=plain_tip(tip), accessibleName=tip, focusPolicy=Qt.TabFocus)
+    widget.clicked.connect(lambda: clicked())
+    return widget
+
+
+def check_box(text: str, tip: str, changed: Callable[[bool], object], checked: bool = False) -> QCheckBox:
+    widget = QCheckBox(text, toolTip=plain_tip(tip), checked=checked, focusPolicy=Qt.TabFocus)
+    widget.toggled.connect(changed)
+    return widget
+
+
+def number(
+    low: float, high: float, step: float, unit: str, tip: str, changed: Callable[[float], object], value: float = 0.0
+) -> QDoubleSpinBox:
+    widget = QDoubleSpinBox(decimals=0 if step >= 1 else 1 if step >= 0.1 else 2, keyboardTracking=False)
+    widget.setRange(low, high)
+    widget.setSingleStep(step)
+    widget.setSuffix(f" {unit}" if unit else "")
+    widget.setToolTip(plain_tip(tip))
+    widget.setValue(value)
+    widget.setFocusPolicy(Qt.StrongFocus)
+    widget.valueChanged.connect(changed)
+    return widget
+
+
+def percent_slider(tip: str, changed: Callable[[float], object]) -> QSlider:
+    """`changed` is given a share from 0 to 1."""
+    widget = QSlider(Qt.Horizontal, maximum=100, toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus)
+    widget.valueChanged.connect(lambda percent: changed(percent / 100))
+    return widget
+
+
+def intensity_field(tip: str, changed: Callable[[], object]) -> QDoubleSpinBox:
+    widget = number(-1e15, 1e15, 1, "", tip, lambda _: changed())
+    widget.setFixedWidth(90)
+    return widget
+
+
+def show_intensity(widget: QDoubleSpinBox, value: float, levels: tuple[float, float]) -> None:
+    """Scans come at any scale, so the step and the decimals follow the range on display."""
+    digits = math.floor(math.log10(levels[1] - levels[0] or 1))
+    with QSignalBlocker(widget):
+        widget.setDecimals(max(2 - digits, 0))
+        widget.setSingleStep(10.0 ** (digits - 2) * 5)
+        widget.setValue(value)
+
+
+class Choice(QComboBox):
+    """A drop-down list of values with titles. `changed` hears only the user's own choices."""
+
+    def __init__(self, titles: Mapping[Any, str], tip: str, changed: Callable[[Any], object]) -> None:
+        super().__init__(toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus, minimumContentsLength=8)
+        self.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
+        self._titles: dict[Any, str] = {}
+        self._changed = changed
+        self.offer(titles)
+        self.activated.connect(lambda _: changed(self.value))
+
+    @property
+    def value(self) -> Any:
+        return list(self._titles)[self.currentIndex()] if self._titles else None
+
+    def offer(self, titles: Mapping[Any, str]) -> None:
+        if list(titles.items()) != list(self._titles.items()):
+            previous, self._titles = self.value, dict(titles)
+            self.clear()
+            self.addItems(self._titles.values())
+            self.show_value(previous)
+
+    def show_value(self, value: Any) -> None:
+        if value in self._titles:
+            self.setCurrentIndex(list(self._titles).index(value))
+
+    def choose(self, value: Any) -> None:
+        """As if the user had picked it."""
+        self.show_value(value)
+        self._changed(self.value)
+
+
+def show_quietly(widget: QWidget, value: Any) -> None:
+    """Set a check box, number or slider without telling its listener."""
+    with QSignalBlocker(widget):
+        (widget.setChecked if isinstance(value, bool) else widget.setValue)(value)
+
+
+class Table(QTableWidget):
+    """Read-only rows of text, with numbers to the right."""
+
+    def __init__(self) -> None:
+        super().__init__(editTriggers=QAbstractItemView.NoEditTriggers, showGrid=False, wordWrap=False)
+        self.setSelectionBehavior(QAbstractItemView.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SingleSelection)
+        self.setFocusPolicy(Qt.NoFocus)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(22)
+
+    def show_rows(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        self.setColumnCount(len(header))
+        self.setRowCount(len(rows))
+        self.setHorizontalHeaderLabels(header)
+        for index in range(len(header)):
+            self.horizontalHeaderItem(index).setTextAlignment(_alignment(index))
+        for row_index, cells in enumerate(rows):
+            for column_index, text in enumerate(cells):
+                item = QTableWidgetItem(text)
+                item.setTextAlignment(_alignment(column_index))
+                self.setItem(row_index, column_index, item)
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
+        self.horizontalHeader().setStretchLastSection(True)
+
+
+def _alignment(column_index: int) -> Qt.Alignment:
+    return (Qt.AlignRight if column_index else Qt.AlignLeft) | Qt.AlignVCenter
+
+
+def swatch(colour: str) -> QIcon:
+    square = QPixmap(14, 14)
+    square.fill(QColor(colour))
+    coloured = QIcon(square)
+    coloured.addPixmap(square, QIcon.Selected)  # or Qt tints it with the highlight
+    return coloured
+
+
+def row(*parts: Part, spacing: int = 6) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), parts, 0, spacing)
+
+
+def column(*parts: Part, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
+    return _filled(QVBoxLayout(), parts, margin, spacing)
+
+
+def form(rows: Mapping[str, QWidget | QLayout]) -> QFormLayout:
+    layout = QFormLayout(fieldGrowthPolicy=QFormLayout.AllNonFixedFieldsGrow, spacing=5)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for title, field in rows.items():
+        layout.addRow(label(title, "muted"), field)
+    return layout
+
+
+def boxed(layout: QLayout, role: str = "") -> QFrame:
+    """A widget round a layout. `role` is a style: card or bar."""
+    frame = QFrame()
+    frame.setProperty("role", role)
+    frame.setLayout(layout)
+    return frame
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True, frameShape=QFrame.NoFrame, focusPolicy=Qt.NoFocus)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+    area.setWidget(widget)
+    return area
+
+
+def ask_open_path(parent: QWidget, title: str, filters: str) -> Path | None:
+    return _remembered(QFileDialog.getOpenFileName(parent, title, _last_folder(), filters)[0])
+
+
+def ask_folder(parent: QWidget, title: str) -> Path | None:
+    return _remembered(QFileDialog.getExistingDirectory(parent, title, _last_folder()))
+
+
+def ask_save_path(parent: QWidget, title: str, name: str, formats: Mapping[str, str]) -> Path | None:
+    """`formats` gives a title for each suffix. A name typed without one gets the suffix of the chosen format."""
+    filters = {f"{text} (*{suffix})": suffix for suffix, text in formats.items()}
+    start = str(Path(QSettings().value("save_folder", _last_folder())) / name)
+    while True:
+        typed, chosen = QFileDialog.getSaveFileName(parent, title, start, ";;".join(filters))
+        if not typed or typed.lower().endswith(tuple(formats)):
+            return _remembered(typed, "save_folder")
+        start = typed + filters.get(chosen, next(iter(formats)))
+        # The dialog has not asked about replacing the completed name, so it opens again on that.
+        if not Path(start).exists():
+            return _remembered(start, "save_folder")
+
+
+def suggest_saving_in(folder: Path) -> None:
+    """Set for each study, so that one patient's files are never offered another's folder."""
+    QSettings().setValue("save_folder", str(folder))
+
+
+def _last_folder() -> str:
+    return str(QSettings().value("last_folder", str(Path.home())))
+
+
+def _remembered(chosen: str, key: str = "last_folder") -> Path | None:
+    if not chosen:
+        return None
+    QSettings().setValue(key, str(Path(chosen).parent))
+    return Path(chosen)
+
+
+def _filled(layout: Any, parts: Iterable[Part], margin: int, spacing: int) -> Any:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part)
+    return layout

@@ -1,0 +1,1 @@
+"""Named anatomy: the deep structures."""

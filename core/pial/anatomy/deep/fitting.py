@@ -1,0 +1,99 @@
+"""Bending a head's atlas fit further, so that it follows the deep structures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from pial.anatomy.deep import catalogue, maps
+from pial.anatomy.deep.appearance import Appearance, learn_appearance
+from pial.anatomy.deep.probabilities import Odds
+from pial.priors.atlas import space
+from pial.priors.atlas.alignment import Warp
+from pial.priors.atlas.likelihood import FLOOR, class_priors
+from pial.priors.atlas.lookup import from_atlas, to_atlas
+from pial.priors.atlas.model import AtlasFit
+from pial.progress import SILENT, Progress
+from pial.threads import chunks
+from pial.tissue.intensities import clean_intensities
+from pial.volume import Array, Box, Mask, Volume
+
+WAVELENGTH_MM, STIFFNESS = 14.0, 300.0
+_DOUBT_IN_WARP, _DOUBT_IN_LABELS = 0.5, 0.25
+_ROUNDS, _STEPS = 2, 12
+_NODE_MM = 3.0
+_SMOOTH_MM = 0.5
+_CHUNK = 100_000
+_MEMBERSHIP = np.array([[pair is owner for pair in catalogue.PAIRS] for owner, _ in maps.PARTS], np.float32)
+_VENTRICLE_FLUID = maps.PARTS.index((catalogue.VENTRICLE, maps.FLUID))
+_PART_CLASSES = [kind for _, kind in maps.PARTS]
+
+
+@dataclass(frozen=True, eq=False)
+class DeepFit:
+    """The deep atlas laid on a scan. `image` is the scan's clean intensity in `box`, which holds all structures."""
+
+    scan: Volume
+    box: Box
+    image: Array
+    atlas_fit: AtlasFit
+    appearance: Appearance
+
+    def odds(self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT) -> Odds:
+        """On a part of `self.box`, with the atlas moved by `shift` voxels."""
+        shape, corner = [side.stop - side.start for side in box], [side.start for side in box]
+        found = []
+        for part in chunks(math.prod(shape), _CHUNK):
+            progress.report(part.start / math.prod(shape))
+            voxels = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape)) + corner
+            found.append(self._weigh(voxels, to_atlas(self.atlas_fit, voxels - shift)))
+        return Odds(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _weigh(self, voxels: Array, points: Array) -> tuple[Array, ...]:
+        """The fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
+        atlas = maps.load_deep_atlas()
+        near = space.sample(atlas.possible, points) > 0
+        voxels, points = voxels[near], points[:, near]
+        values = self.image[tuple((voxels - [side.start for side in self.box]).T)]
+        evidence = self.appearance.evidence(self.appearance.corrected(values, points), _DOUBT_IN_LABELS)
+        total = ((class_priors(atlas.classes, points) + FLOOR / 8) * evidence).sum(axis=1, keepdims=True)
+        parts = class_priors(atlas.parts, points)
+        return voxels, points[0] > 0, parts @ _MEMBERSHIP, (parts * evidence[:, _PART_CLASSES] / total) @ _MEMBERSHIP
+
+
+def fit_deep_atlas(
+    scan: Volume, head_fit: AtlasFit, exclude: Mask | None, progress: Progress, rounds: int = _ROUNDS
+) -> DeepFit:
+    """Learn the classes' intensities and bend the atlas to them, in turn."""
+    atlas = maps.load_deep_atlas()
+    voxels = from_atlas(head_fit, space.node_points(atlas.sampled))
+    in_view = np.asarray(((voxels >= 0) & (voxels <= np.subtract(scan.shape, 1))).all(axis=1))
+    box = tuple(slice(int(each.min()), int(each.max()) + 1) for each in voxels[in_view].T)
+    if exclude is not None:
+        in_view[in_view] = ~exclude[tuple(np.rint(voxels[in_view]).astype(int).T)]
+    chosen, voxels, corner = atlas.sampled.copy(), voxels[in_view], [side.start for side in box]
+    chosen[atlas.sampled] = in_view
+    image = ndimage.gaussian_filter(clean_intensities(scan.data[box]), np.divide(_SMOOTH_MM, scan.spacing))
+    values = ndimage.map_coordinates(image, (voxels - corner).T, order=1, mode="nearest")
+    warp = Warp(WAVELENGTH_MM, STIFFNESS)
+    for done in range(rounds + 1):
+        progress.report(done / (rounds + 1))
+        points = warp.moved(chosen)
+        ventricle = class_priors(atlas.parts, points)[:, _VENTRICLE_FLUID]
+        look = learn_appearance(values, points, class_priors(atlas.classes, points), ventricle)
+        if done < rounds:
+            evidence = look.evidence(look.corrected(values, points), _DOUBT_IN_WARP)
+            warp.fit(atlas.classes, chosen, evidence, _STEPS, progress)
+    return DeepFit(scan, box, image, followed_by(head_fit, warp), look)
+
+
+def followed_by(fit: AtlasFit, warp: Warp) -> AtlasFit:
+    """The fit that applies `warp` after this one's own."""
+    shape = space.grid_shape(_NODE_MM)
+    nodes = space.node_points(np.ones(shape, bool))
+    moves = space.sample_vectors(fit.warp, nodes)
+    moves += space.sample_vectors(np.moveaxis(warp.displacements(shape), 0, -1), nodes + moves)
+    return replace(fit, warp=np.ascontiguousarray(moves.T).reshape(*shape, 3))

@@ -1,0 +1,1 @@
+"""The brain from a few outlines, by Kapur's (1995) balloon."""

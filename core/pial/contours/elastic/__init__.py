@@ -1,0 +1,1 @@
+"""The atlas-guided elastic contour of Gindi, Rangarajan and Zubal."""

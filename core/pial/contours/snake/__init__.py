@@ -1,0 +1,1 @@
+"""A structure from a few outlines, by the tracked snake of Ashton et al. (1995)."""

@@ -1,0 +1,1 @@
+"""What is expected where in a head, before its intensities are read: the atlas and the network."""

@@ -1,0 +1,83 @@
+"""The scan at about 2 mm, which is all that registration looks at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pial.priors.atlas.space import transform
+from pial.progress import SILENT, Progress
+from pial.tissue.intensities import find_scaling
+from pial.volume import Array, Mask, Volume
+
+_VOXEL_MM = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """`values` is float32, with bright tissue near 1 and NaN where nothing is known. `affine` leads to RAS mm."""
+
+    values: Array
+    affine: Array
+
+    @property
+    def spacing(self) -> Array:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    def at(self, points: Array) -> Array:
+        """The values at RAS points of shape (3, n); NaN outside the field of view."""
+        from scipy import ndimage
+
+        voxels = transform(np.linalg.inv(self.affine), points)
+        return ndimage.map_coordinates(self.values, voxels, order=1, cval=np.nan)
+
+    def blurred(self, sigma_mm: float) -> Reduced:
+        """Unknown voxels neither spread nor darken their neighbours."""
+        from scipy import ndimage
+
+        known, sigmas = np.isfinite(self.values), sigma_mm / self.spacing
+        total = ndimage.gaussian_filter(np.where(known, self.values, 0), sigmas, truncate=2.5)
+        if not known.all():
+            weight = ndimage.gaussian_filter(known.astype(np.float32), sigmas, truncate=2.5)
+            total = np.divide(total, weight, out=np.full_like(total, np.nan), where=known)
+        return replace(self, values=total)
+
+
+def reduce_scan(
+    scan: Volume, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
+) -> Reduced:
+    """Average blocks of voxels. Outside `brain` the scan counts as black, and inside `exclude` as unknown."""
+    scaling = find_scaling(scan.data, brain)
+    factors = [min(max(int(_VOXEL_MM / step + 0.3), 1), n) for step, n in zip(scan.spacing, scan.shape, strict=True)]
+    planes = []
+    for start in range(0, scan.shape[0] - factors[0] + 1, factors[0]):
+        progress.check()
+        slab = slice(start, start + factors[0])
+        values = scaling.apply(scan.data[slab])
+        if brain is not None:
+            values *= brain[slab]
+        if exclude is not None:
+            values[exclude[slab]] = np.nan
+        planes.append(_block_means(values, factors))
+    return Reduced(np.concatenate(planes), _block_affine(scan.affine, factors))
+
+
+def coarsen(image: Reduced, voxel_mm: float) -> Reduced:
+    """Average further blocks, up to about `voxel_mm`."""
+    factors = np.clip(np.rint(voxel_mm / image.spacing), 1, image.values.shape).astype(int).tolist()
+    return Reduced(_block_means(image.values, factors), _block_affine(image.affine, factors))
+
+
+def _block_means(values: Array, factors: list[int]) -> Array:
+    for axis, factor in enumerate(factors):
+        end = values.shape[axis] // factor * factor
+        parts = [values[(slice(None),) * axis + (slice(first, end, factor),)] for first in range(factor)]
+        values = sum(parts[1:], parts[0]) / factor
+    return values
+
+
+def _block_affine(affine: Array, factors: list[int]) -> Array:
+    blocks = np.diag([*factors, 1.0])
+    blocks[:3, 3] = (np.array(factors) - 1) / 2
+    return affine @ blocks

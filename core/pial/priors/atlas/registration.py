@@ -1,0 +1,146 @@
+"""Laying the atlas on a scan: search for the head, fit an affine, verify it, and warp."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
+
+from pial.priors.atlas import maps, search, space
+from pial.priors.atlas.alignment import Warp, fit_affine
+from pial.priors.atlas.appearance import learn_evidence
+from pial.priors.atlas.likelihood import class_priors
+from pial.priors.atlas.model import CONVINCING_SCORE, AtlasFit
+from pial.priors.atlas.reduced import Reduced, reduce_scan
+from pial.progress import SILENT, Progress
+from pial.volume import Array, Mask, Volume
+
+WAVELENGTH_MM, STIFFNESS = 20.0, 100.0
+MARGIN_MM = 13.0
+"""How far beyond the brain the scan is looked at: through the skull into the scalp, but not the face or neck."""
+
+_AFFINE_STEP_MM, _DETAIL_MM = 6.0, 7.0
+_SHRUNK = 0.92
+_TRIED_POSES = 3
+_FEWEST_POINTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """The scan's values at the chosen nodes of a grid in the atlas's space."""
+
+    chosen: Mask
+    values: Array
+
+    @classmethod
+    def of(cls, atlas: maps.Atlas, image: Reduced, pose: Array, step_mm: float) -> _Samples:
+        chosen = atlas.near_brain(step_mm, MARGIN_MM)
+        values = image.at(space.transform(pose, space.node_points(chosen)))
+        chosen[chosen] = known = np.isfinite(values)
+        return cls(chosen, values[known])
+
+
+def register_atlas(
+    scan: Volume, *, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
+) -> AtlasFit | None:
+    """Fit the atlas to a head or a stripped brain of any contrast. None if nothing like a head is in view.
+
+    If `brain` is given, nothing outside it is looked at. Voxels in `exclude` play no part.
+    """
+    progress.report(0, "Finding the head")
+    atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude, progress)
+    # The matrices are small, and BLAS's threads would only spin against ours.
+    with threadpool_limits(1, "blas"):
+        pose, score = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
+        if pose is None:
+            return None
+        warp = _deform(atlas, image, pose, progress.part(0.5, 1, "Fitting the atlas"))
+    return AtlasFit(np.linalg.inv(pose) @ scan.affine, warp.nodes(), score)
+
+
+def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> Warp:
+    """Each round learns the scan's appearance afresh."""
+    warp = Warp(WAVELENGTH_MM, STIFFNESS)
+    rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 8), (atlas.classes, 3.0, 10))
+    for done, (classes, step_mm, steps) in enumerate(rounds):
+        progress.report(done / len(rounds))
+        samples = _Samples.of(atlas, image, pose, step_mm)
+        points = warp.moved(samples.chosen)
+        evidence, _ = learn_evidence(samples.values, points, class_priors(classes, points))
+        warp.fit(classes, samples.chosen, evidence, steps, progress)
+    return warp
+
+
+def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> tuple[Array | None, float]:
+    """The first pose that convinces, or failing that the best, with its agreement."""
+    best, best_score = None, 0.0
+    for start in _starts(search.PoseSearch(atlas, image), progress):
+        pose, score = _settle(atlas, image, start, progress)
+        # An upright pose gives way to a later and stranger one only if that is clearly better.
+        if score > best_score + 0.02:
+            best, best_score = pose, score
+        if best_score >= CONVINCING_SCORE:
+            break
+    return best, best_score
+
+
+def _starts(finder: search.PoseSearch, progress: Progress) -> Iterator[Array]:
+    """Poses from ever wider searches, which run only if they are needed."""
+    searches = (search.usual_turns, search.tilted_turns, search.quarter_turns)
+    for done, turns in enumerate(searches):
+        progress.report(done / len(searches))
+        for pose in _distinct(finder.best_poses(turns(), progress))[:_TRIED_POSES]:
+            # From outside, the first edge that the fit meets may be the scalp's. From within, it is the brain's.
+            yield pose @ search.about_centre(np.eye(3) * _SHRUNK)
+
+
+def _distinct(poses: list[Array]) -> list[Array]:
+    """Without those that place the brain within a centimetre of an earlier one."""
+    landmarks = space.BRAIN_CENTRE[:, None] + 60 * np.hstack([np.eye(3), -np.eye(3)])
+    kept: list[Array] = []
+    for pose in poses:
+        if all(np.linalg.norm(space.transform(pose - other, landmarks), axis=0).max() > 10 for other in kept):
+            kept.append(pose)
+    return kept
+
+
+def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Array, float]:
+    """The affine of highest likelihood near `pose`, and its agreement with the scan."""
+    for classes in (atlas.coarse_classes, atlas.coarse_classes, atlas.classes):
+        progress.check()
+        samples = _Samples.of(atlas, image, pose, _AFFINE_STEP_MM)
+        if len(samples.values) < _FEWEST_POINTS:
+            return pose, 0.0
+        points = space.node_points(samples.chosen)
+        evidence, corrected = learn_evidence(samples.values, points, class_priors(classes, points))
+        move = fit_affine(classes, points, evidence, 6, progress)
+        pose = pose @ np.linalg.inv(move)
+    if not search.is_head_sized(pose):
+        return pose, 0.0
+    return pose, _agreement(atlas, samples.chosen, space.transform(move, points), corrected)
+
+
+def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) -> float:
+    """How well the detail inside the brain correlates with the atlas's ventricles, grey and white matter.
+
+    Any round object matches the outline of a head, and a hollow one its ventricles, but only a brain matches this.
+    It is measured before the warp, which can make something of anything.
+    """
+    inside = space.sample(atlas.brain, points) > 0.9 * maps.CERTAIN
+    if np.count_nonzero(inside) < _FEWEST_POINTS / 4:
+        return 0.0
+    region = np.zeros_like(chosen)
+    region[chosen] = inside
+    fields = np.zeros((*region.shape, 5), np.float32)
+    priors = class_priors(atlas.classes, points[:, inside])[:, maps.VENTRICLE :]
+    fields[region] = np.column_stack([priors, values[inside], np.ones(len(priors))])
+    around = ndimage.gaussian_filter(fields, _DETAIL_MM / _AFFINE_STEP_MM, axes=(0, 1, 2))[region]
+    detail = fields[region] - around / around[:, -1:]
+    limit = 2 * np.percentile(np.abs(detail[:, 3]), 75)
+    if limit < 1e-3:
+        return 0.0
+    expected, seen = detail[:, :3], detail[:, 3].clip(-limit, limit)
+    return float(np.linalg.norm(expected @ np.linalg.lstsq(expected, seen)[0]) / np.linalg.norm(seen))

@@ -1,0 +1,1 @@
+"""Grids, planes, transforms, resampling, distances and registration. Lengths are in mm."""

@@ -1,0 +1,1 @@
+"""Changes to a study's state, and their undo."""

@@ -1,0 +1,93 @@
+"""Outlines and pins: what the user gives propagation to start from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pial.contours.model import Pin, Seed
+from pial.contours.raster import fill_contours
+from pial.errors import PialError
+from pial.study.edits.segments import require_unlocked, update_segment
+from pial.study.edits.writing import draw_slice
+from pial.study.state import BRAIN, Outline, Segment, State
+from pial.volume import Array, Mask, plane_axes
+
+
+def fill_outline(state: State, axis: int, contours: Sequence[Array]) -> Mask:
+    """What any of the contours encloses. One drawn wholly inside another is a hole in it."""
+    across, up = (state.scan.shape[each] for each in plane_axes(axis))
+    filled = np.zeros((across, up), bool)
+    for inside in sorted((fill_contours([each], (across, up)) for each in contours), key=np.sum, reverse=True):
+        filled = add_or_cut(filled, inside)
+    return filled
+
+
+def add_or_cut(mask: Mask, region: Mask) -> Mask:
+    return mask | region if (region & ~mask).any() else mask & ~region
+
+
+def add_contour(state: State, segment_id: int, axis: int, index: int, contour: Array) -> State:
+    """Add a closed contour to a slice's outline. The brain's may be rough; any other segment's is taken as drawn."""
+    earlier = require_unlocked(state, segment_id, (axis, index)).outline(axis, index)
+    inside = fill_outline(state, axis, [contour])
+    if not inside.any():
+        raise PialError("That outline encloses no voxel of the scan.")
+    if segment_id == BRAIN and not (earlier and earlier.exact):
+        return set_rough(state, axis, index, (*(earlier.contours if earlier else ()), contour))
+    mask = add_or_cut(state.plane(segment_id, axis, index), inside) if earlier else inside
+    return set_exact(state, segment_id, axis, index, mask)
+
+
+def set_rough(state: State, axis: int, index: int, contours: tuple[Array, ...]) -> State:
+    state = remove_outline(state, BRAIN, axis, index)
+    return _with_outline(state, BRAIN, Outline(axis, index, contours)) if contours else state
+
+
+def set_exact(state: State, segment_id: int, axis: int, index: int, mask: Mask) -> State:
+    state = draw_slice(remove_outline(state, segment_id, axis, index), segment_id, axis, index, mask)
+    return _with_outline(state, segment_id, Outline(axis, index, exact=True))
+
+
+def remove_outline(state: State, segment_id: int, axis: int, index: int) -> State:
+    """The slice stops being an outline. Its voxels stay until something is propagated over them."""
+    segment = require_unlocked(state, segment_id, (axis, index))
+    gone = segment.outline(axis, index)
+    if gone is None:
+        return state
+    return update_segment(state, segment_id, outlines=tuple(each for each in segment.outlines if each is not gone))
+
+
+def set_pins(state: State, segment_id: int, pins: Sequence[Pin]) -> State:
+    require_unlocked(state, segment_id)
+    return update_segment(state, segment_id, pins=tuple(pins))
+
+
+def rough_axis(segment: Segment) -> int | None:
+    """The axis of the newest rough outline, along which the balloon runs."""
+    return next((each.axis for each in reversed(segment.outlines) if not each.exact), None)
+
+
+def propagation_axis(segment: Segment) -> int | None:
+    """The axis that Propagate would run along, or None if no outline leads it."""
+    if segment.id == BRAIN or not segment.outlines:
+        return rough_axis(segment)
+    axes = [each.axis for each in reversed(segment.outlines)]
+    return max(axes, key=axes.count)
+
+
+def seeds_on(state: State, segment: Segment, axis: int, anchors: Sequence[int] = ()) -> tuple[Seed, ...]:
+    """A seed for each outline and locked slice across `axis`, and for each anchor: a slice held as it is."""
+    rough = {each.index: each.contours for each in segment.outlines if each.axis == axis and not each.exact}
+    held = {index for each_axis, index in segment.kept_slices if each_axis == axis} | set(anchors)
+    return tuple(
+        Seed(index, state.plane(segment.id, axis, index), exact=True)
+        if index in held
+        else Seed(index, fill_outline(state, axis, rough[index]))
+        for index in sorted(held | rough.keys())
+    )
+
+
+def _with_outline(state: State, segment_id: int, outline: Outline) -> State:
+    return update_segment(state, segment_id, outlines=(*state.segment(segment_id).outlines, outline))

@@ -1,0 +1,1 @@
+"""The study file, the recovery journal and their older formats."""

@@ -1,0 +1,1 @@
+"""Steps that take a snapshot of a study, run a method on it, and return an edit or a result."""

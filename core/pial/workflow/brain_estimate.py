@@ -1,0 +1,38 @@
+"""What the balloon rests on: the classified head and the morphology estimate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pial.brain.model import Head, Isolation
+from pial.brain.steps import classify_head, isolate_brain
+from pial.errors import PialError
+from pial.progress import Progress
+from pial.study.edits.draft import EditDraft
+from pial.study.state import State
+from pial.workflow.tissues import tissue_input
+
+
+def add_head(draft: EditDraft, progress: Progress) -> Head:
+    head = classify_head(tissue_input(draft.state), draft.state.settings, progress)
+    draft.add(lambda state: replace(state, head=head, isolation=None))
+    return head
+
+
+def add_isolation(draft: EditDraft, progress: Progress) -> Isolation:
+    """Run morphology, after classifying the head if that has not been done."""
+    share = 0.7 if draft.state.head is None else 0.0
+    head = draft.state.head or add_head(draft, progress.part(0, share))
+    isolation = isolate_brain(tissue_input(draft.state), head, draft.state.settings, progress.part(share, 1))
+
+    def change(state: State) -> State:
+        if state.head is not head:
+            raise dropped("the classification that it used was undone")
+        return replace(state, isolation=isolation)
+
+    draft.add(change)
+    return isolation
+
+
+def dropped(why: str) -> PialError:
+    return PialError(f"A result was dropped because {why}. Run the step again.")

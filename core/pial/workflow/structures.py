@@ -1,0 +1,126 @@
+"""The deep structures in a study: finding them, propagating one, and showing them in 3D."""
+
+from __future__ import annotations
+
+from functools import partial, reduce
+from operator import or_
+
+from pial.anatomy.deep.catalogue import GROUPS, STRUCTURES, Structure
+from pial.anatomy.deep.fitting import DeepFit
+from pial.anatomy.deep.labelling import label_structures
+from pial.anatomy.deep.pipeline import FITTING_SHARE, doubts_about, fit_structures
+from pial.errors import PialError
+from pial.progress import Progress
+from pial.study.edits.draft import EditDraft
+from pial.study.edits.segments import ensure_role, update_segment
+from pial.study.edits.writing import compute
+from pial.study.state import BRAIN, Segment, State
+from pial.study.study import Edit
+from pial.study.voxels import PROPAGATED, Block, union
+from pial.workflow.propagation import add_propagation
+from pial.workflow.tissues import tissue_input
+
+_TRANSLUCENT = 0.2
+
+
+class FitCache:
+    """The deep atlas on the study's scan. It takes seconds to fit and is quick to use, so it is kept, but not saved."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[object, DeepFit] | None = None
+
+    def known(self, state: State) -> DeepFit | None:
+        kept = self._kept
+        return kept[1] if kept is not None and kept[0] == self._key(state) else None
+
+    def get(self, state: State, progress: Progress) -> DeepFit:
+        if (fit := self.known(state)) is None:
+            head_fit, exclude = state.head.atlas_fit if state.head else None, tissue_input(state).exclude
+            try:
+                fit = fit_structures(state.scan, exclude=exclude, head_fit=head_fit, progress=progress)
+            except PialError as error:
+                raise PialError(f"No structures were found: {error}.") from error
+            self._kept = self._key(state), fit
+        return fit
+
+    @staticmethod
+    def _key(state: State) -> object:
+        return state.scan, [state.block(each) for each in state.excluded]
+
+
+def segment_of(state: State, structure: Structure) -> Segment | None:
+    return state.with_role(_role(structure))
+
+
+def ensure_structure(state: State, structure: Structure) -> tuple[State, int]:
+    """The structure's segment, added with FreeSurfer's id if that is free. A group is only an outline round others."""
+    more = {"filled": False} if structure in GROUPS else {"wanted_id": structure.ids[0], "in_3d": True}
+    return ensure_role(state, _role(structure), structure.name, structure.colour, **more)
+
+
+def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, list[str]]:
+    """The edit that stores every structure, and what the user should know about it."""
+    labels = label_structures(fits.get(state, progress.part(0, FITTING_SHARE)), progress.part(FITTING_SHARE, 1))
+    draft = EditDraft(state)
+    for key, structure in STRUCTURES.items():
+        draft.add(partial(_store, structure=structure, found=Block.of(labels == key)))
+    for group in GROUPS:
+        draft.add(partial(_store_group, group=group))
+    draft.add(look_inside)
+    if not any(segment_of(state, each) for each in GROUPS):
+        draft.add(_hide_tissues)
+    notes = doubts_about(state.scan, labels)
+    present = (segment_of(state, each) for each in (*STRUCTURES.values(), *GROUPS))
+    if kept := [each.name for each in present if each and (each.locked or _is_traced(state, each))]:
+        notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}")
+    return draft.edit("Find the structures"), notes
+
+
+def propagate(state: State, segment_id: int, progress: Progress) -> Edit:
+    """Track a segment from its outlines. The first time, it is also shown in 3D."""
+    draft = EditDraft(state)
+    add_propagation(draft, segment_id, progress)
+    if state.segment(segment_id).disagreement is None:
+        draft.add(partial(show_in_3d, segment_id=segment_id))
+    return draft.edit("Propagate")
+
+
+def show_in_3d(state: State, segment_id: int) -> State:
+    return look_inside(update_segment(state, segment_id, in_3d=True))
+
+
+def look_inside(state: State) -> State:
+    """Make the brain's opaque surfaces translucent, since they would hide every structure."""
+    for each in state.segments:
+        if (each.id == BRAIN or (each.within == BRAIN and each.in_3d)) and each.opacity_3d == 1:
+            state = update_segment(state, each.id, opacity_3d=_TRANSLUCENT)
+    return state
+
+
+def _hide_tissues(state: State) -> State:
+    """Their fills would drown the structures' own."""
+    for each in state.segments:
+        if each.within == BRAIN:
+            state = update_segment(state, each.id, visible=False)
+    return state
+
+
+def _store(state: State, structure: Structure, found: Block) -> State:
+    state, segment_id = ensure_structure(state, structure)
+    return state if _is_traced(state, state.segment(segment_id)) else compute(state, segment_id, found)
+
+
+def _store_group(state: State, group: Structure) -> State:
+    """From its members as they stand, with the user's corrections."""
+    members = [ensure_structure(state, STRUCTURES[each])[1] for each in group.ids]
+    box = reduce(union, (state.block(each).box for each in members))
+    return _store(state, group, Block.at(box, reduce(or_, (state.mask(each, box) for each in members))))
+
+
+def _is_traced(state: State, segment: Segment) -> bool:
+    """Whether the user's outlines have been propagated in it, which the atlas must not undo."""
+    return bool(segment.outlines or segment.pins) and bool((state.block(segment.id).values == PROPAGATED).any())
+
+
+def _role(structure: Structure) -> str:
+    return f"structure:{'+'.join(map(str, structure.ids))}"
