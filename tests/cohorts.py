@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from unittest.mock import patch
 
 from phantoms import head_phantom
-from pial.cohort.task import Task, run_task
+from pial.cohort.task import CaseTask, run_task
 from pial.io import write_volume
 from pial_app.cli import main
 
@@ -46,7 +46,7 @@ def contents_of(folder):
 
 
 @dataclass(frozen=True)
-class DeadlyTask(Task):
+class DeadlyTask(CaseTask):
     """Ends any worker that takes it, as running out of memory would."""
 
     parent: int = field(default_factory=os.getpid)

@@ -35,7 +35,7 @@ _AXIAL = 2
 
 
 @dataclass(frozen=True)
-class Job:
+class SegmentationJob:
     """What to do with a scan. The files must show the same head."""
 
     folder: Path
@@ -65,7 +65,7 @@ class Outcome:
     """About the job's files. The scan carries its own."""
 
 
-def run_job(scan: Volume, job: Job, progress: Progress = SILENT) -> Outcome:
+def run_job(scan: Volume, job: SegmentationJob, progress: Progress = SILENT) -> Outcome:
     """Segment the scan and write the results, whatever their quality."""
     _check(scan, job)
     warnings: list[str] = []
@@ -83,7 +83,7 @@ def run_job(scan: Volume, job: Job, progress: Progress = SILENT) -> Outcome:
     return Outcome(found, results.measure_volumes(scan, found.mask, tissues) | further, tuple(warnings))
 
 
-def _check(scan: Volume, job: Job) -> None:
+def _check(scan: Volume, job: SegmentationJob) -> None:
     """Refuse a job before the work is done, not after."""
     if unknown := [each for each in job.extras if each not in EXTRAS]:
         raise PialError(f"there is no '{unknown[0]}' to save: choose from {', '.join(EXTRAS)}")
@@ -95,7 +95,7 @@ def _check(scan: Volume, job: Job) -> None:
         refuse_to_replace(output, scan.source.path, job.mask, job.seeds, job.exclude, *job.channels)
 
 
-def _read_inputs(scan: Volume, job: Job, warnings: list[str], progress: Progress) -> TissueInput:
+def _read_inputs(scan: Volume, job: SegmentationJob, warnings: list[str], progress: Progress) -> TissueInput:
     mask, exclude = (None if path is None else _read_mask(path, scan, warnings) for path in (job.mask, job.exclude))
     if mask is not None and not mask.any():
         raise PialError(f"{job.mask}: the mask is empty")
@@ -119,7 +119,7 @@ def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progr
     return aligned.data
 
 
-def _read_seeds(scan: Volume, job: Job, warnings: list[str]) -> tuple[int, tuple[Seed, ...]]:
+def _read_seeds(scan: Volume, job: SegmentationJob, warnings: list[str]) -> tuple[int, tuple[Seed, ...]]:
     if job.seeds is None:
         return _AXIAL, ()
     outlined = _read_mask(job.seeds, scan, warnings)
@@ -137,7 +137,9 @@ def _further_volumes(inputs: TissueInput, classification: Classification) -> dic
     return {name: int(np.count_nonzero(mask)) * inputs.scan.voxel_ml for name, mask in masks.items()}
 
 
-def _write_extras(inputs: TissueInput, job: Job, found: Segmentation, warnings: list[str], progress: Progress) -> None:
+def _write_extras(
+    inputs: TissueInput, job: SegmentationJob, found: Segmentation, warnings: list[str], progress: Progress
+) -> None:
     scan, classification = inputs.scan, found.classification
     paths = {each: job.folder / EXTRAS[each] for each in job.extras}
     if any(each.value != each.kind for each in classification.classes):
@@ -170,7 +172,7 @@ def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warni
         write_volume(paths["corrected"], scan.with_data(np.divide(scan.data, values, out=values, casting="unsafe")))
 
 
-def _write_documents(inputs: TissueInput, job: Job, found: Segmentation, progress: Progress) -> None:
+def _write_documents(inputs: TissueInput, job: SegmentationJob, found: Segmentation, progress: Progress) -> None:
     from pial.study.storage.archive import save_study
     from pial.workflow.from_segmentation import state_from_segmentation
 

@@ -7,8 +7,8 @@ import pytest
 from cohorts import contents_of, run_here, summary_of, write_head
 from pial.cohort import review
 from pial.cohort.folder import CaseFolder
-from pial.cohort.model import Case, Record, Result
-from pial.cohort.rows import Row, read_rows, worst_first
+from pial.cohort.model import Case, CaseResult, Record
+from pial.cohort.rows import CaseRow, read_rows, worst_first
 from pial.errors import PialError
 from pial.io import read_labels
 from pial.study.edits.segments import update_segment
@@ -116,8 +116,8 @@ def test_a_damaged_review_is_told_and_kept(scan, out):
 
 def test_the_worst_come_first():
     def row(name, status=None, findings=(), brain=1400.0):
-        result = status and Result(status, findings, {"Brain": brain})
-        return Row(CaseFolder(Path(), Case(name, "", "")), Record("", "", None, result=result), None)
+        result = status and CaseResult(status, findings, {"Brain": brain})
+        return CaseRow(CaseFolder(Path(), Case(name, "", "")), Record("", "", None, result=result), None)
 
     rows = [
         row("unreadable"),
@@ -127,6 +127,6 @@ def test_the_worst_come_first():
         row("small", "ok", brain=900),
         row("large", "ok", brain=1600),
         row("a usual one", "ok", brain=1410),
-        Row(CaseFolder(Path(), Case("pending", "", "")), None, None),
+        CaseRow(CaseFolder(Path(), Case("pending", "", "")), None, None),
     ]
     assert worst_first(rows[::-1]) == rows

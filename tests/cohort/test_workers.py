@@ -8,7 +8,7 @@ from cohorts import DeadlyTask, batch_words, run_here, summary_of, write_head
 from pial.brain.settings import BrainSettings
 from pial.cohort import batch, local
 from pial.cohort.batch import Batch, Listener, run_batch
-from pial.cohort.task import Task
+from pial.cohort.task import CaseTask
 from pial_app.cli import main
 
 NO_ATLAS = BrainSettings(use_atlas=False)
@@ -45,7 +45,7 @@ def test_a_killed_worker_costs_no_scan_and_the_workers_share_the_cores(scans, tm
 def test_a_scan_that_kills_every_worker_fails_alone_and_is_tried_in_the_next_run(scans, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            batch, "Task", lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else Task)(folder, *rest)
+            batch, "Task", lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else CaseTask)(folder, *rest)
         )
         assert main(batch_words(tmp_path / "out", scans, "--match", "[ab]", "--workers", 1)) == 3
     rows = summary_of(tmp_path / "out")

@@ -12,7 +12,7 @@ from pial.io.choices import ChoiceNeeded
 from pial.io.label_tables import read_label_table
 from pial.io.markups import read_points
 from pial.io.segments import read_segments
-from pial.job import Job, run_job
+from pial.job import SegmentationJob, run_job
 from pial.spatial.grids import corner_gap
 from pial.volume import bounding_box
 
@@ -106,7 +106,7 @@ def test_whole_head_series_segments_from_its_folder(formats, expected, tmp_path)
     assert_as_expected(scan, expected["dicom-head-t1/head_t1.tar.xz"])
     assert scan.warnings == ()
     assert scan.data.dtype == np.int16
-    outcome = run_job(scan, Job(tmp_path / "out"))
+    outcome = run_job(scan, SegmentationJob(tmp_path / "out"))
     assert outcome.segmentation.quality.status == "ok"
     # The series has no reference labels. A lost lobe, or a leak into the neck, would move these measures.
     mask = read_labels(tmp_path / "out/brain_mask.nii.gz")
@@ -118,7 +118,7 @@ def test_whole_head_series_segments_from_its_folder(formats, expected, tmp_path)
 def test_a_fruit_opens_but_is_no_brain(formats, expected, tmp_path):
     scan = read_scan(formats / "dicom-ge-3d/ge_irspgr.tar.xz")
     assert_as_expected(scan, expected["dicom-ge-3d/ge_irspgr.tar.xz"])
-    quality = run_job(scan, Job(tmp_path)).segmentation.quality
+    quality = run_job(scan, SegmentationJob(tmp_path)).segmentation.quality
     assert quality.status == "failed"
     assert any("does not look like a brain" in each.message for each in quality.findings)
 

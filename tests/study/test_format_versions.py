@@ -12,7 +12,7 @@ from pial.cohort.model import Case, Record, Review
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
 from pial.priors.atlas.model import AtlasFit
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
-from pial.study.state import BRAIN, Channel, Disagreement, LogEntry, Outline, Reach, Result, Segment, State, View
+from pial.study.state import BRAIN, Channel, Disagreement, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
 from pial.study.storage.archive import VERSION, load_study
 from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
@@ -68,7 +68,7 @@ def study_with_every_field():
         isolation=Isolation({"Eroded": ~mask}, mask, mask),
         classes=NEWBORN_CLASSES,
         gain=gain,
-        results=(Result("Reference", labels, True),),
+        results=(KeptLabels("Reference", labels, True),),
         plan=Plan(
             (Mark("trajectory", "Way in", ((0.0, 0.0, 9.0), (2.0, 4.0, 3.0))),), (Bookmark("Side", camera, clip),)
         ),

@@ -11,7 +11,7 @@ from pial.study.plan import SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.surface.camera import VIEWPOINTS, Camera, Clip, side_letters
-from pial.surface.layers import FAR, Layer, blend
+from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.picking import pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
@@ -48,7 +48,7 @@ def test_the_near_side_follows_a_drag():
 
 def test_layers_blend_by_depth_in_whatever_order_they_come():
     def layer(rgba, depths):
-        return Layer(np.full((1, 2, 4), rgba, np.uint8), np.array([depths]) / 10)
+        return DepthImage(np.full((1, 2, 4), rgba, np.uint8), np.array([depths]) / 10)
 
     glass = layer((255, 0, 0, 128), (1, 2)), layer((0, 255, 0, 128), (2, 1)), layer((0, 0, 255, 128), (3, 9))
     for order in itertools.permutations(glass):
@@ -57,8 +57,8 @@ def test_layers_blend_by_depth_in_whatever_order_they_come():
 
 
 def test_glass_with_nothing_behind_it_is_denser():
-    glass = Layer(np.full((1, 2, 4), (200, 0, 0, 128), np.uint8), np.full((1, 2), 0.2))
-    behind = Layer(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.array([[0.5, FAR]]))
+    glass = DepthImage(np.full((1, 2, 4), (200, 0, 0, 128), np.uint8), np.full((1, 2), 0.2))
+    behind = DepthImage(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.array([[0.5, FAR]]))
     assert np.asarray(blend(behind, [glass], 1.0))[0, :, 0] == pytest.approx([100, 188], abs=1)
 
 
@@ -104,7 +104,7 @@ def test_a_sulcus_inside_the_solid_mask_is_open_and_dark_until_it_is_painted_ove
 
 
 def test_a_lesion_far_behind_the_cortex_is_fainter_than_one_just_under_it():
-    glass = Layer(np.full((1, 2, 4), (200, 0, 0, 64), np.uint8), np.full((1, 2), 0.1))
-    lesion = Layer(np.full((1, 2, 4), (0, 255, 0, 255), np.uint8), np.array([[0.2, 0.7]]))
+    glass = DepthImage(np.full((1, 2, 4), (200, 0, 0, 64), np.uint8), np.full((1, 2), 0.1))
+    lesion = DepthImage(np.full((1, 2, 4), (0, 255, 0, 255), np.uint8), np.array([[0.2, 0.7]]))
     near, far = np.asarray(blend(lesion, [glass], 200.0))[0, :, 1]
     assert near == pytest.approx(191, abs=1) and far < 50

@@ -7,7 +7,7 @@ from pathlib import Path
 from pial.brain.model import FAILED
 from pial.cohort.batch import Batch, Listener, run_batch
 from pial.cohort.folder import INDEX
-from pial.cohort.rows import STATUSES, Row, tally
+from pial.cohort.rows import STATUSES, CaseRow, tally
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.segment import add_method_arguments, settings_from
 from pial_app.cli.terminal import terminal_progress, warn
@@ -53,11 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
     return FAILED_RESULT if failed else 0
 
 
-def _tell(row: Row, done: int, total: int) -> None:
+def _tell(row: CaseRow, done: int, total: int) -> None:
     print(f"[{done}/{total}] {row.name}: {row.automatic_status}", file=sys.stderr)
 
 
-def _cause(row: Row) -> str:
+def _cause(row: CaseRow) -> str:
     if row.record is not None and row.record.error:
         return row.record.error
     return f"{row.folder.case.source}: {' '.join(row.messages)}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pial.brain.model import FAILED
 from pial.brain.settings import RECIPES, BrainSettings, MorphologySettings
-from pial.job import EXTRAS, Job, run_job
+from pial.job import EXTRAS, SegmentationJob, run_job
 from pial.tissue.contrast import CONTRASTS
 from pial.tissue.methods import METHODS
 from pial.tissue.model import TissueSettings
@@ -50,7 +50,7 @@ def settings_from(arguments: argparse.Namespace) -> BrainSettings:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    job = Job(
+    job = SegmentationJob(
         arguments.output,
         settings_from(arguments),
         mask=arguments.mask,

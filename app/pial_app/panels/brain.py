@@ -21,7 +21,7 @@ from pial_app.session import Session, Work
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.slice_image import backgrounds, overlays
-from pial_app.widgets.controls import Choice, button, column, form
+from pial_app.widgets.controls import DropDown, button, column, form
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 
@@ -124,7 +124,7 @@ class BrainPanel(QWidget):
         return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), form(rows))
 
     def _surface_card(self) -> Card:
-        self.surface_choice = Choice({BRAIN: "Brain"}, "What the 3D view shows", lambda _: self._show_surface())
+        self.surface_choice = DropDown({BRAIN: "Brain"}, "What the 3D view shows", lambda _: self._show_surface())
         about = "Shows the result in 3D. The Plan tab adds skin, slices, clipping and measurements."
         return Card("Surface", "Show", about, self._show_surface, form({"Surface": self.surface_choice}))
 

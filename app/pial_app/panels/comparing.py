@@ -10,13 +10,13 @@ from PyQt5.QtWidgets import QDialog, QHeaderView, QWidget
 from pial.io import read_labels
 from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
 from pial.progress import Progress
-from pial.study.state import Result, State
+from pial.study.state import KeptLabels, State
 from pial.study.study import Edit
 from pial.volume import Array
 from pial.workflow.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
-from pial_app.widgets.controls import Choice, Table, ask_open_path, button, check_box, column, form, label, row
+from pial_app.widgets.controls import DropDown, Table, ask_open_path, button, check_box, column, form, label, row
 from pial_app.widgets.dialogs import IMAGE_FILTER
 
 
@@ -26,8 +26,8 @@ class ComparePanel(QWidget):
         self._session, self._jobs = session, jobs
         self._results: object = None
         self._compared: object = None
-        self.first = Choice({}, "The result to judge", lambda _: None)
-        self.second = Choice({}, "Another result, or a reference", lambda _: None)
+        self.first = DropDown({}, "The result to judge", lambda _: None)
+        self.second = DropDown({}, "Another result, or a reference", lambda _: None)
         self.as_masks = check_box("As masks", "Ignore which label a voxel has", lambda _: None)
         self.compare_button = button("Compare", "", "Show the disagreement map and the table", self._compare)
         load = button("Load a reference…", "", "A label map from a file", self._ask_reference)
@@ -48,7 +48,7 @@ class ComparePanel(QWidget):
         def work(state: State, _progress: Progress) -> Edit:
             labels = read_labels(path, state.scan)
             warnings.extend(labels.warnings)
-            result = Result(path.name, labels.data, is_reference=True)
+            result = KeptLabels(path.name, labels.data, is_reference=True)
             return Edit("Load a reference", lambda state: replace(state, results=(*state.results, result)))
 
         def choose_it() -> None:

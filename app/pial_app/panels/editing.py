@@ -11,7 +11,7 @@ from pial.study.edits.segments import toggle_slice_lock
 from pial.study.edits.writing import forget_painting
 from pial.volume import AXES
 from pial_app.session import Session
-from pial_app.widgets.controls import Choice, Part, boxed, button, column, form, label, number
+from pial_app.widgets.controls import DropDown, Part, boxed, button, column, form, label, number
 
 _TIPS = {
     "Grow": "Dilate by the size",
@@ -33,7 +33,7 @@ class EditingPanel(QWidget):
         self.size_field = number(
             0.5, 30, 0.5, "mm", "The size of growing, shrinking, smoothing and opening", lambda _: None, 2
         )
-        self.axis = Choice(
+        self.axis = DropDown(
             {axis: name.capitalize() for axis, name in enumerate(AXES)}, "The painted slices", lambda _: None
         )
         self.buttons = {name: button(name, "", tip, partial(self._operate, name)) for name, tip in _TIPS.items()}

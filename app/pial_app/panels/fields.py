@@ -10,7 +10,7 @@ from typing import Any
 from PyQt5.QtWidgets import QCheckBox, QDoubleSpinBox
 
 from pial_app.session import Session
-from pial_app.widgets.controls import Choice, check_box, number, show_quietly
+from pial_app.widgets.controls import DropDown, check_box, number, show_quietly
 
 
 def _with(holder: Any, path: str, value: Any) -> Any:
@@ -36,8 +36,8 @@ class Fields:
         self._follow(path, lambda value: show_quietly(widget, value))
         return widget
 
-    def choice(self, path: str, titles: Mapping[Any, str], tip: str) -> Choice:
-        widget = Choice(titles, tip, lambda value: self.set(path, value))
+    def choice(self, path: str, titles: Mapping[Any, str], tip: str) -> DropDown:
+        widget = DropDown(titles, tip, lambda value: self.set(path, value))
         self._follow(path, widget.show_value)
         return widget
 
@@ -46,9 +46,9 @@ class Fields:
         self._follow(path, lambda value: show_quietly(widget, value))
         return widget
 
-    def view_choice(self, name: str, titles: Callable[[], Mapping[str, str]], tip: str) -> Choice:
+    def view_choice(self, name: str, titles: Callable[[], Mapping[str, str]], tip: str) -> DropDown:
         """For a field of the view. A value that is not on offer shows as the first that is."""
-        widget = Choice({}, tip, lambda value: self._session.set_view(**{name: value}))
+        widget = DropDown({}, tip, lambda value: self._session.set_view(**{name: value}))
 
         def show(names: set[str] | None = None) -> None:
             if names is None or name in names:

@@ -6,12 +6,12 @@ from PyQt5.QtWidgets import QProgressBar, QWidget
 
 from pial_app.jobs.runner import DEFAULT_FRAMES_PER_SECOND, JobRunner
 from pial_app.widgets import theme
-from pial_app.widgets.controls import Choice, boxed, icon_button, label, row
+from pial_app.widgets.controls import DropDown, boxed, icon_button, label, row
 
 SPEEDS = {15: "Slow", 60: "Steady", DEFAULT_FRAMES_PER_SECOND: "Fast", None: "Full speed"}
 
 
-class SpeedChoice(Choice):
+class SpeedChoice(DropDown):
     def __init__(self, jobs: JobRunner) -> None:
         super().__init__(SPEEDS, "How fast the contour's animation runs", jobs.set_speed)
         self.show_value(jobs.pacer.frames_per_second)

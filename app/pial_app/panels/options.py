@@ -12,7 +12,7 @@ from pial_app.tools.painting import BRUSH_MM, BY_INTENSITY, BrushTool, FillTool,
 from pial_app.tools.toolbox import Toolbox
 from pial_app.tools.training import TrainingTool
 from pial_app.widgets.controls import (
-    Choice,
+    DropDown,
     boxed,
     check_box,
     intensity_field,
@@ -43,12 +43,14 @@ class OptionsBar(QFrame):
         self._radius = number(
             2, 60, 1, "mm", "How much of the contour follows a drag (+ and −)", lambda mm: self._set(radius_mm=mm), 2
         )
-        self.limit = Choice({}, "Touch only the voxels of one class, segment or range of intensities", self._set_limit)
+        self.limit = DropDown(
+            {}, "Touch only the voxels of one class, segment or range of intensities", self._set_limit
+        )
         self.limit.setMinimumContentsLength(12)
         self.low, self.high = (
             intensity_field(f"The {end} intensity to touch", self._set_range) for end in ("lowest", "highest")
         )
-        self.tissue = Choice({}, "The class that the points are examples of", lambda value: self._set(value=value))
+        self.tissue = DropDown({}, "The class that the points are examples of", lambda value: self._set(value=value))
         self.tissue.setMinimumContentsLength(16)
         self._range = boxed(row(self.low, label("to", "muted"), self.high))
         self._options = {

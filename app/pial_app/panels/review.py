@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QListWidget, QWidget
 
 from pial.brain.model import CHECK, FAILED, OK, Finding
 from pial.volume import AXES
-from pial.workflow.doubts import UNCHECKED, Review, review
+from pial.workflow.doubts import UNCHECKED, SegmentDoubts, review
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.views.grid import ViewGrid
@@ -28,7 +28,7 @@ class ReviewPanel(QWidget):
     def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid) -> None:
         super().__init__()
         self._session, self._jobs, self._views = session, jobs, views
-        self.review: Review | None = None
+        self.review: SegmentDoubts | None = None
         self._reviewed: object = None
         self._timer = QTimer(self, singleShot=True, interval=_CALM_MS, timeout=self._start)
         self.status = label(wrap=True)
@@ -85,7 +85,7 @@ class ReviewPanel(QWidget):
             "Checking the result", lambda progress: review(state, segment_id, progress), self._show
         )
 
-    def _show(self, found: Review | None) -> None:
+    def _show(self, found: SegmentDoubts | None) -> None:
         self.review = found
         text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
         if found and self._session.state.has(found.segment_id):

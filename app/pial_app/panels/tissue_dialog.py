@@ -29,7 +29,7 @@ from pial_app.session import Session
 from pial_app.tools.toolbox import Toolbox
 from pial_app.tools.training import TrainingTool
 from pial_app.widgets import theme
-from pial_app.widgets.controls import Choice, ask_open_path, button, column, form, icon_button, label, row, swatch
+from pial_app.widgets.controls import DropDown, ask_open_path, button, column, form, icon_button, label, row, swatch
 from pial_app.widgets.dialogs import IMAGE_FILTER
 
 _CLASSES = "settings.tissue.classes"
@@ -43,13 +43,13 @@ class TissueDialog(QDialog):
         super().__init__(parent, windowTitle="Classes and channels")
         self._session, self._jobs, self._toolbox, self._fields = session, jobs, toolbox, Fields(session)
         self._plotted: object = None
-        self.preset = Choice(
+        self.preset = DropDown(
             {}, "A ready-made list of classes", lambda name: self._set_classes(PRESETS[name]) if name else None
         )
         self.classes, self.channels = QListWidget(), QListWidget(maximumHeight=70)
         self.classes.currentRowChanged.connect(lambda _: self._show_chosen())
         self.classes.itemChanged.connect(lambda item: self._change(name=item.text().strip() or self._chosen.name))
-        self.kind = Choice(
+        self.kind = DropDown(
             _KINDS, "The tissue that this class is added to in exports", lambda kind: self._change(kind=kind)
         )
         self._points = label(role="muted")

@@ -18,7 +18,7 @@ from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
 
 from pial.errors import PialError
 from pial.surface.camera import Clip
-from pial.surface.layers import Layer, blend
+from pial.surface.layers import DepthImage, blend
 from pial.surface.mesh import Mesh, extract
 from pial.surface.solid import Solid
 from pial.surface.stage import Body
@@ -147,7 +147,7 @@ class Studio:
             self._renderer.SetBackground(*actors.rgb(colours[0]))
             self._renderer.SetBackground2(*actors.rgb(colours[1]))
 
-    def _layer(self, props: Sequence[Any], with_depth: bool) -> Layer:
+    def _layer(self, props: Sequence[Any], with_depth: bool) -> DepthImage:
         # Props stay in the renderer and are hidden, since removing one frees its buffers.
         for prop in props:
             self._renderer.AddViewProp(prop)
@@ -159,7 +159,7 @@ class Studio:
         self._window.GetRGBACharPixelData(0, 0, width - 1, height - 1, 0, pixels, 0)
         if with_depth:
             self._window.GetZbufferData(0, 0, width - 1, height - 1, depth)
-        return Layer(vtk_to_numpy(pixels).reshape(height, width, 4), vtk_to_numpy(depth).reshape(height, -1))
+        return DepthImage(vtk_to_numpy(pixels).reshape(height, width, 4), vtk_to_numpy(depth).reshape(height, -1))
 
 
 def _clipped(prop: Any, clip: Clip | None) -> Any:

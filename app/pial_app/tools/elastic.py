@@ -8,7 +8,7 @@ import numpy as np
 
 from pial.anatomy.deep.catalogue import HIPPOCAMPUS, STRUCTURES
 from pial.anatomy.deep.labelling import ELASTIC
-from pial.anatomy.deep.outlining import Contours, Section, centre_of, section_at
+from pial.anatomy.deep.outlining import Contours, SliceBorders, centre_of, section_at
 from pial.contours.elastic.annealing import ElasticSettings
 from pial.progress import Progress
 from pial.study.edits.outlines import fill_outline, set_exact
@@ -37,7 +37,7 @@ class ElasticTool(Tool):
         self.started: Event[[]] = Event()
         """There are new frames, which each call of `advance` shows one of."""
         self._place: tuple[int, int] | None = None
-        self._section: Section | None = None
+        self._section: SliceBorders | None = None
         self._frames: Iterator[Contours] = iter(())
         self._nudge = np.zeros(2)
         self._grabbed: Pointer | None = None

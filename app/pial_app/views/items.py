@@ -13,7 +13,7 @@ from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from pial.volume import Array
 from pial_app.tools.tool import Shape
-from pial_app.views.slice_image import Layer, blend, border
+from pial_app.views.slice_image import MaskOverlay, blend, border
 from pial_app.widgets import theme
 
 _FAR = 1e4
@@ -38,7 +38,7 @@ class SliceItem(pg.GraphicsObject):
         self._grey = self._colours = QImage()
         self._borders: list[tuple[QPen, QPainterPath]] = []
 
-    def show_slice(self, grey: Array, stack: list[Layer]) -> None:
+    def show_slice(self, grey: Array, stack: list[MaskOverlay]) -> None:
         self.prepareGeometryChange()
         self._rect = QRectF(-0.5, -0.5, *grey.shape)
         self._grey = _image(grey, QImage.Format_Grayscale8, QImage.Format_RGB32)

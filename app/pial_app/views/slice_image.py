@@ -39,7 +39,7 @@ _FIELD_LEVELS = (0.6, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class MaskOverlay:
     mask: Mask
     colour: str
     opacity: float
@@ -123,7 +123,7 @@ class Sections:
         return codes.view(np.bool_)
 
 
-def layers(session: Session, live: Live, tool: Tool, sections: Sections) -> list[Layer]:
+def layers(session: Session, live: Live, tool: Tool, sections: Sections) -> list[MaskOverlay]:
     """Bottom first."""
     axis, index = sections.axis, sections.index
     state, view, draft = session.state, session.view, tool.draft
@@ -131,7 +131,7 @@ def layers(session: Session, live: Live, tool: Tool, sections: Sections) -> list
     if not view.overlay_visible and draft is None:
         return []
     if live.grown is not None:
-        return [Layer(plane(live.grown, axis, index), GROWING, opacity, bordered=True)]
+        return [MaskOverlay(plane(live.grown, axis, index), GROWING, opacity, bordered=True)]
     if live.classification is not None:
         return _classes(live.classification, axis, index, opacity)
     opacity *= _FADED if tool.fades_fills else 1
@@ -143,12 +143,12 @@ def layers(session: Session, live: Live, tool: Tool, sections: Sections) -> list
         return _keyed(plane(session.comparison, axis, index), DIFFERENCES, min(2 * opacity, 1))
     if name.startswith("stage:") and state.isolation is not None:
         title = name.removeprefix("stage:")
-        return [Layer(plane(state.isolation.stages[title], axis, index) != 0, GROWING, opacity, True, title)]
+        return [MaskOverlay(plane(state.isolation.stages[title], axis, index) != 0, GROWING, opacity, True, title)]
     codes = sections.codes(state, view.active_segment)
     return _keyed(codes * (sections.mask(state, session.active) | (codes == ERASED)), ORIGINS, opacity)
 
 
-def blend(stack: list[Layer], shape: tuple[int, ...]) -> Array:
+def blend(stack: list[MaskOverlay], shape: tuple[int, ...]) -> Array:
     """The layers' fills as one premultiplied RGBA image."""
     image = np.zeros(shape, np.uint32)
     for layer in stack:
@@ -174,7 +174,7 @@ def border(mask: Mask) -> Array:
     return np.concatenate(lines)
 
 
-def _segments(state: State, draft: Draft | None, sections: Sections, opacity: float) -> Iterator[Layer]:
+def _segments(state: State, draft: Draft | None, sections: Sections, opacity: float) -> Iterator[MaskOverlay]:
     axis, index = sections.axis, sections.index
     for segment in state.segments:
         drafted = draft is not None and draft.segment_id == segment.id
@@ -186,16 +186,16 @@ def _segments(state: State, draft: Draft | None, sections: Sections, opacity: fl
             stroke = plane(draft.region, axis, index)
             mask = mask | stroke if draft.inside else mask & ~stroke
         fill = opacity * segment.opacity if segment.filled else 0
-        yield Layer(mask, segment.colour, fill, bordered=not segment.filled or segment.within is None)
+        yield MaskOverlay(mask, segment.colour, fill, bordered=not segment.filled or segment.within is None)
 
 
-def _classes(classification: ClassMap, axis: int, index: int, opacity: float) -> list[Layer]:
+def _classes(classification: ClassMap, axis: int, index: int, opacity: float) -> list[MaskOverlay]:
     key = {each.value: (each.name, each.colour) for each in classification.classes}
     return _keyed(classification.plane(axis, index), key, opacity)
 
 
-def _keyed(labels: Array, key: Key, opacity: float) -> list[Layer]:
-    return [Layer(labels == value, colour, opacity, name=name) for value, (name, colour) in key.items()]
+def _keyed(labels: Array, key: Key, opacity: float) -> list[MaskOverlay]:
+    return [MaskOverlay(labels == value, colour, opacity, name=name) for value, (name, colour) in key.items()]
 
 
 def _gain(state: State) -> GainField | None:

@@ -105,7 +105,7 @@ def show_intensity(widget: QDoubleSpinBox, value: float, levels: tuple[float, fl
         widget.setValue(value)
 
 
-class Choice(QComboBox):
+class DropDown(QComboBox):
     """A drop-down list of values with titles. `changed` hears only the user's own choices."""
 
     def __init__(self, titles: Mapping[Any, str], tip: str, changed: Callable[[Any], object]) -> None:

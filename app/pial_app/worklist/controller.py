@@ -9,7 +9,7 @@ from pathlib import Path
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from pial.cohort import review
-from pial.cohort.rows import Row, read_row, read_rows, worst_first
+from pial.cohort.rows import CaseRow, read_row, read_rows, worst_first
 from pial.cohort.summary import write_summary
 from pial.errors import PialError
 from pial.study.state import State
@@ -30,16 +30,16 @@ class Worklist(QObject):
         super().__init__(documents)
         self._session, self._jobs, self._documents, self._toolbox = session, jobs, documents, toolbox
         self.folder: Path | None = None
-        self.rows: list[Row] = []
+        self.rows: list[CaseRow] = []
         """Worst first."""
-        self.current: Row | None = None
+        self.current: CaseRow | None = None
         """The case in the window, as it stood when it was opened or last decided."""
         self._preloader = Preloader()
-        self._opening: Row | None = None
+        self._opening: CaseRow | None = None
         session.opened.connect(self._on_opened)
 
     @property
-    def upcoming(self) -> Row | None:
+    def upcoming(self) -> CaseRow | None:
         """The next case that needs a review, going round to those that were skipped."""
         place = self.place
         others = self.rows if place is None else self.rows[place + 1 :] + self.rows[:place]
@@ -57,7 +57,7 @@ class Worklist(QObject):
     def open(self, folder: Path) -> None:
         """List a batch's cases, and show the worst that still needs a review."""
 
-        def show(rows: list[Row]) -> None:
+        def show(rows: list[CaseRow]) -> None:
             if not (candidates := [row for row in rows if row.can_open]):
                 causes = [message for row in rows for message in row.messages]
                 cause = " ".join(causes[:1]) or "The batch has not come to any scan yet."
@@ -71,7 +71,7 @@ class Worklist(QObject):
         self._jobs.cancel()
         self._jobs.start(f"Opening {folder.name}", lambda _: worst_first(read_rows(folder)), show)
 
-    def show(self, listed: Row) -> None:
+    def show(self, listed: CaseRow) -> None:
         row = read_row(listed.folder.batch, listed.folder.case)  # a batch may be running
         self._jobs.cancel()
         future = self._preloader.load(row)
@@ -97,7 +97,7 @@ class Worklist(QObject):
     def shut_down(self) -> None:
         self._preloader.shut_down()
 
-    def _decide(self, store: Callable[[Row, State], None]) -> None:
+    def _decide(self, store: Callable[[CaseRow, State], None]) -> None:
         """A contour that is half drawn, and the steps that are running, belong to the decision."""
         if (row := self.current) is None:
             return
@@ -107,11 +107,11 @@ class Worklist(QObject):
         else:
             self._jobs.start("Storing the decision", lambda _: None, lambda _: self._store_if_open(row, store))
 
-    def _store_if_open(self, row: Row, store: Callable[[Row, State], None]) -> None:
+    def _store_if_open(self, row: CaseRow, store: Callable[[CaseRow, State], None]) -> None:
         if self.current is row:
             self._store(row, store)
 
-    def _store(self, row: Row, store: Callable[[Row, State], None]) -> None:
+    def _store(self, row: CaseRow, store: Callable[[CaseRow, State], None]) -> None:
         study, documents = review.study_file(row), self._documents
         if (documents.is_modified or documents.file != study) and not documents.save_to(study):
             return
@@ -122,19 +122,19 @@ class Worklist(QObject):
             self._session.notify(str(error), is_error=True)
             return
         decided = read_row(row.folder.batch, row.folder.case)
-        self.current = Row(row.folder, row.record, decided.review)
+        self.current = CaseRow(row.folder, row.record, decided.review)
         self.rows = [rows.pop(each.name, each) for each in self.rows] + list(rows.values())
         self.changed.emit()
         self._go_on(decided)
 
-    def _go_on(self, decided: Row) -> None:
+    def _go_on(self, decided: CaseRow) -> None:
         trouble = self._summarise(decided)
         if (upcoming := self.upcoming) is not None:
             self.show(upcoming)
         last = "" if upcoming else " That was the last case: summary.csv and index.html hold every decision."
         self._session.notify(trouble or f"{decided.name} is {decided.decision}.{last}", is_error=bool(trouble))
 
-    def _summarise(self, decided: Row) -> str:
+    def _summarise(self, decided: CaseRow) -> str:
         try:
             wait_for(
                 partial(write_summary, decided.folder.batch, sorted(self.rows, key=lambda row: row.name), [decided])
@@ -143,7 +143,7 @@ class Worklist(QObject):
             return f"The decision is stored, but the summary is behind until the next one: {error}"
         return ""
 
-    def _adopt(self, row: Row, state: State) -> None:
+    def _adopt(self, row: CaseRow, state: State) -> None:
         self._preloader.drop()
         self._opening, view = row, self._session.view
         try:
@@ -160,7 +160,7 @@ class Worklist(QObject):
         self._session.notify(plain_message(title, error), is_error=True)
         self.changed.emit()
 
-    def _list(self, folder: Path, rows: list[Row]) -> None:
+    def _list(self, folder: Path, rows: list[CaseRow]) -> None:
         if folder != self.folder:
             self.current = None
         self.folder, self.rows = folder, rows
@@ -182,7 +182,7 @@ class Worklist(QObject):
                 "Listing the batch", lambda _: read_rows(folder), partial(self._rejoin, folder, file)
             )
 
-    def _rejoin(self, folder: Path, file: Path, rows: list[Row]) -> None:
+    def _rejoin(self, folder: Path, file: Path, rows: list[CaseRow]) -> None:
         if (
             row := next((each for each in rows if each.can_open and review.study_file(each) == file), None)
         ) is not None:

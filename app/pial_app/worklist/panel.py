@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from pial.brain.model import CHECK, FAILED, OK
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
-from pial.cohort.rows import OUTDATED, PENDING, STATUSES, Row, tally
+from pial.cohort.rows import OUTDATED, PENDING, STATUSES, CaseRow, tally
 from pial_app.widgets import theme
 from pial_app.widgets.controls import column, label, plain_tip
 from pial_app.worklist.controller import Worklist
@@ -24,7 +24,7 @@ class CasesPanel(QWidget):
     def __init__(self, worklist: Worklist) -> None:
         super().__init__()
         self._worklist = worklist
-        self._shown: list[Row] = []
+        self._shown: list[CaseRow] = []
         self.tally, self.details = label(wrap=True), label(role="muted", wrap=True)
         self.list = QTreeWidget(rootIsDecorated=False, uniformRowHeights=True, focusPolicy=Qt.NoFocus)
         self.list.setHeaderLabels(["Case", "Checks", "Review"])
@@ -61,12 +61,12 @@ class CasesPanel(QWidget):
         self.details.setVisible(bool(self.details.text()))
 
 
-def _details(row: Row) -> str:
+def _details(row: CaseRow) -> str:
     """The findings and the scan's warnings have their own places in the window."""
     return "\n".join(filter(None, (row.record.error if row.record else "", row.doubt_about_review)))
 
 
-def _fill(item: QTreeWidgetItem, row: Row) -> None:
+def _fill(item: QTreeWidgetItem, row: CaseRow) -> None:
     status = row.status if row.can_open or row.status == PENDING else "error"
     decision = "mending" if row.has_newer_study else row.decision
     cells = {

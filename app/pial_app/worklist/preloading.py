@@ -6,7 +6,7 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from pial.cohort.review import open_case
-from pial.cohort.rows import Row
+from pial.cohort.rows import CaseRow
 from pial.progress import Progress
 from pial.study.state import State
 
@@ -18,11 +18,11 @@ class Preloader:
 
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(1, thread_name_prefix="job: next case")
-        self._row: Row | None = None
+        self._row: CaseRow | None = None
         self._future: Future[State] = Future()
         self._cancel = threading.Event()
 
-    def load(self, row: Row) -> Future[State]:
+    def load(self, row: CaseRow) -> Future[State]:
         """Begin, unless this very row is loaded or on its way. A failure is raised only by the future."""
         has_failed = self._future.done() and self._future.exception() is not None
         if row != self._row or has_failed:
@@ -31,7 +31,7 @@ class Preloader:
             self._future = self._pool.submit(open_case, row, Progress(cancel=self._cancel))
         return self._future
 
-    def has(self, row: Row) -> bool:
+    def has(self, row: CaseRow) -> bool:
         return row == self._row and self._future.done() and self._future.exception() is None
 
     def drop(self) -> None:

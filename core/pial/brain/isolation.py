@@ -28,7 +28,7 @@ Stages = Iterator[tuple[str, Mask]]
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class IsolationInput:
     """What morphology works on, cropped to the head."""
 
     kinds: Array
@@ -41,7 +41,7 @@ class Ground:
     """The atlas's probability of brain."""
 
 
-def run_recipe(ground: Ground, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
+def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
     """The intermediate masks by title. The last two are the estimate and the solid brain."""
     _check(settings)
     stages = {}
@@ -79,7 +79,7 @@ def _check(settings: MorphologySettings) -> None:
         raise PialError("the radii of morphology must lie between 0 and 50 mm")
 
 
-def _grey_and_white(ground: Ground, settings: MorphologySettings) -> Stages:
+def _grey_and_white(ground: IsolationInput, settings: MorphologySettings) -> Stages:
     tissue = _of_kinds(ground, GREY, WHITE)
     yield "Grey and white matter", tissue
     tissue = tissue & ground.plausible
@@ -94,7 +94,7 @@ def _grey_and_white(ground: Ground, settings: MorphologySettings) -> Stages:
     yield "Dilated", tissue & dilate(core, ground.spacing, settings.dilate_mm)
 
 
-def _white(ground: Ground, settings: MorphologySettings) -> Stages:
+def _white(ground: IsolationInput, settings: MorphologySettings) -> Stages:
     white, tissue = _of_kinds(ground, WHITE), _of_kinds(ground, GREY, WHITE)
     yield "White matter", white
     white, tissue = white & ground.plausible, tissue & ground.plausible
@@ -109,16 +109,16 @@ def _white(ground: Ground, settings: MorphologySettings) -> Stages:
     yield "Grown into grey matter", tissue & dilate(core, ground.spacing, settings.cortex_mm)
 
 
-def _bound_title(ground: Ground) -> str:
+def _bound_title(ground: IsolationInput) -> str:
     return "Near the pure core" if ground.brain is None else "Within the atlas"
 
 
-def _of_kinds(ground: Ground, first: int, last: int | None = None) -> Mask:
+def _of_kinds(ground: IsolationInput, first: int, last: int | None = None) -> Mask:
     chosen = (ground.kinds >= first) & (ground.kinds <= (last or first))
     return chosen if ground.lesion is None else chosen | ground.lesion
 
 
-def _rim(ground: Ground, estimate: Mask) -> Mask:
+def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
     """A voxel nearly as thick as the cortex holds some if it touches it, even when it is mostly CSF."""
     steps = [1.0 if size >= _COARSE_VOXEL_MM else np.inf for size in ground.spacing]
     rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)

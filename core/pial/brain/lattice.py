@@ -32,13 +32,13 @@ class Lump:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class MaskLattice:
     scan: Volume
     steps: Array
     mask: Mask
 
     @classmethod
-    def of(cls, scan: Volume, mask: Mask) -> Survey:
+    def of(cls, scan: Volume, mask: Mask) -> MaskLattice:
         whole = cls(scan, np.array(lattice_steps(scan.spacing, _LATTICE_MM)), mask)
         return replace(whole, mask=np.ascontiguousarray(mask[whole.lattice]))
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pial.brain.lattice import Survey, place_name
+from pial.brain.lattice import MaskLattice, place_name
 from pial.brain.model import CHECK, FAILED, OK, Finding, Head, Quality
 from pial.brain.symmetry import symmetry_plane
 from pial.morphology.balls import dilate, erode, opening
@@ -42,7 +42,7 @@ def check_given_brain(scan: Volume, mask: Mask, head: Head) -> Quality:
 
 
 def _verdicts(scan: Volume, mask: Mask, head: Head | None, tissues: Array | None) -> Verdicts:
-    survey, fit = Survey.of(scan, mask), None if head is None else head.atlas_fit
+    survey, fit = MaskLattice.of(scan, mask), None if head is None else head.atlas_fit
     if fit is not None:
         yield from _atlas_fit(scan, fit)
     if not survey.mask.any():
@@ -97,7 +97,7 @@ def _cut_off(scan: Volume, mask: Mask) -> Verdicts:
                 yield CHECK, Finding(message, axis, (index,))
 
 
-def _against_atlas(survey: Survey, fit: AtlasFit) -> Verdicts:
+def _against_atlas(survey: MaskLattice, fit: AtlasFit) -> Verdicts:
     brain = survey.atlas_brain(fit)
     for lump in survey.lumps(survey.mask & ~dilate(brain > 0.05, survey.spacing, 4.5), _LEAST_LUMP_ML):
         message = f"The mask leaks {lump.ml:.0f} ml beyond the brain, near the {place_name(fit, lump.voxel)}."
@@ -112,7 +112,7 @@ def _against_atlas(survey: Survey, fit: AtlasFit) -> Verdicts:
         yield from _asymmetry(float(np.clip(x / max(survey.spacing), -1, 1).mean()))
 
 
-def _against_itself(survey: Survey, is_whole: bool) -> Verdicts:
+def _against_itself(survey: MaskLattice, is_whole: bool) -> Verdicts:
     spacing, mask = np.array(survey.spacing), survey.mask
     body = largest_component(erode(mask, survey.spacing, 9.0))
     hanging = mask & ~dilate(body, survey.spacing, 21.0)
@@ -139,7 +139,7 @@ def _asymmetry(rightward: float) -> Verdicts:
         yield CHECK, Finding(f"The {smaller} half of the brain is {shortfall:.0%} smaller than the other.")
 
 
-def _contents(survey: Survey, head: Head, tissues: Array | None) -> Verdicts:
+def _contents(survey: MaskLattice, head: Head, tissues: Array | None) -> Verdicts:
     kinds = head.classification.kinds()[survey.lattice]
     foreign = opening(survey.mask & (kinds == OTHER), survey.spacing, 4.5)
     for lump in survey.lumps(foreign, 2 * _LEAST_LUMP_ML):

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from pial.brain.background import darken_background
 from pial.brain.bounds import near_pure_core, within_atlas
-from pial.brain.isolation import Ground, make_solid, run_recipe
+from pial.brain.isolation import IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.outlines import automatic_seeds, claimed_tissue
 from pial.brain.settings import BrainSettings
@@ -127,7 +127,7 @@ def _with_prior(inputs: TissueInput, fit: AtlasFit | None) -> TissueInput:
     return replace(inputs, prior=lookup.tissue_prior(fit)) if fit is not None and fit.is_trusted else inputs
 
 
-def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress) -> tuple[Box, Ground]:
+def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress) -> tuple[Box, IsolationInput]:
     scan, kinds, fit, lesion = inputs.scan, head.classification.kinds(), head.atlas_fit, inputs.exclude
     fit = fit if settings.use_atlas and fit is not None and fit.is_trusted else None
     box = (
@@ -139,11 +139,11 @@ def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: 
         box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(box, around, strict=True))
     kinds, lesion = np.ascontiguousarray(kinds[box]), None if lesion is None else lesion[box]
     if head.is_stripped:
-        return box, Ground(kinds, scan.spacing, kinds > 0, lesion)
+        return box, IsolationInput(kinds, scan.spacing, kinds > 0, lesion)
     corrected = head.classification.corrected(scan, box)
     progress.report(0.3)
     if fit is None:
-        return box, Ground(
+        return box, IsolationInput(
             kinds,
             scan.spacing,
             near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress),
@@ -152,7 +152,7 @@ def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: 
     with threadpool_limits(1, "blas"):
         brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
     progress.report(0.7)
-    return box, Ground(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
+    return box, IsolationInput(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
 
 
 def _with_what_is_certain(mask: Mask, found: Propagation, seeds: Sequence[Seed], lesion: Mask | None) -> Mask:

@@ -14,7 +14,7 @@ _MOST_TILT = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class MirrorPlane:
     """The points p with `normal @ p == offset`, in mm along the array's axes. The unit normal points right."""
 
     normal: Array
@@ -24,7 +24,7 @@ class Plane:
         return points - 2 * np.outer(points @ self.normal - self.offset, self.normal)
 
 
-def symmetry_plane(mask: Mask, spacing: Array) -> Plane:
+def symmetry_plane(mask: Mask, spacing: Array) -> MirrorPlane:
     """For a non-empty mask, best given on a lattice of a few millimetres."""
     from scipy import ndimage, optimize
 
@@ -32,9 +32,9 @@ def symmetry_plane(mask: Mask, spacing: Array) -> Plane:
     points = np.argwhere(mask) * spacing
     centre, some = points.mean(axis=0), points[:: len(points) // _POINTS | 1]
 
-    def plane_of(unknowns: Array) -> Plane:
+    def plane_of(unknowns: Array) -> MirrorPlane:
         normal = np.array([1, *unknowns[:2]]) / np.hypot(1, np.hypot(*unknowns[:2]))
-        return Plane(normal, float(normal @ centre + 50 * unknowns[2]))
+        return MirrorPlane(normal, float(normal @ centre + 50 * unknowns[2]))
 
     def mismatch(unknowns: Array) -> float:
         return -float(ndimage.map_coordinates(soft, (plane_of(unknowns).mirror(some) / spacing).T + 2, order=1).mean())

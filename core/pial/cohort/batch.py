@@ -22,9 +22,9 @@ from pial.cohort.local import run_locally
 from pial.cohort.model import Case
 from pial.cohort.naming import name_cases
 from pial.cohort.recognition import real_place
-from pial.cohort.rows import Row, read_row, read_rows
+from pial.cohort.rows import CaseRow, read_row, read_rows
 from pial.cohort.summary import write_summary
-from pial.cohort.task import Task
+from pial.cohort.task import CaseTask
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
 
@@ -48,13 +48,13 @@ class Batch:
 class Listener:
     progress: Progress = SILENT
     on_warning: Callable[[str], object] = lambda _: None
-    on_case: Callable[[Row, int, int], object] = lambda *_: None
+    on_case: Callable[[CaseRow, int, int], object] = lambda *_: None
     """Hears of each case that took work, with how many of how many tasks have ended."""
 
 
 @dataclass(frozen=True)
 class Ending:
-    rows: list[Row]
+    rows: list[CaseRow]
     """Of this run's inputs, without the cases that only an earlier run named."""
     worked_on: set[str]
 
@@ -119,17 +119,17 @@ def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) ->
         bids.describe_dataset(folder, in_dataset[0])
 
 
-def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[Task]:
+def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[CaseTask]:
     stamp, tasks = functools.cache(stamp_files), []
     for folder in folders:
-        task = Task(folder, stamp(folder.scan_path), batch.settings, batch.extras, batch.frame)
+        task = CaseTask(folder, stamp(folder.scan_path), batch.settings, batch.extras, batch.frame)
         record = folder.read_record()
         if record is None or record.stamp != task.stamp or not task.is_served_by(record):
             tasks.append(task)
     return tasks
 
 
-def _run(batch: Batch, tasks: Sequence[Task], listener: Listener) -> set[str]:
+def _run(batch: Batch, tasks: Sequence[CaseTask], listener: Listener) -> set[str]:
     if not tasks:
         return set()
     folder, worked_on, summarised = tasks[0].folder.batch, set(), time.monotonic()
@@ -149,7 +149,7 @@ def _run(batch: Batch, tasks: Sequence[Task], listener: Listener) -> set[str]:
     return worked_on
 
 
-def _start(batch: Batch, tasks: Sequence[Task], listener: Listener) -> Generator[tuple[Task, bool]]:
+def _start(batch: Batch, tasks: Sequence[CaseTask], listener: Listener) -> Generator[tuple[CaseTask, bool]]:
     if batch.scheduler is None:
         return run_locally(tasks, batch.workers)
     return run_on_cluster(tasks, batch.scheduler, listener.on_warning)

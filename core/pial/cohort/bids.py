@@ -11,7 +11,7 @@ from pial import __version__
 from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
 from pial.cohort.folder import BIDS_CASES, INDEX, MANIFEST, SUMMARY, copy_file, write_json, write_text
 from pial.cohort.model import Case
-from pial.cohort.rows import Row
+from pial.cohort.rows import CaseRow
 from pial.errors import PialError
 from pial.io.discovery import is_visible
 from pial.io.suffixes import stem_of, suffix_of
@@ -78,7 +78,7 @@ def describe_dataset(batch: Path, case: Case) -> None:
     write_text(batch / "dseg.tsv", "".join("\t".join(map(str, line)) + "\n" for line in table))
 
 
-def write_derivatives(row: Row) -> None:
+def write_derivatives(row: CaseRow) -> None:
     """Give the result that counts its BIDS names. A case that is rejected or has no result has no derivatives."""
     case = row.folder.case
     about = {"Sources": [f"bids:raw:{case.bids}"], "SpatialReference": "orig"}

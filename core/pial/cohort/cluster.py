@@ -9,7 +9,7 @@ from typing import Any
 
 from pial import __version__
 from pial.cohort.folder import is_batch
-from pial.cohort.task import Task, record_death, run_task
+from pial.cohort.task import CaseTask, record_death, run_task
 from pial.errors import PialError
 
 _CONNECTING_SECONDS = 10
@@ -24,8 +24,8 @@ def require_dask() -> Any:
 
 
 def run_on_cluster(
-    tasks: Sequence[Task], address: str, on_warning: Callable[[str], object]
-) -> Generator[tuple[Task, bool]]:
+    tasks: Sequence[CaseTask], address: str, on_warning: Callable[[str], object]
+) -> Generator[tuple[CaseTask, bool]]:
     """Yield each task as it ends, with whether it took work. The scheduler hands a dead worker's tasks to others."""
     distributed = require_dask()
     # Dask logs a traceback for each fault that is reported below in one line.
@@ -54,7 +54,7 @@ def run_on_cluster(
             yield task, worked
 
 
-def _run_there(task: Task, version: str) -> bool:
+def _run_there(task: CaseTask, version: str) -> bool:
     if version != __version__:
         raise PialError(f"a worker has Pial {__version__} and this is {version}: install the same on all")
     if not is_batch(task.folder.batch):

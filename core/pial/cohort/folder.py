@@ -14,7 +14,7 @@ import msgspec
 
 from pial import __version__
 from pial.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
-from pial.cohort.model import Case, Record, Result, Review
+from pial.cohort.model import Case, CaseResult, Record, Review
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
 
@@ -99,11 +99,11 @@ def write_cases(batch: Path, cases: Iterable[Case]) -> None:
     write_json(batch / MANIFEST, heading | {"cases": list(cases)})
 
 
-def read_result(folder: Path) -> Result:
+def read_result(folder: Path) -> CaseResult:
     quality = json.loads((folder / QUALITY_FILE).read_text(encoding="utf-8"))
     with (folder / VOLUMES_FILE).open(encoding="utf-8-sig", newline="") as table:
         volumes = {row["name"]: float(row["volume_ml"]) for row in csv.DictReader(table)}
-    return Result(quality["status"], tuple(each["message"] for each in quality["findings"]), volumes)
+    return CaseResult(quality["status"], tuple(each["message"] for each in quality["findings"]), volumes)
 
 
 def read_json(path: Path, kind: type[Stored]) -> Stored:

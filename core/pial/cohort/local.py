@@ -13,7 +13,7 @@ from collections.abc import Generator, Iterator, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
-from pial.cohort.task import Task, record_death, run_task
+from pial.cohort.task import CaseTask, record_death, run_task
 from pial.errors import PialError
 from pial.processes import follow_parent
 from pial.threads import thread_count
@@ -37,7 +37,7 @@ def share_cores(workers: int | None, tasks: int) -> tuple[int, int]:
     return count, asked or min(max(cores // count, 1), thread_count())
 
 
-def run_locally(tasks: Sequence[Task], workers: int | None) -> Generator[tuple[Task, bool]]:
+def run_locally(tasks: Sequence[CaseTask], workers: int | None) -> Generator[tuple[CaseTask, bool]]:
     """Yield each task as it ends, with whether it took work. Closing the generator ends the processes."""
     count, threads = share_cores(workers, len(tasks))
     waiting, deaths = deque(tasks), Counter[str]()
@@ -67,12 +67,12 @@ def run_locally(tasks: Sequence[Task], workers: int | None) -> Generator[tuple[T
 
 class _Worker:
     def __init__(self, threads: int) -> None:
-        self.task: Task | None = None
+        self.task: CaseTask | None = None
         self.pipe: Any = None
         self._process: Any = None
         self._threads = threads
 
-    def give(self, task: Task) -> None:
+    def give(self, task: CaseTask) -> None:
         if self._process is None:
             context = multiprocessing.get_context("spawn")
             self.pipe, far_end = context.Pipe()
@@ -85,7 +85,7 @@ class _Worker:
         with contextlib.suppress(OSError):  # `take` finds out
             self.pipe.send(task)
 
-    def take(self) -> tuple[Task, bool | None]:
+    def take(self) -> tuple[CaseTask, bool | None]:
         """The answer is None if the process died."""
         task, self.task = self.task, None
         assert task is not None

@@ -25,7 +25,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Result:
+class CaseResult:
     """What the quality report and the table of volumes in a folder say."""
 
     status: str
@@ -47,7 +47,7 @@ class Record:
     """A digest of the voxels and the affine; empty if they could not be read."""
     frame: int | None = None
     warnings: tuple[str, ...] = ()
-    result: Result | None = None
+    result: CaseResult | None = None
     error: str = ""
     retry: bool = False
     """Whether the cause of the error lay outside the scan, so that another run may succeed."""
@@ -62,4 +62,4 @@ class Review:
     scan: str
     recipe: str
     note: str = ""
-    result: Result | None = None
+    result: CaseResult | None = None

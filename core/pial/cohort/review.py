@@ -11,9 +11,9 @@ import numpy as np
 from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
 from pial.cohort.digests import digest_scan
 from pial.cohort.folder import RESULT_FILES, copy_file, is_batch, read_result, write_json
-from pial.cohort.model import ACCEPTED, MENDED, REJECTED, Record, Result, Review
+from pial.cohort.model import ACCEPTED, MENDED, REJECTED, CaseResult, Record, Review
 from pial.cohort.review_files import read_steps, write_thumbnail
-from pial.cohort.rows import OUTDATED, Row
+from pial.cohort.rows import OUTDATED, CaseRow
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
 from pial.progress import SILENT, Progress
@@ -26,7 +26,7 @@ from pial.workflow.exchange import export_results
 from pial.workflow.from_segmentation import state_from_segmentation
 
 
-def study_file(row: Row) -> Path:
+def study_file(row: CaseRow) -> Path:
     """Where the case's mending is saved."""
     return row.folder.study_file(_record(row))
 
@@ -36,7 +36,7 @@ def batch_of(study: Path) -> Path | None:
     return next((each for each in study.parents[1:3] if is_batch(each)), None)
 
 
-def open_case(row: Row, progress: Progress = SILENT) -> State:
+def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
     """The saved mending if there is any, else the result that counts, else the scan alone."""
     record, folder = _record(row), row.folder
     if study_file(row).exists():
@@ -56,7 +56,7 @@ def open_case(row: Row, progress: Progress = SILENT) -> State:
     return replace(state_from_segmentation(TissueInput(scan), record.settings, found), view=View((x, y, z)))
 
 
-def accept(row: Row, state: State, note: str = "") -> None:
+def accept(row: CaseRow, state: State, note: str = "") -> None:
     """Keep the result in `state` where no batch touches it. If it was edited, save it to `study_file` first."""
     if state.is_empty(BRAIN):
         raise PialError("There is no brain to accept: segment it, or reject the case.")
@@ -76,18 +76,18 @@ def accept(row: Row, state: State, note: str = "") -> None:
     _decide(row, ACCEPTED, note, read_result(folder))
 
 
-def reject(row: Row, note: str = "") -> None:
+def reject(row: CaseRow, note: str = "") -> None:
     _reviewed_folder(row)
     _decide(row, REJECTED, note, None)
 
 
-def _record(row: Row) -> Record:
+def _record(row: CaseRow) -> Record:
     if row.record is None or not row.can_open:
         raise PialError(row.record.error if row.record else f"{row.name}: the batch has not come to this scan yet")
     return row.record
 
 
-def _decide(row: Row, decision: str, note: str, result: Result | None) -> None:
+def _decide(row: CaseRow, decision: str, note: str, result: CaseResult | None) -> None:
     record = _record(row)
     # Accepting an earlier result again does not make it one of today's settings.
     recipe = row.review.recipe if row.review and row.reviewed and result else record.recipe
@@ -95,7 +95,7 @@ def _decide(row: Row, decision: str, note: str, result: Result | None) -> None:
     row.folder.review_file.touch()  # newer than the study, even if it says the same as before
 
 
-def _reviewed_folder(row: Row) -> Path:
+def _reviewed_folder(row: CaseRow) -> Path:
     """A review of other voxels, or one that cannot be read, is set aside and not written over."""
     folder = row.folder
     if row.decision == OUTDATED or row.trouble:
@@ -104,7 +104,7 @@ def _reviewed_folder(row: Row) -> Path:
     return make_folder(folder.reviewed)
 
 
-def _differs(row: Row, state: State) -> bool:
+def _differs(row: CaseRow, state: State) -> bool:
     """From the automatic result. A study is saved for a change of colour too."""
     if row.automatic is None or any(not each.role and not state.is_empty(each.id) for each in state.own_segments):
         return True

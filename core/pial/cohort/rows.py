@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pial.brain.model import CHECK, FAILED, OK
 from pial.cohort.folder import CaseFolder, read_cases
-from pial.cohort.model import REJECTED, Case, Record, Result, Review
+from pial.cohort.model import REJECTED, Case, CaseResult, Record, Review
 from pial.errors import PialError
 from pial.tissue.model import ADULT_CLASSES
 
@@ -19,7 +19,7 @@ STATUSES = (FAILED, CHECK, OK, PENDING)
 
 
 @dataclass(frozen=True)
-class Row:
+class CaseRow:
     folder: CaseFolder
     record: Record | None
     review: Review | None
@@ -33,7 +33,7 @@ class Row:
         return self.folder.case.name
 
     @property
-    def automatic(self) -> Result | None:
+    def automatic(self) -> CaseResult | None:
         return self.record.result if self.record else None
 
     @property
@@ -49,12 +49,12 @@ class Row:
         return OUTDATED if is_replaced else self.review.decision
 
     @property
-    def reviewed(self) -> Result | None:
+    def reviewed(self) -> CaseResult | None:
         """The result that a person accepted or mended, which outranks any automatic one of the same scan."""
         return self.review.result if self.review and self.decision not in (OUTDATED, REJECTED) else None
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> CaseResult | None:
         return self.reviewed or self.automatic
 
     @property
@@ -102,29 +102,29 @@ class Row:
         return self.review is not None and self.record is not None and self.review.recipe != self.record.recipe
 
 
-def read_row(batch: Path, case: Case) -> Row:
+def read_row(batch: Path, case: Case) -> CaseRow:
     folder = CaseFolder(batch, case)
     record = folder.read_record()
     try:
         review = folder.read_review()
     except PialError:
-        return Row(folder, record, None, "Its review.json cannot be read, so its decision is not known.")
+        return CaseRow(folder, record, None, "Its review.json cannot be read, so its decision is not known.")
     is_newer = record is not None and _modified(folder.study_file(record)) > _modified(folder.review_file)
-    return Row(folder, record, review, has_newer_study=is_newer)
+    return CaseRow(folder, record, review, has_newer_study=is_newer)
 
 
-def read_rows(batch: Path) -> list[Row]:
+def read_rows(batch: Path) -> list[CaseRow]:
     return [read_row(batch, case) for case in read_cases(batch)]
 
 
-def worst_first(rows: Sequence[Row]) -> list[Row]:
+def worst_first(rows: Sequence[CaseRow]) -> list[CaseRow]:
     """By status, then by the number of doubts, then by how far the volumes lie from the cohort's.
 
     Only the automatic results count, so the order holds still during a review.
     """
     oddness = _oddness({row.name: row.automatic for row in rows if row.automatic})
 
-    def rank(row: Row) -> tuple[int, bool, int, float, str]:
+    def rank(row: CaseRow) -> tuple[int, bool, int, float, str]:
         doubts = len(row.automatic.findings) + len(row.record.warnings) if row.record and row.automatic else 0
         return STATUSES.index(row.automatic_status), bool(row.automatic), -doubts, -oddness.get(row.name, 0), row.name
 
@@ -137,7 +137,7 @@ def tally(words: Iterable[str], order: Sequence[str]) -> str:
     return ", ".join(f"{found.count(word)} {word}" for word in order if word in found)
 
 
-def _oddness(results: dict[str, Result]) -> dict[str, float]:
+def _oddness(results: dict[str, CaseResult]) -> dict[str, float]:
     """The largest robust z-score among the brain's volume and each tissue's share of it."""
     measures = {}
     for name, result in results.items():

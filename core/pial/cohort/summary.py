@@ -13,7 +13,7 @@ from pial import __version__
 from pial.cohort import bids
 from pial.cohort.folder import INDEX, SUMMARY, THUMBNAIL, write_text
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
-from pial.cohort.rows import OUTDATED, STATUSES, Row, tally, worst_first
+from pial.cohort.rows import OUTDATED, STATUSES, CaseRow, tally, worst_first
 from pial.io.csv_table import write_csv
 from pial.tissue.model import ADULT_CLASSES
 from pial_resources import FOLDER
@@ -22,7 +22,7 @@ DECISIONS = (ACCEPTED, MENDED, REJECTED, OUTDATED)
 _VOLUMES = ("Brain", *(each.name for each in ADULT_CLASSES))
 
 
-def write_summary(batch: Path, rows: Sequence[Row], changed: Iterable[Row]) -> None:
+def write_summary(batch: Path, rows: Sequence[CaseRow], changed: Iterable[CaseRow]) -> None:
     """`changed` are the rows whose derivatives may be out of date."""
     for row in changed:
         if row.folder.case.bids:
@@ -31,7 +31,7 @@ def write_summary(batch: Path, rows: Sequence[Row], changed: Iterable[Row]) -> N
     _write_table(batch, rows)
 
 
-def _write_table(batch: Path, rows: Sequence[Row]) -> None:
+def _write_table(batch: Path, rows: Sequence[CaseRow]) -> None:
     further = sorted({name for row in rows for name in row.volumes_ml} - set(_VOLUMES))
     header = [
         *("case", "input", "status", "review"),
@@ -42,7 +42,7 @@ def _write_table(batch: Path, rows: Sequence[Row]) -> None:
     write_csv(batch / SUMMARY, header, [_cells(row, further) for row in rows])
 
 
-def _cells(row: Row, further: Sequence[str]) -> list[str]:
+def _cells(row: CaseRow, further: Sequence[str]) -> list[str]:
     return [
         *(row.name, row.folder.case.source, row.status, row.decision),
         *(_number(row.volumes_ml.get(name)) for name in _VOLUMES),
@@ -54,7 +54,7 @@ def _cells(row: Row, further: Sequence[str]) -> list[str]:
     ]
 
 
-def _write_index(batch: Path, rows: Sequence[Row]) -> None:
+def _write_index(batch: Path, rows: Sequence[CaseRow]) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string((FOLDER / "cohort.html").read_text(encoding="utf-8")).render(
         title=batch.name,
@@ -67,7 +67,7 @@ def _write_index(batch: Path, rows: Sequence[Row]) -> None:
     write_text(batch / INDEX, page)
 
 
-def _results_place(row: Row) -> str:
+def _results_place(row: CaseRow) -> str:
     return row.result_folder.relative_to(row.folder.batch).as_posix()
 
 

@@ -14,14 +14,14 @@ from pial.cohort.model import Record
 from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.choices import ChoiceNeeded
-from pial.job import CLASSES_FILE, EXTRAS, Job, run_job
+from pial.job import CLASSES_FILE, EXTRAS, SegmentationJob, run_job
 from pial.volume import Volume
 
 WORKER_DIED = "the worker died on this scan each time it was tried; it may need more memory"
 
 
 @dataclass(frozen=True)
-class Task:
+class CaseTask:
     folder: CaseFolder
     stamp: str
     settings: BrainSettings
@@ -39,7 +39,7 @@ class Task:
         return record.recipe == self.blank_record().recipe and not record.retry and has_files and has_extras
 
 
-def run_task(task: Task) -> bool:
+def run_task(task: CaseTask) -> bool:
     """Leave a record of the result or of the error. False if the scan turned out to be as it was."""
     record, earlier = task.blank_record(), task.folder.read_record()
     try:
@@ -56,16 +56,16 @@ def run_task(task: Task) -> bool:
     return True
 
 
-def _record_failure(task: Task, record: Record) -> None:
+def _record_failure(task: CaseTask, record: Record) -> None:
     _clear(task.folder)
     write_json(task.folder.record_file, record)
 
 
-def record_death(task: Task) -> None:
+def record_death(task: CaseTask) -> None:
     _record_failure(task, replace(task.blank_record(), error=f"{task.folder.case.source}: {WORKER_DIED}", retry=True))
 
 
-def _read(task: Task) -> tuple[Volume, int | None]:
+def _read(task: CaseTask) -> tuple[Volume, int | None]:
     path, series = task.folder.scan_path, task.folder.case.series
     try:
         return read_scan(path, series=series), None
@@ -77,12 +77,12 @@ def _read(task: Task) -> tuple[Volume, int | None]:
     return read_scan(path, series=series, frame=task.frame), task.frame
 
 
-def _segment(task: Task, scan: Volume, record: Record) -> Record:
+def _segment(task: CaseTask, scan: Volume, record: Record) -> Record:
     from pial.cohort.review_files import write_steps, write_thumbnail
 
     folder = task.folder.path
     _clear(task.folder)
-    outcome = run_job(scan, Job(folder, task.settings, extras=task.extras))
+    outcome = run_job(scan, SegmentationJob(folder, task.settings, extras=task.extras))
     write_thumbnail(folder, scan, outcome.segmentation.mask)
     write_steps(folder, outcome.segmentation)
     return replace(record, result=read_result(folder), warnings=(*record.warnings, *outcome.warnings))
@@ -98,7 +98,7 @@ def _clear(folder: CaseFolder) -> None:
                 file.unlink()
 
 
-def _describe(task: Task, error: Exception) -> str:
+def _describe(task: CaseTask, error: Exception) -> str:
     """One line that names the scan, without the folders above the cohort."""
     folder = task.folder
     cause = "there is not enough memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pial.contours.engine import Watcher, smooth_contours
 from pial.contours.model import ContourFrame
-from pial.contours.stack import Stack
+from pial.contours.stack import SliceRun
 from pial.progress import Progress
 from pial.volume import Mask
 
@@ -15,7 +15,7 @@ from pial.volume import Mask
 class Animation:
     """Reports progress over `visits` visits to slices, and previews those in the stack's span."""
 
-    stack: Stack
+    stack: SliceRun
     progress: Progress
     visits: int
     done: int = 0

@@ -14,7 +14,7 @@ from pial.volume import AXES, Array, Mask, Spacing, plane_axes
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class SliceRun:
     """The slices from `first` to `stop`: the wanted `span`, widened to the outlines that it depends on.
 
     Arrays of a stack have the slice as their first axis. `spacing`, `seeds` and `pins` are in those terms.
@@ -38,7 +38,7 @@ class Stack:
         seeds: Sequence[Seed],
         pins: Sequence[Pin],
         span: Span | None,
-    ) -> Stack:
+    ) -> SliceRun:
         """Check the user's input against a grid of `shape`, and choose the slices."""
         across, along = plane_axes(axis)
         ordered = _checked_seeds(seeds, axis, shape[axis], (shape[across], shape[along]))

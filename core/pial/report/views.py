@@ -12,7 +12,7 @@ from pial.progress import SILENT, Progress
 from pial.report.slices import lettered
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, side_letters, unit
-from pial.surface.layers import FAR, Layer, blend
+from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.solid import LEVEL, Solid
 from pial.surface.stage import Body
 from pial.volume import Array
@@ -31,7 +31,7 @@ def view_picture(
     title: str = "",
     progress: Progress = SILENT,
 ) -> Image.Image:
-    opaque = Layer(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), FAR))
+    opaque = DepthImage(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), FAR))
     translucent = []
     for body in bodies:
         layer = _layer(body, camera, side, progress)
@@ -54,7 +54,7 @@ def view_picture(
     return lettered(picture, [side_letters(each) for each in (-right, right, up, -up)])
 
 
-def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> Layer:
+def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> DepthImage:
     solid, forward = body.solid, camera.axes[2]
     pixels = np.dstack(np.meshgrid(np.arange(side) + 0.5, np.arange(side) + 0.5))
     origins = camera.unproject(pixels, (side, side))
@@ -69,7 +69,7 @@ def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> Layer:
     cover = 1 - (1 - body.opacity) ** (0.8 / np.maximum(facing, 0.5))
     rgba = np.zeros((side, side, 4), np.uint8)
     rgba[hit] = np.column_stack([np.outer(light, ImageColor.getrgb(body.colour)[:3]), 255 * cover]).clip(0, 255)
-    return Layer(rgba, np.minimum(0.5 + depth / _DEPTH_MM, FAR))
+    return DepthImage(rgba, np.minimum(0.5 + depth / _DEPTH_MM, FAR))
 
 
 def _depth_range(solid: Solid, camera: Camera, pixels: Array) -> tuple[Array, Array]:

@@ -93,7 +93,7 @@ class Channel:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class KeptLabels:
     """A label map that is kept for comparing: one method's tissues, or a reference from a file."""
 
     name: str
@@ -139,7 +139,7 @@ class State:
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
     """The classes of the tissue segments as they stand; `settings` holds those for the next run."""
     gain: GainField | None = None
-    results: tuple[Result, ...] = ()
+    results: tuple[KeptLabels, ...] = ()
     plan: Plan = field(default_factory=Plan)
     view: View | None = None
     log: tuple[LogEntry, ...] = ()

@@ -16,14 +16,14 @@ _HAZE_BY_MM, _HAZIEST = ((45.0, 95.0), (0.0, 1.0)), 215
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class DepthImage:
     """The nearest face of one body: RGBA bytes, shape (height, width, 4), and their depths."""
 
     pixels: Array
     depth: Array
 
 
-def blend(opaque: Layer, translucent: Sequence[Layer], range_mm: float) -> Image.Image:
+def blend(opaque: DepthImage, translucent: Sequence[DepthImage], range_mm: float) -> Image.Image:
     """Sort the layers by depth at each pixel, and lay them over the opaque one from back to front.
 
     The last body on a line of sight counts four times, for the walls and folds behind its nearest face. That keeps a

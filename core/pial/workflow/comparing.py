@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pial.study.state import BRAIN, Result, State
+from pial.study.state import BRAIN, KeptLabels, State
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import Array
 
@@ -45,7 +45,7 @@ def label_names(state: State, key: str) -> dict[int, str]:
     return {each.id: each.name for each in state.own_segments}
 
 
-def _result(state: State, key: str) -> Result:
+def _result(state: State, key: str) -> KeptLabels:
     return state.results[int(key.removeprefix("result:"))]
 
 

@@ -28,7 +28,7 @@ _CORONAL = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Review:
+class SegmentDoubts:
     segment_id: int
     status: str
     findings: tuple[Finding, ...]
@@ -38,7 +38,7 @@ class Review:
     """The slice to outline next, as (axis, index)."""
 
 
-def review(state: State, segment_id: int, progress: Progress) -> Review | None:
+def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts | None:
     """None for an empty segment. A tissue is judged with its brain."""
     segment_id = state.segment(segment_id).within or segment_id
     segment, mask = state.segment(segment_id), state.mask(segment_id)
@@ -73,7 +73,7 @@ def review(state: State, segment_id: int, progress: Progress) -> Review | None:
     passed = OK if quality or segment.disagreement is not None else UNCHECKED
     status = quality.status if quality and quality.status != OK else CHECK if findings else passed
     along = axis if axis is not None else next((each.axis for each in findings if each.axis is not None), _CORONAL)
-    return Review(segment_id, status, tuple(findings), doubt, _suggest(segment, mask, along, doubt[along]))
+    return SegmentDoubts(segment_id, status, tuple(findings), doubt, _suggest(segment, mask, along, doubt[along]))
 
 
 def _jumps(mask: Mask, axis: int, step_mm: float) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import ensure_role, update_segment
 from pial.study.edits.writing import compute
-from pial.study.state import BRAIN, Result, Segment, State
+from pial.study.state import BRAIN, KeptLabels, Segment, State
 from pial.study.voxels import EMPTY, PAINTED, Block
 from pial.tissue.extend import extend_classes
 from pial.tissue.methods import METHODS
@@ -43,7 +43,7 @@ def store_tissues(scan: Volume, classification: Classification, method: str) -> 
     The classes reach beyond the brain and are cut to it, so brain that is added later has its tissues at once.
     """
     labels = extend_classes(scan, classification)
-    result = Result(METHODS[method], classification.kinds())
+    result = KeptLabels(METHODS[method], classification.kinds())
     parts = {name: Block.of(mask) for name, mask in classification.parts.items()}
 
     def change(state: State) -> State:

@@ -17,7 +17,17 @@ from pial_app.panels.planning.named_values import PairList
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
-from pial_app.widgets.controls import Choice, button, check_box, column, form, icon_button, plain_tip, row, show_quietly
+from pial_app.widgets.controls import (
+    DropDown,
+    button,
+    check_box,
+    column,
+    form,
+    icon_button,
+    plain_tip,
+    row,
+    show_quietly,
+)
 
 _CUTS = {"none": "None", **{name: name.capitalize() for name in AXES}, "facing": "Facing the viewer"}
 _STEPS_PER_MM = 2
@@ -35,7 +45,7 @@ class ViewSection(QWidget):
         self.switches = {
             name: check_box(text, tip, partial(self._switch, name)) for name, (text, tip) in _SWITCHES.items()
         }
-        self.cut = Choice(_CUTS, "Cut the view open at the crosshair, with the scan on the cut face", self._cut)
+        self.cut = DropDown(_CUTS, "Cut the view open at the crosshair, with the scan on the cut face", self._cut)
         self.flip = icon_button("swap-horizontal", "Keep the other side", lambda: self._set(self._clip.flipped()))
         self.depth = QSlider(Qt.Horizontal, pageStep=10, focusPolicy=Qt.TabFocus, toolTip=plain_tip("Move the cut"))
         self.depth.valueChanged.connect(lambda steps: self._set(replace(self._clip, offset_mm=steps / _STEPS_PER_MM)))

@@ -9,7 +9,7 @@ from pial.anatomy.deep.catalogue import STRUCTURES
 from pial.contours.elastic.annealing import ElasticSettings
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.widgets.controls import Choice, button, column, form, label, plain_tip, row
+from pial_app.widgets.controls import DropDown, button, column, form, label, plain_tip, row
 
 _FRAME_MS = 40
 _TICKS_PER_UNIT, _MOST = 2, 20
@@ -19,7 +19,7 @@ class AtlasControls(QWidget):
     def __init__(self, toolbox: Toolbox) -> None:
         super().__init__()
         self._toolbox, self._tool = toolbox, toolbox.tool(ElasticTool)
-        self.choice = Choice({key: each.name for key, each in STRUCTURES.items()}, "What to outline", self._choose)
+        self.choice = DropDown({key: each.name for key, each in STRUCTURES.items()}, "What to outline", self._choose)
         self.choice.setMaxVisibleItems(len(STRUCTURES))
         self.choice.show_value(self._tool.structure_id)
         self.delta = self._slider(self._tool.settings.delta, "More is smoother, and in the end shrinks the outline")

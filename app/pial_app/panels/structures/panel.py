@@ -24,7 +24,7 @@ from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.navigation import CrosshairTool
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.widgets.controls import Choice, button, column, form
+from pial_app.widgets.controls import DropDown, button, column, form
 
 NEW_SEGMENT = "new"
 
@@ -67,7 +67,7 @@ class StructuresPanel(QWidget):
         session.run("Finding the structures", work, show)
 
     def _outline_card(self) -> Card:
-        self.segment_choice = Choice({}, "What you outline", self._choose_segment)
+        self.segment_choice = DropDown({}, "What you outline", self._choose_segment)
         about = (
             "Draw exactly round a structure on three to five slices of one view, with one near each end. One is "
             "enough only where its border is plain all round."

@@ -9,14 +9,14 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QHeaderView, QWidget
 
-from pial.anatomy.deep.volumes import Row, areas_mm2, tabulate, write_volumes
+from pial.anatomy.deep.volumes import VolumeRow, areas_mm2, tabulate, write_volumes
 from pial.study.edits.outlines import propagation_axis
 from pial.study.state import BRAIN, Segment, State
 from pial.volume import AXES, Array
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.widgets import theme
-from pial_app.widgets.controls import Choice, Table, ask_save_path, button, column, plain_tip, row
+from pial_app.widgets.controls import DropDown, Table, ask_save_path, button, column, plain_tip, row
 
 _CORONAL = 1
 _HEADER = {
@@ -30,7 +30,7 @@ _HEADER = {
 @dataclass(frozen=True, eq=False)
 class _Measured:
     segments: list[Segment]
-    rows: list[Row]
+    rows: list[VolumeRow]
     areas: list[list[Array]]
     """For each segment and axis, in mm² on every slice of the scan."""
 
@@ -64,7 +64,7 @@ class Volumes(QWidget):
         self.plot.hideButtons()
         self.plot.setToolTip(plain_tip("The selected segment's area on each slice. The other side's is dashed."))
         titles = {axis: f"mm² by {name} slice" for axis, name in enumerate(AXES)}
-        self.axis = Choice(titles, "The slices that the plot runs over", lambda _: self._show_selected())
+        self.axis = DropDown(titles, "The slices that the plot runs over", lambda _: self._show_selected())
         self.axis.show_value(_CORONAL)
         self.save_button = button("Save…", "", "Save the table as CSV", self._save)
         bar = row(self.axis, self.save_button)
@@ -137,7 +137,7 @@ class Volumes(QWidget):
             )
 
 
-def _cells(figures: Row) -> list[str]:
+def _cells(figures: VolumeRow) -> list[str]:
     share, asymmetry = figures.brain_pct, figures.asymmetry_pct
     return [
         figures.name,

@@ -20,7 +20,7 @@ _MIXED_FLUID, _MIXED_TISSUE = 0.3, 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Appearance:
+class ClassIntensities:
     """Each class's centre and width in clean intensity, and the weights of a quadratic log gain field."""
 
     centres: Array
@@ -54,7 +54,7 @@ class Appearance:
         return np.where(is_fluid, _MIXED_FLUID, _MIXED_TISSUE) / reach * (1 + np.tanh(inside / self.widths.min())) / 2
 
 
-def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Array) -> Appearance:
+def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Array) -> ClassIntensities:
     """By expectation-maximisation. `priors`, shape (n, 8), are the atlas's probabilities at `points`."""
     terms = _field_terms(points)
     look = _first_guess(values, np.column_stack([ventricle, priors[:, 1:]]), np.zeros(len(terms), np.float32))
@@ -69,7 +69,7 @@ def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Arr
         centres = corrected @ trusted / trusted.sum(axis=0)
         # Left free, fluid drifts into the partial voxels round narrow ventricles.
         centres[maps.FLUID] = look.centres[maps.FLUID]
-        look = Appearance(
+        look = ClassIntensities(
             centres,
             np.maximum(widths, _NARROWEST),
             look.field + _field_step(look, offsets, trusted, terms),
@@ -77,7 +77,7 @@ def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Arr
     return look
 
 
-def _first_guess(values: Array, priors: Array, field: Array) -> Appearance:
+def _first_guess(values: Array, priors: Array, field: Array) -> ClassIntensities:
     weights = priors**3 + 1e-9
     low, centres, high = np.transpose(
         [np.quantile(values, (0.05, 0.5, 0.95), weights=each, method="inverted_cdf") for each in weights.T]
@@ -86,7 +86,7 @@ def _first_guess(values: Array, priors: Array, field: Array) -> Appearance:
     tissue = centres[[maps.CORTEX, maps.WHITE]].mean()
     centres[maps.FLUID] = max(low[maps.FLUID], high[maps.FLUID], key=lambda each: abs(each - tissue))
     widths = np.full(8, max(np.median(high - low) / 3.3, _NARROWEST))
-    return Appearance(centres.astype(np.float32), widths.astype(np.float32), field)
+    return ClassIntensities(centres.astype(np.float32), widths.astype(np.float32), field)
 
 
 def _field_terms(points: Array) -> Array:
@@ -94,7 +94,7 @@ def _field_terms(points: Array) -> Array:
     return np.stack([x, y, z, x * x, y * y, z * z, x * y, x * z, y * z])
 
 
-def _field_step(look: Appearance, offsets: Array, weights: Array, terms: Array) -> Array:
+def _field_step(look: ClassIntensities, offsets: Array, weights: Array, terms: Array) -> Array:
     """One Gauss-Newton step of the log field, from the tissues alone."""
     precisions = weights * (np.arange(8) != maps.FLUID) / look.widths**2
     certainty = precisions @ look.centres**2

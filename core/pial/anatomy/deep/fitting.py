@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from pial.anatomy.deep import catalogue, maps
-from pial.anatomy.deep.appearance import Appearance, learn_appearance
+from pial.anatomy.deep.appearance import ClassIntensities, learn_appearance
 from pial.anatomy.deep.probabilities import Odds
 from pial.priors.atlas import space
 from pial.priors.atlas.alignment import Warp
@@ -40,7 +40,7 @@ class DeepFit:
     box: Box
     image: Array
     atlas_fit: AtlasFit
-    appearance: Appearance
+    appearance: ClassIntensities
 
     def odds(self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT) -> Odds:
         """On a part of `self.box`, with the atlas moved by `shift` voxels."""

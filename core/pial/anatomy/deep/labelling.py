@@ -10,7 +10,7 @@ import numpy as np
 
 from pial.anatomy.deep import catalogue
 from pial.anatomy.deep.fitting import DeepFit
-from pial.anatomy.deep.outlining import Section
+from pial.anatomy.deep.outlining import SliceBorders
 from pial.contours.elastic.annealing import ElasticSettings
 from pial.contours.raster import fill_contours
 from pial.morphology.components import fill_holes, label_components
@@ -55,7 +55,9 @@ def _contour_votes(prior: Array, posterior: Array, spacing: Spacing, progress: P
     slices = [(axis, index) for axis in range(3) for index in range(prior.shape[axis])]
     for done, place in enumerate(slices):
         progress.report(done / len(slices))
-        section = Section.of(plane(prior, *place), plane(posterior, *place), np.take(spacing, plane_axes(place[0])))
+        section = SliceBorders.of(
+            plane(prior, *place), plane(posterior, *place), np.take(spacing, plane_axes(place[0]))
+        )
         (settled,) = deque(section.settle(_QUENCHED), maxlen=1)
         on_slice = plane(votes, *place)
         on_slice += fill_contours(settled, on_slice.shape) / 3

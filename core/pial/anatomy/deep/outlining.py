@@ -25,7 +25,7 @@ _LEAST_AREA_MM2 = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class SliceBorders:
     """The borders of one structure on one slice, in mm: by the atlas alone, and by the scan's intensities."""
 
     atlas: Contours
@@ -33,7 +33,7 @@ class Section:
     pixel_mm: Array
 
     @classmethod
-    def of(cls, prior: Array, posterior: Array, pixel_mm: Array, corner: Array | float = 0.0) -> Section:
+    def of(cls, prior: Array, posterior: Array, pixel_mm: Array, corner: Array | float = 0.0) -> SliceBorders:
         """From two 2D maps that exceed ½ in the structure, and start at the voxel `corner`."""
         atlas, edges = (_borders(values, corner, pixel_mm) for values in (prior, posterior))
         # The atlas is an average, so it may lack a slice that the structure plainly reaches.
@@ -61,16 +61,16 @@ class Section:
         return [points[owners == index] for index in range(len(self.atlas))]
 
 
-def section_at(fit: DeepFit, structure_id: int, axis: int, index: int, nudge: Array) -> Section:
+def section_at(fit: DeepFit, structure_id: int, axis: int, index: int, nudge: Array) -> SliceBorders:
     """With the atlas moved within the slice by `nudge`, in voxels."""
     in_slice = list(plane_axes(axis))
     pixel_mm = np.take(fit.scan.spacing, in_slice)
     if not fit.box[axis].start <= index < fit.box[axis].stop:
-        return Section((), (), pixel_mm)
+        return SliceBorders((), (), pixel_mm)
     box = tuple(slice(index, index + 1) if each == axis else side for each, side in enumerate(fit.box))
     prior, posterior = fit.odds(box, np.insert(nudge, axis, 0)).of(structure_id, box)
     corner = np.array([box[each].start for each in in_slice])
-    return Section.of(prior.squeeze(axis), posterior.squeeze(axis), pixel_mm, corner)
+    return SliceBorders.of(prior.squeeze(axis), posterior.squeeze(axis), pixel_mm, corner)
 
 
 def centre_of(fit: DeepFit, structure_id: int) -> Array:

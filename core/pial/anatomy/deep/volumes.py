@@ -17,7 +17,7 @@ _SIDED = re.compile(r"(left|right)[ _-]+(.+)")
 
 
 @dataclass(frozen=True)
-class Row:
+class VolumeRow:
     name: str
     ml: float
     brain_pct: float | None
@@ -27,7 +27,7 @@ class Row:
     """The other side's row."""
 
 
-def tabulate(volumes: Sequence[tuple[str, float]], brain_ml: float) -> list[Row]:
+def tabulate(volumes: Sequence[tuple[str, float]], brain_ml: float) -> list[VolumeRow]:
     """A row for each (name, ml). Two names pair up if they differ only in a leading Left and Right."""
     keys = [match.groups() if (match := _SIDED.fullmatch(name.strip().lower())) else None for name, _ in volumes]
     rows = []
@@ -38,11 +38,11 @@ def tabulate(volumes: Sequence[tuple[str, float]], brain_ml: float) -> list[Row]
             left, right = (volumes[each][1] for each in places)
             partner = places[key[0] == "left"]
             asymmetry = 200 * (left - right) / (left + right) if left and right else None
-        rows.append(Row(name, ml, 100 * ml / brain_ml if brain_ml else None, asymmetry, partner))
+        rows.append(VolumeRow(name, ml, 100 * ml / brain_ml if brain_ml else None, asymmetry, partner))
     return rows
 
 
-def tabulate_labels(scan: Volume, labels: Array, brain_ml: float) -> list[Row]:
+def tabulate_labels(scan: Volume, labels: Array, brain_ml: float) -> list[VolumeRow]:
     counts = np.bincount(labels[labels > 0], minlength=256)
     listed = (*catalogue.STRUCTURES.values(), *catalogue.GROUPS)
     return tabulate([(each.name, int(counts[list(each.ids)].sum()) * scan.voxel_ml) for each in listed], brain_ml)
@@ -54,7 +54,7 @@ def areas_mm2(scan: Volume, mask: Mask, axis: int) -> Array:
     return np.count_nonzero(mask, axis=tuple(each for each in range(3) if each != axis)) * pixel
 
 
-def write_volumes(path: str | Path, rows: Sequence[Row]) -> None:
+def write_volumes(path: str | Path, rows: Sequence[VolumeRow]) -> None:
     def text(value: float | None, decimals: int) -> str:
         return "" if value is None else f"{value:.{decimals}f}"
 

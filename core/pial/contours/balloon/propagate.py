@@ -14,7 +14,7 @@ from pial.contours.balloon.connected_estimate import Territory
 from pial.contours.balloon.pins import pinned_part
 from pial.contours.engine import Engine
 from pial.contours.model import FORCES, BalloonSettings, Pin, Propagation, Seed, Span
-from pial.contours.stack import Stack, disagreement_of
+from pial.contours.stack import SliceRun, disagreement_of
 from pial.errors import PialError
 from pial.morphology.balls import distance_mm, erode
 from pial.progress import SILENT, Progress
@@ -47,7 +47,7 @@ def propagate_brain(
     Previews `ContourFrame`s.
     """
     _check(settings)
-    stack = Stack.around(estimate.shape, spacing, axis, seeds, pins, span)
+    stack = SliceRun.around(estimate.shape, spacing, axis, seeds, pins, span)
     progress = progress.part(0, 1, "Propagating the outlines")
     tissue = allowed = pinnable = np.ascontiguousarray(stack.cut(estimate), bool)
     scan = None if image is None else stack.cut(image)
@@ -72,7 +72,7 @@ def _check(settings: BalloonSettings) -> None:
         raise PialError("elasticity and rigidity must be lengths of 0 mm or more")
 
 
-def _pin_verdicts(stack: Stack, tissue: Mask, found: Mask, progress: Progress) -> Array:
+def _pin_verdicts(stack: SliceRun, tissue: Mask, found: Mask, progress: Progress) -> Array:
     """+1 where pins say brain, −1 where they say not, and 0 elsewhere. Each pin corrects what those before it left."""
     verdicts = np.zeros(found.shape, np.int8)
     for number, pin in enumerate(stack.pins):
@@ -85,7 +85,7 @@ def _pin_verdicts(stack: Stack, tissue: Mask, found: Mask, progress: Progress) -
 
 @dataclass(frozen=True, eq=False)
 class _Balloon:
-    stack: Stack
+    stack: SliceRun
     settings: BalloonSettings
     tissue: Mask
     allowed: Mask

@@ -20,7 +20,7 @@ _MOST_EVIDENCE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Appearance:
+class IntensityModel:
     """Parzen densities of the intensity inside the outlines, and in a ring round them."""
 
     levels: Array
@@ -28,7 +28,7 @@ class Appearance:
     around: Array
 
     @classmethod
-    def learn(cls, images: Sequence[Array], masks: Sequence[Mask], spacing: Sequence[float]) -> Appearance:
+    def learn(cls, images: Sequence[Array], masks: Sequence[Mask], spacing: Sequence[float]) -> IntensityModel:
         ring_mm = max(_RING_MM, *spacing)
         pairs = list(zip(images, masks, strict=True))
         inside = np.concatenate([image[mask] for image, mask in pairs])

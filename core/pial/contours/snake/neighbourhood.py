@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from pial.contours.snake.appearance import Appearance
+from pial.contours.snake.appearance import IntensityModel
 from pial.contours.snake.motion import slice_motion
 from pial.progress import Progress
 from pial.tissue.gibbs import GibbsSettings, cluster
@@ -35,14 +35,14 @@ def box_around(region: Mask, spacing: Spacing, share: float = 1.0) -> Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Neighbourhood:
     """`image` is clean intensity on the stack's `slices`, which may run either way, within `box` of each."""
 
     image: Array
     slices: range
     box: Box
     spacing: Spacing
-    appearance: Appearance
+    appearance: IntensityModel
     progress: Progress
 
     @cached_property

@@ -11,7 +11,7 @@ from pial.contours.animation import Animation
 from pial.contours.engine import Engine
 from pial.contours.interpolate import signed_distance
 from pial.contours.model import SnakeSettings
-from pial.contours.stack import Stack
+from pial.contours.stack import SliceRun
 from pial.tissue.model import stretch
 from pial.volume import Array, Box, Mask
 
@@ -26,7 +26,7 @@ _PIN_FADE_MM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Snake:
-    stack: Stack
+    stack: SliceRun
     settings: SnakeSettings
     show: Animation
 

@@ -11,11 +11,11 @@ from pial.contours.animation import Animation
 from pial.contours.interpolate import Carry, morph, signed_distance
 from pial.contours.model import Pin, Propagation, Seed, SnakeSettings, Span
 from pial.contours.snake import pressures
-from pial.contours.snake.appearance import Appearance
+from pial.contours.snake.appearance import IntensityModel
 from pial.contours.snake.motion import chain, warp
-from pial.contours.snake.neighbourhood import Block, box_around
+from pial.contours.snake.neighbourhood import Neighbourhood, box_around
 from pial.contours.snake.slice_snake import Snake
-from pial.contours.stack import Stack, disagreement_of
+from pial.contours.stack import SliceRun, disagreement_of
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.tissue.intensities import find_scaling
@@ -48,7 +48,7 @@ def propagate_structure(
     """
     if not all(0 <= weight < np.inf for weight in (settings.continuity, settings.elasticity, settings.rigidity)):
         raise PialError("the snake's weights must be numbers of 0 or more")
-    stack = Stack.around(scan.shape, scan.spacing, axis, seeds, pins, span)
+    stack = SliceRun.around(scan.shape, scan.spacing, axis, seeds, pins, span)
     if min(scan.shape[each] for each in range(3) if each != axis) < 2:
         raise PialError("the slices across this axis are only one voxel wide")
     tracker = _Tracker(scan, stack, seeds, settings, progress.part(0, 1, "Tracking the structure"))
@@ -57,7 +57,7 @@ def propagate_structure(
 
 class _Tracker:
     def __init__(
-        self, scan: Volume, stack: Stack, seeds: Sequence[Seed], settings: SnakeSettings, progress: Progress
+        self, scan: Volume, stack: SliceRun, seeds: Sequence[Seed], settings: SnakeSettings, progress: Progress
     ) -> None:
         self.stack, self.settings = stack, settings
         self.show = Animation(stack, progress, len(stack))
@@ -72,7 +72,7 @@ class _Tracker:
         box = (slice(None), *box_around(np.asarray(masks.any(axis=0)), stack.spacing))
         outlined = np.array([np.moveaxis(scan.data, stack.axis, 0)[seed.index] for seed in taught])[box]
         self.scaling = find_scaling(outlined)
-        self.appearance = Appearance.learn(list(self.scaling.apply(outlined)), list(masks[box]), stack.spacing[1:])
+        self.appearance = IntensityModel.learn(list(self.scaling.apply(outlined)), list(masks[box]), stack.spacing[1:])
         self.areas = masks.sum(axis=(1, 2))
 
     def run(self) -> tuple[Mask, Array]:
@@ -147,16 +147,16 @@ class _Tracker:
                 self.disagreement[low + step] = disagreement_of(up, down)
             self.show.finish(low + step, self.regions[low + step])
 
-    def _carrier(self, block: Block) -> Carry:
+    def _carrier(self, block: Neighbourhood) -> Carry:
         if not self.settings.track_motion:
             return lambda depth, _start, _end: depth
         motions = [block.motion(step) for step in range(len(block.slices) - 1)]
         upwards, downwards = chain(motions), chain([-each for each in reversed(motions)])
         return lambda depth, start, end: warp(depth, downwards[start - end] if start else upwards[end])
 
-    def _settle(self, block: Block, step: int, expected: Array, pressure: Array) -> Array:
+    def _settle(self, block: Neighbourhood, step: int, expected: Array, pressure: Array) -> Array:
         return self.snake.settle(expected, pressure, self.regions, block.slices[step], block.box)
 
-    def _block(self, slices: range, box: Box) -> Block:
+    def _block(self, slices: range, box: Box) -> Neighbourhood:
         image = self.scaling.apply(self.image[(slice(None), *box)][list(slices)])
-        return Block(np.ascontiguousarray(image), slices, box, self.stack.spacing, self.appearance, self.quiet)
+        return Neighbourhood(np.ascontiguousarray(image), slices, box, self.stack.spacing, self.appearance, self.quiet)

@@ -13,7 +13,7 @@ from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
 from pial.io.dicom.files import names_one_image, parsing
 from pial.io.dicom.slices import Slice
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
-from pial.io.dicom.stacks import Stack, Survey, grouped, surveyed
+from pial.io.dicom.stacks import FolderContents, Stack, grouped, surveyed
 from pial.io.stored import StoredImage, rescaled
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Volume
@@ -59,7 +59,7 @@ def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
     return grid
 
 
-def _chosen_stack(path: Path, survey: Survey, series: str | None, progress: Progress) -> Stack:
+def _chosen_stack(path: Path, survey: FolderContents, series: str | None, progress: Progress) -> Stack:
     keyed = survey.by_key()
     if series is not None and keyed:
         named = [keyed[key]] if (key := str(series)) in keyed else []
@@ -86,7 +86,7 @@ def _paths(stack: Stack) -> set[Path]:
     return {each.file.path for each in (*stack.slices, *stack.copies)}
 
 
-def _whose(stack: Stack, survey: Survey) -> str:
+def _whose(stack: Stack, survey: FolderContents) -> str:
     """Tells patients and visits apart by counting them, since their names and dates must not be shown."""
     patients = grouped(survey.stacks, lambda each: each.series.patient)
     studies = grouped(patients[stack.series.patient], lambda each: each.series.study)
@@ -94,7 +94,7 @@ def _whose(stack: Stack, survey: Survey) -> str:
     return patient + (f"study {list(studies).index(stack.series.study) + 1}, " if len(studies) > 1 else "")
 
 
-def _why_none(path: Path, survey: Survey) -> PialError:
+def _why_none(path: Path, survey: FolderContents) -> PialError:
     errors, single = survey.damaged | survey.unplaced, survey.single
     if names_one_image(path):
         errors = {path: errors[path]} if path in errors else {}
@@ -109,7 +109,7 @@ def _why_none(path: Path, survey: Survey) -> PialError:
     return PialError(f"{path}: holds no DICOM images; to open another format, name the image file itself")
 
 
-def _left_out(survey: Survey, stack: Stack, frames: list[list[Slice]]) -> list[str]:
+def _left_out(survey: FolderContents, stack: Stack, frames: list[list[Slice]]) -> list[str]:
     used = {each for frame in frames for each in frame}
     folders = {each.file.path.parent for each in stack.slices}
     astray = [each for single in survey.single if single.series == stack.series for each in single.slices]

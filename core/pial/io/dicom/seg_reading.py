@@ -11,7 +11,7 @@ from pydicom.pixels import pixel_array
 from pial.errors import PialError
 from pial.io.checks import check_segment_count, check_size
 from pial.io.dicom.files import DicomFile, parsing
-from pial.io.dicom.slices import SEG_CLASSES, Frame, Plane, frames_of, space_of
+from pial.io.dicom.slices import SEG_CLASSES, FrameAttributes, SliceGeometry, frames_of, space_of
 from pial.io.dicom.spacing import SliceGrid, even_indices, heights_of, stack_affine
 from pial.io.dicom.stacks import SAME_PLACE_MM
 from pial.io.label_tables import to_colour
@@ -59,7 +59,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         return own, masks
 
 
-def _grid(path: Path, frame: Frame, planes: Sequence[Plane]) -> SliceGrid:
+def _grid(path: Path, frame: FrameAttributes, planes: Sequence[SliceGeometry]) -> SliceGrid:
     """Empty frames are usually left out, so the step between slices comes from the header if it fits the positions."""
     if not all(planes[0].is_parallel(each) for each in planes):
         raise PialError(f"{path}: its frames are not parallel, so they do not make one volume")

@@ -50,7 +50,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class SliceGeometry:
     """A slice's place in LPS mm. Along a row and down a column, `steps` is (2, 3) and `size` counts the pixels."""
 
     position: Array
@@ -62,7 +62,7 @@ class Plane:
         normal = np.cross(*self.steps)
         return normal / np.linalg.norm(normal)
 
-    def is_parallel(self, other: "Plane") -> bool:
+    def is_parallel(self, other: "SliceGeometry") -> bool:
         """Whether the two differ only by a shift, to a quarter of a pixel at the far corner."""
         drift = np.abs(self.steps - other.steps).max() * max(self.size)
         return self.size == other.size and bool(drift < np.abs(self.steps).max() / 4)
@@ -77,7 +77,7 @@ class Slice:
     series: Series
     instance: tuple[str, str]
     """The UIDs of the file's SOP class and instance."""
-    plane: Plane
+    plane: SliceGeometry
     rescale: tuple[float, float]
     kind: tuple[str, str]
     moment: tuple[float, ...]
@@ -114,7 +114,7 @@ def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
     return [_slice(file, series, instance, frame) for frame in frames_of(file, dataset, progress)]
 
 
-def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["Frame"]:
+def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["FrameAttributes"]:
     count = int(dataset.get("NumberOfFrames") or 1)
     if count > MAX_FRAMES:
         raise PialError(f"{file.path}: too large: {count:,} frames, and the limit is {MAX_FRAMES:,}")
@@ -122,7 +122,7 @@ def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["Fr
         raise NoSlices(f"{file.path}: its frames have no positions of their own, so they do not make a volume")
     for index in range(count):
         progress.check()
-        yield Frame(dataset, index)
+        yield FrameAttributes(dataset, index)
 
 
 def space_of(dataset: Any) -> str:
@@ -130,7 +130,7 @@ def space_of(dataset: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Frame:
+class FrameAttributes:
     """One frame's attributes: its own, else those that the frames share, else the classic ones of the file."""
 
     dataset: Any
@@ -150,7 +150,7 @@ class Frame:
         except (TypeError, ValueError):
             return default
 
-    def plane(self, file: DicomFile) -> Plane:
+    def plane(self, file: DicomFile) -> SliceGeometry:
         position = self.get("PlanePosition", "ImagePositionPatient")
         cosines = self.get("PlaneOrientation", "ImageOrientationPatient")
         spacing = self.get("PixelMeasures", "PixelSpacing")
@@ -158,7 +158,9 @@ class Frame:
             raise NoSlices(f"{file.path}: gives no position, orientation or pixel size, so it has no place in space")
         # PixelSpacing gives the distance between rows first.
         steps = np.array(cosines, float).reshape(2, 3) * np.array(spacing, float)[::-1, None]
-        plane = Plane(np.array(position, float).reshape(3), steps, (int(self.dataset.Columns), int(self.dataset.Rows)))
+        plane = SliceGeometry(
+            np.array(position, float).reshape(3), steps, (int(self.dataset.Columns), int(self.dataset.Rows))
+        )
         if not np.isfinite([*steps, plane.position]).all() or not np.cross(*steps).any():
             raise NoSlices(f"{file.path}: its orientation is singular or not finite, so it has no place in space")
         return plane
@@ -187,7 +189,7 @@ def _series(dataset: Any) -> Series:
     )
 
 
-def _slice(file: DicomFile, series: Series, instance: tuple[str, str], frame: Frame) -> Slice:
+def _slice(file: DicomFile, series: Series, instance: tuple[str, str], frame: FrameAttributes) -> Slice:
     echo_ms = frame.number("MREcho", "EffectiveEchoTime") or frame.number("MREcho", "EchoTime")
     image_type = _words(frame.get("MRImageFrameType", "FrameType") or frame.dataset.get("ImageType"))[2:]
     image_type += _words(frame.get("MRImageFrameType", "ComplexImageComponent"))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pial.errors import PialError
-from pial.io.dicom.slices import Plane
+from pial.io.dicom.slices import SliceGeometry
 from pial.io.stored import LPS_TO_RAS, affine_from
 from pial.volume import Array
 
@@ -27,7 +27,7 @@ class SliceGrid:
     warnings: tuple[str, ...] = ()
 
 
-def slice_grid(path: Path, planes: Sequence[Plane], names: Sequence[str]) -> SliceGrid:
+def slice_grid(path: Path, planes: Sequence[SliceGeometry], names: Sequence[str]) -> SliceGrid:
     """The grid of two or more parallel slices in rising order. Gantry tilt stays in the affine, as shear."""
     heights = heights_of(planes)
     gaps = np.diff(heights)
@@ -57,7 +57,7 @@ def slice_grid(path: Path, planes: Sequence[Plane], names: Sequence[str]) -> Sli
     return SliceGrid(stack_affine(path, planes, last), (*planes[0].size, last + 1), indices, (warning,))
 
 
-def heights_of(planes: Sequence[Plane]) -> Array:
+def heights_of(planes: Sequence[SliceGeometry]) -> Array:
     """How far each slice lies from the first along their normal, in mm."""
     return (np.array([each.position for each in planes]) - planes[0].position) @ planes[0].normal
 
@@ -72,7 +72,7 @@ def even_indices(heights: Array, step: float) -> Array | None:
     return indices if errors.max() <= min(_ROUNDING_MM, step / 5) else None
 
 
-def stack_affine(path: Path, planes: Sequence[Plane], last_index: int) -> Array:
+def stack_affine(path: Path, planes: Sequence[SliceGeometry], last_index: int) -> Array:
     """The affine that puts the first of these planes at slice 0 and the last at `last_index`."""
     offsets, heights = np.array([each.position for each in planes]) - planes[0].position, heights_of(planes)
     astray = np.linalg.norm(offsets - np.outer(heights / heights[-1], offsets[-1]), axis=1).max()

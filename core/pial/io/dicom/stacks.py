@@ -60,7 +60,7 @@ class Stack:
 
 
 @dataclass(eq=False)
-class Survey:
+class FolderContents:
     """What a folder holds. `single` are the stacks of one slice; the errors say why a file was passed over."""
 
     stacks: list[Stack] = field(default_factory=list)
@@ -78,10 +78,10 @@ class Survey:
 
 
 @contextlib.contextmanager
-def surveyed(path: Path, progress: Progress) -> Iterator[Survey]:
+def surveyed(path: Path, progress: Progress) -> Iterator[FolderContents]:
     """Read the header of every candidate file. The slices' pixels can be read within the block."""
     with candidates(path, progress) as files:
-        survey, slices = Survey(), []
+        survey, slices = FolderContents(), []
         for place, file in enumerate(files):
             progress.report(place / len(files), "Looking through the DICOM files")
             try:
