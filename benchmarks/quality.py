@@ -9,11 +9,11 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from pial.brain.model import OK
 from pial.brain.pipeline import segment_head
-from pial.brain.quality import check_quality
 from pial.brain.settings import BrainSettings
 from pial.io import read_scan
+from pial.quality.checks import check_quality
+from pial.quality.findings import OK
 from pial.tissue.model import TissueInput
 from spoils import spoiled_masks
 

@@ -17,7 +17,7 @@ from scipy import ndimage
 from pial.anatomy.deep import catalogue, maps
 from pial.anatomy.deep.fitting import WAVELENGTH_MM, followed_by
 from pial.io import read_labels
-from pial.morphology.balls import dilate, distance_mm
+from pial.morphology.balls import dilate
 from pial.priors.atlas import space
 from pial.priors.atlas.alignment import Warp
 from pial.priors.atlas.lookup import from_atlas
@@ -25,6 +25,7 @@ from pial.priors.atlas.maps import CERTAIN, load_structure
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.atlas.registration import register_atlas
 from pial.progress import SILENT
+from pial.spatial.distance import distance_mm
 from pial.volume import Array, Mask, Spacing, bounding_box
 
 CHOROID, CAPSULE, CORTEX, OUTER_CSF = (136, 163), (2, 41, 28, 60), (3, 42), 24

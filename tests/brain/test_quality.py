@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from pial.brain.model import CHECK, FAILED, OK
 from pial.brain.pipeline import segment_head
-from pial.brain.quality import check_quality
 from pial.brain.settings import BrainSettings
 from pial.io import read_scan
+from pial.quality.checks import check_quality
+from pial.quality.findings import CHECK, FAILED, OK
 from pial.study.state import BRAIN
 from pial.tissue.model import TissueInput
 from pial.volume import Volume

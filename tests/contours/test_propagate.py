@@ -9,9 +9,10 @@ from pial.contours.balloon.propagate import propagate_brain
 from pial.contours.model import BalloonSettings, Pin, Seed
 from pial.errors import Cancelled, PialError
 from pial.io import read_labels, read_scan
-from pial.morphology.balls import closing, dilate, distance_mm, erode
+from pial.morphology.balls import closing, dilate, erode
 from pial.morphology.components import fill_holes, largest_component
 from pial.progress import Progress
+from pial.spatial.distance import distance_mm
 from pial.tissue.model import GREY, WHITE
 
 SHAPE, SPACING = (80, 100, 70), (2.0, 2.0, 2.0)

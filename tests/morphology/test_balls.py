@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pial.morphology.balls import closing, dilate, distance_mm, erode, opening
+from pial.morphology.balls import closing, dilate, erode, opening
 from pial.morphology.components import component_at, fill_holes, fill_slices, largest_component
+from pial.spatial.distance import distance_mm
 
 
 def blobs(seed):

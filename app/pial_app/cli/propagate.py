@@ -117,6 +117,7 @@ def _brain(
             estimate, scan.spacing, axis, seeds, balloon, span=span, image=scan.data, progress=progress
         ).mask
     from pial.brain import steps
+    from pial.brain.balloon import propagate_outlines
     from pial.brain.settings import BrainSettings
     from pial.tissue.model import TissueInput
 
@@ -124,4 +125,4 @@ def _brain(
     head = steps.classify_head(inputs, settings, progress.part(0, 0.6))
     isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.6, 0.75))
     rest = progress.part(0.75, 1)
-    return steps.propagate_outlines(inputs, head, isolation, settings, axis, seeds, span=span, progress=rest).mask
+    return propagate_outlines(inputs, head, isolation, settings, axis, seeds, span=span, progress=rest).mask

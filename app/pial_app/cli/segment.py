@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from pial.brain.model import FAILED
 from pial.brain.settings import RECIPES, BrainSettings, MorphologySettings
 from pial.job import EXTRAS, SegmentationJob, run_job
+from pial.quality.findings import FAILED
 from pial.tissue.contrast import CONTRASTS
 from pial.tissue.methods import METHODS
 from pial.tissue.model import TissueSettings

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QListWidget, QWidget
 
-from pial.brain.model import CHECK, FAILED, OK, Finding
+from pial.quality.findings import CHECK, FAILED, OK, Finding
 from pial.volume import AXES
 from pial.workflow.doubts import UNCHECKED, SegmentDoubts, review
 from pial_app.jobs.runner import JobRunner

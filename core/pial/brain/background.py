@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from pial.intensities import Scaling, find_scaling
 from pial.morphology.components import largest_component
+from pial.spatial.grids import lattice_steps
 from pial.threads import chunks, in_parallel
-from pial.tissue.intensities import Scaling, find_scaling, lattice_steps
 from pial.tissue.noise import neighbourhoods
 from pial.volume import Array, Mask, Volume
 

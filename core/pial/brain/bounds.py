@@ -10,7 +10,7 @@ import numpy as np
 from pial.morphology.balls import dilate, erode
 from pial.morphology.components import largest_component
 from pial.progress import Progress
-from pial.tissue.intensities import lattice_steps
+from pial.spatial.grids import lattice_steps
 from pial.tissue.model import CSF, GREY, WHITE
 from pial.volume import Array, Mask, Spacing
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pial.brain.model import Head
-from pial.brain.symmetry import symmetry_plane
 from pial.priors.atlas import lookup, maps, space
 from pial.priors.atlas.model import AtlasFit
-from pial.tissue.intensities import lattice_steps
+from pial.quality.symmetry import symmetry_plane
+from pial.spatial.grids import lattice_steps
 from pial.volume import Array, Mask, Volume
 
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pial.priors.atlas.model import AtlasFit
+from pial.quality.findings import Quality
 from pial.tissue.model import Classification
 from pial.volume import Mask
-
-OK, CHECK, FAILED = "ok", "check", "failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +31,6 @@ class Isolation:
     """The grey and white matter that morphology keeps: what the balloon runs on."""
     mask: Mask
     """The estimate as one solid piece, with its ventricles and sulci."""
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A doubt about a result. `slices` and `voxel` count in RAS order."""
-
-    message: str
-    axis: int | None = None
-    slices: tuple[int, ...] = ()
-    voxel: tuple[int, int, int] | None = None
-
-
-@dataclass(frozen=True)
-class Quality:
-    status: str
-    """OK, CHECK or FAILED."""
-    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

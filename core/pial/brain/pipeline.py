@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from pial.brain import steps
-from pial.brain.model import FAILED, Finding, Head, Quality, Segmentation
-from pial.brain.quality import check_given_brain, check_quality
+from pial.brain.balloon import propagate_outlines
+from pial.brain.model import Head, Segmentation
 from pial.brain.settings import BrainSettings
 from pial.contours.model import Seed
 from pial.progress import SILENT, Progress
+from pial.quality.checks import check_given_brain, check_quality
+from pial.quality.findings import FAILED, Finding, Quality
 from pial.tissue.model import CSF, Classification, TissueInput
 from pial.volume import Mask
 
@@ -43,7 +45,7 @@ def segment_head(
     mask = isolation.mask
     if seeds:
         part = progress.part(0.7, 0.8)
-        mask = steps.propagate_outlines(inputs, head, isolation, settings, axis, seeds, progress=part).mask
+        mask = propagate_outlines(inputs, head, isolation, settings, axis, seeds, progress=part).mask
     tissues = _tissues(inputs, mask, head, settings, progress.part(0.8 if seeds else 0.7, 0.95).unwatched())
     progress.report(0.95, "Checking the result")
     return Segmentation(head, isolation, mask, tissues, check_quality(inputs.scan, mask, head, tissues.kinds()))

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pial.brain.model import Finding, Quality
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.atomic import atomic_path
 from pial.io.csv_table import write_csv
+from pial.quality.findings import Finding, Quality
 from pial.threads import in_parallel
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import AXES, Array, Mask, Volume

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +11,13 @@ from pial.brain.background import darken_background
 from pial.brain.bounds import near_pure_core, within_atlas
 from pial.brain.isolation import IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
-from pial.brain.outlines import automatic_seeds, claimed_tissue
 from pial.brain.settings import BrainSettings
-from pial.contours.model import Pin, Propagation, Seed, Span
 from pial.priors.atlas import lookup, maps
 from pial.priors.atlas.model import NO_FIT, AtlasFit
 from pial.progress import SILENT, Progress
 from pial.tissue.methods import classify
 from pial.tissue.model import GREY, Classification, TissueInput
-from pial.volume import Box, Mask, bounding_box, plane
+from pial.volume import Box, Mask, bounding_box
 
 
 def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> AtlasFit | None:
@@ -58,47 +55,6 @@ def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, prog
     stages = {title: _on_grid(mask, box, inputs.scan.shape) for title, mask in stages.items()}
     *_, estimate, solid = stages.values()
     return Isolation(stages, estimate, solid)
-
-
-def propagate_outlines(
-    inputs: TissueInput,
-    head: Head,
-    isolation: Isolation,
-    settings: BrainSettings,
-    axis: int,
-    seeds: Sequence[Seed],
-    *,
-    pins: Sequence[Pin] = (),
-    span: Span | None = None,
-    progress: Progress = SILENT,
-) -> Propagation:
-    """The solid brain that the balloon encloses, on the slices of `span` or on all. Previews `ContourFrame`s.
-
-    Without seeds, the outlines are those of the brain as isolated within the atlas.
-    """
-    from pial.contours.balloon.propagate import propagate_brain
-
-    scan, balloon = inputs.scan, settings.balloon
-    claimed = claimed_tissue(head.classification.kinds(), isolation.mask, scan.spacing, axis, seeds, pins)
-    if not any(seed.mask.any() for seed in seeds):
-        drawn = {seed.index for seed in seeds}
-        seeds = (*seeds, *(each for each in automatic_seeds(isolation.mask, axis) if each.index not in drawn))
-    image = None if balloon.force == "customised" else scan.data
-    found = propagate_brain(
-        isolation.estimate | claimed,
-        scan.spacing,
-        axis,
-        seeds,
-        balloon,
-        pins=pins,
-        span=span,
-        image=image,
-        progress=progress.part(0, 0.85),
-    )
-    mask = found.mask & (isolation.mask | claimed)
-    if span is None and (box := bounding_box(mask)) is not None:
-        mask[box] = make_solid(mask[box], scan.spacing, np.zeros_like(mask[box]), progress)
-    return replace(found, mask=_with_what_is_certain(mask, found, seeds, inputs.exclude))
 
 
 def classify_brain(
@@ -153,17 +109,6 @@ def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: 
         brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
     progress.report(0.7)
     return box, IsolationInput(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
-
-
-def _with_what_is_certain(mask: Mask, found: Propagation, seeds: Sequence[Seed], lesion: Mask | None) -> Mask:
-    """Within the span, the excluded region is brain, and a mended slice is exactly as the user left it."""
-    within = (slice(None),) * found.axis + (slice(*found.span),)
-    if lesion is not None:
-        mask[within] |= lesion[within]
-    for seed in seeds:
-        if seed.exact and found.span[0] <= seed.index < found.span[1]:
-            plane(mask, found.axis, seed.index)[...] = seed.mask
-    return mask
 
 
 def _on_grid(cropped: Mask, box: Box, shape: tuple[int, ...]) -> Mask:

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pial.brain.model import CHECK, FAILED, OK
 from pial.cohort.folder import CaseFolder, read_cases
 from pial.cohort.model import REJECTED, Case, CaseResult, Record, Review
 from pial.errors import PialError
+from pial.quality.findings import CHECK, FAILED, OK
 from pial.tissue.model import ADULT_CLASSES
 
 PENDING, OUTDATED = "pending", "outdated"

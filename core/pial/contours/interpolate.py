@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from pial.morphology.balls import distance_mm
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import distance_mm, signed_distance
 from pial.volume import Array, Mask, Spacing, bounding_box, plane_axes
 
 _TOUCHING_MM = 4.0
@@ -33,13 +33,6 @@ def fill_between(mask: Mask, spacing: Spacing, axis: int, progress: Progress = S
                 progress.report(index / len(slices), "Filling between slices")
                 slices[index] = depth > 0
     return filled
-
-
-def signed_distance(mask: Mask, spacing: Sequence[float]) -> Array:
-    """In mm from the mask's border, positive inside. It is finite even if the mask is empty or full."""
-    far, half = float(np.dot(mask.shape, spacing)), min(spacing) / 2
-    inside, outside = (np.minimum(distance_mm(each, spacing), far) for each in (mask, ~mask))
-    return np.where(mask, inside - half, half - outside)
 
 
 def morph(low: Mask, high: Mask, spacing: Sequence[float], steps: int, carry: Carry | None = None) -> Iterator[Array]:

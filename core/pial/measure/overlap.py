@@ -163,7 +163,7 @@ def _directed(edge: Mask, other: Mask, spacing: Spacing, progress: Progress) -> 
     """Kapur's row and the 95th percentile in mm, from the voxels of `edge` to those of `other`."""
     from scipy import ndimage
 
-    from pial.morphology.balls import distance_mm
+    from pial.spatial.distance import distance_mm
 
     steps = ndimage.distance_transform_cdt(~other, metric="taxicab")[edge]
     shares = np.bincount(np.minimum(steps, 3), minlength=4) / len(steps)

@@ -13,14 +13,6 @@ from pial.volume import Array, Mask
 _RADIUS_SQUARED = 32000
 
 
-def distance_mm(mask: Mask, spacing: Sequence[float]) -> Array:
-    """From each voxel of the mask to the nearest voxel outside it, as float32: 0 outside, infinite if there is none."""
-    from pial.spatial.distance import squared_distance
-
-    squared = squared_distance(mask, spacing)
-    return np.sqrt(squared, out=squared)
-
-
 def dilate(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
     """The voxels whose centre is within `mm` of one in the mask."""
     # A distance transform cut off at the radius: a few vectorised passes an axis, with nothing to compile.

@@ -29,19 +29,3 @@ def step_lengths(spacing: Sequence[float]) -> Array:
 def padded(data: Array) -> Array:
     """A C-ordered copy inside a rim of zeros, so that every voxel of `data` has all its neighbours."""
     return np.ascontiguousarray(np.pad(data, 1))
-
-
-def resample_nearest(data: Array, shape: Sequence[int]) -> Array:
-    """The same field of view on a grid of another shape."""
-    for axis, (old, new) in enumerate(zip(data.shape, shape, strict=True)):
-        if old != new:
-            data = data.take(((np.arange(new) + 0.5) * (old / new)).astype(np.intp), axis)
-    return data
-
-
-def cubic_shape(shape: Sequence[int], spacing: Sequence[float], step: float) -> tuple[int, ...]:
-    """The shape that covers the same field of view with voxels `step` mm wide. Axes within a tenth are left alone."""
-    return tuple(
-        count if abs(size / step - 1) <= 0.1 else max(round(count * size / step), 1)
-        for count, size in zip(shape, spacing, strict=True)
-    )

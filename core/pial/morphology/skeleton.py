@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.morphology.geodesic import geodesic_dilation
-from pial.morphology.grid import INTERIOR, cubic_shape, padded, resample_nearest
+from pial.morphology.grid import INTERIOR, padded
 from pial.morphology.thinning import peel, surface_skeleton
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import lower_envelope, squared_distance
+from pial.spatial.grids import cubic_shape
+from pial.spatial.resampling import resize
 from pial.volume import Array, Mask, bounding_box
 
 _UNIT = (1.0, 1.0, 1.0)
@@ -28,9 +30,9 @@ def skeleton_opening(mask: Mask, spacing: Sequence[float], mm: float, progress: 
     inside = mask[box].astype(bool)
     # Peeling counts voxels, so they must be cubes. Thick slices are split, but never to below a millimetre.
     step = min(max(min(spacing), 1.0), max(spacing))
-    cubic = resample_nearest(inside, cubic_shape(inside.shape, spacing, step))
+    cubic = resize(inside, cubic_shape(inside.shape, spacing, step), order=0)
     skeleton = Skeleton.of(cubic, progress.part(0, 0.6))
-    opened[box] = inside & resample_nearest(skeleton.zone(round(mm / step), progress.part(0.6, 1)), inside.shape)
+    opened[box] = inside & resize(skeleton.zone(round(mm / step), progress.part(0.6, 1)), inside.shape, order=0)
     return opened
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from pial import __version__
-from pial.brain.model import Quality
-from pial.brain.quality import check_quality
 from pial.io.atomic import atomic_path
 from pial.progress import SILENT, Progress
+from pial.quality.checks import check_quality
+from pial.quality.findings import Quality
 from pial.report.slices import outline_picture, slice_picture, tiled
 from pial.report.views import view_picture
 from pial.study.display import automatic_levels

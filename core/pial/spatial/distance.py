@@ -16,13 +16,35 @@ from pial.volume import Array, Mask
 _SHARED_FROM_VOXELS = 500_000
 
 
+def distance_mm(mask: Mask, spacing: Sequence[float]) -> Array:
+    """Return each mask voxel's distance to the nearest voxel outside the mask, as float32.
+
+    It is 0 outside the mask, and infinite if the mask is full. The mask may be 2D or 3D.
+    """
+    squared = squared_distance(mask, spacing)
+    return np.sqrt(squared, out=squared)
+
+
+def signed_distance(mask: Mask, spacing: Sequence[float]) -> Array:
+    """Return each voxel's distance to the mask's boundary in mm, positive inside.
+
+    The boundary lies half a voxel from the outermost voxels' centres. It is finite even if the mask is empty or full.
+    """
+    far, half = float(np.dot(mask.shape, spacing)), min(spacing) / 2
+    inside, outside = (np.minimum(distance_mm(side, spacing), far) for side in (mask, ~mask))
+    return np.where(mask, inside - half, half - outside)
+
+
 def squared_distance(mask: Mask, spacing: Sequence[float]) -> Array:
-    """In mm², from each voxel of the mask to the nearest one outside it, as float32."""
+    """Return the square of `distance_mm`."""
     return lower_envelope(np.ascontiguousarray(np.where(mask, np.float32(np.inf), np.float32(0))), spacing)
 
 
 def lower_envelope(heights: Array, spacing: Sequence[float]) -> Array:
-    """At each voxel, the least of every voxel's height plus its squared distance. Overwrites the C-ordered float32."""
+    """Return at each voxel the least, over all voxels, of height plus squared distance in mm.
+
+    `heights` is a C-ordered float32 array, and is overwritten.
+    """
     shares = thread_count() if heights.size >= _SHARED_FROM_VOXELS else 1
     for axis, step in enumerate(spacing):
         lines = heights.reshape(math.prod(heights.shape[:axis]), heights.shape[axis], -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pial.volume import Array, Volume, bounding_box
+from pial.volume import Array, Box, Spacing, Volume, bounding_box
 
 TOLERANCE_VOXELS = 0.05
 """Grids whose corners agree this well are the same: headers round their numbers."""
@@ -42,6 +42,23 @@ def place_labels(labels: Volume, like: Volume) -> Placed:
     filled, to_like = labels.data[box], (whole if exact else to_like) @ shift
     outside = _copy_into(placed, filled, to_like) if exact else _resample_into(placed, filled, to_like)
     return Placed(placed, not exact, outside)
+
+
+def cubic_shape(shape: Sequence[int], spacing: Sequence[float], step: float) -> tuple[int, ...]:
+    """The shape that covers the same field of view with voxels `step` mm wide. Axes within a tenth are left alone."""
+    return tuple(
+        count if abs(size / step - 1) <= 0.1 else max(round(count * size / step), 1)
+        for count, size in zip(shape, spacing, strict=True)
+    )
+
+
+def lattice_steps(spacing: Spacing, mm: float) -> tuple[int, ...]:
+    """The strides that sample a grid about every `mm`."""
+    return tuple(max(int(mm / step + 0.501), 1) for step in spacing)
+
+
+def strided(box: Box, steps: tuple[int, ...]) -> Box:
+    return tuple(slice(part.start, part.stop, step) for part, step in zip(box, steps, strict=True))
 
 
 def _corners(low: Array, high: Array) -> Array:

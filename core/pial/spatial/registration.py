@@ -9,9 +9,10 @@ from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
 
 from pial.errors import PialError
+from pial.intensities import clean_intensities
 from pial.progress import SILENT, Progress
+from pial.spatial.grids import lattice_steps
 from pial.threads import chunks, in_parallel
-from pial.tissue.intensities import clean_intensities, lattice_steps
 from pial.volume import Array, Volume
 
 # The blur in mm and the number of samples, from coarse to fine.

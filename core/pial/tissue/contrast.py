@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pial.errors import PialError
 from pial.morphology.balls import erode
-from pial.tissue.intensities import lattice_steps
+from pial.spatial.grids import lattice_steps
 from pial.tissue.model import GREY, OTHER, WHITE, Prior, TissueClass
 from pial.volume import Array, Mask, Spacing
 

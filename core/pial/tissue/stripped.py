@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.errors import PialError
+from pial.intensities import find_scaling
 from pial.progress import Progress
 from pial.tissue.contrast import dark_to_bright, resolve_contrast
-from pial.tissue.intensities import find_scaling
 from pial.tissue.model import CSF, GREY, WHITE, Classification, GainField, TissueClass, TissueInput, TissueSettings
 from pial.volume import Array, Box, Mask, Shape, Spacing, bounding_box
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from pial.brain.model import CHECK, OK, Finding
-from pial.brain.quality import check_quality
 from pial.progress import Progress
+from pial.quality.checks import check_quality
+from pial.quality.findings import CHECK, OK, Finding
 from pial.study.edits.outlines import propagation_axis
 from pial.study.state import BRAIN, Segment, State
 from pial.volume import Array, Mask, plane

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.brain.quality import check_quality
 from pial.brain.results import QUALITY_FILE, write_results
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.segments import NamedMask
+from pial.quality.checks import check_quality
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import compute

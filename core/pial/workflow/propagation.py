@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pial.brain.steps import propagate_outlines
+from pial.brain.balloon import propagate_outlines
 from pial.contours.model import Pin, Propagation, Seed, Span
 from pial.contours.snake.tracking import propagate_structure
 from pial.errors import PialError

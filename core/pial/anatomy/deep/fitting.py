@@ -11,6 +11,7 @@ from scipy import ndimage
 from pial.anatomy.deep import catalogue, maps
 from pial.anatomy.deep.appearance import ClassIntensities, learn_appearance
 from pial.anatomy.deep.probabilities import Odds
+from pial.intensities import clean_intensities
 from pial.priors.atlas import space
 from pial.priors.atlas.alignment import Warp
 from pial.priors.atlas.likelihood import FLOOR, class_priors
@@ -18,7 +19,6 @@ from pial.priors.atlas.lookup import from_atlas, to_atlas
 from pial.priors.atlas.model import AtlasFit
 from pial.progress import SILENT, Progress
 from pial.threads import chunks
-from pial.tissue.intensities import clean_intensities
 from pial.volume import Array, Box, Mask, Volume
 
 WAVELENGTH_MM, STIFFNESS = 14.0, 300.0

@@ -9,9 +9,10 @@ import numpy as np
 from pial.contours.balloon.coarse import CELL_MM, CoarseGrid
 from pial.contours.balloon.flood import flood
 from pial.contours.model import Pin
-from pial.morphology.balls import dilate, distance_mm, opening
+from pial.morphology.balls import dilate, opening
 from pial.morphology.components import component_at
 from pial.progress import Progress
+from pial.spatial.distance import distance_mm
 from pial.volume import Array, Mask, Spacing
 
 _PIN_MM = 4.0

@@ -16,8 +16,9 @@ from pial.contours.engine import Engine
 from pial.contours.model import FORCES, BalloonSettings, Pin, Propagation, Seed, Span
 from pial.contours.stack import SliceRun, disagreement_of
 from pial.errors import PialError
-from pial.morphology.balls import distance_mm, erode
+from pial.morphology.balls import erode
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import distance_mm
 from pial.volume import Array, Mask, Spacing
 
 _SEED_REACH_MM, _LEAST_REACH_MM = 9.0, 6.0

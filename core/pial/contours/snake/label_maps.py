@@ -7,8 +7,8 @@ import numpy as np
 from pial.contours.model import SnakeSettings, Span
 from pial.contours.seeds import seeds_from_labels
 from pial.contours.snake.tracking import propagate_structure
-from pial.morphology.balls import distance_mm
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import distance_mm
 from pial.volume import Array, Volume, bounding_box
 
 

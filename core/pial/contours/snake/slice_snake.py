@@ -9,9 +9,9 @@ import numpy as np
 
 from pial.contours.animation import Animation
 from pial.contours.engine import Engine
-from pial.contours.interpolate import signed_distance
 from pial.contours.model import SnakeSettings
 from pial.contours.stack import SliceRun
+from pial.spatial.distance import signed_distance
 from pial.tissue.model import stretch
 from pial.volume import Array, Box, Mask
 

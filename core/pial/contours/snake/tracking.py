@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pial.contours.animation import Animation
-from pial.contours.interpolate import Carry, morph, signed_distance
+from pial.contours.interpolate import Carry, morph
 from pial.contours.model import Pin, Propagation, Seed, SnakeSettings, Span
 from pial.contours.snake import pressures
 from pial.contours.snake.appearance import IntensityModel
@@ -17,8 +17,9 @@ from pial.contours.snake.neighbourhood import Neighbourhood, box_around
 from pial.contours.snake.slice_snake import Snake
 from pial.contours.stack import SliceRun, disagreement_of
 from pial.errors import PialError
+from pial.intensities import find_scaling
 from pial.progress import SILENT, Progress
-from pial.tissue.intensities import find_scaling
+from pial.spatial.distance import signed_distance
 from pial.volume import Array, Box, Mask, Volume
 
 _LEG_MM = 6.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pial.intensities import find_scaling
 from pial.priors.atlas.space import transform
 from pial.progress import SILENT, Progress
-from pial.tissue.intensities import find_scaling
 from pial.volume import Array, Mask, Volume
 
 _VOXEL_MM = 2.0

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from pial.intensities import CEILING
 from pial.progress import Progress
 from pial.tissue.em.borders import Borders, with_surface_csf
 from pial.tissue.em.fitting import Fit, prior_weights
 from pial.tissue.em.observed import Observed
-from pial.tissue.intensities import CEILING
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.volume import Array, Box
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.errors import PialError
+from pial.intensities import clean_intensities, find_scaling
 from pial.morphology.balls import dilate, erode
 from pial.progress import Progress
+from pial.spatial.grids import lattice_steps, strided
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.intensities import clean_intensities, find_scaling, lattice_steps, strided
 from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueInput, stretch
 from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box

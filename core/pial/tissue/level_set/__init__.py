@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pial.progress import SILENT, Progress
+from pial.spatial.grids import lattice_steps
 from pial.tissue.gain import FieldFilter
-from pial.tissue.intensities import lattice_steps
 from pial.tissue.level_set.evolution import FIT_WEIGHT, LevelSets
 from pial.tissue.level_set.tidying import tidy
 from pial.tissue.model import Classification, GainField, TissueInput, TissueSettings

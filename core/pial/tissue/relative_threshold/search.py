@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pial.tissue.intensities import lattice_steps
+from pial.spatial.grids import lattice_steps
 from pial.volume import Array, Mask, Spacing
 
 _PAIR_MM = 2.0

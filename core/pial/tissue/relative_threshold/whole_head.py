@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 
 from pial.errors import PialError
+from pial.intensities import clean_intensities
 from pial.morphology.balls import erode
-from pial.morphology.grid import INTERIOR, cubic_shape, padded, resample_nearest
+from pial.morphology.grid import INTERIOR, padded
 from pial.progress import Progress
+from pial.spatial.grids import cubic_shape, lattice_steps
+from pial.spatial.resampling import resample, resize
 from pial.tissue.contrast import resolve_contrast
-from pial.tissue.intensities import clean_intensities, lattice_steps
 from pial.tissue.model import GREY, Classification, TissueClass, TissueInput, TissueSettings
 from pial.tissue.relative_threshold.head_mask import head_mask
 from pial.tissue.relative_threshold.hindbrain import find_hindbrain
@@ -74,19 +76,19 @@ class _Head:
         mask = head_mask(np.ascontiguousarray(clean[:: steps[0], :: steps[1], :: steps[2]]), coarse, progress)
         mask = _top_of(mask, mask, _HEAD_HEIGHT_MM / coarse[2])
         core = _top_of(erode(padded(mask), coarse, _SCALP_MM)[INTERIOR], mask, _CORE_HEIGHT_MM / coarse[2])
-        mask, core = (resample_nearest(each, scan.shape) for each in (mask, core))
+        mask, core = (resize(part, scan.shape, order=0) for part in (mask, core))
         box = bounding_box(mask)
         if box is None:
             raise PialError(_NO_BRAIN)
         shape = cubic_shape(mask[box].shape, scan.spacing, 1.0)
         excluded = np.zeros(mask[box].shape, bool) if exclude is None else exclude[box] > 0
-        mask, core, excluded = (resample_nearest(each, shape).copy() for each in (mask[box], core[box], excluded))
+        mask, core, excluded = (resize(part, shape, order=0).copy() for part in (mask[box], core[box], excluded))
         spacing = _spacing(np.multiply(scan.spacing, clean[box].shape) / shape)
-        return cls(_resample_linear(clean[box], shape, progress), mask, core, excluded, spacing, box, scan.shape)
+        return cls(_on_cubic_grid(clean[box], shape, progress), mask, core, excluded, spacing, box, scan.shape)
 
     def on_scan(self, data: Array) -> Array:
         whole = np.zeros(self.scan_shape, data.dtype)
-        whole[self.box] = resample_nearest(data, whole[self.box].shape)
+        whole[self.box] = resize(data, whole[self.box].shape, order=0)
         return whole
 
     def classification(self, kinds: Array, classes: tuple[TissueClass, ...]) -> Classification:
@@ -105,15 +107,10 @@ def _top_of(mask: Mask, head: Mask, slices: float) -> Mask:
     return mask & (np.arange(mask.shape[2]) >= top - slices)
 
 
-def _resample_linear(image: Array, shape: tuple[int, ...], progress: Progress) -> Array:
+def _on_cubic_grid(image: Array, shape: tuple[int, ...], progress: Progress) -> Array:
+    """Interpolate so that the voxels line up with those that `on_scan` picks, or the labels would come back shifted."""
+    to_image = np.eye(4)
     for axis, (old, new) in enumerate(zip(image.shape, shape, strict=True)):
-        progress.check()
-        if old != new:
-            places = (np.arange(new) + 0.5) * (old / new) - 0.5
-            # Line up with the samples that `on_scan` will pick, or the labels would come back shifted.
-            picked = resample_nearest(places, (old,))
-            places = np.clip(places - (picked - np.arange(old)).mean(), 0, old - 1)
-            below = places.astype(np.intp)
-            share = (places - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-            image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis, mode="clip") * share
-    return np.ascontiguousarray(image)
+        picked = np.floor((np.arange(old) + 0.5) * (new / old))
+        to_image[axis, axis], to_image[axis, 3] = old / new, (old - 1) / 2 - picked.mean() * old / new
+    return resample(image, to_image, shape, progress=progress)

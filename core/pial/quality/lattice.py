@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pial.brain.model import Finding
 from pial.morphology.components import label_components
 from pial.priors.atlas import lookup, maps, space
 from pial.priors.atlas.model import AtlasFit
-from pial.tissue.intensities import lattice_steps
+from pial.quality.findings import Finding
+from pial.spatial.grids import lattice_steps
 from pial.volume import Array, Box, Mask, Volume
 
 AXIAL = 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.errors import PialError
-from pial.volume import Array, Box, Mask, Spacing
+from pial.volume import Array, Mask
 
 CEILING = 4.0
 """Clean intensities lie between 0 and this. Bright tissue is near 1."""
@@ -48,15 +48,6 @@ def find_scaling(data: Array, region: Mask | None = None) -> Scaling:
 def clean_intensities(data: Array, region: Mask | None = None) -> Array:
     """A float32 copy between 0 and CEILING that does not depend on the scan's scale. NaN becomes 0."""
     return find_scaling(data, region).apply(data)
-
-
-def lattice_steps(spacing: Spacing, mm: float) -> tuple[int, ...]:
-    """The strides that sample a grid about every `mm`."""
-    return tuple(max(int(mm / step + 0.501), 1) for step in spacing)
-
-
-def strided(box: Box, steps: tuple[int, ...]) -> Box:
-    return tuple(slice(part.start, part.stop, step) for part, step in zip(box, steps, strict=True))
 
 
 def _finite_sample(data: Array, region: Mask | None) -> Array:

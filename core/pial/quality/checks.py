@@ -8,12 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from pial.brain.lattice import MaskLattice, place_name
-from pial.brain.model import CHECK, FAILED, OK, Finding, Head, Quality
-from pial.brain.symmetry import symmetry_plane
+from pial.brain.model import Head
 from pial.morphology.balls import dilate, erode, opening
 from pial.morphology.components import largest_component
 from pial.priors.atlas.model import CONVINCING_SCORE, HOPELESS_SCORE, AtlasFit
+from pial.quality.findings import CHECK, FAILED, OK, Finding, Quality
+from pial.quality.lattice import MaskLattice, place_name
+from pial.quality.symmetry import symmetry_plane
 from pial.tissue.model import GREY, OTHER, WHITE
 from pial.volume import AXES, Array, Mask, Volume, bounding_box, plane, plane_axes
 

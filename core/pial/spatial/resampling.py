@@ -1,0 +1,76 @@
+"""Reading an image between its voxels: at scattered points, or on another grid.
+
+An image reaches half a voxel beyond its outermost centres. Further out it has the value `outside`, or with None that
+of the nearest voxel. `order` 1 interpolates linearly into float32, and 0 takes the nearest voxel and keeps the type.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pial.progress import SILENT, Progress
+from pial.spatial.transforms import translation
+from pial.threads import chunks, in_parallel
+from pial.volume import Array, Volume
+
+_SLAB_VOXELS = 250_000
+
+
+def sample(values: Array, voxels: Array, *, order: int = 1, outside: float | None = None) -> Array:
+    """Return an image's values at fractional voxel coordinates of shape (values.ndim, ...)."""
+    from scipy import ndimage
+
+    found = ndimage.map_coordinates(values, voxels, np.float32 if order else None, order=order, mode="nearest")
+    if outside is not None:
+        for along, count in zip(voxels, values.shape, strict=True):
+            found[(along < -0.5) | (along > count - 0.5)] = outside
+    return found
+
+
+def resample(
+    values: Array,
+    to_source: Array,
+    shape: Sequence[int],
+    *,
+    order: int = 1,
+    outside: float | None = None,
+    progress: Progress = SILENT,
+) -> Array:
+    """Return a 3D image on a grid of `shape`, whose voxel indices `to_source` carries to those of `values`."""
+    from pial.spatial import resampling_kernels as kernels
+
+    values = kernels.readable(values)
+    result = np.empty(tuple(shape), np.float32 if order else values.dtype)
+    kernel, fill = kernels.linear if order else kernels.nearest, result.dtype.type(outside or 0)
+
+    def fill_slab(slab: slice) -> None:
+        progress.check()
+        kernel(values, to_source @ translation((slab.start, 0, 0)), outside is not None, fill, result[slab])
+
+    in_parallel(fill_slab, chunks(len(result), max(_SLAB_VOXELS // max(shape[1] * shape[2], 1), 1)))
+    return result
+
+
+def resample_onto(
+    source: Volume,
+    like: Volume,
+    transform: Array | None = None,
+    *,
+    order: int = 1,
+    outside: float | None = None,
+    progress: Progress = SILENT,
+) -> Array:
+    """Return the voxels of `source` on the grid of `like`. `transform` goes from its RAS mm to those of `like`."""
+    placed = source.affine if transform is None else transform @ source.affine
+    to_source = np.linalg.solve(placed, like.affine)
+    return resample(source.data, to_source, like.shape, order=order, outside=outside, progress=progress)
+
+
+def resize(values: Array, shape: Sequence[int], *, order: int = 1, progress: Progress = SILENT) -> Array:
+    """Return the same field of view on a 3D grid of another shape."""
+    steps = np.divide(values.shape, shape)
+    if not order and (steps == 1).all():
+        return values
+    return resample(values, translation((steps - 1) / 2) @ np.diag([*steps, 1]), shape, order=order, progress=progress)
