@@ -14,7 +14,11 @@ from pial.errors import PialError
 COMMANDS = {
     "segment": "find the brain and its tissues, unattended",
     "propagate": "carry outlines on a few slices through the volume",
+    "mend": "repair a brain mask where it is marked",
+    "grow": "outline a lesion from a few marks",
     "structures": "find the deep structures with the atlas",
+    "regions": "name the lobes and gyri of the cortex",
+    "change": "measure how the brain changed between two visits",
     "compare": "measure overlap and edge distances between two label maps",
     "convert": "write a scan or label map in another format",
     "mesh": "turn a label map into closed surfaces",
