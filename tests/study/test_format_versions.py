@@ -11,8 +11,9 @@ from pial.brain.settings import BrainSettings, MorphologySettings
 from pial.cohort.model import Case, Record, Review
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
 from pial.priors.atlas.model import AtlasFit
+from pial.study.layers import Layer
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
-from pial.study.state import BRAIN, Channel, Disagreement, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
+from pial.study.state import BRAIN, Disagreement, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
 from pial.study.storage.archive import VERSION, load_study
 from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
@@ -58,7 +59,10 @@ def study_with_every_field():
             False,
         ),
         snake=SnakeSettings(0.2, 2.0, 0.1, False),
-        channels=(Channel("T2", (counts / 2).astype(np.float32)),),
+        layers=(
+            Layer(1, "T2", Volume((counts / 2).astype(np.float32), scan.affine, Source(scan.affine)), is_channel=True),
+        ),
+        next_layer_id=2,
         training=(TrainingPoint((2, 2, 2), 5),),
         excluded=(300,),
         head=Head(

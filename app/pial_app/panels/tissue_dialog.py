@@ -15,7 +15,8 @@ from PyQt5.QtWidgets import QColorDialog, QDialog, QListWidget, QListWidgetItem,
 
 from pial.progress import Progress
 from pial.spatial.registration import align_channel
-from pial.study.state import Channel, State
+from pial.study.edits.layers import add_layer, remove_layer
+from pial.study.state import State
 from pial.study.study import Edit
 from pial.tissue.histogram import Histograms, class_histograms
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
@@ -102,8 +103,8 @@ class TissueDialog(QDialog):
 
             def work(state: State, progress: Progress) -> Edit:
                 aligned = align_channel(state.scan, other, progress)
-                channel, warnings[:] = Channel(path.name, aligned.data), aligned.warnings
-                return Edit("Add a channel", lambda state: replace(state, channels=(*state.channels, channel)))
+                warnings[:] = aligned.warnings
+                return Edit("Add a channel", lambda state: add_layer(state, aligned, path.name, is_channel=True))
 
             self._session.run("Aligning the channel", work, lambda: self._session.warn(warnings))
 
@@ -154,10 +155,9 @@ class TissueDialog(QDialog):
             self.add_channel(path)
 
     def _remove_channel(self) -> None:
-        kept = list(self._session.state.channels)
-        if kept:
-            del kept[self.channels.currentRow()]
-            self._session.edit("Remove a channel", lambda state: replace(state, channels=tuple(kept)))
+        if channels := self._session.state.channels:
+            chosen = channels[self.channels.currentRow()]
+            self._session.edit("Remove a channel", lambda state: remove_layer(state, chosen.id))
 
     def _refresh(self) -> None:
         if not self.isVisible():

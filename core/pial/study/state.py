@@ -10,6 +10,8 @@ from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, SnakeSettings
 from pial.errors import PialError
+from pial.progress import SILENT, Progress
+from pial.study.layers import SCAN_LAYER, Layer, voxels_on_grid
 from pial.study.plan import Plan, SceneView
 from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, whole_box
 from pial.tissue.model import ADULT_CLASSES, GainField, TissueClass, TrainingPoint
@@ -85,20 +87,22 @@ class Segment:
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
-    """A further contrast of the same head, on the scan's grid."""
-
-    name: str
-    data: Array
-
-
-@dataclass(frozen=True, eq=False)
 class KeptLabels:
     """A label map that is kept for comparing: one method's tissues, or a reference from a file."""
 
     name: str
     labels: Array
     is_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Display:
+    """The window and colour map that the user chose for one image, in place of its layer's own."""
+
+    image: str
+    """A key as in `View.background`."""
+    levels: tuple[float, float] | None = None
+    colour_map: str = ""
 
 
 @dataclass(frozen=True)
@@ -109,11 +113,21 @@ class View:
     levels: tuple[float, float] | None = None
     """The intensities shown as black and white; None is automatic."""
     background: str = "scan"
+    """The image shown: "scan", "layer:<id>", "corrected" or "field"."""
     overlay: str = "segments"
     overlay_visible: bool = True
     overlay_opacity: float = 0.4
     active_segment: int = BRAIN
     scene: SceneView = field(default_factory=SceneView)
+    second: str = ""
+    """The image that `background` is compared with, by the same keys; blank for none."""
+    mix: str = "single"
+    """How the two are shown: single, blend, swipe, checkerboard or side by side."""
+    mix_share: float = 0.5
+    """From 0 to 1: the second image's weight in a blend, or where the swipe divides a view."""
+    displays: tuple[Display, ...] = ()
+    cursor_offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """Where the crosshair lies within the voxel `cursor`."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +144,9 @@ class State:
     next_id: int = FIRST_OWN_ID
     settings: BrainSettings = field(default_factory=BrainSettings)
     snake: SnakeSettings = field(default_factory=SnakeSettings)
-    channels: tuple[Channel, ...] = ()
+    layers: tuple[Layer, ...] = ()
+    """Every image of the study. The first is always the scan, and is added if it is left out."""
+    next_layer_id: int = SCAN_LAYER + 1
     training: tuple[TrainingPoint, ...] = ()
     excluded: tuple[int, ...] = ()
     """The segments (lesions) that are left out of the tissue fit and kept inside the brain."""
@@ -143,6 +159,32 @@ class State:
     plan: Plan = field(default_factory=Plan)
     view: View | None = None
     log: tuple[LogEntry, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.layers or self.layers[0].id != SCAN_LAYER:
+            object.__setattr__(self, "layers", (Layer(SCAN_LAYER, "Scan", self.scan), *self.layers))
+        elif self.layers[0].volume is not self.scan:
+            object.__setattr__(self, "layers", (replace(self.layers[0], volume=self.scan), *self.layers[1:]))
+
+    @property
+    def channels(self) -> tuple[Layer, ...]:
+        """The layers that EM classifies with besides the scan."""
+        return tuple(layer for layer in self.layers[1:] if layer.is_channel)
+
+    def has_layer(self, layer_id: int | None) -> bool:
+        """Return whether the study holds this layer."""
+        return any(layer.id == layer_id for layer in self.layers)
+
+    def layer(self, layer_id: int) -> Layer:
+        """Return a layer by its id, or raise `PialError` if it has been removed."""
+        for layer in self.layers:
+            if layer.id == layer_id:
+                return layer
+        raise PialError(f"Layer {layer_id} is no longer in the study.")
+
+    def layer_voxels(self, layer_id: int, progress: Progress = SILENT) -> Array:
+        """Return a layer's voxels on the scan's grid, with NaN where it does not reach. Cached: do not write to it."""
+        return voxels_on_grid(self.layer(layer_id), self.scan, progress)
 
     @property
     def own_segments(self) -> list[Segment]:

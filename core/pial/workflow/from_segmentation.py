@@ -7,20 +7,23 @@ from dataclasses import replace
 from pial.brain.model import Segmentation
 from pial.brain.settings import BrainSettings
 from pial.study.edits.draft import Change
+from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import add_segment, reveal_brain, update_segment
 from pial.study.edits.writing import compute
-from pial.study.state import BRAIN, Channel, LogEntry, State
+from pial.study.state import BRAIN, LogEntry, State
 from pial.study.study import now
 from pial.study.voxels import AUTOMATIC, Block
 from pial.tissue.model import TissueInput
-from pial.volume import Volume
+from pial.volume import Source, Volume
 from pial.workflow.tissues import store_tissues
 
 
 def state_from_segmentation(inputs: TissueInput, settings: BrainSettings, segmentation: Segmentation) -> State:
-    channels = tuple(Channel(f"Channel {number}", data) for number, data in enumerate(inputs.channels, 2))
     log = (LogEntry(now(), "Segment, unattended"),)
-    state = State(inputs.scan, settings=settings, channels=channels, training=inputs.training, log=log)
+    state = State(inputs.scan, settings=settings, training=inputs.training, log=log)
+    for number, data in enumerate(inputs.channels, 2):
+        channel = Volume(data, inputs.scan.affine, Source(inputs.scan.affine))
+        state = add_layer(state, channel, f"Channel {number}", is_channel=True)
     state = store_segmentation(inputs.scan, settings, segmentation)(state)
     if inputs.exclude is not None:
         state = add_segment(state, "Lesion", "#ef6b6b", in_3d=True)

@@ -24,7 +24,8 @@ def tissue_input(state: State, mask: Mask | None = None) -> TissueInput:
     exclude = np.logical_or.reduce(lesions) if lesions else None
     known = {each.value for each in state.settings.tissue.classes}
     training = tuple(each for each in state.training if each.value in known)
-    return TissueInput(state.scan, mask, tuple(each.data for each in state.channels), exclude, training)
+    channels = tuple(state.layer_voxels(layer.id) for layer in state.channels)
+    return TissueInput(state.scan, mask, channels, exclude, training)
 
 
 def latest_classification(state: State) -> Classification | None:

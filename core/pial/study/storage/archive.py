@@ -9,10 +9,10 @@ from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.study.state import BRAIN, State
 from pial.study.storage.container import DamagedError, Unpacker, pack, unpack
+from pial.study.storage.migrations import VERSION, migrate
 
 SUFFIX = ".pial"
 FORMAT = "pial-study"
-VERSION = 1
 
 
 def is_study(path: str | Path) -> bool:
@@ -48,7 +48,8 @@ def read_state(content: Unpacker, name: str) -> State:
             f"{name}: saved by a newer Pial (study format {document['version']}; this one reads up to {VERSION}). "
             "Update Pial to open it."
         )
-    state: State = content.build(document["state"], State)
+    fields = content.with_arrays(document["state"])
+    state: State = content.build(migrate(fields, document["version"], fields["scan"]), State)
     _check_consistent(state)
     return state
 

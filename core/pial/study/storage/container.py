@@ -57,12 +57,26 @@ class Unpacker:
             raise DamagedError("its description is too large")
         self.document: dict[str, Any] = json.loads(archive.read(DOCUMENT))
         self._archive = archive
+        self._arrays: dict[str, Array] = {}
         self._bytes_left = MAX_ARRAY_BYTES
 
-    def build(self, plain: object, kind: Any) -> Any:
-        return msgspec.convert(plain, kind, dec_hook=self._array, str_keys=True)
+    def with_arrays(self, plain: Any) -> Any:
+        """Return a copy of a part of the document, with each array in place of its entry. Each is read once."""
+        if isinstance(plain, list):
+            return [self.with_arrays(item) for item in plain]
+        if not isinstance(plain, dict):
+            return plain
+        if plain.keys() != {"array", "dtype", "shape"}:
+            return {key: self.with_arrays(item) for key, item in plain.items()}
+        if plain["array"] not in self._arrays:
+            self._arrays[plain["array"]] = self._array(plain)
+        return self._arrays[plain["array"]]
 
-    def _array(self, _kind: type, entry: dict[str, Any]) -> Array:
+    def build(self, plain: object, kind: Any) -> Any:
+        """Return a part of the document as a value of type `kind`."""
+        return msgspec.convert(self.with_arrays(plain), kind, dec_hook=_require_array, str_keys=True)
+
+    def _array(self, entry: dict[str, Any]) -> Array:
         dtype, shape = np.dtype(entry["dtype"]), [int(size) for size in entry["shape"]]
         if dtype.kind not in "biuf" or min(shape, default=0) < 0:
             raise DamagedError("an array is not a block of numbers")
@@ -79,6 +93,12 @@ class Unpacker:
             if len(unfilled) or stream.read(1) or member.read(1):
                 raise DamagedError("an array has the wrong length")
         return values
+
+
+def _require_array(_kind: type, value: object) -> Array:
+    if not isinstance(value, np.ndarray):
+        raise DamagedError("an array is missing")
+    return value
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from pial.study.state import State
 from pial.study.storage.archive import read_state
 from pial.study.storage.container import DamagedError, Unpacker, unpack
 from pial.study.storage.journal import RECORD_HEADER, SUFFIX, Journal, delete_journal, lock_of
+from pial.study.storage.migrations import Plain, migrate
 from pial.study.study import Action, Study
 from pial.study.voxels import Block
 
@@ -41,11 +42,13 @@ class Abandoned:
         try:
             with unpack(next(records)[0]) as content:
                 study = Study(read_state(content, self.title))
+                version = content.document["version"]
+                scan = content.with_arrays(content.document["state"]["scan"])
             for record, end in records:
                 progress.report(end / self.length)
                 with unpack(record) as content:
                     if content.document["kind"] != "saved":
-                        study.perform(_action(content))
+                        study.perform(_action(content, version, scan))
         except DamagedError as error:
             raise PialError(f"{self.path}: the recovery journal cannot be read ({error})") from error
         return study
@@ -105,8 +108,9 @@ def _records(path: Path) -> Iterator[tuple[io.BytesIO, int]]:
             yield io.BytesIO(content), file.tell()
 
 
-def _action(content: Unpacker) -> Action:
+def _action(content: Unpacker, version: int, scan: Plain) -> Action:
     document, kinds = content.document, get_type_hints(State)
-    values = {name: content.build(plain, kinds[name]) for name, plain in document.get("values", {}).items()}
+    fields = migrate(content.with_arrays(document.get("values", {})), document.get("version", version), scan)
+    values = {name: content.build(plain, kinds[name]) for name, plain in fields.items()}
     delta = Delta(values, content.build(document.get("patches", {}), dict[int, Block]))
     return Action(document["kind"], document["label"], delta, document.get("merge_key", ""), document["time"])
