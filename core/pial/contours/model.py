@@ -64,6 +64,13 @@ class ContourFrame:
 
 
 @dataclass(frozen=True, eq=False)
+class MaskPreview:
+    """A first mask on the scan's grid, shown until the contours have replaced it slice by slice."""
+
+    mask: Mask
+
+
+@dataclass(frozen=True, eq=False)
 class Propagation:
     """`mask` is on the whole grid, and empty outside `span`.
 
