@@ -20,15 +20,19 @@ MARK_COLOURS: dict[Kind, str] = {
     "angle": "#a6e86b",
     "trajectory": "#3fd8ff",
 }
+NEEDLE_WIDTH_MM = 2.5
+"""The width of a new trajectory: that of a biopsy needle."""
 
 
 @dataclass(frozen=True)
 class Mark:
-    """An angle's vertex is its second point. A trajectory runs from its entry to its target."""
+    """A measurement. An angle's vertex is its second point. A trajectory runs from its entry to its target."""
 
     kind: Kind
     name: str
     points: tuple[Point, ...]
+    width_mm: float = 0.0
+    """The diameter of the instrument that follows a trajectory."""
 
     def __post_init__(self) -> None:
         if len(self.points) != POINT_COUNTS[self.kind]:
@@ -37,6 +41,8 @@ class Mark:
 
 @dataclass(frozen=True)
 class Bookmark:
+    """A camera and a cut of the 3D view, kept under a name."""
+
     name: str
     camera: Camera
     clip: Clip | None = None
@@ -44,29 +50,57 @@ class Bookmark:
 
 @dataclass(frozen=True)
 class Plan:
+    """The marks and bookmarks of a study, and what its trajectories should keep clear of."""
+
     marks: tuple[Mark, ...] = ()
     bookmarks: tuple[Bookmark, ...] = ()
+    avoided: tuple[int, ...] = ()
+    """The segments that the user chose to avoid. Ventricles and vessels are avoided without being chosen."""
+    not_avoided: tuple[int, ...] = ()
+    """The ventricles and vessels that the user chose not to avoid."""
+
+    @property
+    def trajectories(self) -> list[Mark]:
+        """The marks that are trajectories."""
+        return [mark for mark in self.marks if mark.kind == "trajectory"]
+
+    def trajectory_index(self, wanted: int) -> int | None:
+        """Return `wanted` if that mark is a trajectory, else the index of the last one, or None if there is none."""
+        indices = [index for index, mark in enumerate(self.marks) if mark.kind == "trajectory"]
+        return wanted if wanted in indices else indices[-1] if indices else None
 
     def with_mark(self, kind: Kind, points: Iterable[ArrayLike], name: str = "") -> Plan:
+        """Return the plan with one more mark. Without a name it gets a numbered one."""
         name = name or free_name(kind.capitalize(), self.marks)
-        return replace(self, marks=(*self.marks, Mark(kind, name, tuple(map(as_point, points)))))
+        width_mm = NEEDLE_WIDTH_MM if kind == "trajectory" else 0.0
+        return replace(self, marks=(*self.marks, Mark(kind, name, tuple(map(as_point, points)), width_mm)))
 
     def with_landmarks(self, named_points: Iterable[tuple[str, ArrayLike]]) -> Plan:
+        """Return the plan with a landmark added for each name and point."""
         plan = self
         for name, point in named_points:
             plan = plan.with_mark("landmark", [point], name)
         return plan
 
     def with_changed_mark(self, index: int, **changes: Any) -> Plan:
+        """Return the plan with some fields of one mark replaced."""
         changed = replace(self.marks[index], **changes)
         return replace(self, marks=(*self.marks[:index], changed, *self.marks[index + 1 :]))
 
     def with_moved_point(self, index: int, point_index: int, to: ArrayLike) -> Plan:
+        """Return the plan with one point of one mark moved."""
         points = self.marks[index].points
         return self.with_changed_mark(index, points=(*points[:point_index], as_point(to), *points[point_index + 1 :]))
 
     def without_mark(self, index: int) -> Plan:
+        """Return the plan with one mark deleted."""
         return replace(self, marks=self.marks[:index] + self.marks[index + 1 :])
+
+    def with_avoidance(self, segment_id: int, is_avoided: bool) -> Plan:
+        """Return the plan with the user's choice of whether trajectories should keep clear of a segment."""
+        avoided, not_avoided = set(self.avoided) - {segment_id}, set(self.not_avoided) - {segment_id}
+        (avoided if is_avoided else not_avoided).add(segment_id)
+        return replace(self, avoided=tuple(sorted(avoided)), not_avoided=tuple(sorted(not_avoided)))
 
 
 @dataclass(frozen=True)
@@ -80,12 +114,30 @@ class SceneView:
     """Which side of the brain and its tissues is shown."""
     slices: bool = False
     volume: bool = False
+    """Whether a layer is shown by volume rendering."""
     crosshair: bool = True
     skin: bool = False
     skin_colour: str = "#d9b8a0"
     skin_opacity: float = 0.15
+    volume_preset: str = "cortex"
+    """A key of `pial.surface.presets.PRESETS`."""
+    volume_layer: int = 0
+    volume_in_brain: bool = True
+    """Whether the volume rendering is masked by the brain."""
+    volume_threshold: float = 0.0
+    """From -1 to 1: how far the threshold lies below or above the preset's own."""
+    volume_opacity: float = 1.0
+    regions: str = "none"
+    """How the cortex is coloured: none, lobes, gyri or central."""
+    path: int = -1
+    """The index of the mark that is being planned. If it is no trajectory, the last trajectory is."""
+    clearance_map: bool = False
+    """Whether the scalp is coloured by the clearance that each entry would give."""
+    outlined: int | None = None
+    """The lesion whose outline is projected on the cortex and the scalp."""
 
 
 def free_name(stem: str, taken: Iterable[Mark | Bookmark]) -> str:
-    names = {each.name for each in taken}
+    """Return the stem with the lowest number that makes a new name."""
+    names = {named.name for named in taken}
     return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in names)
