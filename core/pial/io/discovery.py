@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
+from pial.io.details import Patient
 from pial.io.suffixes import ARCHIVE_SUFFIXES, IMAGE_READERS, SLICER_SUFFIXES, suffix_of
 from pial.progress import SILENT, Progress
+from pial.volume import Array
 
 _SECOND_OF_A_PAIR = (".img", ".img.gz", ".rec")
 
 
 @dataclass(frozen=True)
 class FoundScan:
-    """`read_scan(path, series=series)` opens it. `number` and `description` are a DICOM series', else ""."""
+    """A scan that `read_scan(path, series=series)` opens. The other fields are filled for a DICOM series only.
+
+    `description` is a line for a list: the series description, modality, plane and size, without identifiers.
+    `shape` counts columns, rows and slices. `thumbnail` is as in `Choice`.
+    """
 
     path: Path
     series: str | None = None
     number: str = ""
     description: str = ""
+    modality: str = field(default="", compare=False)
+    shape: tuple[int, ...] = field(default=(), compare=False)
+    patient: Patient | None = field(default=None, compare=False, repr=False)
+    thumbnail: Array | None = field(default=None, compare=False, repr=False)
 
 
 def find_scans(path: str | Path, *, progress: Progress = SILENT) -> list[FoundScan]:
@@ -44,8 +54,31 @@ def find_scans(path: str | Path, *, progress: Progress = SILENT) -> list[FoundSc
         elif not has_dicom:
             has_dicom = _begins_as_dicom(file)
     if has_dicom:
-        found += _series(path, progress)
+        found += list_series(path, progress=progress)
     return sorted(found, key=lambda each: each.path)
+
+
+def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progress = SILENT) -> list[FoundScan]:
+    """Return the DICOM volumes in a folder tree or archive, or beside one file, by patient, date and series number."""
+    from pial.io.dicom.scans import stack_thumbnail
+    from pial.io.dicom.stacks import surveyed
+
+    path, found = Path(path), []
+    with surveyed(path, progress) as contents:
+        for stack in contents.stacks:
+            folders = [image.file.path.parent for image in stack.slices]
+            scan = FoundScan(
+                Path(os.path.commonpath(folders)) if path.is_dir() else path,
+                stack.fingerprint,
+                stack.series.number,
+                stack.description,
+                stack.series.modality,
+                (*stack.slices[0].plane.size, len(stack.places)),
+                stack.series.patient,
+                stack_thumbnail(stack, progress) if thumbnails else None,
+            )
+            found.append(scan)
+    return found
 
 
 def files_under(folder: Path, progress: Progress) -> list[Path]:
@@ -76,19 +109,6 @@ def _begins_as_dicom(file: Path) -> bool:
 
 def _in_archive(path: Path, progress: Progress) -> list[FoundScan]:
     try:
-        return _series(path, progress)
+        return list_series(path, progress=progress)
     except PialError:
         return [FoundScan(path)]
-
-
-def _series(path: Path, progress: Progress) -> list[FoundScan]:
-    from pial.io.dicom.stacks import surveyed
-
-    found = []
-    with surveyed(path, progress) as survey:
-        for stack in survey.stacks:
-            holder = (
-                Path(os.path.commonpath([each.file.path.parent for each in stack.slices])) if path.is_dir() else path
-            )
-            found.append(FoundScan(holder, stack.fingerprint, stack.series.number, stack.description))
-    return found

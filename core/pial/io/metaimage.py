@@ -7,6 +7,7 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.checks import colour_error, companion
+from pial.io.details import stated
 from pial.io.stored import LPS_TO_RAS, StoredImage, affine_from
 from pial.io.streams import VoxelBlock
 from pial.io.text import decode
@@ -30,7 +31,8 @@ def open_image(path: Path) -> StoredImage:
     origin = (*_numbers(fields, "offset", "position", "origin"), 0, 0, 0)[:3]
     affine = LPS_TO_RAS @ affine_from(np.diag((*spacing, 1, 1, 1)[:3]) @ directions, origin)
     assumed = "" if matrix.size else "the header gives no directions"
-    return StoredImage(TITLE, block.shape, block.frames, affine, block.read, assumed)
+    header = stated(fields.get("modality", "").removeprefix("MET_MOD_"))
+    return StoredImage(TITLE, block.shape, block.frames, affine, block.read, assumed, header=header)
 
 
 def _read_fields(path: Path) -> tuple[dict[str, str], int]:

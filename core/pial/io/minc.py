@@ -11,6 +11,7 @@ from nibabel.minc2 import Minc2File
 
 from pial.errors import PialError
 from pial.io.checks import colour_error
+from pial.io.details import stated
 from pial.io.stored import StoredImage
 from pial.io.streams import decoded, encoding_of, read_bounded, read_start
 from pial.progress import Progress
@@ -25,10 +26,12 @@ def open_image(path: Path) -> StoredImage:
     if read_start(path, 3) == b"CDF":
         container = netcdf_file(content)
         kind, names = Minc1File, container.variables["image"].dimensions
+        modality = getattr(container.variables.get("study"), "modality", b"")
     else:
         container = h5py.File(content, "r")
         order = container["minc-2.0/image/0/image"].attrs["dimorder"]
         kind, names = Minc2File, (order if isinstance(order, str) else order.decode()).split(",")
+        modality = getattr(container.get("minc-2.0/info/study"), "attrs", {}).get("modality", b"")
     if "vector_dimension" in names:
         raise colour_error(path)
     minc = kind(container)
@@ -45,4 +48,5 @@ def open_image(path: Path) -> StoredImage:
         return voxels.astype(np.float32 if stored.itemsize <= 2 else voxels.dtype.newbyteorder("="), copy=False)
 
     frames = math.prod(size for name, size in sizes.items() if not name.endswith("space"))
-    return StoredImage(TITLE, shape, frames, minc.get_affine(), read)
+    header = stated(modality.decode("latin-1") if isinstance(modality, bytes) else modality)
+    return StoredImage(TITLE, shape, frames, minc.get_affine(), read, header=header)

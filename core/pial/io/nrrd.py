@@ -11,6 +11,7 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.checks import colour_error, companion
+from pial.io.details import stated
 from pial.io.stored import ASSUMED_MARK, LPS_TO_RAS, MARKED_CAUSE, StoredImage, affine_from, is_assumed
 from pial.io.streams import VoxelBlock, gzipped, write_voxels
 from pial.io.text import decode
@@ -25,6 +26,7 @@ _TYPES |= {"uchar": "u1", "ushort": "u2", "uint": "u4", "ulong": "u4", "ulonglon
 _ENCODINGS = {"raw": "raw", "gzip": "gzip", "gz": "gzip", "bzip2": "bzip2", "bz2": "bzip2"}
 _ENCODINGS |= dict.fromkeys(("ascii", "text", "txt"), "text")
 _SPACE_SIGNS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
+_MODALITY_KEYS = ("modality", "Modality", "0008|0060", "DICOM_0008_0060_Modality")
 _UNIT_MM = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "µm": 0.001, "micron": 0.001, "microns": 0.001}
 
 
@@ -39,7 +41,8 @@ def open_nrrd(path: Path) -> tuple[StoredImage, VoxelBlock, dict[str, Any]]:
     affine, assumed = _affine(path, fields, block.frame_axis)
     if fields.get("content") == ASSUMED_MARK:
         assumed = MARKED_CAUSE
-    return StoredImage("NRRD", block.shape, block.frames, affine, block.read, assumed), block, fields
+    header = stated(next((fields[key] for key in _MODALITY_KEYS if key in fields), ""))
+    return StoredImage("NRRD", block.shape, block.frames, affine, block.read, assumed, header=header), block, fields
 
 
 def read_fields(path: Path) -> tuple[dict[str, Any], int]:

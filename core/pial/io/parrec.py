@@ -7,6 +7,7 @@ import numpy as np
 from nibabel import parrec
 
 from pial.io.checks import check_size, companion
+from pial.io.details import stated
 from pial.io.stored import StoredImage
 from pial.io.streams import VoxelBlock
 from pial.io.suffixes import stem_of
@@ -32,4 +33,4 @@ def open_image(path: Path) -> StoredImage:
         voxels = block.read(0, progress)[..., order[frame]]
         return voxels * slopes[:, frame].astype(np.float32) + intercepts[:, frame].astype(np.float32)
 
-    return StoredImage(TITLE, tuple(shape), frames, header.get_affine(), read)
+    return StoredImage(TITLE, tuple(shape), frames, header.get_affine(), read, header=stated("MR"))

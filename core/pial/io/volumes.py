@@ -10,6 +10,7 @@ from pial.errors import PialError
 from pial.io.atomic import atomic_path, refuse_to_replace
 from pial.io.checks import check_size, is_dicom, reading, start_of
 from pial.io.choices import axial_thumbnail, choose_frame
+from pial.io.details import stated_in_sidecar
 from pial.io.stored import ASSUMED_KEY, is_assumed
 from pial.io.suffixes import ARCHIVE_SUFFIXES, DICOM_SUFFIXES, IMAGE_READERS, IMAGE_WRITERS, suffix_of
 from pial.progress import SILENT, Progress
@@ -48,6 +49,7 @@ def read_image(
     with reading(path, reader.TITLE):
         image = reader.open_image(path)
         check_size(path, image.shape, image.frames)
+        image = replace(image, header=stated_in_sidecar(path) | image.header)
 
         def preview(index: int) -> Array:
             step = progress.part(0, 0)

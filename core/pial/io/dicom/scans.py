@@ -10,6 +10,7 @@ from pydicom.pixels import pixel_array
 from pial.errors import PialError
 from pial.io.checks import check_size
 from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
+from pial.io.details import DESCRIPTION_KEY, MODALITY_KEY, remember_patient
 from pial.io.dicom.files import names_one_image, parsing
 from pial.io.dicom.slices import Slice
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
@@ -31,7 +32,12 @@ def read_dicom(path: Path, series: str | None, frame: int | str | None, progress
             return fill_grid(_pixels(slices, progress), grid).T
 
         warnings = (*grid.warnings, *_left_out(survey, stack, frames))
-        header = {"dicom": {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}}
+        header = {
+            "dicom": {"stack": stack.fingerprint, "frame": index, "space": stack.series.space},
+            MODALITY_KEY: stack.series.modality,
+            DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
+        }
+        remember_patient(path, stack.fingerprint, stack.series.patient)
         image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, warnings=warnings, header=header)
         with parsing(path):
             return image.volume(path, image.read(0, progress.part(0.4, 1)))
@@ -59,6 +65,11 @@ def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
     return grid
 
 
+def stack_thumbnail(stack: Stack, progress: Progress) -> Array | None:
+    """Return a small picture of the stack's middle slice, or None if that does not read."""
+    return _thumbnail([place[0] for place in stack.places], progress)
+
+
 def _chosen_stack(path: Path, survey: FolderContents, series: str | None, progress: Progress) -> Stack:
     keyed = survey.by_key()
     if series is not None and keyed:
@@ -73,9 +84,7 @@ def _chosen_stack(path: Path, survey: FolderContents, series: str | None, progre
         raise _why_none(path, survey)
     if len(keyed) > 1:
         choices = [
-            Choice(
-                key, _whose(stack, survey) + stack.description, _thumbnail([each[0] for each in stack.places], progress)
-            )
+            Choice(key, _whose(stack, survey) + stack.description, stack_thumbnail(stack, progress))
             for key, stack in keyed.items()
         ]
         raise ChoiceNeeded(path, "series", choices)
@@ -88,9 +97,9 @@ def _paths(stack: Stack) -> set[Path]:
 
 def _whose(stack: Stack, survey: FolderContents) -> str:
     """Tells patients and visits apart by counting them, since their names and dates must not be shown."""
-    patients = grouped(survey.stacks, lambda each: each.series.patient)
-    studies = grouped(patients[stack.series.patient], lambda each: each.series.study)
-    patient = f"patient {list(patients).index(stack.series.patient) + 1}, " if len(patients) > 1 else ""
+    patients = grouped(survey.stacks, lambda each: each.series.person)
+    studies = grouped(patients[stack.series.person], lambda each: each.series.study)
+    patient = f"patient {list(patients).index(stack.series.person) + 1}, " if len(patients) > 1 else ""
     return patient + (f"study {list(studies).index(stack.series.study) + 1}, " if len(studies) > 1 else "")
 
 
@@ -112,7 +121,7 @@ def _why_none(path: Path, survey: FolderContents) -> PialError:
 def _left_out(survey: FolderContents, stack: Stack, frames: list[list[Slice]]) -> list[str]:
     used = {each for frame in frames for each in frame}
     folders = {each.file.path.parent for each in stack.slices}
-    astray = [each for single in survey.single if single.series == stack.series for each in single.slices]
+    astray = [each for single in survey.single if single.series.key == stack.series.key for each in single.slices]
     reasons = {
         "Duplicate slices are left out": [each.name for each in (*stack.slices, *stack.copies) if each not in used],
         "Images of this series that do not fit its stack are left out": [each.name for each in astray],

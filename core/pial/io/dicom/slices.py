@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 from pydicom import uid
-from pydicom.multival import MultiValue
 
 from pial.errors import PialError
 from pial.io.checks import MAX_FRAMES, colour_error
+from pial.io.details import Patient
 from pial.io.dicom.files import DicomFile
+from pial.io.dicom.values import codes_of, date_of, integer_of, person_of, text_of, words_of
 from pial.progress import Progress
 from pial.volume import Array
 
@@ -25,24 +26,33 @@ class NoSlices(PialError):
     """A sound DICOM file that is no part of a volume, such as a screenshot."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
-    """`patient` and `study` tell series apart and put them in order. They are never shown or stored."""
+    """What all slices of a series share. `patient` and `study` are never stored."""
 
     uid: str
-    number: str = field(compare=False)
-    description: str = field(compare=False)
-    modality: str = field(compare=False)
-    space: str = field(compare=False)
+    number: str
+    description: str
+    modality: str
+    space: str
     """A digest of the frame of reference, or ""."""
-    patient: tuple[str, str, str] = field(repr=False)
-    """The id, name and birth date."""
-    study: tuple[str, ...] = field(repr=False, compare=False)
+    patient: Patient
+    study: tuple[str, ...] = field(repr=False)
+
+    @property
+    def person(self) -> tuple[str, str, str]:
+        """A key that tells patients apart, which the UID alone does not where an anonymiser has reused it."""
+        return self.patient.id, self.patient.name.casefold(), self.patient.birth_date
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """A key that tells series apart."""
+        return self.uid, *self.person
 
     def discreet(self, text: str) -> str:
-        """The text without the patient's id, name or birth date, which scanners put into the names of files."""
-        identity, name, born = self.patient
-        words = [identity, born, *re.split(r"[\W_]+", name)]
+        """Return the text without the patient's id, name or birth date, which scanners put into the names of files."""
+        born = self.patient.birth_date
+        words = [self.patient.id, born, born.replace("-", ""), *re.split(r"[\W_]+", self.patient.name)]
         telling = [word for word in words if len(word) >= (5 if word.isdecimal() else 2)]
         for word in sorted(telling, key=len, reverse=True):
             text = re.sub(rf"(?<![^\W\d_]){re.escape(word)}(?![^\W\d_])", "…", text, flags=re.IGNORECASE)
@@ -107,7 +117,7 @@ def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
         return []
     if dataset.get("SamplesPerPixel", 1) != 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
         raise NoSlices(str(colour_error(file.path)))
-    if "MOSAIC" in _words(dataset.get("ImageType")):
+    if "MOSAIC" in codes_of(dataset.get("ImageType")):
         raise NoSlices(f"{file.path}: a Siemens mosaic, which Pial does not unpack; convert it with dcm2niix")
     series = _series(dataset)
     instance = str(sop_class or ""), str(dataset.get("SOPInstanceUID", ""))
@@ -166,33 +176,29 @@ class FrameAttributes:
         return plane
 
 
-def _words(value: Any) -> list[str]:
-    return [str(each) for each in value] if isinstance(value, MultiValue) else [str(value)] if value else []
-
-
-def _text(dataset: Any, *keywords: str) -> str:
-    """The first of these attributes that is filled, as one printable line."""
-    text = next((" ".join(words) for keyword in keywords if (words := _words(dataset.get(keyword)))), "")
-    return " ".join("".join(each if each.isprintable() else " " for each in text).split())
-
-
 def _series(dataset: Any) -> Series:
-    number = _text(dataset, "SeriesNumber")
+    number = integer_of(dataset, "SeriesNumber")
+    patient = Patient(
+        person_of(dataset, "PatientName"),
+        text_of(dataset, "PatientID"),
+        date_of(dataset, "PatientBirthDate"),
+        date_of(dataset, "StudyDate"),
+    )
     return Series(
-        uid=_text(dataset, "SeriesInstanceUID") or number,
+        uid=text_of(dataset, "SeriesInstanceUID") or number,
         number=number,
-        description=_text(dataset, "SeriesDescription", "ProtocolName"),
-        modality=_text(dataset, "Modality"),
+        description=text_of(dataset, "SeriesDescription", "ProtocolName"),
+        modality=text_of(dataset, "Modality").upper(),
         space=space_of(dataset),
-        patient=(_text(dataset, "PatientID"), _text(dataset, "PatientName"), _text(dataset, "PatientBirthDate")),
-        study=tuple(_text(dataset, keyword) for keyword in ("StudyDate", "StudyInstanceUID")),
+        patient=patient,
+        study=(patient.study_date, text_of(dataset, "StudyInstanceUID")),
     )
 
 
 def _slice(file: DicomFile, series: Series, instance: tuple[str, str], frame: FrameAttributes) -> Slice:
     echo_ms = frame.number("MREcho", "EffectiveEchoTime") or frame.number("MREcho", "EchoTime")
-    image_type = _words(frame.get("MRImageFrameType", "FrameType") or frame.dataset.get("ImageType"))[2:]
-    image_type += _words(frame.get("MRImageFrameType", "ComplexImageComponent"))
+    image_type = words_of(frame.get("MRImageFrameType", "FrameType") or frame.dataset.get("ImageType"))[2:]
+    image_type += words_of(frame.get("MRImageFrameType", "ComplexImageComponent"))
     time = frame.number("FrameContent", "TemporalPositionIndex") or frame.number("", "TemporalPositionIdentifier")
     return Slice(
         file,

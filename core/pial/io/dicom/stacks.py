@@ -111,7 +111,7 @@ def _slices_in(file: DicomFile, progress: Progress) -> list[Slice]:
 
 
 def _stacks(slices: list[Slice], progress: Progress) -> Iterator[Stack]:
-    for series in grouped(slices, lambda each: each.series).values():
+    for series in grouped(slices, lambda each: each.series.key).values():
         parallel: list[list[Slice]] = []
         for each in series:
             progress.check()
@@ -140,4 +140,4 @@ def _by_kind(slices: list[Slice]) -> list[Stack]:
 
 def _order(stack: Stack) -> tuple[object, ...]:
     series = stack.series
-    return series.patient, series.study, series.number.zfill(12), series.uid, min(each.moment for each in stack.slices)
+    return series.person, series.study, series.number.zfill(12), series.uid, min(each.moment for each in stack.slices)

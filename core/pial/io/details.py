@@ -1,0 +1,101 @@
+"""What a scan shows and whose it is, for display.
+
+The modality and description travel in `Source.header`, and so into study files. The patient never does: no `Volume`
+holds it, so no writer can put it in a file by accident.
+"""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pial.errors import PialError
+from pial.io.suffixes import stem_of
+from pial.io.text import read_text
+from pial.progress import SILENT, Progress
+from pial.volume import Volume
+
+MODALITY_KEY, DESCRIPTION_KEY = "modality", "description"
+_MODALITIES = {"MR": "MR", "MRI": "MR", "CT": "CT", "PT": "PT", "PET": "PT", "NM": "NM", "SPECT": "NM", "US": "US"}
+
+
+@dataclass(frozen=True)
+class Patient:
+    """The identifiers of a DICOM series. `name` reads "Doe, Jane" and dates "2020-01-31"; any may be empty."""
+
+    name: str = field(default="", repr=False)
+    id: str = field(default="", repr=False)
+    birth_date: str = field(default="", repr=False)
+    study_date: str = field(default="", repr=False)
+
+    def differs_from(self, other: "Patient") -> bool:
+        """Return whether a name, ID or birth date that both state disagrees."""
+        pairs = (
+            (self.name.casefold(), other.name.casefold()),
+            (self.id, other.id),
+            (self.birth_date, other.birth_date),
+        )
+        return any(own and theirs and own != theirs for own, theirs in pairs)
+
+
+_patients: dict[tuple[str, str], Patient] = {}
+"""By the path and fingerprint of each stack that this process has read or looked for."""
+
+
+def modality_of(scan: Volume) -> str:
+    """Return the DICOM code of the scan's modality ("MR", "CT", "PT"), or "" if its file does not state one."""
+    return str(scan.source.header.get(MODALITY_KEY, ""))
+
+
+def description_of(scan: Volume) -> str:
+    """Return the series description without the patient's identifiers, or "" if the file has none."""
+    return str(scan.source.header.get(DESCRIPTION_KEY, ""))
+
+
+def patient_of(scan: Volume) -> Patient | None:
+    """Return the patient of a DICOM scan that this process has read, without touching the disk; else None."""
+    return _patients.get((scan.source.path, scan.source.header.get("dicom", {}).get("stack", "")))
+
+
+def find_patient(scan: Volume, *, progress: Progress = SILENT) -> Patient | None:
+    """Return the patient of a DICOM scan, reading the headers of its files if it came out of a saved study.
+
+    Returns None if the scan is not DICOM, or its files are gone. Afterwards `patient_of` knows the patient too.
+    """
+    kept = scan.source.header.get("dicom")
+    if kept and patient_of(scan) is None:
+        from pial.io.dicom.stacks import surveyed
+
+        try:
+            with surveyed(Path(scan.source.path), progress) as contents:
+                for stack in contents.stacks:
+                    remember_patient(Path(scan.source.path), stack.fingerprint, stack.series.patient)
+        except PialError:
+            return None
+    return patient_of(scan)
+
+
+def remember_patient(path: Path, fingerprint: str, patient: Patient) -> None:
+    """Keep a stack's patient in memory, for `patient_of`."""
+    _patients[str(path.absolute()), fingerprint] = patient
+
+
+def stated(modality: object = "", description: object = "") -> dict[str, str]:
+    """Return the entries of `Source.header` for what a file other than DICOM states about itself."""
+    entries = {
+        MODALITY_KEY: _MODALITIES.get(str(modality or "").strip("_ ").upper(), ""),
+        DESCRIPTION_KEY: " ".join(description.split()) if isinstance(description, str) else "",
+    }
+    return {key: value for key, value in entries.items() if value}
+
+
+def stated_in_sidecar(path: Path) -> dict[str, str]:
+    """Return `stated` of the JSON file that BIDS and dcm2niix put beside an image; nothing if it does not read."""
+    sidecar = path.with_name(f"{stem_of(path)}.json")
+    try:
+        fields = json.loads(read_text(sidecar)) if sidecar.is_file() else {}
+    except (PialError, ValueError, RecursionError):
+        return {}
+    if not isinstance(fields, dict):
+        return {}
+    modality = fields.get("Modality") or ("MR" if "MagneticFieldStrength" in fields else "")
+    return stated(modality, fields.get("SeriesDescription"))

@@ -1,0 +1,49 @@
+"""DICOM values in the form in which equal values compare equal (PS3.5 section 6.2)."""
+
+import re
+import unicodedata
+from typing import Any
+
+from pydicom.multival import MultiValue
+
+
+def words_of(value: Any) -> list[str]:
+    """Return each value of an attribute without its padding."""
+    values = value if isinstance(value, MultiValue | list) else [] if value is None or value == "" else [value]
+    return [str(word).strip(" \0") for word in values]
+
+
+def codes_of(value: Any) -> list[str]:
+    """Return each value of a code string, such as ImageType, in the capitals that the standard asks for."""
+    return [word.upper() for word in words_of(value)]
+
+
+def text_of(dataset: Any, *keywords: str) -> str:
+    """Return the first of these attributes that is filled, as one printable line."""
+    for keyword in keywords:
+        text = unicodedata.normalize("NFC", " ".join(words_of(dataset.get(keyword))))
+        if line := " ".join("".join(letter if letter.isprintable() else " " for letter in text).split()):
+            return line
+    return ""
+
+
+def integer_of(dataset: Any, keyword: str) -> str:
+    """Return an integer string without the sign and zeros that may lead it."""
+    text = text_of(dataset, keyword)
+    return str(int(float(text))) if re.fullmatch(r"[+-]?\d{1,12}(\.0*)?", text) else text
+
+
+def date_of(dataset: Any, keyword: str) -> str:
+    """Return a date as "2020-01-31". Files older than DICOM 3.0 put dots between its parts."""
+    text = text_of(dataset, keyword)
+    parts = re.fullmatch(r"(\d{4})[.-]?(\d\d)[.-]?(\d\d)", text)
+    return "-".join(parts.groups()) if parts else text
+
+
+def person_of(dataset: Any, keyword: str) -> str:
+    """Return a person's name as "Doe, Jane". Empty components, and spellings in further scripts, do not count."""
+    for spelling in text_of(dataset, keyword).split("="):
+        family, *others = (component.strip() for component in spelling.split("^"))
+        if name := ", ".join(filter(None, (family, " ".join(filter(None, others))))):
+            return name
+    return ""
