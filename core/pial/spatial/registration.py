@@ -1,158 +1,148 @@
-"""Bringing a further scan of the same head onto the first one's grid."""
+"""Rigid and affine registration of two head images of any contrast, MRI or CT."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, optimize
-from scipy.spatial.transform import Rotation
 
 from pial.errors import PialError
 from pial.intensities import clean_intensities
 from pial.progress import SILENT, Progress
-from pial.spatial.grids import lattice_steps
-from pial.threads import chunks, in_parallel
+from pial.spatial.grids import same_grid
+from pial.spatial.mutual_information import MutualInformation
+from pial.spatial.resampling import blur, reduce, resample_onto
+from pial.spatial.transforms import rigid_transform, translation
 from pial.volume import Array, Volume
 
-# The blur in mm and the number of samples, from coarse to fine.
-_LEVELS = ((5.0, 8_000), (2.5, 15_000), (1.0, 40_000))
-_BINS = 32
-_BRIGHTEST, _DARKEST = 1.3, 0.1
-_LEAST_OVERLAP = 0.1
-# Measured: the same head keeps 0.4 to 0.65 over this shift, and another head 0.85 or more.
+# The blur in mm, the number of samples, and how many of the best poses go on to the next level.
+_LEVELS = ((5.0, 4_000, 3), (2.5, 12_000, 1), (1.0, 50_000, 1))
+_START_PITCHES = (0, -25, 25)
+_AIR_HU = -1000
+_DARKEST = 0.08
+# One head keeps 0.4 to 0.65 of its mutual information over this shift, and two different heads 0.85 or more.
 _SHIFT_MM, _MOST_KEPT = 4.0, 0.8
-# A turn is measured by how far it moves a point at this radius, so that all six parameters are in mm.
+# A turn or stretch is measured by how far it moves a point at this radius, so that every parameter is in mm.
 _RADIUS_MM = 70.0
 
 
-def align_channel(scan: Volume, other: Volume, progress: Progress = SILENT) -> Volume:
-    """`other` on `scan`'s grid, with its warnings, and one more if the two do not seem to show the same head.
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Where one image lies on another."""
 
-    On the same grid they are taken as they are. Otherwise the two are rigidly aligned by normalised mutual
-    information (Studholme et al. 1999), and the result is float32, with NaN where `other` does not reach.
-    """
-    if other.shape == scan.shape and np.allclose(other.affine, scan.affine, atol=1e-3):
-        motion, data = np.eye(4), other.data
-    else:
-        motion = find_motion(scan, other, progress.part(0, 0.8, "Aligning the channel"))
-        data = _resample(scan, other, motion, progress.part(0.8, 1, "Resampling the channel"))
-    warnings = other.warnings
-    if not _lines_up(scan, other, motion, progress):
-        cause = "It may be another head, or it may have moved."
-        warnings += (f"{_name(other)} does not line up with the scan in detail. {cause}",)
-    return replace(scan, data=data, warnings=warnings)
+    transform: Array
+    """From the moving image's RAS mm to the same anatomy in the fixed image's."""
+    lines_up: bool
+    """Whether the two then agree in detail, as two images of one head do."""
 
 
-def _lines_up(scan: Volume, other: Volume, motion: Array, progress: Progress) -> bool:
-    """One head loses much of its mutual information when it is shifted a little. Two heads share only their outline."""
-    fixed, moving = _reduced(scan, "the scan"), _reduced(other, _name(other))
-    moving = replace(moving, affine=np.linalg.solve(motion, moving.affine))
-    blur_mm, count = _LEVELS[-1]
-    match = _Match(_blurred(fixed, blur_mm), _blurred(moving, blur_mm), np.zeros(3), count, progress)
-    shifts = max(_SHIFT_MM, *scan.spacing, *other.spacing) * np.vstack([np.eye(3, 6), -np.eye(3, 6)])
-    shifted = np.mean([-match.cost(each) - 1 for each in shifts])
-    return bool(shifted < _MOST_KEPT * (-match.cost(np.zeros(6)) - 1))
-
-
-def find_motion(scan: Volume, other: Volume, progress: Progress = SILENT) -> Array:
-    """The rigid 4×4 matrix from `scan`'s RAS mm to the same anatomy in `other`'s."""
-    fixed, moving = _reduced(scan, "the scan"), _reduced(other, _name(other))
-    centre = _centre(fixed)
-    # Scans of one visit agree by their headers; those of two visits may only by their centres.
-    poses = [np.zeros(6), np.array([*(_centre(moving) - centre), 0, 0, 0])]
-    for level, (blur_mm, count) in enumerate(_LEVELS):
+def register_rigid(fixed: Volume, moving: Volume, progress: Progress = SILENT) -> Alignment:
+    """Find the shift and turn that lay `moving` on `fixed`, by normalised mutual information."""
+    fixed, moving = _prepared(fixed), _prepared(moving)
+    centre = _head_centre(fixed)
+    # Scans of one visit agree by their headers. Others agree better by their centres or, if one has more neck, tops.
+    shifts = (_head_centre(moving) - centre, _vault_centre(moving) - _vault_centre(fixed))
+    poses = [
+        np.eye(4),
+        *(rigid_transform(shift, (pitch, 0, 0), centre) for shift in shifts for pitch in _START_PITCHES),
+    ]
+    for level, (blur_mm, count, kept) in enumerate(_LEVELS):
         progress.report(level / len(_LEVELS))
-        match = _Match(_blurred(fixed, blur_mm), _blurred(moving, blur_mm), centre, count, progress)
-        poses = [min((match.improve(pose, blur_mm) for pose in poses), key=match.cost)]
-    if match.cost(poses[0]) == 0:
-        raise PialError(f"{_name(other)} covers too little of the scan to be a channel of it")
-    return _motion(poses[0], centre)
+        measure = _measure(fixed, moving, blur_mm, count)
+        poses = [improve_pose(measure, pose, centre, 6, progress) for pose in poses]
+        poses = sorted(poses, key=lambda pose: -measure(pose)[0])[:kept]
+    if measure(poses[0])[0] == 0:
+        raise PialError(f"{_name(moving)} covers too little of the scan to be aligned with it")
+    return Alignment(np.linalg.inv(poses[0]), _is_sharp_peak(measure, poses[0], fixed, moving))
 
 
-class _Match:
-    """How well the two scans agree in a pose: three shifts and a rotation vector."""
+def align_channel(scan: Volume, other: Volume, progress: Progress = SILENT) -> Volume:
+    """Return `other` on the grid of `scan`, with one more warning if the two do not seem to show the same head.
 
-    def __init__(self, fixed: Volume, moving: Volume, centre: Array, count: int, progress: Progress) -> None:
-        self._moving, self._centre, self._progress = moving, centre, progress
-        random = np.random.default_rng(0)
-        # The air next to the head holds the outline, which draws in a poor start.
-        head = np.argwhere(ndimage.maximum_filter(fixed.data, 5) > _DARKEST)
-        # Samples off the grid, or poses that line the grids up would be favoured for being blurred less.
-        voxels = head[np.sort(random.integers(len(head), size=count))] + random.uniform(-0.5, 0.5, (count, 3))
-        self._points = fixed.to_world(voxels).T
-        values = ndimage.map_coordinates(fixed.data, voxels.T, order=1, mode="nearest")
-        self._rows = np.rint(_to_bins(values)).astype(np.intp) * (_BINS + 1)
-
-    def cost(self, pose: Array) -> float:
-        """Minus the normalised mutual information, or 0 if the scans hardly overlap."""
-        self._progress.check()
-        matrix = np.linalg.solve(self._moving.affine, _motion(pose, self._centre))
-        voxels = np.einsum("ij,jn->in", matrix[:3, :3], self._points) + matrix[:3, 3:]
-        values = ndimage.map_coordinates(self._moving.data, voxels, order=1, cval=-1)
-        inside = values >= 0
-        if inside.mean() < _LEAST_OVERLAP:
-            return 0.0
-        share, column = np.modf(_to_bins(values[inside]))
-        cells, size = self._rows[inside] + column.astype(np.intp), _BINS * (_BINS + 1)
-        joint = (np.bincount(cells, 1 - share, size) + np.bincount(cells + 1, share, size)).reshape(_BINS, -1)
-        return -(_entropy(joint.sum(axis=0)) + _entropy(joint.sum(axis=1))) / max(_entropy(joint), 1e-9)
-
-    def improve(self, pose: Array, step_mm: float) -> Array:
-        simplex = pose + np.vstack([np.zeros(6), 2 * step_mm * np.eye(6)])
-        options = {"initial_simplex": simplex, "xatol": step_mm / 15, "fatol": 1.0, "maxfev": 400}
-        return optimize.minimize(self.cost, pose, method="Nelder-Mead", options=options).x
+    On the same grid they are taken as they are. Otherwise the result is float32, with NaN where `other` does not reach.
+    """
+    if same_grid(scan, other):
+        fixed, moving = _prepared(scan), _prepared(other)
+        data, lines_up = other.data, _is_sharp_peak(_measure(fixed, moving, *_LEVELS[-1][:2]), np.eye(4), scan, other)
+    else:
+        found = register_rigid(scan, other, progress.part(0, 0.8, "Aligning the channel"))
+        data = resample_onto(other, scan, found.transform, outside=np.nan, progress=progress)
+        lines_up = found.lines_up
+    doubt = f"{_name(other)} does not line up with the scan in detail. It may be another head, or it may have moved."
+    return replace(scan, data=data, warnings=other.warnings + (() if lines_up else (doubt,)))
 
 
-def _name(other: Volume) -> str:
-    return other.source.path or "the further channel"
+def improve_pose(
+    measure: Callable[[Array], tuple[float, Array]], start: Array, centre: Array, freedoms: int, progress: Progress
+) -> Array:
+    """Return the 4×4 near `start` at which `measure`, which gives a value and its 4×4 derivative, is greatest.
 
+    The `freedoms` about `centre` are 6 (rigid), 9 (with a scale for each axis) or 12 (affine).
+    """
 
-def _reduced(volume: Volume, name: str) -> Volume:
-    """Clean intensities at about 2 mm."""
-    steps = lattice_steps(volume.spacing, 1.9)
-    data = volume.data[tuple(slice(None, None, step) for step in steps)]
-    if not np.isfinite(data).any() or not (image := clean_intensities(data)).any():
-        raise PialError(f"{name} has one value throughout, so it cannot be aligned")
-    return Volume(image, volume.affine @ np.diag([*steps, 1]), volume.source)
+    def matrix_of(parameters: Array) -> Array:
+        shift, turn, scale, shear = np.pad(parameters, (0, 12 - freedoms)).reshape(4, 3)
+        stretch = np.diag([*(1 + scale / _RADIUS_MM), 1])
+        stretch[[0, 0, 1], [1, 2, 2]] = shear / _RADIUS_MM
+        return start @ rigid_transform(centre + shift, np.degrees(turn / _RADIUS_MM)) @ stretch @ translation(-centre)
 
-
-def _blurred(volume: Volume, mm: float) -> Volume:
-    return volume.with_data(ndimage.gaussian_filter(volume.data, mm / np.array(volume.spacing), truncate=2.5))
-
-
-def _centre(volume: Volume) -> Array:
-    return volume.to_world(np.argwhere(volume.data > _DARKEST).mean(axis=0))
-
-
-def _motion(pose: Array, centre: Array) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, :3] = Rotation.from_rotvec(pose[3:] / _RADIUS_MM).as_matrix()
-    matrix[:3, 3] = centre + pose[:3] - matrix[:3, :3] @ centre
-    return matrix
-
-
-def _to_bins(values: Array) -> Array:
-    return np.minimum(values / _BRIGHTEST, 1) * (_BINS - 1)
-
-
-def _entropy(counts: Array) -> float:
-    shares = counts[counts > 0] / counts.sum()
-    return float(-(shares * np.log(shares)).sum())
-
-
-def _resample(scan: Volume, other: Volume, motion: Array, progress: Progress) -> Array:
-    matrix = np.linalg.solve(other.affine, motion @ scan.affine)
-    # The outermost voxels reach half a voxel beyond their centres.
-    limits = np.array(other.shape)[:, None, None, None] - 0.5
-    result = np.empty(scan.shape, np.float32)
-
-    def resample_slab(slab: slice) -> None:
+    def cost(parameters: Array) -> tuple[float, Array]:
         progress.check()
-        x, y, z = np.ogrid[slab, : scan.shape[1], : scan.shape[2]]
-        voxels = np.array([row[0] * x + row[1] * y + row[3] + row[2] * z for row in matrix[:3]])
-        ndimage.map_coordinates(other.data, voxels, result[slab], order=1, mode="nearest")
-        result[slab][((voxels < -0.5) | (voxels > limits)).any(axis=0)] = np.nan
+        matrix, step = matrix_of(parameters), 1e-4
+        value, by_element = measure(matrix)
+        slopes = [np.vdot(by_element, matrix_of(parameters + step * unit) - matrix) / step for unit in np.eye(freedoms)]
+        return -100 * value, -100 * np.array(slopes)
 
-    in_parallel(resample_slab, chunks(len(result), 2))
-    return result
+    options = {"maxfun": 50, "ftol": 1e-7, "maxls": 8}
+    return matrix_of(optimize.minimize(cost, np.zeros(freedoms), jac=True, method="L-BFGS-B", options=options).x)
+
+
+def _prepared(volume: Volume) -> Volume:
+    """Return the image at about 2 mm, between 0 and 1.
+
+    Half of the scale goes by rank, so that the soft tissues of a CT do not share a single bin.
+    """
+    small = reduce(volume, 1.9)
+    if not np.isfinite(small.data).any() or not (values := clean_intensities(np.maximum(small.data, _AIR_HU))).any():
+        raise PialError(f"{_name(volume)} has one value throughout, so it cannot be aligned")
+    values, ranks = np.minimum(values / 1.3, 1), np.linspace(0, 1, 65)
+    quantiles = np.quantile(values[values > _DARKEST], ranks)
+    return small.with_data(((values + np.interp(values, quantiles, ranks, left=0)) / 2).astype(np.float32))
+
+
+def _measure(fixed: Volume, moving: Volume, blur_mm: float, count: int) -> MutualInformation:
+    fixed, moving = (reduce(image, blur_mm * 0.8) for image in (fixed, moving))
+    fixed, moving = (image.with_data(blur(image.data, image.spacing, blur_mm)) for image in (fixed, moving))
+    random = np.random.default_rng(0)
+    # The air next to the head holds the outline, which draws in a poor start.
+    head = np.argwhere(ndimage.maximum_filter(fixed.data, 5) > min(_DARKEST, fixed.data.max() / 2))
+    # Samples off the grid, or poses that line the grids up would be favoured for being blurred less.
+    voxels = head[np.sort(random.integers(len(head), size=count))] + random.uniform(-0.5, 0.5, (count, 3))
+    return MutualInformation(fixed, moving, voxels)
+
+
+def _is_sharp_peak(measure: MutualInformation, pose: Array, fixed: Volume, moving: Volume) -> bool:
+    """Say whether a small shift costs much mutual information. Two different heads share only their outline."""
+    shifts = max(_SHIFT_MM, *fixed.spacing, *moving.spacing) * np.vstack([np.eye(3), -np.eye(3)])
+    shifted = np.mean([measure(pose @ translation(shift))[0] - 1 for shift in shifts])
+    return bool(shifted < _MOST_KEPT * (measure(pose)[0] - 1))
+
+
+def _head_points(volume: Volume) -> Array:
+    return volume.to_world(np.argwhere(volume.data > _DARKEST))
+
+
+def _head_centre(volume: Volume) -> Array:
+    return _head_points(volume).mean(axis=0)
+
+
+def _vault_centre(volume: Volume) -> Array:
+    """Return the centre of the head's top 8 cm."""
+    points = _head_points(volume)
+    return points[points[:, 2] > np.percentile(points[:, 2], 99.5) - 80].mean(axis=0)
+
+
+def _name(volume: Volume) -> str:
+    return volume.source.path or "the image"

@@ -74,3 +74,23 @@ def resize(values: Array, shape: Sequence[int], *, order: int = 1, progress: Pro
     if not order and (steps == 1).all():
         return values
     return resample(values, translation((steps - 1) / 2) @ np.diag([*steps, 1]), shape, order=order, progress=progress)
+
+
+def blur(values: Array, spacing: Sequence[float], sigma_mm: float) -> Array:
+    """Return the image smoothed by a Gaussian, as float32."""
+    from scipy import ndimage
+
+    return ndimage.gaussian_filter(values, sigma_mm / np.array(spacing), output=np.float32, truncate=2.5)
+
+
+def reduce(volume: Volume, mm: float) -> Volume:
+    """Return a float32 volume whose voxels are about `mm` wide, each the mean of a block of the original's."""
+    steps = np.minimum(np.maximum(np.divide(mm, volume.spacing) + 0.501, 1).astype(int), volume.shape)
+    values = volume.data
+    for axis, step in enumerate(steps.tolist()):
+        stop, before = values.shape[axis] // step * step, (slice(None),) * axis
+        total = values[(*before, slice(0, stop, step))].astype(np.float32)
+        for first in range(1, step):
+            total += values[(*before, slice(first, stop, step))]
+        values = total / np.float32(step)
+    return Volume(values, volume.affine @ translation((steps - 1) / 2) @ np.diag([*steps, 1]), volume.source)

@@ -13,7 +13,7 @@ def readable(values: Array) -> Array:
 
 
 @numba.njit(nogil=True, cache=True, inline="always")
-def _place(matrix: Array, i: int, j: int, k: int) -> tuple[float, float, float]:
+def _place(matrix: Array, i: float, j: float, k: float) -> tuple[float, float, float]:
     return (
         matrix[0, 0] * i + matrix[0, 1] * j + matrix[0, 3] + matrix[0, 2] * k,
         matrix[1, 0] * i + matrix[1, 1] * j + matrix[1, 3] + matrix[1, 2] * k,
@@ -71,3 +71,30 @@ def nearest(values: Array, matrix: Array, bounded: bool, fill: float, result: Ar
                         int(min(max(y + 0.5, 0.0), last_y)),
                         int(min(max(z + 0.5, 0.0), last_z)),
                     ]
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def linear_with_gradient(values: Array, matrix: Array, points: Array) -> tuple[Array, Array, Array]:
+    """Return an image's values at `points` (n, 3), its gradients there (n, 3), and which points lie in the image.
+
+    `matrix` carries the points to voxel coordinates, and the gradient is with respect to those.
+    """
+    found, slopes = np.zeros(len(points), np.float32), np.zeros((len(points), 3), np.float32)
+    within = np.zeros(len(points), np.bool_)
+    for n in range(len(points)):
+        x, y, z = _place(matrix, points[n, 0], points[n, 1], points[n, 2])
+        if not _is_within(x, y, z, values.shape):
+            continue
+        x0, x1, u = _neighbours(x, values.shape[0])
+        y0, y1, v = _neighbours(y, values.shape[1])
+        z0, z1, w = _neighbours(z, values.shape[2])
+        da, db = values[x0, y0, z1] - values[x0, y0, z0], values[x0, y1, z1] - values[x0, y1, z0]
+        dc, dd = values[x1, y0, z1] - values[x1, y0, z0], values[x1, y1, z1] - values[x1, y1, z0]
+        a, b = values[x0, y0, z0] + w * da, values[x0, y1, z0] + w * db
+        c, d = values[x1, y0, z0] + w * dc, values[x1, y1, z0] + w * dd
+        low, high = a + v * (b - a), c + v * (d - c)
+        found[n], within[n] = low + u * (high - low), True
+        slopes[n, 0] = high - low
+        slopes[n, 1] = (1 - u) * (b - a) + u * (d - c)
+        slopes[n, 2] = (1 - u) * (da + v * (db - da)) + u * (dc + v * (dd - dc))
+    return found, slopes, within

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from pial.spatial.resampling import reduce, resample, resample_onto, resize, sample
+from pial.spatial.transforms import apply_affine, rigid_transform, shift_and_turn, translation
+from pial.volume import Volume
+
+
+def ramp(shape, affine):
+    """A volume whose value is a known linear function of the world position."""
+    return Volume.from_array(apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1)) @ [1, 10, 100], affine)
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("outside", [None, 7])
+def test_a_grid_is_read_as_its_points_are(order, outside):
+    random = np.random.default_rng(0)
+    values = random.integers(0, 200, (9, 8, 7)).astype(">i2")
+    matrix = rigid_transform(random.normal(size=3), random.normal(0, 30, 3), (4, 4, 4))
+    voxels = np.moveaxis(apply_affine(matrix, np.moveaxis(np.indices((10, 9, 8)), 0, -1)), -1, 0)
+    found = resample(values, matrix, (10, 9, 8), order=order, outside=outside)
+    assert np.allclose(found, sample(values, voxels, order=order, outside=outside), atol=1e-3)
+
+
+def test_a_moved_volume_lands_where_its_transform_puts_it():
+    source, like = ramp((30, 30, 20), np.diag([1, 1, 2, 1.0])), ramp((5, 5, 5), translation((10, 12, 14)))
+    assert np.allclose(resample_onto(source, like, translation((2, 0, 0))), like.data - 2)
+    assert np.isnan(resample_onto(source, like, translation((50, 0, 0)), outside=np.nan)).all()
+
+
+def test_a_missing_value_stays_in_its_own_voxel():
+    values = np.ones((4, 4, 4))
+    values[2, 2, 2] = np.nan
+    assert np.isnan(resample(values, np.eye(4), values.shape)).sum() == 1
+
+
+def test_reducing_keeps_each_value_in_its_place():
+    small = reduce(ramp((21, 20, 7), np.diag([0.5, 1, 3, 1])), 2)
+    assert small.spacing == (2, 2, 3)
+    assert np.allclose(small.data, ramp(small.shape, small.affine).data)
+
+
+def test_resizing_a_mask_keeps_its_field_of_view():
+    mask = np.random.default_rng(0).random((4, 5, 6)) > 0.5
+    assert np.array_equal(resize(mask, (8, 5, 18), order=0), mask.repeat(2, 0).repeat(3, 2))
+
+
+def test_a_rigid_transform_turns_about_its_centre():
+    matrix = rigid_transform((3, 4, 0), (10, -20, 20), (5, 6, 7))
+    assert np.allclose(matrix[:3, :3], Rotation.from_rotvec([10, -20, 20], degrees=True).as_matrix())
+    assert shift_and_turn(matrix, (5, 6, 7)) == pytest.approx((5, 30))
