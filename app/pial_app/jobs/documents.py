@@ -54,6 +54,7 @@ class Documents(QObject):
         self._saved: State | None = None
         self._offered: list[Abandoned] = []
         self._troubled.connect(self._show_trouble)
+        jobs.exports_dropped.connect(lambda text: notices.show_banner("exports", text, "warning"))
         session.changed.connect(self.changed.emit)
 
     @property
@@ -73,7 +74,7 @@ class Documents(QObject):
             if self.show(state, title, path if is_study(path) else None) and path != SAMPLE_SCAN:
                 self.remember(path)
 
-        self._jobs.cancel()
+        self._jobs.cancel_all_but_exports()
         if is_study(path):
             self._jobs.start(f"Opening {path.name}", lambda _: load_study(path), show)
         else:
@@ -113,7 +114,9 @@ class Documents(QObject):
         return True
 
     def may_close(self) -> bool:
-        """Ask about unsaved work. False if the user wants to stay, or saving failed."""
+        """Wait for exports, and ask about unsaved work. Return False if the user wants to stay, or saving failed."""
+        if not self._finish_exports():
+            return False
         if not self.is_modified:
             return True
         question, detail = f"Save your work on “{self.title}”?", "What you do not save is lost."
@@ -139,6 +142,18 @@ class Documents(QObject):
             text = f"Pial was stopped with {steps} on “{each.title}” ({each.time[:16].replace('T', ' ')})."
             actions = {"Restore": partial(self._restore, each), "Discard…": partial(self._discard, each)}
             self._notices.show_banner(str(each.path), text, "note", actions)
+
+    def _finish_exports(self) -> bool:
+        """Wait for the exports, unless the user discards them. Return False if the user would rather stay."""
+        if not (exports := self._jobs.exports):
+            return True
+        self._jobs.resume()
+        answer = dialogs.wait_until(
+            self._window, f"Waiting for “{exports[-1]}” to finish.", lambda: not self._jobs.exports
+        )
+        if answer == QMessageBox.Discard:
+            self._jobs.cancel()
+        return bool(answer != QMessageBox.Cancel)
 
     def _restore(self, abandoned: Abandoned) -> None:
         def show(study: Study) -> None:

@@ -21,6 +21,7 @@ class Pacer:
         self._condition = threading.Condition()
 
     def set_paused(self, paused: bool) -> None:
+        """Pause the animation, or let it go on."""
         with self._condition:
             self.paused, self._steps = paused, 0
             self._condition.notify_all()
@@ -33,6 +34,7 @@ class Pacer:
             self._condition.notify_all()
 
     def wait(self, progress: Progress) -> None:
+        """Hold the worker until the next frame is due. Raises `Cancelled` if the job is cancelled meanwhile."""
         if rate := self.frames_per_second:
             self._due = max(self._due, time.monotonic() - _CATCH_UP_SECONDS) + 1 / rate
         with self._condition:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtCore import QSize, Qt, QTimer
 from PyQt5.QtGui import QIcon, QImage, QPixmap
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QListWidget, QListWidgetItem, QMessageBox, QWidget
 
@@ -13,6 +13,8 @@ from pial.io import SCAN_SUFFIXES
 from pial.io.choices import THUMBNAIL_SIDE, ChoiceNeeded
 from pial.study.storage.archive import SUFFIX
 from pial_app.widgets.controls import column, label
+
+_WAIT_POLL_MS = 30
 
 
 def file_filter(title: str, suffixes: Sequence[str]) -> str:
@@ -32,6 +34,18 @@ def ask(
     box = QMessageBox(QMessageBox.Question, "Pial", f"{question}\n\n{detail}", answers | QMessageBox.Cancel, parent)
     box.setTextFormat(Qt.PlainText)
     answer = box.exec()
+    box.deleteLater()
+    return answer
+
+
+def wait_until(parent: QWidget, text: str, is_done: Callable[[], bool]) -> QMessageBox.StandardButton:
+    """Show a box until `is_done`. Return Ok if it came to that, or else the user's Discard or Cancel."""
+    box = QMessageBox(QMessageBox.Information, "Pial", text, QMessageBox.Discard | QMessageBox.Cancel, parent)
+    box.setTextFormat(Qt.PlainText)
+    timer = QTimer(box, interval=_WAIT_POLL_MS, timeout=lambda: box.done(QMessageBox.Ok) if is_done() else None)
+    timer.start()
+    answer = box.exec()
+    timer.stop()
     box.deleteLater()
     return answer
 
