@@ -48,6 +48,18 @@ class Toolbox:
             self.current = self._tools[kind]
         self.changed.emit()
 
+    def accept(self) -> None:
+        """Handle Enter."""
+        self.current.accept()
+
+    def abandon(self) -> None:
+        """Handle Esc."""
+        self.current.abandon()
+
+    def drop_last(self) -> None:
+        """Handle Backspace."""
+        self.current.drop_last()
+
     def keep_work(self) -> None:
         """A contour that is all but finished is work too, but the atlas's proposal is not the user's."""
         if not isinstance(self.current, ElasticTool):

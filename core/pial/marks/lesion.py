@@ -1,0 +1,145 @@
+"""Outlining a lesion in 3D from a stroke inside it, and from clicks that correct the outline.
+
+Graph cuts alternate with learning the intensities on both sides of the cut (GrabCut, Rother et al. 2004). A geodesic
+distance from the stroke keeps the outline from jumping to similar tissue nearby (Price et al. 2010).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.marks.appearance import Appearance, Contrast
+from pial.marks.corrections import influence, strokes_of
+from pial.marks.graph_cut import GraphCut, pieces_touching
+from pial.marks.local_grid import LocalGrid, box_around, within
+from pial.marks.model import Marks
+from pial.morphology.balls import dilate
+from pial.morphology.components import fill_holes
+from pial.progress import SILENT, Progress
+from pial.spatial.geodesic import geodesic_distance
+from pial.volume import Array, Box, Mask, Spacing
+
+_MOST_VOXELS = 110_000
+_ROUNDS = 3
+_BOUNDARY_COST = 5.0
+_EDGE_SCORE = 0.35
+_RISING_EDGE_SHARE = 0.2
+_OTHER_IMAGES_SHARE = 0.3
+_UNLIKE_PATH_COST = 6.0
+_DISTANCE_COST = 1.5
+_STROKE_SHARE = 0.25
+_SURROUNDINGS_MM = 12.0
+_CORRECTION = 12.0
+_SMALLEST_MM = 10.0
+
+
+def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progress: Progress = SILENT) -> Mask:
+    """Return the lesion that the inside marks lie in.
+
+    `images` share one grid, and may hold NaN where they have no data. The first leads: the outline follows its edges,
+    so it decides between a tumour's core (contrast T1) and the whole with its oedema (FLAIR). The longest inside
+    stroke finds the lesion, and the other marks correct it. Every mark is obeyed.
+    """
+    if not len(marks.inside):
+        raise PialError("a lesion needs a mark inside it")
+    shape, contrasts = images[0].shape, [Contrast.of(image) for image in images]
+    stroke = _longest_stroke(marks.inside, spacing, shape)
+    size_mm = max(float(np.linalg.norm(np.ptp(stroke, axis=0) * spacing)), _SMALLEST_MM)
+    # A short stroke in a large lesion understates its size, which the first outline then shows.
+    for attempt in range(_ROUNDS):
+        reach = box_around(stroke, 15 + 0.45 * size_mm, spacing, shape), box_around(marks.inside, 15, spacing, shape)
+        box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(*reach, strict=True))
+        search = _Search(images, contrasts, box, spacing)
+        region, evidence = search.from_stroke(stroke, size_mm, progress.part(attempt / 4, (attempt + 1) / 4))
+        found_mm = float(6 / np.pi * np.count_nonzero(region) * np.prod(search.grid.spacing)) ** (1 / 3)
+        if found_mm < 1.25 * size_mm:
+            break
+        size_mm = 1.5 * found_mm
+    region = search.corrected(region, evidence, marks, progress.part(0.75, 1))
+    lesion = np.zeros(shape, bool)
+    lesion[box] = _on_scan(search.grid, region) & (images[0][box] != contrasts[0].blank if search.is_stripped else True)
+    lesion[tuple(marks.inside.T)], lesion[tuple(marks.outside.T)] = True, False
+    return lesion
+
+
+class _Search:
+    """The images on a coarse grid round the marks, with the costs of a boundary there."""
+
+    def __init__(self, images: Sequence[Array], contrasts: Sequence[Contrast], box: Box, spacing: Spacing) -> None:
+        step_mm = (images[0][box].size * np.prod(spacing) / _MOST_VOXELS) ** (1 / 3)
+        self.grid = grid = LocalGrid.on(box, spacing, step_mm)
+        pairs = list(zip(images, contrasts, strict=True))
+        self._scores = [contrast.scores(grid.shrink(image[box])) for image, contrast in pairs]
+        self._appearance = Appearance(self._scores)
+        leading = contrasts[0]
+        self.is_stripped = np.mean(leading.sample == leading.blank) > 0.3
+        self._has_data = np.ones(grid.shape, bool)
+        if self.is_stripped:
+            self._has_data = grid.shrink(images[0][box] > leading.blank) > 0.5
+        everywhere = Appearance([contrast.scores(contrast.sample) for contrast in contrasts])
+        self._usual = everywhere.histograms(leading.sample > leading.blank)
+        self._cut = GraphCut(grid.shape, grid.spacing, self._face_cost)
+
+    def from_stroke(self, stroke: Array, size_mm: float, progress: Progress) -> tuple[Mask, Array]:
+        """Return the region that grows from one stroke, and the evidence that it was cut from."""
+        seeds, spacing, histograms = self.grid.mask_of(stroke), self.grid.spacing, self._appearance.histograms
+        lesion = marked = histograms(seeds)
+        surroundings = self._usual
+        for done in range(_ROUNDS):
+            progress.report(done / _ROUNDS)
+            odds = np.where(self._has_data, self._appearance.evidence(lesion, surroundings), -1)
+            distance = geodesic_distance(seeds, 1 + _UNLIKE_PATH_COST / (1 + np.exp(2 * odds)), spacing)
+            evidence = odds + _DISTANCE_COST * (1 - distance / (10 + size_mm / 2))
+            region = self._solid(evidence, seeds, np.zeros_like(seeds))
+            lesion = _STROKE_SHARE * marked + (1 - _STROKE_SHARE) * histograms(region)
+            ring = dilate(region, spacing, _SURROUNDINGS_MM) & ~dilate(region, spacing, min(spacing)) & self._has_data
+            surroundings = histograms(ring) if ring.any() else self._usual
+        return region, evidence
+
+    def corrected(self, region: Mask, evidence: Array, marks: Marks, progress: Progress) -> Mask:
+        """Return the region once every mark that it contradicts has claimed its surroundings."""
+        inside = self.grid.mask_of(marks.inside)
+        outside = self.grid.mask_of(marks.outside) & ~inside
+        fixed_inside, fixed_outside = np.zeros_like(inside), np.zeros_like(inside)
+        # One correction can overshoot a mark that was right until then, so this repeats.
+        for done in range(_ROUNDS + 1):
+            progress.report(done / (_ROUNDS + 1))
+            missed, taken = inside & ~region, outside & region
+            if not missed.any() and not taken.any():
+                break
+            for sign, wrong, side in ((1, missed, ~region), (-1, taken, region)):
+                claim = influence(wrong, side, self._scores, self.grid.spacing)
+                evidence = np.where(sign * evidence < 0, evidence * (1 - claim), evidence) + sign * _CORRECTION * claim
+            fixed_inside, fixed_outside = inside, fixed_outside | taken
+            region = self._solid(evidence, fixed_inside, fixed_outside)
+        return region
+
+    def _solid(self, evidence: Array, inside: Mask, outside: Mask) -> Mask:
+        region = pieces_touching(self._cut.region(evidence, inside, outside), inside)
+        cavities = fill_holes(region) & ~region
+        return region | (cavities & ~pieces_touching(cavities, outside) if outside.any() else cavities)
+
+    def _face_cost(self, inner: Box, outer: Box) -> Array:
+        """A boundary is cheap at an edge, and most so where the leading image falls outwards, as outside a rim."""
+        leading, *others = (values[outer] - values[inner] for values in self._scores)
+        squares = np.where(leading < 0, leading, _RISING_EDGE_SHARE * leading) ** 2
+        squares += _OTHER_IMAGES_SHARE * sum(step**2 for step in others) / max(len(others), 1)
+        return _BOUNDARY_COST * (0.05 + 1 / (1 + squares / _EDGE_SCORE**2))
+
+
+def _longest_stroke(voxels: Array, spacing: Spacing, shape: Sequence[int]) -> Array:
+    box = box_around(voxels, 0, spacing, shape)
+    marked = np.zeros([side.stop - side.start for side in box], bool)
+    marked[tuple(within(voxels, box).T)] = True
+    return max(strokes_of(marked), key=len) + [side.start for side in box]
+
+
+def _on_scan(grid: LocalGrid, region: Mask) -> Mask:
+    """Return a coarse region on the scan's voxels, without its staircase."""
+    from scipy import ndimage
+
+    blur = [0.6 if coarse < fine else 0 for coarse, fine in zip(grid.shape, grid.box_shape, strict=True)]
+    return grid.enlarge(ndimage.gaussian_filter(region, blur, output=np.float32)) > 0.5
