@@ -33,6 +33,8 @@ class Orientation:
     up: Direction
     name: str = ""
     as_seen: bool = False
+    zero: Direction = (0.0, 0.0, 0.0)
+    """The point in RAS mm from which the view counts the plane's height."""
 
 
 Orientations = tuple[Orientation, ...]
@@ -122,7 +124,7 @@ def side_letters(direction: ArrayLike) -> str:
 def grid_orientations(scan: Volume) -> Orientations:
     """Return the orientations of the scan's slices. A sheared grid gets the nearest right angles."""
     left, _, right = np.linalg.svd(scan.affine[:3, :3] / scan.spacing)
-    return _of_frame((left @ right).T, ("", "", ""))
+    return _of_frame((left @ right).T, ("", "", ""), scan.to_world(np.subtract(scan.shape, 1) / 2))
 
 
 def turned(orientations: Orientations, axis: int, degrees: float) -> Orientations:
@@ -140,7 +142,8 @@ def turned(orientations: Orientations, axis: int, degrees: float) -> Orientation
 def along_ac_pc(ac: ArrayLike, pc: ArrayLike, midline: ArrayLike | None = None) -> Orientations:
     """Return sagittal, coronal and axial planes whose front-to-back axis runs through the commissures.
 
-    `midline` is a third point of the mid-sagittal plane. Without one off the line, the scanner's left-right axis is kept.
+    `midline` is a third point of the mid-sagittal plane. Without it the scanner's left-right axis is kept.
+    Heights count from the mid-commissural point.
     """
     forward = _line(pc, ac, "AC and PC")
     if forward[1] <= 0 or abs(forward[0]) > _STEEP:
@@ -149,25 +152,29 @@ def along_ac_pc(ac: ArrayLike, pc: ArrayLike, midline: ArrayLike | None = None) 
     if np.linalg.norm(right) < _SHORTEST_MM:
         right = np.array([1, 0, 0]) - forward * forward[0]
     right = _unit(right) * (-1 if right[0] < 0 else 1)
-    return _of_frame((right, forward, np.cross(right, forward)), [f"{name.capitalize()} AC-PC" for name in AXES])
+    names = [f"{name.capitalize()} AC-PC" for name in AXES]
+    return _of_frame((right, forward, np.cross(right, forward)), names, np.add(ac, pc) / 2)
 
 
 def along_line(entry: ArrayLike, target: ArrayLike) -> Orientations:
-    """Return two planes that hold a line with its entry on top, and the probe's-eye plane as seen from the entry."""
+    """Return two planes that hold a line with its entry on top, and the probe's-eye plane as seen from the entry.
+
+    Heights count from the target.
+    """
     back = _line(target, entry, "The line's two ends")
     top = np.array([0, 1, 0] if abs(back[2]) > _STEEP else [0, 0, 1])
     up = _unit(top - back * (top @ back))
-    across = np.cross(up, back)
+    across, zero = np.cross(up, back), _triple(target)
     return (
-        Orientation(_direction(-up), _direction(back), "Inline 1", as_seen=True),
-        Orientation(_direction(across), _direction(back), "Inline 2", as_seen=True),
-        Orientation(_direction(across), _direction(up), "Probe's eye", as_seen=True),
+        Orientation(_direction(-up), _direction(back), "Inline 1", as_seen=True, zero=zero),
+        Orientation(_direction(across), _direction(back), "Inline 2", as_seen=True, zero=zero),
+        Orientation(_direction(across), _direction(up), "Probe's eye", as_seen=True, zero=zero),
     )
 
 
-def _of_frame(frame: Sequence[Array] | Array, names: Sequence[str]) -> Orientations:
+def _of_frame(frame: Sequence[Array] | Array, names: Sequence[str], zero: Array) -> Orientations:
     return tuple(
-        Orientation(_direction(frame[across]), _direction(frame[up]), name)
+        Orientation(_direction(frame[across]), _direction(frame[up]), name, zero=_triple(zero))
         for (across, up), name in zip(map(plane_axes, range(3)), names, strict=True)
     )
 
@@ -184,5 +191,9 @@ def _unit(vector: ArrayLike) -> Array:
 
 
 def _direction(vector: ArrayLike) -> Direction:
-    x, y, z = _unit(vector).tolist()
+    return _triple(_unit(vector))
+
+
+def _triple(vector: ArrayLike) -> Direction:
+    x, y, z = np.asarray(vector, np.float64).tolist()
     return x, y, z
