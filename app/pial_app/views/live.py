@@ -12,6 +12,8 @@ from pial_app.session import Session
 
 
 class Live:
+    """The latest classes or contour of the running job."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
         self.classification: ClassMap | None = None
@@ -21,7 +23,7 @@ class Live:
         self.changed: Event[[]] = Event()
 
     def take(self, previews: list[object] | None) -> None:
-        """None ends the show."""
+        """Take a job's newest previews, or None when it has ended."""
         if previews is None:
             self.classification = self.frame = self.grown = None
         for preview in previews or ():
