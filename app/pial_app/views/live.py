@@ -12,8 +12,6 @@ from pial_app.session import Session
 
 
 class Live:
-    """The latest classes or contour of the running job."""
-
     def __init__(self, session: Session) -> None:
         self._session = session
         self.classification: ClassMap | None = None
@@ -23,7 +21,7 @@ class Live:
         self.changed: Event[[]] = Event()
 
     def take(self, previews: list[object] | None) -> None:
-        """Take a job's newest previews, or None when it has ended."""
+        """None ends the show."""
         if previews is None:
             self.classification = self.frame = self.grown = None
         for preview in previews or ():
