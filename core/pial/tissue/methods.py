@@ -1,22 +1,44 @@
-"""The classifiers by name. Each is imported when it is first used."""
+"""The table of tissue classifiers. To add one, write its module and give it a row here."""
 
+from dataclasses import dataclass
 from importlib import import_module
 
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.tissue.model import Classification, Classifier, TissueInput, TissueSettings
 
-METHODS = {
-    "em": "EM with a gain field",
-    "level-set": "Four-phase level set",
-    "relative-threshold": "Relative thresholding",
-    "gibbs": "Gibbs adaptive clustering",
+
+@dataclass(frozen=True)
+class Method:
+    """A classifier. Its module has a `Classifier` named `classify`, and is imported when it is first used."""
+
+    title: str
+    module: str
+    classifies_head: bool = False
+    """Whether it can classify a whole head, scalp and all. For the others, EM finds the brain first."""
+    strips_skull: bool = False
+    """Whether it finds the brain by itself when the atlas is turned off."""
+
+
+_TABLE = {
+    "em": Method("EM with a gain field", "pial.tissue.em", classifies_head=True),
+    "level-set": Method("Four-phase level set", "pial.tissue.level_set"),
+    "relative-threshold": Method("Relative thresholding", "pial.tissue.relative_threshold", strips_skull=True),
+    "gibbs": Method("Gibbs adaptive clustering", "pial.tissue.gibbs"),
 }
+
+METHODS = {name: method.title for name, method in _TABLE.items()}
+"""Each method's title, by the name that settings and `--method` use."""
+
+
+def method_named(name: str) -> Method:
+    """Return a row of the table."""
+    if name not in _TABLE:
+        raise PialError(f"there is no method '{name}': choose from {', '.join(_TABLE)}")
+    return _TABLE[name]
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
     """Classify with the method that `settings` names."""
-    if settings.method not in METHODS:
-        raise PialError(f"there is no method '{settings.method}': choose from {', '.join(METHODS)}")
-    classifier: Classifier = import_module(f"pial.tissue.{settings.method.replace('-', '_')}").classify
+    classifier: Classifier = import_module(method_named(settings.method).module).classify
     return classifier(inputs, settings, progress)
