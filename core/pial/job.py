@@ -16,8 +16,9 @@ from pial.brain.settings import BrainSettings
 from pial.contours.model import Seed
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
-from pial.io import read_labels, read_scan, write_volume
+from pial.io import read_scan, write_volume
 from pial.io.atomic import refuse_to_replace
+from pial.io.binary_masks import read_mask
 from pial.progress import SILENT, Progress
 from pial.tissue.model import ADULT_CLASSES, Classification, TissueInput
 from pial.volume import Array, Mask, Volume
@@ -26,6 +27,7 @@ EXTRAS = {
     "corrected": "corrected.nii.gz",
     "field": "field.nii.gz",
     "probabilities": "probabilities.nii.gz",
+    "stripped": "stripped.nii.gz",
     "surface": "brain.stl",
     "report": "report.html",
 }
@@ -51,7 +53,8 @@ class SegmentationJob:
     study: Path | None = None
 
     def outputs(self) -> Iterator[Path]:
-        names = (*results.FILES, CLASSES_FILE, *(EXTRAS[each] for each in self.extras))
+        """Yield every file that the job may write."""
+        names = (*results.FILES, CLASSES_FILE, *(EXTRAS[extra] for extra in self.extras))
         yield from (self.folder / name for name in names)
         if self.study is not None:
             yield self.study
@@ -59,6 +62,8 @@ class SegmentationJob:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """What a job found, and the volumes that it wrote."""
+
     segmentation: Segmentation
     volumes_ml: dict[str, float]
     warnings: tuple[str, ...]
@@ -72,20 +77,20 @@ def run_job(scan: Volume, job: SegmentationJob, progress: Progress = SILENT) -> 
     inputs = _read_inputs(scan, job, warnings, progress.part(0, 0.05))
     axis, seeds = _read_seeds(scan, job, warnings)
     results.make_folder(job.folder)
-    if stale := [name for key, name in EXTRAS.items() if key not in job.extras and (job.folder / name).exists()]:
-        warnings.append(f"{job.folder} still holds files of an earlier run: {', '.join(stale)}")
     with _naming(scan.source.path):
         found = segment_head(inputs, job.settings, axis=axis, seeds=seeds, progress=progress.part(0.05, 0.9))
     progress.report(0.9, "Writing the results")
     _write_extras(inputs, job, found, warnings, progress.part(0.9, 0.95))
-    tissues, further = found.classification.kinds(), _further_volumes(inputs, found.classification)
-    results.write_results(job.folder, scan, found.mask, tissues, found.quality, further)
-    return Outcome(found, results.measure_volumes(scan, found.mask, tissues) | further, tuple(warnings))
+    further = _further_volumes(inputs, found.classification)
+    volumes = results.save_results(job.folder, results.result_of(inputs, found), found.quality, further, warnings)
+    if stale := [name for key, name in EXTRAS.items() if key not in job.extras and (job.folder / name).exists()]:
+        warnings.append(f"{job.folder} still holds files of an earlier run: {', '.join(stale)}")
+    return Outcome(found, volumes, tuple(warnings))
 
 
 def _check(scan: Volume, job: SegmentationJob) -> None:
     """Refuse a job before the work is done, not after."""
-    if unknown := [each for each in job.extras if each not in EXTRAS]:
+    if unknown := [extra for extra in job.extras if extra not in EXTRAS]:
         raise PialError(f"there is no '{unknown[0]}' to save: choose from {', '.join(EXTRAS)}")
     if job.mask is not None and job.seeds is not None:
         raise PialError(f"{job.seeds}: outlines have nothing to find when the mask is given")
@@ -104,9 +109,9 @@ def _read_inputs(scan: Volume, job: SegmentationJob, warnings: list[str], progre
 
 
 def _read_mask(path: Path, scan: Volume, warnings: list[str]) -> Mask:
-    labels = read_labels(path, scan)
-    warnings += labels.warnings
-    return labels.data != 0
+    mask = read_mask(path, scan)
+    warnings += mask.warnings
+    return mask.data
 
 
 def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progress) -> Array:
@@ -128,22 +133,24 @@ def _read_seeds(scan: Volume, job: SegmentationJob, warnings: list[str]) -> tupl
 
 
 def _further_volumes(inputs: TissueInput, classification: Classification) -> dict[str, float]:
-    """In ml: classes that are not simply a tissue, the method's parts, and the excluded region."""
-    usual = [each.name for each in ADULT_CLASSES]
-    masks = {
-        each.name: classification.labels == each.value for each in classification.classes if each.name not in usual
-    }
+    """Return in ml the classes that are not simply a tissue, the method's parts, and the excluded region."""
+    usual, labels = [tissue.name for tissue in ADULT_CLASSES], _healthy_labels(inputs, classification)
+    masks = {tissue.name: labels == tissue.value for tissue in classification.classes if tissue.name not in usual}
     masks |= classification.parts | ({} if inputs.exclude is None else {"Excluded": inputs.exclude})
     return {name: int(np.count_nonzero(mask)) * inputs.scan.voxel_ml for name, mask in masks.items()}
+
+
+def _healthy_labels(inputs: TissueInput, classification: Classification) -> Array:
+    return classification.labels if inputs.exclude is None else classification.labels * ~inputs.exclude
 
 
 def _write_extras(
     inputs: TissueInput, job: SegmentationJob, found: Segmentation, warnings: list[str], progress: Progress
 ) -> None:
     scan, classification = inputs.scan, found.classification
-    paths = {each: job.folder / EXTRAS[each] for each in job.extras}
-    if any(each.value != each.kind for each in classification.classes):
-        write_volume(job.folder / CLASSES_FILE, scan.with_data(classification.labels))
+    paths = {extra: job.folder / EXTRAS[extra] for extra in job.extras}
+    if any(tissue.value != tissue.kind for tissue in classification.classes):
+        write_volume(job.folder / CLASSES_FILE, scan.with_data(_healthy_labels(inputs, classification)))
     elif (job.folder / results.QUALITY_FILE).exists():
         (job.folder / CLASSES_FILE).unlink(missing_ok=True)  # an earlier run's would contradict the tissues
     if paths.keys() & {"corrected", "field"}:
@@ -153,6 +160,8 @@ def _write_extras(
 
         probabilities = class_probabilities(replace(inputs, mask=found.mask), classification)
         write_volume(paths["probabilities"], scan.with_data(probabilities))
+    if "stripped" in paths:
+        write_volume(paths["stripped"], scan.with_data(np.where(found.mask, scan.data, 0)))
     if "surface" in paths and found.mask.any():
         from pial.surface.export import write_mask_surface
 
@@ -188,7 +197,7 @@ def _write_documents(inputs: TissueInput, job: SegmentationJob, found: Segmentat
 
 @contextlib.contextmanager
 def _naming(path: str | Path) -> Iterator[None]:
-    """The steps see only arrays, so their errors get the file's name here."""
+    """Add the file's name to errors from the steps, which see only arrays."""
     try:
         yield
     except PialError as error:

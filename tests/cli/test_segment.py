@@ -41,7 +41,8 @@ def test_everything_is_written_on_the_files_own_grid(head, segmented_state, tmp_
     with (out / "volumes.csv").open(encoding="utf-8-sig") as table:
         ml = [float(row["volume_ml"]) for row in csv.DictReader(table)]
     assert ml == pytest.approx([0.008 * each for each in (mask.sum(), *np.bincount(tissues.ravel())[1:])])
-    assert json.loads((out / "quality.json").read_text()) == {"status": "ok", "findings": []}
+    quality = json.loads((out / "quality.json").read_text())
+    assert [quality[key] for key in ("status", "mask", "tissues", "findings")] == ["ok", "ok", "ok", []]
     assert (out / "brain.stl").stat().st_size > 10**5 and "<html" in (out / "report.html").read_text()
 
 

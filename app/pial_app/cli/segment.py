@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pial.brain.settings import RECIPES, BrainSettings, MorphologySettings
 from pial.job import EXTRAS, SegmentationJob, run_job
-from pial.quality.findings import FAILED
+from pial.quality.findings import FAILED, MASK, OK, TISSUES
 from pial.tissue.contrast import CONTRASTS
 from pial.tissue.methods import METHODS
 from pial.tissue.model import TissueSettings
@@ -18,6 +18,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     add_scan_arguments(parser)
     parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
     given = parser.add_mutually_exclusive_group()
@@ -27,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--channel", metavar="SCAN", type=Path, action="append", default=[], help="another contrast; repeatable"
     )
-    parser.add_argument("--exclude", metavar="MASK", type=Path, help="a lesion: out of the fit, but in the brain")
+    parser.add_argument("--exclude", metavar="MASK", type=Path, help="a lesion: in the brain, but not a tissue")
     parser.add_argument("--study", metavar="FILE.pial", type=Path, help="also save a study for the workstation")
     add_method_arguments(parser)
 
 
 def add_method_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that do not belong to one scan. `settings_from` reads them, all but `--save`."""
+    """Declare the flags that do not belong to one scan. `settings_from` reads them, all but `--save`."""
     parser.add_argument("--method", choices=METHODS, default="em", help="how to classify the tissues (default: em)")
     parser.add_argument("--contrast", choices=CONTRASTS, default="auto", help="the scan's weighting (default: auto)")
     parser.add_argument("--classes", choices=PRESETS, default="adult", help="the list of tissues (default: adult)")
@@ -45,11 +46,13 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> BrainSettings:
+    """Return the settings that the flags of `add_method_arguments` ask for."""
     tissue = TissueSettings(arguments.method, PRESETS[arguments.classes], arguments.contrast)
     return BrainSettings(tissue, MorphologySettings(arguments.recipe), use_atlas=not arguments.no_atlas)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Segment the scan, print its volumes and findings, and return the exit status."""
     job = SegmentationJob(
         arguments.output,
         settings_from(arguments),
@@ -67,9 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
     warn(outcome.warnings)
     quality = outcome.segmentation.quality
     for finding in quality.findings:
-        print(f"{quality.status}: {finding.message}", file=sys.stderr)
+        if finding.message not in scan.warnings:
+            print(f"{quality.status}: {finding.message}", file=sys.stderr)
     volumes = ", ".join(f"{name} {ml:.1f} ml" for name, ml in outcome.volumes_ml.items())
-    print(f"{volumes}. Quality: {quality.status}.")
+    parts = f" (mask: {quality.about(MASK).status}, tissues: {quality.about(TISSUES).status})"
+    print(f"{volumes}. Quality: {quality.status}{'' if quality.status == OK else parts}.")
     return FAILED_RESULT if quality.status == FAILED else 0
 
 

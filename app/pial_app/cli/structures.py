@@ -5,62 +5,82 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.anatomy.deep.pipeline import doubts_about, find_structures
-from pial.anatomy.deep.volumes import tabulate_labels, write_volumes
+from pial.anatomy.deep.labelling import label_structures
+from pial.anatomy.deep.pipeline import fit_structures
+from pial.anatomy.deep.volumes import VolumeRow, tabulate_labels
 from pial.brain.pipeline import segment_head
-from pial.brain.results import VOLUMES_FILE, make_folder
+from pial.brain.results import make_folder, write_quality
 from pial.brain.settings import BrainSettings
+from pial.brain.volume_table import VOLUMES_FILE, update_volumes
 from pial.errors import PialError
-from pial.io import read_labels, write_volume
+from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
+from pial.io.binary_masks import read_mask
+from pial.priors.atlas.model import AtlasFit
+from pial.priors.atlas.registration import register_atlas
 from pial.progress import Progress
+from pial.quality.findings import Quality
+from pial.quality.structures import check_structures
 from pial.tissue.model import TissueInput
 from pial.volume import Array, Mask, Volume
 from pial_app.cli.inputs import add_scan_arguments, load_scan
 from pial_app.cli.terminal import terminal_progress, warn
 
-LABELS_FILE = "structures.nii.gz"
+LABELS_FILE, QUALITY_FILE = "structures.nii.gz", "structures_quality.json"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     add_scan_arguments(parser)
     parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
     parser.add_argument("--mask", metavar="MASK", type=Path, help="the brain is given (default: it is segmented)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    scan = load_scan(arguments)
-    labels_path, volumes_path = arguments.output / LABELS_FILE, arguments.output / VOLUMES_FILE
-    for path in (labels_path, volumes_path):
-        refuse_to_replace(path, scan.source.path, arguments.mask)
-    mask = None if arguments.mask is None else _read_mask(arguments.mask, scan)
-    make_folder(arguments.output)
+    """Write the structures, their volumes and their quality report, and return the exit status."""
+    scan, folder = load_scan(arguments), arguments.output
+    for name in (LABELS_FILE, VOLUMES_FILE, QUALITY_FILE):
+        refuse_to_replace(folder / name, scan.source.path, arguments.mask)
+    given = None if arguments.mask is None else _read_mask(arguments.mask, scan)
+    make_folder(folder)
     try:
         with terminal_progress() as progress:
-            labels, brain = _find(scan, mask, progress)
+            labels, brain, fit = _find(scan, given and given.data, progress)
     except PialError as error:
         raise PialError(f"{arguments.scan}: {error}") from error
     rows = tabulate_labels(scan, labels, np.count_nonzero(brain) * scan.voxel_ml)
-    write_volume(labels_path, scan.with_data(labels))
-    write_volumes(volumes_path, rows)
-    warn(doubts_about(scan, labels))
+    quality = check_structures(scan, labels, fit)
+    write_volume(folder / LABELS_FILE, scan.with_data(labels))
+    update_volumes(folder, scan, "structures", [_cells(row, quality) for row in rows])
+    write_quality(folder / QUALITY_FILE, scan, quality, given.warnings if given else ())
+    warn([finding.message for finding in quality.findings if finding.message not in scan.warnings])
     for row in rows:
         print(f"{row.name:24}{row.ml:7.2f} ml")
     return 0
 
 
-def _read_mask(path: Path, scan: Volume) -> Mask:
-    labels = read_labels(path, scan)
-    warn(labels.warnings)
-    if not labels.data.any():
+def _read_mask(path: Path, scan: Volume) -> Volume:
+    mask = read_mask(path, scan)
+    warn(mask.warnings)
+    if not mask.data.any():
         raise PialError(f"{path}: the mask is empty")
-    return labels.data != 0
+    return mask
 
 
-def _find(scan: Volume, mask: Mask | None, progress: Progress) -> tuple[Array, Mask]:
-    """The labels, and the brain that their shares are of."""
-    share = 0.6 if mask is None else 1.0
-    labels = find_structures(scan, brain=mask, progress=progress.part(0, share))
+def _find(scan: Volume, mask: Mask | None, progress: Progress) -> tuple[Array, Mask, AtlasFit | None]:
+    """Return the labels, the brain that their shares are of, and the atlas's fit to the head."""
     if mask is None:
-        mask = segment_head(TissueInput(scan), BrainSettings(), progress=progress.part(share, 1)).mask
-    return labels, mask
+        found = segment_head(TissueInput(scan), BrainSettings(), progress=progress.part(0, 0.4))
+        brain, fit = found.mask, found.head and found.head.atlas_fit
+    else:
+        brain, fit = mask, register_atlas(scan, brain=mask, progress=progress.part(0, 0.4))
+    deep_fit = fit_structures(scan, brain=mask, head_fit=fit, progress=progress.part(0.4, 0.7))
+    return label_structures(deep_fit, progress.part(0.7, 1)), brain, fit
+
+
+def _cells(row: VolumeRow, quality: Quality) -> dict[str, str]:
+    """Return a row of `volumes.csv`, noting the findings that name its structure."""
+    figures = {"volume_ml": (row.ml, 3), "brain_pct": (row.brain_pct, 4), "asymmetry_pct": (row.asymmetry_pct, 2)}
+    cells = {column: "" if value is None else f"{value:.{decimals}f}" for column, (value, decimals) in figures.items()}
+    note = " ".join(finding.message for finding in quality.findings if row.name.lower() in finding.message)
+    return {"name": row.name, **cells, **({"note": note} if note else {})}

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QListWidget, QWidget
 
-from pial.quality.findings import CHECK, FAILED, OK, Finding
+from pial.quality.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, Finding
+from pial.study.state import BRAIN
 from pial.volume import AXES
 from pial.workflow.doubts import UNCHECKED, SegmentDoubts, review
 from pial_app.jobs.runner import JobRunner
@@ -22,11 +25,18 @@ _STATUSES = {
     FAILED: ("this result looks wrong.", theme.DANGER),
     UNCHECKED: ("no check covers it, so look at it yourself.", theme.MUTED),
 }
+_ONLY_TISSUES = "the checks found nothing doubtful in the outline, but doubt the tissues."
+
+MendAt = Callable[[list[tuple[int, int, int]], bool], None]
+"""Previews a mend of the active segment from voxels inside a fault, and whether they should be brain."""
 
 
 class ReviewPanel(QWidget):
-    def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid) -> None:
+    """Lists the findings about the active segment. A click goes to one, and a button mends a leak or missing part."""
+
+    def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid, mend_at: MendAt | None = None) -> None:
         super().__init__()
+        self._mend_at = mend_at
         self._session, self._jobs, self._views = session, jobs, views
         self.review: SegmentDoubts | None = None
         self._reviewed: object = None
@@ -44,24 +54,30 @@ class ReviewPanel(QWidget):
         self.suggest_button = button(
             "Best slice", "draw", "Go to the slice where one more outline would help most", self._suggest
         )
-        self.setLayout(column(self.status, self.list, row(self._next, self.suggest_button), margin=8))
+        self.mend_button = button("Mend", "", "Preview a mend of the chosen leak or missing part", self._mend)
+        self.list.currentRowChanged.connect(lambda _: self.mend_button.setEnabled(self._mendable() is not None))
+        buttons = row(self._next, self.mend_button, self.suggest_button)
+        self.setLayout(column(self.status, self.list, buttons, margin=8))
         session.opened.connect(lambda: self._show(None))
         session.changed.connect(self._on_change)
         session.activated.connect(self._on_change)
 
     @property
     def is_waiting(self) -> bool:
+        """Whether a change is yet to be checked."""
         return bool(self._timer.isActive())
 
     def next_doubt(self) -> None:
+        """Go to the next finding that has a place."""
         findings = self.review.findings if self.review else ()
-        placed = [place for place, each in enumerate(findings) if each.slices or each.voxel]
+        placed = [place for place, finding in enumerate(findings) if finding.slices or finding.voxel]
         if placed:
-            self._go_to(next((each for each in placed if each > self.list.currentRow()), placed[0]))
+            self._go_to(next((place for place in placed if place > self.list.currentRow()), placed[0]))
         else:
             self._session.notify("No slice is doubtful.")
 
     def stop(self) -> None:
+        """Drop a check that has not started."""
         self._timer.stop()
 
     def _on_change(self) -> None:
@@ -69,6 +85,8 @@ class ReviewPanel(QWidget):
         subject = (
             state.scan,
             state.blocks(segment.id),
+            [state.block(other.id) for other in state.segments if other.within == BRAIN or other.id in state.excluded],
+            state.excluded,
             state.head,
             state.results,
             segment.outlines,
@@ -88,6 +106,8 @@ class ReviewPanel(QWidget):
     def _show(self, found: SegmentDoubts | None) -> None:
         self.review = found
         text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
+        if found and found.quality and found.findings == found.quality.findings:
+            text = _ONLY_TISSUES if found.status == CHECK and found.quality.about(MASK).status == OK else text
         if found and self._session.state.has(found.segment_id):
             text = f"{self._session.state.segment(found.segment_id).name}: {text}"
         self.status.setText(text)
@@ -95,7 +115,8 @@ class ReviewPanel(QWidget):
         self.list.clear()
         for finding in found.findings if found else ():
             self.list.addItem(self._describe(finding))
-        self._next.setEnabled(bool(found and any(each.slices or each.voxel for each in found.findings)))
+        self._next.setEnabled(bool(found and any(finding.slices or finding.voxel for finding in found.findings)))
+        self.mend_button.setEnabled(self._mendable() is not None)
         self.suggest_button.setEnabled(bool(found and found.suggestion))
         for view in self._views.slices:
             view.show_doubt(found.doubt[view.axis] if found else None)
@@ -103,7 +124,7 @@ class ReviewPanel(QWidget):
     def _describe(self, finding: Finding) -> str:
         if finding.axis is None or not finding.slices:
             return finding.message
-        numbers = [self._session.slice_number(finding.axis, each) for each in finding.slices]
+        numbers = [self._session.slice_number(finding.axis, index) for index in finding.slices]
         where = f"slices {min(numbers)}–{max(numbers)}" if len(numbers) > 1 else f"slice {numbers[0]}"
         return f"{finding.message} {AXES[finding.axis].capitalize()} {where}."
 
@@ -117,6 +138,21 @@ class ReviewPanel(QWidget):
             self._session.move_cursor(finding.voxel)
         elif finding.axis is not None and finding.slices:
             self._session.show_slice(finding.axis, finding.slices[len(finding.slices) // 2])
+
+    def _mendable(self) -> int | None:
+        """Return the row of the chosen finding, or with none chosen the first, that a click can mend."""
+        findings = self.review.findings if self.review and self._mend_at else ()
+        rows = [place for place, finding in enumerate(findings) if finding.kind in (LEAK, MISSING) and finding.voxel]
+        return next((place for place in rows if self.list.currentRow() in (place, -1)), None)
+
+    def _mend(self) -> None:
+        if (place := self._mendable()) is None or self.review is None or self._mend_at is None:
+            return
+        finding = self.review.findings[place]
+        assert finding.voxel is not None
+        self._go_to(place)
+        self._session.activate(self.review.segment_id)
+        self._mend_at([finding.voxel], finding.kind == MISSING)
 
     def _suggest(self) -> None:
         if self.review is not None and self.review.suggestion is not None:

@@ -3,24 +3,91 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from pial.brain.model import Segmentation
+from pial.brain.volume_table import QUALITY_FILE, SEGMENT, VOLUMES_FILE, scan_checksum, update_volumes
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.atomic import atomic_path
-from pial.io.csv_table import write_csv
-from pial.quality.findings import Finding, Quality
+from pial.quality.findings import MASK, TISSUES, Finding, Quality
+from pial.quality.result import Result
 from pial.threads import in_parallel
-from pial.tissue.model import ADULT_CLASSES
+from pial.tissue.model import ADULT_CLASSES, TissueInput
 from pial.volume import AXES, Array, Mask, Volume
 
-FILES = ("brain_mask.nii.gz", "tissues.nii.gz", "volumes.csv", "quality.json")
-MASK_FILE, TISSUES_FILE, VOLUMES_FILE, QUALITY_FILE = FILES
+MASK_FILE, TISSUES_FILE = "brain_mask.nii.gz", "tissues.nii.gz"
+FILES = (MASK_FILE, TISSUES_FILE, VOLUMES_FILE, QUALITY_FILE)
+
+
+def result_of(inputs: TissueInput, found: Segmentation) -> Result:
+    """Return the arrays and priors of an unattended run, as they are measured and saved."""
+    tissues, fit = found.classification, found.head and found.head.atlas_fit
+    return Result(inputs.scan, found.mask, tissues.kinds(), tissues.gain, inputs.exclude, tissues.classes, fit)
+
+
+def save_results(
+    folder: str | Path,
+    result: Result,
+    quality: Quality,
+    extra_volumes: Mapping[str, float] = MappingProxyType({}),
+    warnings: Sequence[str] = (),
+) -> dict[str, float]:
+    """Write the mask, the tissues, the volumes and, last, the quality report. Return the volumes in ml by name.
+
+    `warnings` are about files other than the scan, whose own are among the findings.
+    """
+    folder, scan = make_folder(folder), result.scan
+    # A folder with a quality report is complete, so an old report must not vouch for half of a new result.
+    (folder / QUALITY_FILE).unlink(missing_ok=True)
+    images = {MASK_FILE: result.mask, TISSUES_FILE: result.healthy_tissues}
+    in_parallel(lambda name: write_volume(folder / name, scan.with_data(images[name])), images)
+    volumes = volumes_ml(result)
+    tissue_names = {tissue.name for tissue in (*ADULT_CLASSES, *result.classes)}
+    notes = dict.fromkeys(tissue_names if quality.tissue_warning else (), quality.tissue_warning)
+    rows = [
+        {"name": name, "volume_ml": f"{ml:.3f}"} | ({"note": notes[name]} if name in notes else {})
+        for name, ml in (*volumes.items(), *extra_volumes.items())
+    ]
+    update_volumes(folder, scan, SEGMENT, rows)
+    verdicts = {subject: quality.about(subject).status for subject in (MASK, TISSUES)}
+    write_quality(folder / QUALITY_FILE, scan, quality, warnings, verdicts)
+    return volumes | dict(extra_volumes)
+
+
+def write_quality(
+    path: Path,
+    scan: Volume,
+    quality: Quality,
+    warnings: Sequence[str] = (),
+    verdicts: Mapping[str, str] = MappingProxyType({}),
+) -> None:
+    """Write a quality report as JSON. `verdicts` are the statuses of the result's parts, by name."""
+    findings = [_describe(finding, scan) for finding in quality.findings]
+    report = {"status": quality.status, **verdicts, "findings": findings, "warnings": list(warnings)}
+    with atomic_path(path) as partial:
+        partial.write_text(json.dumps(report | {"scan": scan_checksum(scan)}, indent=2) + "\n", encoding="utf-8")
+
+
+def make_folder(folder: str | Path) -> Path:
+    """Make a folder with its parents, unless it is there."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PialError(f"{folder}: cannot be made a folder ({error.strerror or error})") from error
+    return Path(folder)
+
+
+def volumes_ml(result: Result) -> dict[str, float]:
+    """Return the volumes of the brain and of each tissue. An excluded lesion counts as brain, but as no tissue."""
+    tissues = result.healthy_tissues
+    regions = {"Brain": result.mask} | {tissue.name: tissues == tissue.kind for tissue in ADULT_CLASSES}
+    return {name: int(np.count_nonzero(region)) * result.scan.voxel_ml for name, region in regions.items()}
 
 
 def write_results(
@@ -31,36 +98,20 @@ def write_results(
     quality: Quality,
     extra_volumes: Mapping[str, float] = MappingProxyType({}),
 ) -> None:
-    """Write the mask, the tissues (1 CSF, 2 grey, 3 white), the volumes in ml and, last, the quality report."""
-    folder = make_folder(folder)
-    # A folder with a quality report is complete, so an old report must not vouch for half of a new result.
-    (folder / QUALITY_FILE).unlink(missing_ok=True)
-    images = {MASK_FILE: mask, TISSUES_FILE: tissues}
-    in_parallel(lambda name: write_volume(folder / name, scan.with_data(images[name])), images)
-    volumes = [*measure_volumes(scan, mask, tissues).items(), *extra_volumes.items()]
-    write_csv(folder / VOLUMES_FILE, ("name", "volume_ml"), [(name, f"{ml:.3f}") for name, ml in volumes])
-    report = {"status": quality.status, "findings": [_describe(each, scan) for each in quality.findings]}
-    with atomic_path(folder / QUALITY_FILE) as partial:
-        partial.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
-
-
-def make_folder(folder: str | Path) -> Path:
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise PialError(f"{folder}: cannot be made a folder ({error.strerror or error})") from error
-    return Path(folder)
+    """The earlier form of `save_results`, until its callers have switched."""
+    save_results(folder, Result(scan, mask, tissues), quality, extra_volumes)
 
 
 def measure_volumes(scan: Volume, mask: Mask, tissues: Array) -> dict[str, float]:
-    """The brain and each tissue, in ml by name."""
-    counts = {each.name: np.count_nonzero(tissues == each.kind) for each in ADULT_CLASSES}
-    return {name: int(count) * scan.voxel_ml for name, count in {"Brain": np.count_nonzero(mask), **counts}.items()}
+    """The earlier form of `volumes_ml`, until its callers have switched."""
+    return volumes_ml(Result(scan, mask, tissues))
 
 
 def _describe(finding: Finding, scan: Volume) -> dict[str, Any]:
-    """With slices counted as in the scan's file, and the place in RAS mm."""
-    entry: dict[str, Any] = {"message": finding.message}
+    """Return a finding with its slices counted as in the scan's file, and its place in RAS mm."""
+    entry: dict[str, Any] = {"message": finding.message, "kind": finding.kind, "about": finding.subject}
+    if finding.ml is not None:
+        entry["ml"] = finding.ml
     if (axis := finding.axis) is not None:
         slices = sorted(scan.source.file_slice(axis, index, scan.shape[axis]) for index in finding.slices)
         entry |= {"axis": AXES[axis], "file_axis": scan.source.axes.index(axis), "slices": slices}

@@ -1,1 +1,1 @@
-"""Judging a result without a reference. Each check gives findings."""
+"""Judging a result without a reference. Each module is one check that gives findings, and `check` runs them all."""

@@ -1,24 +1,53 @@
-"""What a quality check returns."""
+"""What the quality check returns."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 OK, CHECK, FAILED = "ok", "check", "failed"
 
+MASK, TISSUES, SCAN = "mask", "tissues", "scan"
+"""What a finding puts in doubt: the brain's outline, the split into tissues, or everything made from the scan."""
+
+LEAK, MISSING = "leak", "missing"
+"""The kinds of finding that a click on their voxel can mend."""
+
 
 @dataclass(frozen=True)
 class Finding:
-    """A doubt about a result. `slices` and `voxel` count in RAS order."""
+    """One doubt about a result. `slices` and `voxel` count in RAS order, and `voxel` lies deep inside the fault."""
 
     message: str
     axis: int | None = None
     slices: tuple[int, ...] = ()
     voxel: tuple[int, int, int] | None = None
+    kind: str = ""
+    """A fixed word for the cause, for programs to read. docs/quality.md lists them."""
+    ml: float | None = None
+    subject: str = MASK
+    status: str = CHECK
 
 
 @dataclass(frozen=True)
 class Quality:
+    """The verdict on a result (OK, CHECK or FAILED), and its findings with the gravest first."""
+
     status: str
-    """OK, CHECK or FAILED."""
     findings: tuple[Finding, ...] = ()
+
+    @classmethod
+    def of(cls, findings: Iterable[Finding]) -> Quality:
+        """Return the verdict that these findings add up to."""
+        ordered = tuple(sorted(findings, key=lambda finding: finding.status != FAILED))
+        return cls(ordered[0].status if ordered else OK, ordered)
+
+    def about(self, subject: str) -> Quality:
+        """Return the verdict on MASK or on TISSUES alone. Doubts about the scan count for both, as does a failure."""
+        own = Quality.of(finding for finding in self.findings if finding.subject in (subject, SCAN))
+        return Quality(FAILED, own.findings) if self.status == FAILED else own
+
+    @property
+    def tissue_warning(self) -> str:
+        """The sentences to show beside the volumes of grey and white matter; empty if the two can be told apart."""
+        return " ".join(finding.message for finding in self.findings if finding.subject == TISSUES)

@@ -1,92 +1,166 @@
-"""A mask on a lattice of about 3 mm, where the quality check looks for lumps and says where they are."""
+"""A result sampled every 2 to 3 mm round the brain. The checks work on this, which keeps them cheap."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
+from pial.morphology.balls import dilate, erode
 from pial.morphology.components import label_components
-from pial.priors.atlas import lookup, maps, space
-from pial.priors.atlas.model import AtlasFit
-from pial.quality.findings import Finding
-from pial.spatial.grids import lattice_steps
-from pial.volume import Array, Box, Mask, Volume
+from pial.priors.atlas import lookup, maps
+from pial.quality.findings import CHECK, FAILED, MASK, Finding
+from pial.quality.places import place_name
+from pial.quality.result import Result
+from pial.spatial.grids import lattice_steps, strided
+from pial.spatial.transforms import translation
+from pial.volume import Array, Box, Mask, bounding_box, plane
 
 AXIAL = 2
-_LATTICE_MM = 3.0
+_LATTICE_MM = 2.5
+_MARGIN_MM = 10.0
+_RIM_MM = 6.0
+_STEM_MM2 = 1200.0
 _MOST_LUMPS = 4
+_RUINOUS_ML = 150.0
 
 
 @dataclass(frozen=True, eq=False)
 class Lump:
+    """One connected piece of a doubtful region."""
+
+    nodes: Mask
     ml: float
     voxel: tuple[int, int, int]
-    """One of its own, near its centre."""
+    """The scan's voxel that lies deepest in it."""
     slices: tuple[int, ...]
     """The axial slices that cross it."""
+    place: str
+    """Such as "left temporal lobe"."""
 
-    def finding(self, message: str) -> Finding:
-        return Finding(message, AXIAL, self.slices, self.voxel)
+    def finding(self, kind: str, message: str, subject: str = MASK) -> Finding:
+        """Return a finding at this place. One too large to be worth mending fails the result."""
+        status = FAILED if self.ml > _RUINOUS_ML and subject == MASK else CHECK
+        return Finding(message, AXIAL, self.slices, self.voxel, kind, round(self.ml, 1), subject, status)
 
 
-@dataclass(frozen=True, eq=False)
-class MaskLattice:
-    scan: Volume
-    steps: Array
-    mask: Mask
+class Lattice:
+    """The nodes cover the mask and the atlas's brain. Each array is sampled when a check first asks for it."""
 
-    @classmethod
-    def of(cls, scan: Volume, mask: Mask) -> MaskLattice:
-        whole = cls(scan, np.array(lattice_steps(scan.spacing, _LATTICE_MM)), mask)
-        return replace(whole, mask=np.ascontiguousarray(mask[whole.lattice]))
+    def __init__(self, result: Result) -> None:
+        self.result, self.scan = result, result.scan
+        self.steps = lattice_steps(self.scan.spacing, _LATTICE_MM)
+        self.box = strided(_box_round_brain(result), self.steps)
+        self.to_scan = translation([side.start for side in self.box]) @ np.diag([*self.steps, 1])
+        self.spacing: list[float] = np.multiply(self.steps, self.scan.spacing).tolist()
+        self.node_ml = self.scan.voxel_ml * int(np.prod(self.steps))
+        self.mask: Mask = np.ascontiguousarray(result.mask[self.box])
+
+    @cached_property
+    def inner(self) -> Mask:
+        """The mask without a rim as thick as the cortex and the CSF on it."""
+        return erode(self.mask, self.spacing, _RIM_MM)
+
+    @cached_property
+    def lesion(self) -> Mask:
+        """The region that the user excluded."""
+        return np.zeros_like(self.mask) if self.result.exclude is None else self.result.exclude[self.box]
+
+    @cached_property
+    def tissues(self) -> Array:
+        """The tissue at each node: 0 outside the mask, in the lesion, and everywhere if there are no tissues yet."""
+        return self.result.healthy_tissues[self.box] * self.mask
+
+    @cached_property
+    def values(self) -> Array:
+        """The scan's own values, as float32."""
+        with np.errstate(over="ignore"):
+            return np.nan_to_num(self.scan.data[self.box].astype(np.float32), copy=False, posinf=0, neginf=0)
+
+    @cached_property
+    def corrected(self) -> Array:
+        """The scan's values with the gain divided out."""
+        return self.values if self.result.gain is None else self.values / self.result.gain.within(self.box)
+
+    @cached_property
+    def blank(self) -> Mask:
+        """The nodes with the commonest value outside the mask, which in large patches means that there is no data."""
+        values, counts = np.unique(self.values[~self.mask][::7], return_counts=True)
+        return self.values == values[counts.argmax()] if counts.size else np.zeros_like(self.mask)
+
+    @cached_property
+    def is_stripped(self) -> bool:
+        """Whether the scan is blank where the scalp would be."""
+        scalp = dilate(self.mask, self.spacing, _MARGIN_MM + 4) & ~dilate(self.mask, self.spacing, _MARGIN_MM - 2)
+        return np.count_nonzero(self.blank & scalp) > 0.7 * np.count_nonzero(scalp)
+
+    @cached_property
+    def atlas_brain(self) -> Array:
+        """The atlas's probability of brain. Only for a result with a trusted fit."""
+        return self._overlay.probability(maps.load_atlas().brain)
+
+    @cached_property
+    def edge_faces(self) -> dict[tuple[int, int], Mask]:
+        """Where the mask meets the scan's edge, by axis and end (0 or -1). Ends that it does not reach are left out."""
+        faces = {}
+        for axis, end in product(range(3), (0, -1)):
+            across = tuple(side for other, side in enumerate(self.box) if other != axis)
+            if (section := plane(self.result.mask, axis, end)[across]).any():
+                faces[axis, end] = np.zeros_like(self.mask)
+                plane(faces[axis, end], axis, end)[:] = section
+        return faces
+
+    def face_mm2(self, nodes: Mask, axis: int) -> float:
+        """Return the area of nodes that lie in one slice across `axis`."""
+        return 1000 * self.ml(nodes) / self.spacing[axis]
 
     @property
-    def lattice(self) -> Box:
-        return tuple(slice(None, None, step) for step in self.steps.tolist())
-
-    @property
-    def spacing(self) -> list[float]:
-        return (self.steps * self.scan.spacing).tolist()
+    def is_whole(self) -> bool:
+        """Whether no more of the mask meets the scan's edge than a brain stem and the tips of the cerebellum would."""
+        return all(self.face_mm2(face, axis) < _STEM_MM2 for (axis, _), face in self.edge_faces.items())
 
     def ml(self, region: Mask) -> float:
-        return int(np.count_nonzero(region)) * self.scan.voxel_ml * int(self.steps.prod())
-
-    def atlas_brain(self, fit: AtlasFit) -> Array:
-        """The atlas's probability of brain at each node."""
-        on_lattice = replace(fit, affine=fit.affine @ np.diag([*self.steps, 1]))
-        box, brain = lookup.brain_box(on_lattice, self.mask.shape, 6.0), np.zeros(self.mask.shape, np.float32)
-        brain[box] = lookup.Overlay(on_lattice, box).probability(maps.load_atlas().brain)
-        return brain
+        """Return the volume of a region of nodes."""
+        return int(np.count_nonzero(region)) * self.node_ml
 
     def lumps(self, region: Mask, least_ml: float) -> Iterator[Lump]:
-        """The few largest pieces of a region."""
+        """Yield the few largest pieces of a region, down to `least_ml`."""
+        if self.ml(region) < least_ml:
+            return
         labels, sizes = label_components(region)
         for label in np.argsort(-sizes, kind="stable")[:_MOST_LUMPS]:
-            piece = labels == label
-            if sizes[label] == 0 or self.ml(piece) < least_ml:
-                return
-            voxels = np.argwhere(piece) * self.steps
-            x, y, z = voxels[np.linalg.norm(voxels - voxels.mean(axis=0), axis=1).argmin()].tolist()
-            yield Lump(self.ml(piece), (x, y, z), tuple(range(voxels[:, AXIAL].min(), voxels[:, AXIAL].max() + 1)))
+            if sizes[label] * self.node_ml >= least_ml:
+                yield self.lump(labels == label)
+
+    def lump(self, nodes: Mask) -> Lump:
+        """Measure and place a region that is not empty."""
+        from scipy import ndimage
+
+        box = bounding_box(nodes) or ()
+        inside = nodes[box]
+        # Blurred with nothing beyond the box, the region peaks where it is thickest.
+        thickness = ndimage.gaussian_filter(inside.astype(np.float32), 4 / np.array(self.spacing), mode="constant")
+        deepest = np.add(np.unravel_index((thickness * inside).argmax(), inside.shape), [side.start for side in box])
+        x, y, z = (int(side.start + node * side.step) for side, node in zip(self.box, deepest, strict=True))
+        slices = range(self.scan.shape[AXIAL])[self.box[AXIAL]][box[AXIAL]]
+        place = place_name(self.result, (x, y, z))
+        return Lump(nodes, self.ml(nodes), (x, y, z), tuple(range(slices[0], slices[-1] + 1)), place)
+
+    @cached_property
+    def _overlay(self) -> lookup.Overlay:
+        fit = self.result.trusted_fit
+        assert fit is not None
+        return lookup.Overlay(replace(fit, affine=fit.affine @ self.to_scan), tuple(map(slice, self.mask.shape)))
 
 
-def place_name(fit: AtlasFit, voxel: tuple[int, int, int]) -> str:
-    """The part of the head at a voxel, roughly, from its stereotaxic coordinates."""
-    point = lookup.to_atlas(fit, np.array([voxel]))
-    x, y, z = point[:, 0].tolist()
-    side = "" if abs(x) < 6 else "left " if x < 0 else "right "
-    if abs(x) < 18 and -50 < y < -8 and z < -10:
-        return "brain stem"
-    if z < -75:
-        return "neck"
-    if y > 35 and z < -22:
-        return f"{side}eye" if side else "nose"
-    if y < -35 and (z < -28 or space.sample(maps.load_map("cerebellum"), point)[0] > maps.CERTAIN / 2):
-        return f"{side}cerebellum"
-    if y < -70 and z < 35:
-        return f"{side}occipital lobe"
-    if y < 28 and z < -0.4 * y - 5:
-        return f"{side}temporal lobe"
-    return f"{side}frontal lobe" if y > -0.3 * z else f"{side}parietal lobe"
+def _box_round_brain(result: Result) -> Box:
+    scan, fit = result.scan, result.trusted_fit
+    boxes = [bounding_box(result.mask, tuple(int(_MARGIN_MM / step) + 1 for step in scan.spacing))]
+    boxes.append(None if fit is None else lookup.brain_box(fit, scan.shape, 4.0))
+    known = [box for box in boxes if box is not None] or [tuple(slice(0, count) for count in scan.shape)]
+    return tuple(
+        slice(min(side.start for side in sides), max(side.stop for side in sides)) for sides in zip(*known, strict=True)
+    )

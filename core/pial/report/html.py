@@ -15,8 +15,9 @@ from PIL import Image, ImageColor
 from pial import __version__
 from pial.io.atomic import atomic_path
 from pial.progress import SILENT, Progress
-from pial.quality.checks import check_quality
+from pial.quality.check import check_result
 from pial.quality.findings import Quality
+from pial.quality.result import Result
 from pial.report.slices import outline_picture, slice_picture, tiled
 from pial.report.views import view_picture
 from pial.study.display import automatic_levels
@@ -26,6 +27,7 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
+from pial.workflow.checking import study_result
 from pial.workflow.measuring import PASSAGE_HEADER, encounters, place, reading
 from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
 from pial_resources import FOLDER
@@ -38,17 +40,21 @@ _VIEWS = {"Left": "From the left", "Superior": "From above", "Right": "From the 
 
 @dataclass(frozen=True)
 class Figure:
+    """A picture in the report."""
+
     caption: str
     picture: Image.Image
 
     @property
     def address(self) -> str:
+        """The picture as a data URL."""
         content = io.BytesIO()
         self.picture.save(content, "JPEG", quality=92, subsampling=0)
         return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 def write_report(path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> None:
+    """Write the study's report as one HTML file."""
     text = report_html(state, views, progress)
     progress.check()
     with atomic_path(path) as partial:
@@ -56,12 +62,11 @@ def write_report(path: str | Path, state: State, views: Sequence[Figure] = (), p
 
 
 def report_html(state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> str:
-    """`views` are further 3D pictures. The markup is plain enough for Qt to lay out as a PDF."""
-    present = [each for each in state.segments if not state.is_empty(each.id)]
+    """Return the report. `views` are further 3D pictures. The markup is plain, so that Qt can lay it out as a PDF."""
+    present = [segment for segment in state.segments if not state.is_empty(segment.id)]
     progress.report(0.05, "Checking the brain")
-    quality = (
-        None if state.is_empty(BRAIN) else check_quality(state.scan, state.mask(BRAIN), state.head, state.tissues())
-    )
+    result = study_result(state, progress.part(0.05, 0.1))
+    quality = check_result(result) if result.mask.any() else None
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string((FOLDER / "report.html").read_text(encoding="utf-8")).render(
         name=_scan_name(state.scan.source),
@@ -71,27 +76,35 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         time=now().replace("T", " "),
         quality=quality,
         findings=list(_findings(state, quality)),
-        volumes=[(each, state.volume_ml(each.id), _centre(state, each)) for each in present],
+        volumes=[(segment, _volume_ml(state, segment, result), _centre(state, segment)) for segment in present],
+        tissue_warning=quality.tissue_warning if quality else "",
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
         views=[*views, *_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views"))],
-        marks=[(each.name, each.kind.capitalize(), reading(each)) for each in state.plan.marks],
+        marks=[(mark.name, mark.kind.capitalize(), reading(mark)) for mark in state.plan.marks],
         passage_header=PASSAGE_HEADER,
         trajectories=[
-            (each, [place(point) for point in each.points], encounters(state, each, progress.part(0.9, 0.9)))
-            for each in state.plan.marks
-            if each.kind == "trajectory"
+            (mark, [place(point) for point in mark.points], encounters(state, mark, progress.part(0.9, 0.9)))
+            for mark in state.plan.marks
+            if mark.kind == "trajectory"
         ],
         settings=list(_settings(state.settings)),
     )
 
 
 def _scan_name(source: Source) -> str:
-    """Never a folder's name, which is often the patient's."""
+    """Return the file's name, but never a folder's, which is often the patient's."""
     return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"
 
 
+def _volume_ml(state: State, segment: Segment, result: Result) -> float:
+    """Return a segment's volume. A tissue's leaves out the excluded lesions, as in `volumes.csv`."""
+    if segment.within != BRAIN or result.exclude is None:
+        return state.volume_ml(segment.id)
+    return int(np.count_nonzero(state.mask(segment.id) & ~result.exclude)) * state.scan.voxel_ml
+
+
 def _centre(state: State, segment: Segment) -> str:
-    """In words, so that a lesion's side never rests on a picture alone."""
+    """Return a segment's centre in words, so that a lesion's side never rests on a picture alone."""
     if BRAIN in (segment.id, segment.within):
         return ""
     block = state.block(segment.id)
@@ -101,7 +114,10 @@ def _centre(state: State, segment: Segment) -> str:
 
 
 def _findings(state: State, quality: Quality | None) -> Iterator[str]:
-    for finding in quality.findings if quality else ():
+    if quality is None:
+        yield from state.scan.warnings
+        return
+    for finding in quality.findings:
         if (axis := finding.axis) is None or not finding.slices:
             yield finding.message
         else:
@@ -112,15 +128,19 @@ def _findings(state: State, quality: Quality | None) -> Iterator[str]:
 def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
     scan = state.scan
     levels = (state.view and state.view.levels) or automatic_levels(scan.data)
-    shown = [each for each in state.segments if each.visible and each.within is None and not state.is_empty(each.id)]
-    masks = [(state.mask(each.id), each.colour) for each in shown]
+    shown = [
+        segment
+        for segment in state.segments
+        if segment.visible and segment.within is None and not state.is_empty(segment.id)
+    ]
+    masks = [(state.mask(segment.id), segment.colour) for segment in shown]
     yield Figure("Axial, coronal and sagittal", outline_picture(scan, masks, side=_SIDE, levels=levels))
     if box := bounding_box(masks[0][0]) if masks else None:
         progress.report(0.3)
         indices = np.unique(np.linspace(box[2].start, box[2].stop, _SERIES_SLICES + 2)[1:-1].astype(int))
         series = [slice_picture(scan, masks, 2, index, _SIDE * 3 // 4, levels) for index in indices]
         yield Figure("Axial slices, from below", tiled(series, 4))
-    drawn = [(each, mask) for each, (mask, _) in zip(shown, masks, strict=True) if not each.role]
+    drawn = [(segment, mask) for segment, (mask, _) in zip(shown, masks, strict=True) if not segment.role]
     for segment, mask in drawn[:_MAX_CLOSE_UPS]:
         progress.report(0.7)
         widest = [int(np.count_nonzero(mask, axis=plane_axes(axis)).argmax()) for axis in range(3)]
@@ -129,11 +149,11 @@ def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
 
 def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
     view = replace(state.view.scene if state.view else SceneView(), volume=False)
-    if not any(each.in_3d for each in state.segments):
+    if not any(segment.in_3d for segment in state.segments):
         state = update_segment(state, BRAIN, in_3d=True)
     solids = {part.key: build_part(state, part, progress) for part in shown_parts(state, view)}
     if shown := bodies(state, view, solids):
-        camera, pictures = Camera().framing(np.vstack([each.solid.extent for each in shown])).zoomed(0.96), []
+        camera, pictures = Camera().framing(np.vstack([body.solid.extent for body in shown])).zoomed(0.96), []
         for done, name in enumerate(_VIEWS, 1):
             progress.report(done / (len(_VIEWS) + 1))
             facing = camera.facing(VIEWPOINTS[name])
@@ -146,12 +166,12 @@ def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
 
 def _settings(settings: object, prefix: str = "") -> Iterator[tuple[str, str]]:
     assert is_dataclass(settings)
-    for each in fields(settings):
-        name, value = prefix + each.name.replace("_", " ").removesuffix(" mm"), getattr(settings, each.name)
+    for setting in fields(settings):
+        name, value = prefix + setting.name.replace("_", " ").removesuffix(" mm"), getattr(settings, setting.name)
         if is_dataclass(value):
             yield from _settings(value, f"{name}: ")
         elif isinstance(value, tuple):
             yield name.capitalize(), ", ".join(str(getattr(item, "name", item)) for item in value)
         else:
             text = ("yes" if value else "no") if isinstance(value, bool) else str(value)
-            yield name.capitalize(), f"{text} mm" if each.name.endswith("_mm") else text
+            yield name.capitalize(), f"{text} mm" if setting.name.endswith("_mm") else text

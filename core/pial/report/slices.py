@@ -39,7 +39,7 @@ def middle(mask: Mask) -> list[int]:
     """The middle of a mask's box, a little to one side: the midline itself shows the fissure and no cortex."""
     box = bounding_box(mask) or tuple(slice(0, size) for size in mask.shape)
     return [
-        int(each.start + share * (each.stop - each.start)) for each, share in zip(box, (0.56, 0.5, 0.55), strict=True)
+        int(span.start + share * (span.stop - span.start)) for span, share in zip(box, (0.56, 0.5, 0.55), strict=True)
     ]
 
 

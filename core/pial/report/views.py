@@ -43,7 +43,7 @@ def view_picture(
     picture = blend(opaque, translucent, _DEPTH_MM)
     pen = ImageDraw.Draw(picture, "RGBA")
     for mark in marks:
-        points = [tuple(each) for each in camera.project(mark.points, picture.size).tolist()]
+        points = [tuple(point) for point in camera.project(mark.points, picture.size).tolist()]
         is_far = ((np.subtract(mark.points, camera.focus) @ camera.axes[2]) > _FAR_SIDE_MM).all()
         colour = MARK_COLOURS[mark.kind] + ("38" if is_far else "ff")
         pen.line(points, colour, width=2)
@@ -51,7 +51,7 @@ def view_picture(
             pen.circle(point, 3, colour)
     pen.text((6, 6), title, "#dde3ea", ImageFont.load_default(side // 26))
     right, up, _ = camera.axes
-    return lettered(picture, [side_letters(each) for each in (-right, right, up, -up)])
+    return lettered(picture, [side_letters(direction) for direction in (-right, right, up, -up)])
 
 
 def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> DepthImage:

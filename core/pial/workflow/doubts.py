@@ -9,11 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from pial.progress import Progress
-from pial.quality.checks import check_quality
-from pial.quality.findings import CHECK, OK, Finding
+from pial.quality.check import check_result
+from pial.quality.findings import CHECK, OK, Finding, Quality
+from pial.spatial.distance import distance_mm
 from pial.study.edits.outlines import propagation_axis
 from pial.study.state import BRAIN, Segment, State
-from pial.volume import Array, Mask, plane
+from pial.volume import Array, Mask, plane, plane_axes
+from pial.workflow.checking import study_result
 
 UNCHECKED = "unchecked"
 """The status of a segment that is neither the brain nor propagated."""
@@ -29,6 +31,8 @@ _CORONAL = 1
 
 @dataclass(frozen=True, eq=False)
 class SegmentDoubts:
+    """What the Review panel shows about one segment."""
+
     segment_id: int
     status: str
     findings: tuple[Finding, ...]
@@ -36,15 +40,17 @@ class SegmentDoubts:
     """For each axis, the doubt about each slice."""
     suggestion: tuple[int, int] | None
     """The slice to outline next, as (axis, index)."""
+    quality: Quality | None = None
+    """The quality check's own verdict, which only the brain has."""
 
 
 def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts | None:
-    """None for an empty segment. A tissue is judged with its brain."""
+    """Return the doubts about a segment, or None if it is empty. A tissue is judged with its brain."""
     segment_id = state.segment(segment_id).within or segment_id
     segment, mask = state.segment(segment_id), state.mask(segment_id)
     if not mask.any():
         return None
-    quality = check_quality(state.scan, mask, state.head, state.tissues()) if segment_id == BRAIN else None
+    quality = check_result(study_result(state, progress)) if segment_id == BRAIN else None
     progress.check()
     findings = list(quality.findings) if quality else []
     doubt = tuple(np.zeros(count) for count in mask.shape)
@@ -63,7 +69,7 @@ def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts |
             signs["The two directions of propagation disagree."] = segment.disagreement.by_slice / _FULL_DISAGREEMENT
         for message, values in signs.items():
             values = np.clip(values, 0, 1)
-            values[[index for each, index in segment.kept_slices if each == axis]] = 0
+            values[[index for across, index in segment.kept_slices if across == axis]] = 0
             findings += _runs(message, axis, values, doubt[axis] >= 1)
             np.maximum(doubt[axis], values, out=doubt[axis])
     if segment_id != BRAIN and segment.disagreement is not None and len(segment.outlines) == 1 and not segment.reach:
@@ -72,14 +78,15 @@ def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts |
         )
     passed = OK if quality or segment.disagreement is not None else UNCHECKED
     status = quality.status if quality and quality.status != OK else CHECK if findings else passed
-    along = axis if axis is not None else next((each.axis for each in findings if each.axis is not None), _CORONAL)
-    return SegmentDoubts(segment_id, status, tuple(findings), doubt, _suggest(segment, mask, along, doubt[along]))
+    along = axis if axis is not None else next((found.axis for found in findings if found.axis is not None), _CORONAL)
+    suggestion = _suggest(segment, mask, along, doubt[along])
+    return SegmentDoubts(segment_id, status, tuple(findings), doubt, suggestion, quality)
 
 
 def _jumps(mask: Mask, axis: int, step_mm: float) -> Array:
     sections = [plane(mask, axis, index) for index in range(mask.shape[axis])]
     changes = np.array([0, *(np.count_nonzero(a ^ b) for a, b in pairwise(sections))], float)
-    largest = max(np.count_nonzero(each) for each in sections)
+    largest = max(np.count_nonzero(section) for section in sections)
     usual = ndimage.median_filter(changes, 7)
     # A small structure's ends and rim change by a large share of it, however well it is traced.
     return np.maximum(changes - 2 * usual - 8 * np.sqrt(largest) * max(step_mm, 1) / 2, 0) / (_FULL_JUMP * largest)
@@ -92,13 +99,13 @@ def _runs(message: str, axis: int, doubt: Array, already_listed: Mask) -> list[F
 
 
 def _suggest(segment: Segment, mask: Mask, axis: int, doubt: Array) -> tuple[int, int] | None:
-    """The slice with the most doubt round it, favouring those far from what is already outlined."""
+    """Return the slice with the most doubt round it, favouring those far from what is already outlined."""
     free = np.ones(len(doubt), bool)
-    free[[each.index for each in segment.outlines if each.axis == axis]] = False
-    free[[index for each, index in segment.locked_slices if each == axis]] = False
+    free[[outline.index for outline in segment.outlines if outline.axis == axis]] = False
+    free[[index for across, index in segment.locked_slices if across == axis]] = False
     if free.all() and doubt.max() <= DOUBTFUL:
         return None
-    present = mask.any(axis=tuple(each for each in range(3) if each != axis)) | (doubt > DOUBTFUL)
-    distance = ndimage.distance_transform_edt(np.pad(free & present, 1))[1:-1]
+    present = mask.any(axis=plane_axes(axis)) | (doubt > DOUBTFUL)
+    distance = distance_mm(np.pad(free & present, 1), (1.0,))[1:-1]
     worth = (ndimage.gaussian_filter1d(doubt, 3) + 0.02) * np.sqrt(distance)
     return (axis, int(worth.argmax())) if worth.any() else None

@@ -1,0 +1,53 @@
+"""Running every check on a brain mask and its tissues."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from pial.quality.continuity import check_continuity
+from pial.quality.contrast import check_contrast
+from pial.quality.coverage import check_coverage
+from pial.quality.extent import check_extent
+from pial.quality.findings import CHECK, FAILED, Finding, Quality
+from pial.quality.lattice import Lattice
+from pial.quality.orientation import check_orientation
+from pial.quality.reading import check_reading
+from pial.quality.recognition import check_recognition
+from pial.quality.result import Result
+from pial.quality.shape import check_shape
+from pial.quality.size import check_size
+from pial.quality.stored_values import check_stored_values
+
+Check = Callable[[Lattice], Iterator[Finding]]
+
+# Causes come before their effects, since the findings are listed in this order.
+SCAN_CHECKS: tuple[Check, ...] = (check_stored_values, check_recognition)
+BRAIN_CHECKS: tuple[Check, ...] = (
+    check_coverage,
+    check_size,
+    check_extent,
+    check_shape,
+    check_continuity,
+    check_contrast,
+)
+"""These need a mask that is not empty."""
+
+
+def check_result(result: Result) -> Quality:
+    """Return the verdict on a brain mask and its tissues, with what is doubtful about them."""
+    with threadpool_limits(1, "blas"):
+        findings = list(_findings(result))
+    return Quality.of([replace(finding, status=CHECK) for finding in findings] if result.is_given else findings)
+
+
+def _findings(result: Result) -> Iterator[Finding]:
+    yield from check_reading(result.scan)
+    yield from check_orientation(result.scan, result.atlas_fit)
+    lattice = Lattice(result)
+    for check in SCAN_CHECKS + (BRAIN_CHECKS if lattice.mask.any() else ()):
+        yield from check(lattice)
+    if not lattice.mask.any():
+        yield Finding("No brain was found.", kind="no-brain", status=FAILED)

@@ -1,0 +1,49 @@
+"""What the quality check is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pial.priors.atlas.model import AtlasFit
+from pial.tissue.model import ADULT_CLASSES, WHITE, GainField, TissueClass
+from pial.volume import Array, Mask, Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A brain mask and its tissues, with the priors to hold them against. The arrays are on the scan's grid.
+
+    The priors must have been found without the mask, or they would follow its faults.
+    """
+
+    scan: Volume
+    mask: Mask
+    tissues: Array | None = None
+    """1 CSF, 2 grey matter, 3 white matter."""
+    gain: GainField | None = None
+    exclude: Mask | None = None
+    """A lesion that the user marked. No check doubts it."""
+    classes: tuple[TissueClass, ...] = ADULT_CLASSES
+    atlas_fit: AtlasFit | None = None
+    """None if the atlas was turned off."""
+    is_given: bool = False
+    """Whether the user gave the mask. It may then be meant as part of a brain, so it is doubted but never failed."""
+
+    @cached_property
+    def healthy_tissues(self) -> Array:
+        """The tissues without the excluded lesion; all 0 if there are none yet."""
+        tissues = np.zeros(self.mask.shape, np.uint8) if self.tissues is None else self.tissues
+        return tissues if self.exclude is None else tissues * ~self.exclude
+
+    @property
+    def trusted_fit(self) -> AtlasFit | None:
+        """The atlas's fit, if it is good enough to judge by."""
+        return self.atlas_fit if self.atlas_fit is not None and self.atlas_fit.is_trusted else None
+
+    @property
+    def is_newborn(self) -> bool:
+        """Whether the classes are a newborn's, who has unmyelinated white matter as well."""
+        return sum(tissue.kind == WHITE for tissue in self.classes) > 1
