@@ -40,7 +40,7 @@ LIBRARIES = {
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
 }
 """What Qt and VTK load on Linux, and the Debian packages that hold it."""
-TEST_PROGRAMS = {"Xvfb": "xvfb fonts-dejavu-core", "xdotool": "xdotool"}
+TEST_PROGRAMS = {"Xvfb": "xvfb fonts-dejavu-core", "xdotool": "xdotool", "dciodvfy": "dicom3tools"}
 
 
 def main(words: list[str]) -> int:
@@ -59,7 +59,7 @@ def main(words: list[str]) -> int:
 
 
 def call(*words: str | Path, cwd: Path | None = None) -> int:
-    return subprocess.run([str(each) for each in words], cwd=cwd, check=False).returncode
+    return subprocess.run([str(word) for word in words], cwd=cwd, check=False).returncode
 
 
 def missing_packages(for_tests: bool) -> list[str]:
