@@ -7,6 +7,7 @@ import pytest
 from pial.errors import PialError
 from pial.study.storage.archive import load_study, save_study
 from pial.study.storage.container import DOCUMENT
+from pial.study.storage.migrations import VERSION
 from studies import blank_state, numbered_stroke, plain
 
 
@@ -47,7 +48,7 @@ def test_damage_is_named_and_never_misread(saved):
 
 
 def test_a_newer_study_says_so(saved):
-    rewrite(saved[0], lambda document: document.update(version=2, state="anything"))
+    rewrite(saved[0], lambda document: document.update(version=VERSION + 1, state="anything"))
     with pytest.raises(PialError, match="saved by a newer Pial"):
         load_study(saved[0])
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,19 +12,40 @@ from pial.errors import PialError
 
 @contextlib.contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path with the same suffixes, and move it onto `path` if the block ends well."""
+    """Yield a temporary path with the same suffixes, and move it onto `path` if the block ends well.
+
+    A file that is replaced keeps its mode and, where the system allows, its owner and group.
+    """
     target = Path(path).resolve()
     partial = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name}")
     try:
+        replaced = target.stat() if target.is_file() else None
+        if replaced is not None:
+            # Private from the start, since the old file may be.
+            partial.touch(0o600, exist_ok=False)
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
+        if replaced is not None:
+            _copy_permissions(replaced, partial)
         partial.replace(target)
     except OSError as error:
         raise PialError(f"{path}: cannot be written ({error.strerror or error})") from error
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _copy_permissions(old: os.stat_result, path: Path) -> None:
+    mode = stat.S_IMODE(old.st_mode)
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+            os.chown(path, old.st_uid, -1)
+        if path.stat().st_gid != old.st_gid:
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3  # another group gets no more than everyone had
+    with contextlib.suppress(OSError):  # FAT and some network drives have no modes
+        path.chmod(mode)
 
 
 def refuse_to_replace(path: str | Path, *inputs: str | Path | None) -> None:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import threading
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pial.io.details import Patient
 from pial.progress import SILENT, Progress
+from pial.spatial.grids import same_grid
 from pial.spatial.resampling import resample_onto
 from pial.volume import Array, Volume
 
 SCAN_LAYER = 0
 """The id of the first layer, the scan. Its RAS mm are the study's world, and the segments lie on its grid."""
-
-_SAME_GRID_MM = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,8 @@ class Layer:
     """False from a registration until the user has looked at the fit and accepted it."""
     doubt: str = ""
     """Why the registration may be wrong, if there is a sign of that."""
+    patient: Patient | None = None
+    """The identifiers from the DICOM header, only if the user has asked to keep them in the study."""
 
     @property
     def key(self) -> str:
@@ -54,7 +56,7 @@ class Layer:
 
     def is_on_grid_of(self, scan: Volume) -> bool:
         """Return whether the layer's voxels, as placed, are those of `scan`."""
-        return self.volume.shape == scan.shape and np.allclose(self.affine, scan.affine, atol=_SAME_GRID_MM)
+        return same_grid(replace(self.volume, affine=self.affine), scan)
 
 
 _resampled: weakref.WeakKeyDictionary[Volume, tuple[object, Array]] = weakref.WeakKeyDictionary()

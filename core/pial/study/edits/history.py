@@ -61,18 +61,23 @@ class Step:
     size: int
 
 
-def _step(label: str, delta: Delta, merge_key: str = "") -> Step:
-    return Step(label, delta, merge_key, _STEP_OVERHEAD_BYTES + _array_bytes(delta))
+def _step(label: str, delta: Delta, state: State, merge_key: str = "") -> Step:
+    """Return a step whose size counts only the arrays that `state` does not hold anyway."""
+    in_use = _array_sizes(tuple(getattr(state, name) for name in delta.values))
+    size = sum(count for key, count in _array_sizes(delta).items() if key not in in_use)
+    return Step(label, delta, merge_key, _STEP_OVERHEAD_BYTES + size)
 
 
-def _array_bytes(value: object) -> int:
+def _array_sizes(value: object) -> dict[int, int]:
+    """Return the bytes of each array within a value, by the array's id."""
     if isinstance(value, np.ndarray):
-        return value.nbytes
+        return {id(value): value.nbytes}
     if is_dataclass(value):
-        return sum(_array_bytes(getattr(value, each.name)) for each in fields(value))
-    if isinstance(value, dict):
+        value = tuple(getattr(value, field.name) for field in fields(value))
+    elif isinstance(value, dict):
         value = tuple(value.values())
-    return sum(map(_array_bytes, value)) if isinstance(value, tuple) else 0
+    parts = value if isinstance(value, tuple) else ()
+    return {key: size for part in parts for key, size in _array_sizes(part).items()}
 
 
 class History:
@@ -92,7 +97,7 @@ class History:
         if merge_key and not self.undone and self.done and self.done[-1].merge_key == merge_key:
             back = back.then(self.done.pop().delta, state)
         self.undone.clear()
-        self.done.append(_step(label, back, merge_key))
+        self.done.append(_step(label, back, state, merge_key))
         excess = self.size - self.budget
         while excess > 0 and len(self.done) > 1:
             excess -= self.done.pop(0).size
@@ -108,5 +113,5 @@ class History:
     def _move(state: State, source: list[Step], target: list[Step]) -> State:
         step = source.pop()
         state, back = step.delta.applied(state)
-        target.append(_step(step.label, back))
+        target.append(_step(step.label, back, state))
         return state

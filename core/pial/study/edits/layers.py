@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pial.errors import PialError
+from pial.io.details import patient_of
 from pial.study.layers import SCAN_LAYER, Layer
 from pial.study.state import State
 from pial.volume import Array, Volume
@@ -65,6 +66,16 @@ def propose_fit(state: State, layer_id: int, transform: Array, doubt: str = "") 
 def accept_fit(state: State, layer_id: int) -> State:
     """Record that the user has looked at a layer's registration and accepts it."""
     return _update(state, layer_id, accepted=True, doubt="")
+
+
+def keep_patients(state: State, keep: bool) -> State:
+    """Store each DICOM layer's patient in the study, or take them all out again."""
+    patients = [(layer.patient or patient_of(layer.volume)) if keep else None for layer in state.layers]
+    if keep and not any(patients):
+        raise PialError("No image of this study names a patient.")
+    for layer, patient in zip(state.layers, patients, strict=True):
+        state = _update(state, layer.id, patient=patient)
+    return state
 
 
 def is_rigid(matrix: Array) -> bool:

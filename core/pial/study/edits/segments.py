@@ -22,7 +22,7 @@ def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: in
             segment_id += 1
     if segment_id != wanted_id:
         state = replace(state, next_id=segment_id + 1)
-    segment = Segment(segment_id, name or f"Segment {segment_id}", colour or _distinct_colour(segment_id), **more)
+    segment = Segment(segment_id, name or f"Segment {segment_id}", colour or distinct_colour(segment_id), **more)
     return replace(state, segments=(*state.segments, segment))
 
 
@@ -35,6 +35,9 @@ def ensure_role(state: State, role: str, name: str, colour: str, **more: Any) ->
 
 
 def update_segment(state: State, segment_id: int, **changes: Any) -> State:
+    """Change fields of a segment. A blank colour keeps the one it has."""
+    if not changes.get("colour"):
+        changes.pop("colour", None)
     changed = replace(state.segment(segment_id), **changes)
     return replace(state, segments=tuple(changed if each.id == segment_id else each for each in state.segments))
 
@@ -84,6 +87,7 @@ def _is_free(state: State, segment_id: int) -> bool:
     return segment_id > 0 and not BRAIN <= segment_id <= _LAST_TISSUE_ID and not state.has(segment_id)
 
 
-def _distinct_colour(segment_id: int) -> str:
+def distinct_colour(segment_id: int) -> str:
+    """Return a colour, as "#rrggbb", that differs clearly from those of the neighbouring ids."""
     channels = colorsys.hsv_to_rgb((segment_id * _GOLDEN_TURN + 0.55) % 1, 0.68, 0.97)
     return "#" + "".join(f"{round(255 * each):02x}" for each in channels)

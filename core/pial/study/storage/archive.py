@@ -7,57 +7,69 @@ import numpy as np
 from pial import __version__
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
+from pial.study.edits.layers import is_rigid
 from pial.study.state import BRAIN, State
-from pial.study.storage.container import DamagedError, Unpacker, pack, unpack
-from pial.study.storage.migrations import VERSION, migrate
+from pial.study.storage.container import DamagedError, build, pack, unpack, with_arrays
+from pial.study.storage.migrations import VERSION, Plain, migrate
 
 SUFFIX = ".pial"
 FORMAT = "pial-study"
 
 
 def is_study(path: str | Path) -> bool:
+    """Return whether a path names a study file."""
     return Path(path).suffix.lower() == SUFFIX
 
 
 def describe(state: State) -> dict[str, object]:
-    """The document of a study file."""
+    """Return the document of a study file."""
     return {"format": FORMAT, "version": VERSION, "written_by": f"Pial {__version__}", "state": state}
 
 
 def save_study(path: str | Path, state: State) -> None:
+    """Write a study file atomically."""
     with atomic_path(path) as partial:
         pack(partial, describe(state))
 
 
 def load_study(path: str | Path) -> State:
+    """Read a study file of this or any earlier format."""
     try:
-        with Path(path).open("rb") as file, unpack(file) as content:
-            return read_state(content, str(path))
+        with Path(path).open("rb") as file, unpack(file) as container:
+            version = format_version(container.document, str(path))
+            return build_state(with_arrays(container.document["state"], container.array), version)
     except OSError as error:
         raise PialError(f"{path}: cannot be read ({error.strerror or error})") from error
     except DamagedError as error:
         raise PialError(f"{path}: damaged, or not a Pial study ({error})") from error
 
 
-def read_state(content: Unpacker, name: str) -> State:
-    document = content.document
-    if document["format"] != FORMAT:
+def format_version(document: Plain, name: str) -> int:
+    """Return the format of a study's document, if it is one that this release reads."""
+    if document["format"] != FORMAT or document["version"] < 1:
         raise DamagedError("it names another format")
     if document["version"] > VERSION:
         raise PialError(
             f"{name}: saved by a newer Pial (study format {document['version']}; this one reads up to {VERSION}). "
             "Update Pial to open it."
         )
-    fields = content.with_arrays(document["state"])
-    state: State = content.build(migrate(fields, document["version"], fields["scan"]), State)
+    return int(document["version"])
+
+
+def build_state(fields: Plain, version: int) -> State:
+    """Return the state from its plain fields in format `version`, with their arrays read."""
+    state: State = build(migrate(fields, version, fields["scan"]), State)
     _check_consistent(state)
     return state
 
 
 def _check_consistent(state: State) -> None:
-    if state.scan.data.ndim != 3 or state.scan.affine.shape != (4, 4):
-        raise DamagedError("its scan is not a volume")
-    ids = [each.id for each in state.segments]
+    for layer in state.layers:
+        if layer.volume.data.ndim != 3 or layer.volume.affine.shape != (4, 4) or not is_rigid(layer.transform):
+            raise DamagedError("one of its images is not a volume with a place in space")
+    if len({layer.id for layer in state.layers}) < len(state.layers):
+        raise DamagedError("its list of layers is broken")
+    ids = [segment.id for segment in state.segments]
     if BRAIN not in ids or len(set(ids)) < len(ids):
         raise DamagedError("its list of segments is broken")
     for block in state.voxels.values():

@@ -6,7 +6,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -22,20 +22,33 @@ MAX_DOCUMENT_BYTES = 256 * 2**20
 MAX_ARRAY_BYTES = 16 * 2**30
 """Of all arrays together, checked from the document before any is unpacked."""
 
+ArrayEntry = dict[str, Any]
+"""What the document holds in place of an array: its member, dtype and shape, and in a journal maybe its record."""
+
 
 class DamagedError(Exception):
     """The bytes are not a whole container of the expected shape."""
 
 
-def pack(file: Path | IO[bytes], document: dict[str, Any]) -> None:
+def pack(
+    file: Path | IO[bytes],
+    document: dict[str, Any],
+    stored_elsewhere: Callable[[Array], ArrayEntry | None] = lambda _: None,
+) -> list[tuple[Array, ArrayEntry]]:
+    """Write a container, and return the arrays that went into it, each once.
+
+    An array for which `stored_elsewhere` gives an entry is left out, and the document holds that entry.
+    """
+    stored: dict[int, tuple[Array, ArrayEntry]] = {}
     with zipfile.ZipFile(file, "w") as archive:
-        stored: dict[int, tuple[Array, dict[str, Any]]] = {}
 
         def encode(value: object) -> object:
             if isinstance(value, np.generic):
                 return value.item()
             if not isinstance(value, np.ndarray):
                 raise TypeError(f"a study cannot hold a {type(value).__name__}")
+            if (entry := stored_elsewhere(value)) is not None:
+                return entry
             if id(value) not in stored:
                 name = f"arrays/{len(stored)}.zst"
                 little = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
@@ -47,6 +60,7 @@ def pack(file: Path | IO[bytes], document: dict[str, Any]) -> None:
 
         text = json.dumps(msgspec.to_builtins(document, enc_hook=encode, str_keys=True), ensure_ascii=True)
         archive.writestr(DOCUMENT, text, zipfile.ZIP_DEFLATED)
+    return list(stored.values())
 
 
 class Unpacker:
@@ -60,23 +74,18 @@ class Unpacker:
         self._arrays: dict[str, Array] = {}
         self._bytes_left = MAX_ARRAY_BYTES
 
-    def with_arrays(self, plain: Any) -> Any:
-        """Return a copy of a part of the document, with each array in place of its entry. Each is read once."""
-        if isinstance(plain, list):
-            return [self.with_arrays(item) for item in plain]
-        if not isinstance(plain, dict):
-            return plain
-        if plain.keys() != {"array", "dtype", "shape"}:
-            return {key: self.with_arrays(item) for key, item in plain.items()}
-        if plain["array"] not in self._arrays:
-            self._arrays[plain["array"]] = self._array(plain)
-        return self._arrays[plain["array"]]
-
     def build(self, plain: object, kind: Any) -> Any:
         """Return a part of the document as a value of type `kind`."""
-        return msgspec.convert(self.with_arrays(plain), kind, dec_hook=_require_array, str_keys=True)
+        return build(with_arrays(plain, self.array), kind)
 
-    def _array(self, entry: dict[str, Any]) -> Array:
+    def array(self, entry: ArrayEntry) -> Array:
+        """Return one of the container's arrays. It is read only once."""
+        if entry["array"] not in self._arrays:
+            with reporting_damage():
+                self._arrays[entry["array"]] = self._read_array(entry)
+        return self._arrays[entry["array"]]
+
+    def _read_array(self, entry: ArrayEntry) -> Array:
         dtype, shape = np.dtype(entry["dtype"]), [int(size) for size in entry["shape"]]
         if dtype.kind not in "biuf" or min(shape, default=0) < 0:
             raise DamagedError("an array is not a block of numbers")
@@ -95,20 +104,43 @@ class Unpacker:
         return values
 
 
-def _require_array(_kind: type, value: object) -> Array:
-    if not isinstance(value, np.ndarray):
-        raise DamagedError("an array is missing")
-    return value
+def with_arrays(plain: Any, read: Callable[[ArrayEntry], Array]) -> Any:
+    """Return a copy of a part of a document, with each array's entry replaced by what `read` gives for it."""
+    if isinstance(plain, list):
+        return [with_arrays(item, read) for item in plain]
+    if not isinstance(plain, dict):
+        return plain
+    if plain.keys() - {"record"} == {"array", "dtype", "shape"}:
+        return read(plain)
+    return {key: with_arrays(item, read) for key, item in plain.items()}
+
+
+def build(plain: object, kind: Any) -> Any:
+    """Return plain values, whose arrays have been read, as a value of type `kind`."""
+    with reporting_damage():
+        return msgspec.convert(plain, kind, dec_hook=_require_array, str_keys=True)
 
 
 @contextmanager
 def unpack(file: IO[bytes]) -> Iterator[Unpacker]:
     """Open a container. Whatever is wrong with its content, in here or in the block, raises `DamagedError`."""
+    with reporting_damage(), zipfile.ZipFile(file) as archive:
+        yield Unpacker(archive)
+
+
+@contextmanager
+def reporting_damage() -> Iterator[None]:
+    """Turn the errors that damaged bytes or a document of the wrong shape cause into `DamagedError`."""
     try:
-        with zipfile.ZipFile(file) as archive:
-            yield Unpacker(archive)
+        yield
     except _SIGNS_OF_DAMAGE as error:
         raise DamagedError(str(error) or type(error).__name__) from error
+
+
+def _require_array(_kind: type, value: object) -> Array:
+    if not isinstance(value, np.ndarray):
+        raise DamagedError("an array is missing")
+    return value
 
 
 _SIGNS_OF_DAMAGE = (
@@ -116,9 +148,10 @@ _SIGNS_OF_DAMAGE = (
     zlib.error,
     zstandard.ZstdError,
     msgspec.ValidationError,
+    AttributeError,
     EOFError,
     OSError,
-    KeyError,
+    LookupError,
     TypeError,
     ValueError,
     RuntimeError,

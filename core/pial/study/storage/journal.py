@@ -1,6 +1,6 @@
 """The recovery journal: a study's first state and every action since, appended to a file as they happen.
 
-A record is its length and CRC-32, then a container. A record that a crash cut short ends the journal.
+The second record repeats where the study came from, so that its steps can be repeated if the first is damaged.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ import contextlib
 import io
 import os
 import secrets
-import struct
 import threading
 import zlib
 from collections import deque
@@ -21,21 +20,28 @@ from filelock import FileLock
 
 from pial.study.storage.archive import describe
 from pial.study.storage.container import pack
+from pial.study.storage.migrations import VERSION
+from pial.study.storage.records import RECORD_HEADER, StoredArrays
 from pial.study.study import Action, Study, now
 
 SUFFIX = ".journal"
-RECORD_HEADER = struct.Struct("<QI")
 RETRY_SECONDS = 0.5
 
 
 def lock_of(path: Path) -> FileLock:
-    """Held by the window that writes the journal. The system drops it when that process dies."""
+    """Return the lock that the window writing a journal holds. The system drops it when that process dies."""
     return FileLock(path.with_suffix(".lock"), blocking=False, thread_local=False)
 
 
 def delete_journal(path: Path, lock: FileLock) -> None:
+    """Delete a journal and its lock."""
     with contextlib.suppress(OSError):
         path.unlink(missing_ok=True)
+    release_lock(lock)
+
+
+def release_lock(lock: FileLock) -> None:
+    """Release the lock of a journal that is gone, and delete its file."""
     lock.release()
     with contextlib.suppress(OSError):
         Path(lock.lock_file).unlink(missing_ok=True)
@@ -48,10 +54,18 @@ class Journal:
     """
 
     def __init__(
-        self, study: Study, path: Path, lock: FileLock, length: int, on_trouble: Callable[[str], None]
+        self,
+        study: Study,
+        path: Path,
+        lock: FileLock,
+        on_trouble: Callable[[str], None],
+        length: int,
+        arrays: StoredArrays,
     ) -> None:
+        """Go on after the first `length` bytes of `path`, which hold `arrays`."""
         self.path = path
         self._study, self._lock, self._length, self._on_trouble = study, lock, length, on_trouble
+        self._arrays = arrays
         self._waiting: deque[dict[str, Any]] = deque()
         self._condition = threading.Condition()
         self._closing = False
@@ -61,14 +75,26 @@ class Journal:
         study.changed.connect(self._record)
 
     @classmethod
-    def start(cls, folder: Path, study: Study, title: str, file: str, on_trouble: Callable[[str], None]) -> Journal:
-        """A new journal for a study that has no history yet. `file` is where it is saved, if anywhere."""
-        path = folder / f"{secrets.token_hex(8)}{SUFFIX}"
-        journal = cls(study, path, lock_of(path), 0, on_trouble)
-        journal._append({"kind": "start", "title": title, "file": file, "time": now()} | describe(study.state))
+    def start(
+        cls,
+        folder: Path,
+        study: Study,
+        title: str,
+        file: str,
+        on_trouble: Callable[[str], None],
+        unsaved_steps: int = 0,
+    ) -> Journal:
+        """Begin a journal for a study that has no history yet. `file` is where it is saved, if anywhere."""
+        path, scan = folder / f"{secrets.token_hex(8)}{SUFFIX}", study.state.scan
+        journal = cls(study, path, lock_of(path), on_trouble, 0, StoredArrays())
+        names = {"title": title, "file": file, "time": now()}
+        journal._append({"kind": "start"} | names | describe(study.state))
+        origin = {"path": scan.source.path, "header": scan.source.header, "shape": scan.shape}
+        journal._append({"kind": "origin", "unsaved_steps": unsaved_steps} | names | origin)
         return journal
 
     def mark_saved(self, file: str, up_to_date: bool) -> None:
+        """Note that the study was saved. Unless it has changed since, there is then nothing to recover."""
         self._append({"kind": "saved", "file": file, "up_to_date": up_to_date})
 
     def flush(self) -> bool:
@@ -78,7 +104,7 @@ class Journal:
             return not self._waiting
 
     def close(self, *, keep: bool = False) -> None:
-        """Stop. A journal that is kept is offered back at the next start."""
+        """Stop writing. A journal that is kept is offered back at the next start."""
         self._study.changed.disconnect(self._record)
         if keep:
             self.flush()
@@ -92,7 +118,7 @@ class Journal:
             delete_journal(self.path, self._lock)
 
     def _record(self, action: Action) -> None:
-        record: dict[str, Any] = {"kind": action.kind, "label": action.label, "time": action.time}
+        record: dict[str, Any] = {"kind": action.kind, "label": action.label, "time": action.time, "version": VERSION}
         if action.kind == "do":
             record |= {"merge_key": action.merge_key, "values": action.delta.values, "patches": action.delta.patches}
         self._append(record)
@@ -125,7 +151,7 @@ class Journal:
 
     def _write(self, record: dict[str, Any]) -> None:
         buffer = io.BytesIO()
-        pack(buffer, record)
+        packed = pack(buffer, record, self._arrays.entry_of)
         content = buffer.getbuffer()
         if not self._lock.is_locked:
             # The scan is in the journal, so the folder is for this user alone.
@@ -137,4 +163,6 @@ class Journal:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        for array, entry in packed:
+            self._arrays.add(array, entry, self._length)
         self._length += RECORD_HEADER.size + len(content)

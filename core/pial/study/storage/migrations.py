@@ -9,11 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from pial.study.edits.segments import distinct_colour
+
 Plain = dict[str, Any]
 
 
 def _format_1_to_2(fields: Plain, scan: Plain) -> None:
-    """Channels become layers on the scan's grid."""
+    """Turn channels into layers on the scan's grid, and give a colour to each segment that has none."""
+    for segment in fields.get("segments", ()):
+        segment["colour"] = segment["colour"] or distinct_colour(segment["id"])
     if "channels" in fields:
         layers = [{"id": 0, "name": "Scan", "volume": scan}]
         for layer_id, channel in enumerate(fields.pop("channels"), 1):

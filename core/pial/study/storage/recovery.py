@@ -1,116 +1,133 @@
-"""Finding the journals that dead windows left, and rebuilding their studies."""
+"""Finding the journals that dead windows left. One that may hold work is never deleted unasked."""
 
 from __future__ import annotations
 
 import contextlib
-import io
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
-from typing import get_type_hints
 
 from filelock import FileLock
 
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
-from pial.study.edits.history import Delta
-from pial.study.state import State
-from pial.study.storage.archive import read_state
-from pial.study.storage.container import DamagedError, Unpacker, unpack
-from pial.study.storage.journal import RECORD_HEADER, SUFFIX, Journal, delete_journal, lock_of
-from pial.study.storage.migrations import Plain, migrate
-from pial.study.study import Action, Study
-from pial.study.voxels import Block
+from pial.study.storage.container import DamagedError
+from pial.study.storage.journal import SUFFIX, Journal, delete_journal, lock_of, release_lock
+from pial.study.storage.records import Record, StoredArrays, list_records, open_record
+from pial.study.storage.replay import Replay
+from pial.study.study import Study
+
+DAMAGED_FOLDER = "damaged"
+"""Beside the journals: where damaged ones are kept, byte for byte, and not offered again."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Abandoned:
     """A journal with unsaved work. This process holds its lock until it is resumed, discarded or left."""
 
     path: Path
     lock: FileLock
-    title: str
-    file: str
+    records: list[Record]
     time: str
-    unsaved_steps: int
-    length: int
+    title: str = "an unnamed study"
+    file: str = ""
+    unsaved_steps: int = 0
+    is_damaged: bool = False
+    losses: list[str] = field(default_factory=list)
+    """After `rebuild`: what could not be had from a damaged journal, in sentences."""
+    _arrays: StoredArrays = field(default_factory=StoredArrays)
+
+    @property
+    def set_aside_path(self) -> Path:
+        """Where the journal goes if it is damaged."""
+        return self.path.parent / DAMAGED_FOLDER / self.path.name
 
     def rebuild(self, progress: Progress = SILENT) -> Study:
-        """The study as it was, with its undo history."""
-        records = _records(self.path)
+        """Return the study as it was, with its undo history; of a damaged journal, whatever reads, without one."""
+        replay = Replay(self.path, self.records, self.file, self._arrays)
         try:
-            with unpack(next(records)[0]) as content:
-                study = Study(read_state(content, self.title))
-                version = content.document["version"]
-                scan = content.with_arrays(content.document["state"]["scan"])
-            for record, end in records:
-                progress.report(end / self.length)
-                with unpack(record) as content:
-                    if content.document["kind"] != "saved":
-                        study.perform(_action(content, version, scan))
+            study = replay.run(progress)
         except DamagedError as error:
-            raise PialError(f"{self.path}: the recovery journal cannot be read ({error})") from error
-        return study
+            raise UnreadableJournal(f"The recovery journal of “{self.title}” cannot be read ({error}).") from error
+        self.losses = replay.losses
+        self.is_damaged |= bool(replay.losses)
+        return Study(study.state) if self.is_damaged else study
 
     def resume(self, study: Study, on_trouble: Callable[[str], None]) -> Journal:
-        return Journal(study, self.path, self.lock, self.length, on_trouble)
+        """Return the journal for further work on the rebuilt study: this one, or a new one if this is damaged."""
+        if not self.is_damaged:
+            return Journal(study, self.path, self.lock, on_trouble, self.records[-1].end, self._arrays)
+        journal = Journal.start(self.path.parent, study, self.title, self.file, on_trouble, self.unsaved_steps)
+        if journal.flush():
+            self.set_aside()
+        else:
+            self.leave()
+        return journal
 
     def discard(self) -> None:
-        delete_journal(self.path, self.lock)
+        """Delete the journal. A damaged one is set aside, since nobody has seen all that it holds."""
+        if self.is_damaged:
+            self.set_aside()
+        else:
+            delete_journal(self.path, self.lock)
+
+    def set_aside(self) -> None:
+        """Move the journal to `set_aside_path`. If that fails it stays, and is offered again."""
+        with contextlib.suppress(OSError):
+            self.set_aside_path.parent.mkdir(mode=0o700, exist_ok=True)
+            self.path.rename(self.set_aside_path)
+        release_lock(self.lock)
 
     def leave(self) -> None:
+        """Keep the journal for another start."""
         self.lock.release()
 
 
+class UnreadableJournal(PialError):
+    """Nothing of a journal can be rebuilt."""
+
+
 def find_abandoned(folder: Path) -> list[Abandoned]:
-    """Journals with unsaved work that no running window owns, newest first. Those with none are deleted."""
+    """Return the journals that no running window owns and that may hold unsaved work, newest first.
+
+    Those that read whole and hold none are deleted.
+    """
     found = []
     for path in folder.glob(f"*{SUFFIX}"):
         lock = lock_of(path)
-        # A live window's lock times out, which is an OSError too. What cannot be read is left where it is.
-        with contextlib.suppress(OSError, DamagedError):
+        try:
             lock.acquire()
             journal = _summarise(path, lock)
-            if journal.unsaved_steps:
-                found.append(journal)
-            else:
-                journal.discard()
-    return sorted(found, key=lambda each: each.time, reverse=True)
+        except OSError:  # also the timeout on a live window's lock
+            lock.release()
+            continue
+        if journal.unsaved_steps:
+            found.append(journal)
+        else:
+            journal.discard()
+    return sorted(found, key=lambda journal: journal.time, reverse=True)
 
 
 def _summarise(path: Path, lock: FileLock) -> Abandoned:
-    title = file = time = ""
-    unsaved = length = 0
-    for record, end in _records(path):
-        with unpack(record) as content:
-            document = content.document
-        title, file, time = document.get("title", title), document.get("file", file), document.get("time", time)
-        if document["kind"] in ("do", "undo", "redo"):
-            unsaved += 1
+    written = datetime.fromtimestamp(path.stat().st_mtime).astimezone().isoformat(timespec="seconds")
+    journal = Abandoned(path, lock, list_records(path), written)
+    for record in journal.records:
+        journal.is_damaged |= not record.is_intact
+        try:
+            with open_record(path, record) as container:
+                document = container.document
+                kind = document["kind"]
+        except DamagedError:
+            journal.is_damaged = True
+            journal.unsaved_steps += record.start > 0
+            continue
+        journal.title, journal.file = document.get("title", journal.title), document.get("file", journal.file)
+        journal.time = document.get("time", journal.time)
+        if kind in ("do", "undo", "redo"):
+            journal.unsaved_steps += 1
+        elif kind == "origin":
+            journal.unsaved_steps = document["unsaved_steps"]
         elif document.get("up_to_date"):
-            unsaved = 0
-        length = end
-    return Abandoned(path, lock, title, file, time, unsaved, length)
-
-
-def _records(path: Path) -> Iterator[tuple[io.BytesIO, int]]:
-    """Each whole record, with the offset at which it ends."""
-    total = path.stat().st_size
-    with path.open("rb") as file:
-        while len(header := file.read(RECORD_HEADER.size)) == RECORD_HEADER.size:
-            size, checksum = RECORD_HEADER.unpack(header)
-            if not 0 < size <= total - file.tell():
-                return
-            content = file.read(size)
-            if zlib.crc32(content) != checksum:
-                return
-            yield io.BytesIO(content), file.tell()
-
-
-def _action(content: Unpacker, version: int, scan: Plain) -> Action:
-    document, kinds = content.document, get_type_hints(State)
-    fields = migrate(content.with_arrays(document.get("values", {})), document.get("version", version), scan)
-    values = {name: content.build(plain, kinds[name]) for name, plain in fields.items()}
-    delta = Delta(values, content.build(document.get("patches", {}), dict[int, Block]))
-    return Action(document["kind"], document["label"], delta, document.get("merge_key", ""), document["time"])
+            journal.unsaved_steps = 0
+    return journal
