@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,16 +13,21 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
 from pial.errors import PialError
+from pial.io.suffixes import stem_of
+from pial.study.edits.layers import keep_patients
 from pial.study.state import State
-from pial.study.storage.archive import SUFFIX, is_study, load_study, save_study
+from pial.study.storage.archive import SUFFIX, is_study, save_study
 from pial.study.storage.journal import Journal
-from pial.study.storage.recovery import Abandoned, find_abandoned
-from pial.study.study import Study
-from pial_app.jobs.reading import read_scan_then
+from pial.study.storage.recovery import Abandoned
+from pial.study.study import Edit, Study
+from pial.workflow.layers import register_again, with_scan_from
+from pial.workflow.scan_choice import title_of
+from pial_app.jobs.opening import Opener
+from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for
 from pial_app.session import Session
 from pial_app.widgets import dialogs
-from pial_app.widgets.controls import ask_save_path, suggest_saving_in
+from pial_app.widgets.controls import ask_open_path, ask_save_path, suggest_saving_in
 from pial_app.widgets.notices import Notices
 from pial_resources import SAMPLE_SCAN
 
@@ -29,11 +35,13 @@ _RECENT_COUNT = 8
 
 
 def recovery_folder() -> Path:
+    """Return the folder of the recovery journals."""
     return Path(os.environ.get("PIAL_RECOVERY") or platformdirs.user_state_path("pial", appauthor=False) / "recovery")
 
 
 def recent_files() -> list[Path]:
-    return [Path(each) for each in QSettings().value("recent", [], "QStringList")]
+    """Return the files and folders that were opened last, newest first."""
+    return [Path(name) for name in QSettings().value("recent", [], "QStringList")]
 
 
 def _is_same_file(one: Path | None, other: Path | None) -> bool:
@@ -41,6 +49,8 @@ def _is_same_file(one: Path | None, other: Path | None) -> bool:
 
 
 class Documents(QObject):
+    """The study in the window: its title, its file and its recovery journal."""
+
     changed = pyqtSignal()
     """The title, the file or whether there is unsaved work."""
     _troubled = pyqtSignal(str)
@@ -52,36 +62,57 @@ class Documents(QObject):
         self.file: Path | None = None
         self.journal: Journal | None = None
         self._saved: State | None = None
-        self._offered: list[Abandoned] = []
+        self._opener = Opener(window, session, jobs, self._show_opened)
+        self._offers = RecoveryOffers(window, jobs, notices, self._show_restored)
         self._troubled.connect(self._show_trouble)
         jobs.exports_dropped.connect(lambda text: notices.show_banner("exports", text, "warning"))
+        session.changed.connect(self._show_image_warnings)
         session.changed.connect(self.changed.emit)
 
     @property
     def is_modified(self) -> bool:
+        """Whether the study has unsaved work."""
         return self._session.study is not None and self._session.state is not self._saved
 
     @property
     def stem(self) -> str:
-        """For the names of files made from this study."""
-        return self.title.split(".")[0] or "study"
+        """The start of the names of files made from this study."""
+        return "-".join(stem_of(part).removesuffix(SUFFIX) for part in self.title.split("/")) or "study"
 
-    def open(self, path: Path) -> None:
-        path = path.absolute()
+    def open(self, *paths: Path) -> None:
+        """Open a study, or make one of scans: the best becomes its scan, and the others registered layers."""
+        self._opener.load(paths, "open")
 
-        def show(state: State) -> None:
-            title = "Sample (Colin 27)" if path == SAMPLE_SCAN else path.name
-            if self.show(state, title, path if is_study(path) else None) and path != SAMPLE_SCAN:
-                self.remember(path)
+    def drop(self, paths: Sequence[Path]) -> None:
+        """Take dropped files. Label maps join the open study, and for scans the user says whether they do."""
+        self._opener.load(paths, "drop")
 
-        self._jobs.cancel_all_but_exports()
-        if is_study(path):
-            self._jobs.start(f"Opening {path.name}", lambda _: load_study(path), show)
-        else:
-            read_scan_then(self._window, self._jobs, path, lambda scan: show(State(scan)))
+    def add_layers(self, paths: Sequence[Path]) -> None:
+        """Read images, register them to the scan, and add them to the open study."""
+        self._opener.load(paths, "add")
+
+    def ask_layers(self) -> None:
+        """Ask for an image file, and add it as a layer."""
+        if (path := ask_open_path(self._window, "Add a layer", dialogs.IMAGE_FILTER)) is not None:
+            self.add_layers([path])
+
+    def register_again(self, layer_id: int) -> None:
+        """Register a layer once more, starting from where it lies now."""
+        label = "Register a layer"
+        self._session.run("Registering", lambda state, progress: Edit(label, register_again(state, layer_id, progress)))
+
+    def keep_patient(self, keep: bool) -> None:
+        """Store the patient's name, ID and dates in the study and its journal, or take them out of the study."""
+        label = "Keep the patient's details" if keep else "Remove the patient's details"
+        self._session.edit(label, lambda state: keep_patients(state, keep))
+
+    def segment_layer(self, layer_id: int) -> None:
+        """Begin a new study of the same images, with this layer as the scan that is segmented."""
+        state = with_scan_from(self._session.state, layer_id)
+        self.show(state, title_of(Path(state.scan.source.path)) or self.title, None)
 
     def show(self, state: State, title: str, file: Path | None) -> bool:
-        """Put a study in the window, unless the one that is there stays."""
+        """Put a study in the window. Return False if the one that is there stays."""
         was_modified = self.is_modified
         if not self.may_close():
             return False
@@ -93,13 +124,16 @@ class Documents(QObject):
         return True
 
     def save(self) -> bool:
+        """Save the study, asking where if it has no file yet. Return whether it was saved."""
         return self.save_to(self.file) if self.file else self.save_as()
 
     def save_as(self) -> bool:
+        """Ask where to save the study, and return whether it was saved."""
         path = ask_save_path(self._window, "Save the study", self.stem + SUFFIX, {SUFFIX: "Pial study"})
         return path is not None and self.save_to(path)
 
     def save_to(self, path: Path) -> bool:
+        """Save the study with its view. If that fails, tell the user and return False."""
         state = self._session.state
         try:
             wait_for(partial(save_study, path, replace(state, view=self._session.view)))
@@ -124,24 +158,35 @@ class Documents(QObject):
         return self.save() if answer == QMessageBox.Save else bool(answer == QMessageBox.Discard)
 
     def close(self, keep_journal: bool = False) -> None:
+        """End the journal. One that is kept is offered back at the next start."""
         if self.journal is not None:
             self.journal.close(keep=keep_journal)
             self.journal = None
-        while self._offered:
-            self._offered.pop().leave()
+        self._offers.close()
 
     def remember(self, path: Path) -> None:
-        others = [str(each) for each in recent_files() if each != path]
+        """Put a path first among the recent files."""
+        others = [str(recent) for recent in recent_files() if recent != path]
         QSettings().setValue("recent", [str(path), *others][:_RECENT_COUNT])
         self.changed.emit()
 
     def offer_recovery(self) -> None:
-        wait_for(lambda: self._offered.extend(find_abandoned(recovery_folder())))
-        for each in self._offered:
-            steps = f"{each.unsaved_steps} unsaved step{'s' * (each.unsaved_steps > 1)}"
-            text = f"Pial was stopped with {steps} on “{each.title}” ({each.time[:16].replace('T', ' ')})."
-            actions = {"Restore": partial(self._restore, each), "Discard…": partial(self._discard, each)}
-            self._notices.show_banner(str(each.path), text, "note", actions)
+        """Offer back the work of any window that was killed."""
+        self._offers.offer(recovery_folder())
+
+    def _show_opened(self, state: State, path: Path) -> bool:
+        title = "Sample (Colin 27)" if path == SAMPLE_SCAN else path.name if is_study(path) else title_of(path)
+        was_shown = self.show(state, title, path if is_study(path) else None)
+        if was_shown and path != SAMPLE_SCAN:
+            self.remember(path)
+        return was_shown
+
+    def _show_restored(self, abandoned: Abandoned, study: Study) -> bool:
+        if not self.may_close():
+            return False
+        file = Path(abandoned.file) if abandoned.file else None
+        self._adopt(study, abandoned.title, file, abandoned.resume(study, self._troubled.emit), saved=None)
+        return True
 
     def _finish_exports(self) -> bool:
         """Wait for the exports, unless the user discards them. Return False if the user would rather stay."""
@@ -155,36 +200,21 @@ class Documents(QObject):
             self._jobs.cancel()
         return bool(answer != QMessageBox.Cancel)
 
-    def _restore(self, abandoned: Abandoned) -> None:
-        def show(study: Study) -> None:
-            if abandoned in self._offered and self.may_close():
-                self._withdraw(abandoned)
-                journal = abandoned.resume(study, self._troubled.emit)
-                self._adopt(
-                    study, abandoned.title, Path(abandoned.file) if abandoned.file else None, journal, saved=None
-                )
-
-        self._jobs.start("Restoring your work", abandoned.rebuild, show)
-
-    def _discard(self, abandoned: Abandoned) -> None:
-        question = f"Discard the unsaved work on “{abandoned.title}”?"
-        if dialogs.ask(self._window, question, "This cannot be undone.", QMessageBox.Discard) == QMessageBox.Discard:
-            self._withdraw(abandoned)
-            abandoned.discard()
-
-    def _withdraw(self, abandoned: Abandoned) -> None:
-        self._offered.remove(abandoned)
-        self._notices.remove(str(abandoned.path))
-
     def _adopt(self, study: Study, title: str, file: Path | None, journal: Journal, saved: State | None) -> None:
         if self.journal is not None:
             self.journal.close()
         self.title, self.file, self.journal, self._saved = title, file, journal, saved
-        self._notices.show_banner("scan", "\n".join(study.state.scan.warnings), "warning", lasting=True)
         self._notices.remove("journal")
         source = file or Path(study.state.scan.source.path)
         suggest_saving_in(source.parent if source.is_absolute() and source != SAMPLE_SCAN else Path.home())
         self._session.open(study)
+
+    def _show_image_warnings(self) -> None:
+        """Keep the doubts about each image's file in view for as long as the image is in the study."""
+        state = self._session.state
+        named = [f"{layer.name}: {warning}" for layer in state.layers[1:] for warning in layer.volume.warnings]
+        if (text := "\n".join([*state.scan.warnings, *named])) != self._notices.texts.get("scan", ""):
+            self._notices.show_banner("scan", text, "warning", lasting=True)
 
     def _show_trouble(self, cause: str) -> None:
         text = f"The recovery journal cannot be written ({cause}). Until it can, a crash loses what you have not saved."

@@ -13,17 +13,13 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QDialog, QListWidget, QListWidgetItem, QWidget
 
-from pial.progress import Progress
-from pial.spatial.registration import align_channel
-from pial.study.edits.layers import add_layer, remove_layer
+from pial.study.edits.layers import use_as_channel
 from pial.study.state import State
-from pial.study.study import Edit
 from pial.tissue.histogram import Histograms, class_histograms
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.tissue.presets import PRESETS
-from pial.volume import Volume
 from pial.workflow.tissues import latest_classification
-from pial_app.jobs.reading import read_scan_then
+from pial_app.jobs.opening import Opener
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.fields import Fields
 from pial_app.session import Session
@@ -48,6 +44,7 @@ class TissueDialog(QDialog):
             {}, "A ready-made list of classes", lambda name: self._set_classes(PRESETS[name]) if name else None
         )
         self.classes, self.channels = QListWidget(), QListWidget(maximumHeight=70)
+        self.channels.itemChanged.connect(self._tick_channel)
         self.classes.currentRowChanged.connect(lambda _: self._show_chosen())
         self.classes.itemChanged.connect(lambda item: self._change(name=item.text().strip() or self._chosen.name))
         self.kind = DropDown(
@@ -83,10 +80,9 @@ class TissueDialog(QDialog):
                 label("Further channels", "heading"),
                 None,
                 icon_button("plus", "Add another contrast of the same head", self._ask_channel),
-                icon_button("delete-outline", "Remove the channel", self._remove_channel),
             ),
             self.channels,
-            label("EM uses these the next time that you run Classify.", "muted"),
+            label("EM uses the ticked layers the next time that you run Classify.", "muted"),
         )
         layout = row(left, self.plot, spacing=12)
         layout.setStretch(1, 1)
@@ -98,17 +94,8 @@ class TissueDialog(QDialog):
         self._refresh()
 
     def add_channel(self, path: Path) -> None:
-        def align(other: Volume) -> None:
-            warnings: list[str] = []
-
-            def work(state: State, progress: Progress) -> Edit:
-                aligned = align_channel(state.scan, other, progress)
-                warnings[:] = aligned.warnings
-                return Edit("Add a channel", lambda state: add_layer(state, aligned, path.name, is_channel=True))
-
-            self._session.run("Aligning the channel", work, lambda: self._session.warn(warnings))
-
-        read_scan_then(self, self._jobs, path, align)
+        """Add an image as a registered layer that EM classifies with."""
+        Opener(self, self._session, self._jobs).load([path], "channel")
 
     @property
     def _listed(self) -> tuple[TissueClass, ...]:
@@ -154,10 +141,17 @@ class TissueDialog(QDialog):
         if (path := ask_open_path(self, "Add a channel", IMAGE_FILTER)) is not None:
             self.add_channel(path)
 
-    def _remove_channel(self) -> None:
-        if channels := self._session.state.channels:
-            chosen = channels[self.channels.currentRow()]
-            self._session.edit("Remove a channel", lambda state: remove_layer(state, chosen.id))
+    def _tick_channel(self, item: QListWidgetItem) -> None:
+        layer_id, is_ticked = item.data(Qt.UserRole), item.checkState() == Qt.Checked
+        self._session.edit("Choose the channels", lambda state: use_as_channel(state, layer_id, is_ticked))
+
+    def _list_layers(self) -> None:
+        layers = self._session.state.layers[1:]
+        with QSignalBlocker(self.channels):
+            for item, layer in zip(_resized(self.channels, len(layers)), layers, strict=True):
+                item.setText(layer.name)
+                item.setData(Qt.UserRole, layer.id)
+                item.setCheckState(Qt.Checked if layer.is_channel else Qt.Unchecked)
 
     def _refresh(self) -> None:
         if not self.isVisible():
@@ -167,17 +161,13 @@ class TissueDialog(QDialog):
         self.preset.offer({name: name.capitalize() for name in PRESETS} | ({} if preset else {None: "Your own"}))
         self.preset.show_value(preset)
         with QSignalBlocker(self.classes):
-            while self.classes.count() > len(listed):
-                self.classes.takeItem(len(listed))
-            for place, each in enumerate(listed):
-                item = self.classes.item(place) or QListWidgetItem(self.classes)
+            for item, each in zip(_resized(self.classes, len(listed)), listed, strict=True):
                 item.setText(each.name)
                 item.setIcon(swatch(each.colour))
                 item.setFlags(item.flags() | Qt.ItemIsEditable)
             self.classes.setCurrentRow(listed.index(self._chosen))
         self._show_chosen()
-        self.channels.clear()
-        self.channels.addItems(each.name for each in state.channels)
+        self._list_layers()
         if self._plotted != (subject := (state.scan, state.head, state.results)):
             self._plotted = subject
             self._jobs.start_quietly("Making the histogram", lambda _: _histograms(state), self._plot)
@@ -205,6 +195,13 @@ class TissueDialog(QDialog):
                     brush=f"{each.colour}60",
                     name=name,
                 )
+
+
+def _resized(widget: QListWidget, count: int) -> list[QListWidgetItem]:
+    """Return a list's items after making them `count`. They are reused, since one may be sending its signal."""
+    while widget.count() > count:
+        widget.takeItem(count)
+    return [widget.item(place) or QListWidgetItem(widget) for place in range(count)]
 
 
 def _histograms(state: State) -> tuple[tuple[TissueClass, ...], Histograms] | None:

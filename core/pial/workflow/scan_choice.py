@@ -1,0 +1,103 @@
+"""Telling what an image is: a scan or a label map, what to call it, and which of several is best to segment."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from pial.io.details import description_of, modality_of, patient_of
+from pial.io.suffixes import stem_of
+from pial.volume import Volume
+
+_T1 = re.compile(r"(?<![a-z\d])(3d)?t1|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe", re.IGNORECASE)
+_ENHANCED = re.compile(r"\+ ?c|c ?\+|t1w?c|(?<![a-z])(gd|gad|gado|ce|km|post|contrast)(?![a-z])", re.IGNORECASE)
+_LOCALISER = re.compile(r"locali[sz]er|scout|survey|3[-_ ]?pl|calibration", re.IGNORECASE)
+_GENERIC_WORD = re.compile(
+    r"(3d|t[12]w?c?|ce|gd|pd|flair|mp2?rage|spgr|ct|mri?|anat|brain|head|image|img|im|scans?|orig|raw(avg)?|nu|data"
+    r"|vol(ume)?|struct(ural)?|nifti|nii|dicom(dir)?|dcm|series|ses|session){0,3}0*\d{0,2}",
+    re.IGNORECASE,
+)
+"""A word that tells no patient from another. A long number may well be a case's."""
+_MOST_TITLE_FOLDERS = 3
+_THICKEST_T1_MM = 3.5
+_LEAST_COVER_MM = 80.0
+_AIR_HU, _LEAST_AIR_SHARE = -900, 0.05
+_FEW_LABELS, _LEAST_EQUAL_NEIGHBOURS = 16, 0.65
+
+
+def is_label_map(volume: Volume) -> bool:
+    """Return whether an image holds labels: whole numbers that are few, or mostly equal to their neighbours."""
+    values = volume.data
+    if "dicom" in volume.source.header or values.min() < 0:
+        return False
+    labelled = values[values != 0]
+    sample = labelled[:: 1 + labelled.size // 100_000]
+    if not sample.size or (sample != np.rint(sample)).any():
+        return False
+    if len(np.unique(sample)) <= _FEW_LABELS:
+        return True
+    # Thick slices differ even in a label map, so the axis with the fewest equal neighbours does not count.
+    planes = [np.moveaxis(values, axis, 0) for axis in range(3)]
+    equal = sorted(np.count_nonzero((along[1:] == along[:-1]) & (along[1:] != 0)) for along in planes)
+    return bool(equal[1] > _LEAST_EQUAL_NEIGHBOURS * labelled.size)
+
+
+def is_ct(volume: Volume) -> bool:
+    """Return whether an image is in Hounsfield units, by its header or else by the value of its air."""
+    if modality := modality_of(volume):
+        return modality == "CT"
+    sample = volume.data[::4, ::4, ::4]
+    return bool(np.mean((sample < _AIR_HU) & (sample > _AIR_HU - 200)) > _LEAST_AIR_SHARE)
+
+
+def is_localiser(description: str) -> bool:
+    """Return whether a series description is that of the quick images on which an examination is planned."""
+    return bool(_LOCALISER.search(description))
+
+
+def best_scan(scans: Sequence[Volume]) -> Volume:
+    """Return the scan to segment: an MRI of the whole head, T1 unless its slices are thick, and then the finest.
+
+    Between equals, one without contrast agent goes first, and then the latest.
+    """
+
+    def merit(scan: Volume) -> tuple[object, ...]:
+        name, thickness, patient = layer_name(scan), max(scan.spacing), patient_of(scan)
+        is_t1 = bool(_T1.search(name))
+        return (
+            modality_of(scan) in ("", "MR") and not is_ct(scan) and not is_localiser(name),
+            bool(min(np.multiply(scan.shape, scan.spacing)) >= _LEAST_COVER_MM),
+            is_t1 and thickness <= _THICKEST_T1_MM,
+            -round(2 * thickness),
+            is_t1,
+            not _ENHANCED.search(name),
+            patient.study_date if patient else "",
+            -scan.voxel_ml,
+        )
+
+    return max(scans, key=merit)
+
+
+def layer_name(volume: Volume) -> str:
+    """Return the series description, or else the file's name without its suffix. Neither names a DICOM patient."""
+    if description := description_of(volume):
+        return description
+    if "dicom" in volume.source.header:
+        return modality_of(volume) or "Scan"
+    return stem_of(Path(volume.source.path)) or "Scan"
+
+
+def title_of(path: Path) -> str:
+    """Return a file's name, after as many of its folders as it takes to tell it from every other "t1.nii.gz"."""
+    parts = [path.name]
+    names = [stem_of(path), *(folder.name for folder in path.parents if folder.name)]
+    for name, folder in pairwise(names[: 1 + _MOST_TITLE_FOLDERS]):
+        words = re.findall(r"[^\W_]+", name)
+        if any(not _GENERIC_WORD.fullmatch(word) for word in words):
+            break
+        parts.insert(0, folder)
+    return "/".join(parts)
