@@ -80,7 +80,7 @@ class Driver:
     def pixel(self, axis, point):
         """Where a point of a slice, in voxels, is in the window."""
         canvas = self.canvas(axis)
-        return canvas.viewport().mapTo(self.window, canvas.to_pixel([float(each) for each in point]).toPoint())
+        return canvas.mapTo(self.window, canvas.to_pixel([float(each) for each in point]).toPoint())
 
     def press(self, widget, at=None):
         assert widget.isVisible() and widget.isEnabled()
@@ -116,7 +116,7 @@ class Driver:
         QTest.mouseDClick(self.window.windowHandle(), Qt.LeftButton, Qt.NoModifier, self.pixel(axis, point))
 
     def wheel(self, axis, notches, modifier=Qt.NoModifier):
-        viewport = self.canvas(axis).viewport()
+        viewport = self.canvas(axis)
         at = viewport.rect().center()
         turn = QPoint(0, round(120 * notches))
         event = QWheelEvent(

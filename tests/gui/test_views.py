@@ -9,7 +9,7 @@ from scipy import ndimage
 from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
 from pial.study.state import BRAIN, State
 from pial.volume import Volume
-from pial_app.views.slice_image import border
+from pial_app.views.overlays import border
 from studies import blank_state
 
 SIDES = "Patient's left on the right (radiological)"
@@ -118,8 +118,8 @@ def test_the_mouse_and_keys_have_itk_snaps_habits(driver, segmented_state):
 
 def test_every_background_and_overlay_shows_something_of_its_own(driver, segmented_state):
     driver.show(segmented_state)
-    display, seen = driver.window.display, set()
-    choices = [(display.background, place) for place in (1, 2, 0)]
+    display, seen = driver.window.layers.display, set()
+    choices = [(driver.window.layer_bar.first, place) for place in (1, 2, 0)]
     choices += [(display.overlay, place) for place in range(1, display.overlay.count())]
     for choice, place in choices:
         choice.setCurrentIndex(place)

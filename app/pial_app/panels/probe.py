@@ -2,42 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
+from numpy.typing import ArrayLike
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy
 
+from pial.volume import Array
 from pial.workflow.measuring import place
-from pial_app.session import Session
+from pial_app.images import ShownImage
+from pial_app.session import SINGLE, Session
 from pial_app.tools.tool import Pointer
-from pial_app.views.slice_image import Backdrop
 
 
 class Probe(QLabel):
-    def __init__(self, session: Session, backdrop: Backdrop) -> None:
+    """Names the place, the voxel, the value of each image on screen, and the segments there."""
+
+    def __init__(self, session: Session) -> None:
         super().__init__(textFormat=Qt.PlainText, indent=8)
         # Its text must never resize the window.
         self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
-        self._session, self._backdrop = session, backdrop
+        self._session = session
         self._pointer: Pointer | None = None
+        self._point: Array | None = None
         session.opened.connect(lambda: self.show_pointer(None))
         session.changed.connect(self._refresh)
         session.view_changed.connect(lambda _: self._refresh())
 
     def show_pointer(self, pointer: Pointer | None) -> None:
-        self._pointer = pointer
+        """Follow the mouse in a slice view, or with None the crosshair."""
+        self._pointer, self._point = pointer, None
         self._refresh()
 
+    def show_point(self, point: ArrayLike | None) -> None:
+        """Describe a point in RAS mm, or with None the crosshair."""
+        self._pointer, self._point = None, None if point is None else np.asarray(point)
+        self._refresh()
+
+    def _probed(self) -> Array:
+        session, pointer = self._session, self._pointer
+        if pointer is None or not pointer.is_inside(session.state.scan.shape):
+            return session.point if self._point is None else self._point
+        plane = session.plane(pointer.axis)  # keys change the slice under a resting pointer
+        return plane.world(plane.locate(pointer.world)[:2])
+
     def _refresh(self) -> None:
-        state, pointer = self._session.state, self._pointer
-        voxel = self._session.view.cursor
-        if pointer is not None and pointer.is_inside(state.scan.shape):
-            voxel = replace(pointer, index=voxel[pointer.axis]).voxel  # keys change the slice under a resting pointer
-        position = place(tuple(state.scan.to_world(voxel).tolist()))
-        in_file = ", ".join(str(self._session.slice_number(axis, voxel[axis])) for axis in state.scan.source.axes)
-        value = np.format_float_positional(
-            float(self._backdrop.values(2, voxel[2])[voxel[:2]]), 5, fractional=False, trim="-"
-        )
-        names = ", ".join(each.name for each in state.segments_at(voxel))
-        self.setText("     ·     ".join(filter(None, (f"{position} mm", f"voxel {in_file}", f"value {value}", names))))
+        session = self._session
+        if session.study is None:
+            return
+        state, point = session.state, self._probed()
+        x, y, z = np.clip(np.rint(state.scan.to_voxel(point)), 0, np.subtract(state.scan.shape, 1)).astype(int).tolist()
+        voxel = x, y, z
+        position = place(tuple((point if session.is_turned else state.scan.to_world(voxel)).tolist()))
+        in_file = ", ".join(str(session.slice_number(axis, voxel[axis])) for axis in state.scan.source.axes)
+        images = [session.image(key) for key in session.image_keys[: 1 if session.mix == SINGLE else 2]]
+        values = [f"{image.name[:24] if len(state.layers) > 1 else 'value'} {_value(image, point)}" for image in images]
+        names = ", ".join(segment.name for segment in state.segments_at(voxel))
+        self.setText("     ·     ".join(filter(None, (f"{position} mm", f"voxel {in_file}", *values, names))))
+
+
+def _value(image: ShownImage, point: Array) -> str:
+    value = float(image.at(point)[0])
+    return "–" if np.isnan(value) else np.format_float_positional(value, 5, fractional=False, trim="-")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PyQt5.QtCore import QSettings, QSize, Qt
@@ -13,8 +12,11 @@ from PyQt5.QtWidgets import QAction, QActionGroup, QDialog, QMenu, QToolBar
 
 from pial_app.jobs.documents import recent_files
 from pial_app.jobs.transfers import IMPORTS
+from pial_app.panels.layers.bar import MIX_BUTTONS, next_layer, set_mix, switch_image
 from pial_app.scene import exports
 from pial_app.shell import help as help_windows
+from pial_app.shell.aligning import LINES, align_to_ac_pc, align_to_line
+from pial_app.shell.workspace import PREFERENCES, Workspace
 from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import GROUPS
 from pial_app.widgets.controls import plain_tip
@@ -22,12 +24,11 @@ from pial_app.widgets.theme import icon
 from pial_app.worklist.bar import KEYS
 from pial_resources import SAMPLE_SCAN
 
-if TYPE_CHECKING:
-    from pial_app.shell.window import Window
-
 
 class Menus:
-    def __init__(self, window: Window) -> None:
+    """Every command of the window. `actions` holds them by title."""
+
+    def __init__(self, window: Workspace) -> None:
         self._window, self._session = window, window.session
         self.actions: dict[str, QAction] = {}
         self._need_study: list[QAction] = []
@@ -40,11 +41,12 @@ class Menus:
         self._edit_menu(bar.addMenu("&Edit"))
         self._tools_menu(bar.addMenu("&Tools"))
         self._view_menu(bar.addMenu("&View"))
+        self._layers_menu(bar.addMenu("&Layers"))
         self._cases_menu(bar.addMenu("&Cases"))
         self._help_menu(bar.addMenu("&Help"))
         for action in self._need_study:
             action.setEnabled(False)
-        self._session.opened.connect(lambda: [each.setEnabled(True) for each in self._need_study])
+        self._session.opened.connect(lambda: [action.setEnabled(True) for action in self._need_study])
         self._session.changed.connect(self._show_history)
         self._session.view_changed.connect(
             lambda _: self.actions["Show the overlay"].setChecked(self._session.view.overlay_visible)
@@ -54,7 +56,7 @@ class Menus:
     def add(
         self, menu: QMenu, title: str, act: Callable[[], object], *keys: str, tool_icon: str = "", always: bool = False
     ) -> QAction:
-        """With `tool_icon` the action is on the toolbar too. Unless `always`, it needs an open study."""
+        """Add a command. With `tool_icon` it is on the toolbar too. Unless `always`, it needs an open study."""
         action = self.actions[title] = menu.addAction(title)
         action.triggered.connect(lambda: act())
         action.setShortcuts([QKeySequence(key) for key in keys])
@@ -116,12 +118,16 @@ class Menus:
             for kind in group:
                 keys = [kind.shortcut] if kind.shortcut else []
                 action = self._tools[kind] = self.add(
-                    menu, kind.title, partial(toolbox.select, kind), *keys, tool_icon=kind.icon
+                    menu,
+                    kind.title,
+                    partial(toolbox.select, kind),
+                    *keys,
+                    tool_icon=kind.icon if kind.on_toolbar else "",
                 )
                 action.setCheckable(True)
                 action.setToolTip(plain_tip(f"{action.toolTip()}. {kind.hint}"))
                 exclusive.addAction(action)
-                if kind.is_captioned:
+                if kind.is_captioned and kind.on_toolbar:
                     self.toolbar.widgetForAction(action).setToolButtonStyle(Qt.ToolButtonTextBesideIcon)
             menu.addSeparator()
         self.add(menu, "Larger brush or reach", partial(toolbox.resize, 1), "+", "=")
@@ -131,7 +137,13 @@ class Menus:
     def _view_menu(self, menu: QMenu) -> None:
         session, views = self._session, self._window.views
         self.add(menu, "Fit to the views", views.fit, "Ctrl+F", tool_icon="fit-to-screen-outline")
-        self.add(menu, "Automatic contrast", lambda: session.set_view(levels=None), "Ctrl+J")
+        self.add(menu, "Automatic contrast", partial(session.set_levels, None), "Ctrl+J")
+        menu.addSeparator()
+        self.add(menu, "Align to AC-PC", partial(align_to_ac_pc, session), "Ctrl+Shift+A")
+        self.lines = menu.addMenu("Align to a line")
+        self.lines.aboutToShow.connect(self._list_lines)
+        self.add(menu, "Back to the voxel grid", partial(session.show_planes, ()), "Ctrl+U")
+        self._add_switch(menu, "Paint on turned planes", "paints_turned")
         menu.addSeparator()
         overlay = self.add(
             menu,
@@ -144,11 +156,8 @@ class Menus:
         self.add(menu, "Fainter overlay", partial(self._step_opacity, -0.1), "A")
         self.add(menu, "Stronger overlay", partial(self._step_opacity, 0.1), "D")
         menu.addSeparator()
-        sides = self.add(
-            menu, "Patient's left on the right (radiological)", lambda: self._set_sides(sides.isChecked()), always=True
-        )
-        sides.setCheckable(True)
-        sides.setChecked(session.radiological)
+        self._add_switch(menu, "Patient's left on the right (radiological)", "radiological")
+        self._add_switch(menu, "Hide the patient's details", "hides_patient", "Ctrl+H")
         menu.addSeparator()
         self.add(menu, "All four views", partial(views.maximise, None), "Ctrl+0")
         sagittal, coronal, axial = views.slices
@@ -156,6 +165,18 @@ class Menus:
             {"Axial": axial, "Sagittal": sagittal, "Coronal": coronal, "3D": views.scene}.items(), 1
         ):
             self.add(menu, f"{title} view alone", partial(views.toggle, pane), f"Ctrl+{key}")
+
+    def _layers_menu(self, menu: QMenu) -> None:
+        window, session = self._window, self._session
+        self.add(menu, "Add an image…", window.add_layers, "Ctrl+L")
+        self.add(menu, "Show the Layers panel", partial(window.show_panel, window.layers))
+        menu.addSeparator()
+        self.add(menu, "Switch the two images", partial(switch_image, session), "X")
+        self.add(menu, "Next layer", partial(next_layer, session), "Shift+X")
+        menu.addSeparator()
+        self.add(menu, "Next way to compare", partial(set_mix, session), "C")
+        for mix, (title, icon_name) in MIX_BUTTONS.items():
+            self.add(menu, title, partial(set_mix, session, mix)).setIcon(icon(icon_name))
 
     def _cases_menu(self, menu: QMenu) -> None:
         window, worklist = self._window, self._window.worklist
@@ -203,6 +224,14 @@ class Menus:
         if self.recent.isEmpty():
             self.recent.addAction("Nothing yet").setEnabled(False)
 
+    def _list_lines(self) -> None:
+        self.lines.clear()
+        for mark in self._session.state.plan.marks if self._session.study else ():
+            if mark.kind in LINES:
+                self.lines.addAction(mark.name.replace("&", "&&"), partial(align_to_line, self._session, mark))
+        if self.lines.isEmpty():
+            self.lines.addAction("Draw a ruler or a trajectory first").setEnabled(False)
+
     def _show_history(self) -> None:
         assert self._session.study is not None
         history = self._session.study.history
@@ -212,7 +241,7 @@ class Menus:
             action.setText(f"{title}: {steps[-1].label}".replace("&", "&&") if steps else title)
 
     def _step_segment(self, step: int) -> None:
-        ids = [each.id for each in self._session.state.segments]
+        ids = [segment.id for segment in self._session.state.segments]
         self._session.set_view(active_segment=ids[(ids.index(self._session.active.id) + step) % len(ids)])
 
     def _step_opacity(self, step: float) -> None:
@@ -220,6 +249,12 @@ class Menus:
             overlay_opacity=round(float(np.clip(self._session.view.overlay_opacity + step, 0, 1)), 2)
         )
 
-    def _set_sides(self, radiological: bool) -> None:
-        QSettings().setValue("radiological", radiological)
-        self._session.set_radiological(radiological)
+    def _add_switch(self, menu: QMenu, title: str, preference: str, *keys: str) -> None:
+        def switch() -> None:
+            if preference in PREFERENCES:
+                QSettings().setValue(preference, action.isChecked())
+            self._session.set_preference(preference, action.isChecked())
+
+        action = self.add(menu, title, switch, *keys, always=True)
+        action.setCheckable(True)
+        action.setChecked(getattr(self._session, preference))

@@ -1,29 +1,35 @@
-"""What the study draws on a slice, whichever tool is in hand."""
+"""What the study draws on a plane, whichever tool is in hand."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from pial.spatial.planes import Plane
 from pial_app.session import Session
-from pial_app.tools.tool import Shape, in_plane
+from pial_app.tools.measuring import plan_shapes
+from pial_app.tools.tool import Decoration, Shape, voxels_on_plane
 
 
-def outline_shapes(session: Session, axis: int, index: int) -> Iterator[Shape]:
-    """Rough outlines and pins of the visible segments."""
+def outline_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
+    """Yield the rough outlines and pins of the visible segments."""
     for segment in session.state.segments:
         if not segment.visible:
             continue
-        if (outline := segment.outline(axis, index)) is not None:
-            yield from (Shape(each, "#7fe3ff", "loop", dashed=True) for each in outline.contours)
+        if (outline := segment.outline(plane.axis, plane.index)) is not None:
+            yield from (Shape(contour, "#7fe3ff", "loop", dashed=True) for contour in outline.contours)
         for pin in segment.pins:
-            if pin.voxel[axis] == index:
-                point = in_plane(np.array(pin.voxel), axis)
-                yield Shape(point, "#5fe08f", "plus") if pin.inside else Shape(point, "#ff6b6b", "minus")
+            point = voxels_on_plane(session.state.scan, plane, pin.voxel)
+            yield Shape(point, "#5fe08f", "plus") if pin.inside else Shape(point, "#ff6b6b", "minus")
 
 
-def training_shapes(session: Session, axis: int, index: int) -> Iterator[Shape]:
+def training_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
+    """Yield the training points, in their classes' colours."""
     state = session.state
     for tissue in state.settings.tissue.classes:
-        voxels = [each.voxel for each in state.training if each.value == tissue.value and each.voxel[axis] == index]
-        if voxels:
-            yield Shape(in_plane(np.array(voxels), axis), tissue.colour, "dots")
+        if voxels := [point.voxel for point in state.training if point.value == tissue.value]:
+            yield Shape(voxels_on_plane(state.scan, plane, voxels), tissue.colour, "dots")
+
+
+def _plan_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
+    return plan_shapes(session, plane.axis, plane.index) if plane.on_grid else iter(())
+
+
+DECORATIONS: tuple[Decoration, ...] = (outline_shapes, training_shapes, _plan_shapes)

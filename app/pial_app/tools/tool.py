@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pial.spatial.planes import Plane
+from pial.spatial.transforms import apply_affine
 from pial.study.events import Event
-from pial.volume import Array, Box, Mask, plane_axes
+from pial.volume import Array, Box, Mask, Volume, plane_axes
 from pial_app.session import Session
 
 GRAB_PIXELS = 8.0
@@ -17,12 +20,11 @@ GRAB_PIXELS = 8.0
 
 @dataclass(frozen=True)
 class Pointer:
-    """The mouse in a slice view. `point` is in fractional voxels along `plane_axes(axis)`."""
+    """The mouse in a slice view. `point` is in the plane's coordinates: voxels on a slice, mm on a turned plane."""
 
-    axis: int
-    index: int
+    plane: Plane
     point: tuple[float, float]
-    spacing: tuple[float, float]
+    scan: Volume
     mm_per_pixel: float = 0.5
     right_button: bool = False
     shift: bool = False
@@ -30,16 +32,40 @@ class Pointer:
     """On screen, from the view's top left."""
 
     @property
+    def axis(self) -> int:
+        """The view that the mouse is in."""
+        return self.plane.axis
+
+    @property
+    def index(self) -> int:
+        """The slice, or -1 on a turned plane."""
+        return self.plane.index
+
+    @property
+    def spacing(self) -> tuple[float, float]:
+        """The length in mm of a unit step of `point`, across and up."""
+        return self.plane.spacing
+
+    @property
+    def world(self) -> Array:
+        """The point in RAS mm."""
+        return self.plane.world(self.point)
+
+    @property
     def place(self) -> tuple[int, int]:
+        """The slice, as (axis, index)."""
         return self.axis, self.index
 
     @property
     def position(self) -> Array:
-        """Fractional voxel coordinates in 3D."""
+        """Fractional voxel coordinates of the scan, in 3D."""
+        if not self.plane.on_grid:
+            return self.scan.to_voxel(self.world)
         return np.insert(np.array(self.point, float), self.axis, self.index)
 
     @property
     def voxel(self) -> tuple[int, int, int]:
+        """The scan's voxel under the mouse."""
         x, y, z = np.rint(self.position).astype(int).tolist()
         return x, y, z
 
@@ -49,25 +75,28 @@ class Pointer:
         return round(self.point[0]), round(self.point[1])
 
     def is_inside(self, shape: tuple[int, ...]) -> bool:
+        """Return whether the voxel lies in a grid of this shape."""
         return all(0 <= at < size for at, size in zip(self.voxel, shape, strict=True))
 
     def pixels_to(self, points: Array | tuple[float, float]) -> float:
-        """The distance on screen to the nearest of some points of this slice."""
+        """Return the distance on screen to the nearest of some points of this plane."""
         offsets = (np.atleast_2d(points) - self.point) * self.spacing
         return float(np.hypot(*offsets.T).min()) / self.mm_per_pixel
 
     def is_near(self, voxel: Array, pixels: float = GRAB_PIXELS) -> bool:
-        """Whether a 3D point lies on this slice, within some pixels of the pointer."""
-        return round(voxel[self.axis]) == self.index and self.pixels_to(in_plane(voxel, self.axis)) <= pixels
+        """Return whether a voxel of the scan lies on this plane, within some pixels of the pointer."""
+        points = voxels_on_plane(self.scan, self.plane, voxel)
+        return len(points) > 0 and self.pixels_to(points) <= pixels
 
     def circle(self, radius_mm: float) -> Array:
+        """Return the points of a circle round the pointer, in the plane's coordinates."""
         angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
         return self.point + radius_mm * np.column_stack([np.cos(angles), np.sin(angles)]) / self.spacing
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Something to draw on a slice. `points`, shape (n, 2), are in voxels; `text` is plain, beside the last one."""
+    """Something to draw in a view. `points`, shape (n, 2), are plane coordinates; `text` stands by the last one."""
 
     points: Array
     colour: str
@@ -88,13 +117,20 @@ class Draft:
     """Where the last move changed it."""
 
 
-Decoration = Callable[[Session, int, int], Iterable[Shape]]
-"""Gives the shapes that the study puts on slice (axis, index), whichever tool is in hand."""
+Decoration = Callable[[Session, Plane], Iterable[Shape]]
+"""Gives the shapes that the study puts on a plane, whichever tool is in hand."""
 
 
 def in_plane(voxels: Array, axis: int) -> Array:
-    """The in-slice coordinates of 3D points."""
+    """Return the in-slice coordinates of 3D points."""
     return np.atleast_2d(voxels)[:, list(plane_axes(axis))].astype(float)
+
+
+def voxels_on_plane(scan: Volume, plane: Plane, voxels: ArrayLike) -> Array:
+    """Return the plane coordinates, shape (n, 2), of those voxels of the scan that the plane cuts."""
+    to_plane = plane.from_world @ scan.affine
+    located = apply_affine(to_plane, np.reshape(voxels, (-1, 3)))
+    return located[np.abs(located[:, 2]) <= np.abs(to_plane[2, :3]).sum() / 2, :2]
 
 
 class Tool:
@@ -110,6 +146,10 @@ class Tool:
     """Whether the segments' fills give way to the scan, which the user must see to draw on."""
     is_captioned = False
     """Whether the toolbar shows its title beside its icon."""
+    on_toolbar = True
+    """Otherwise it is only in the Tools menu."""
+    any_plane = False
+    """Whether it works on turned planes. Otherwise a click on one returns the views to the voxel grid."""
     takes_right_button = False
     """Otherwise a right-drag zooms."""
     double_click_maximises = True
@@ -125,30 +165,40 @@ class Tool:
         """Whether a double click belongs to the tool, and so must not maximise the view."""
         return False
 
-    def press(self, pointer: Pointer) -> None: ...
+    def press(self, pointer: Pointer) -> None:
+        """A button went down."""
 
-    def drag(self, pointer: Pointer) -> None: ...
+    def drag(self, pointer: Pointer) -> None:
+        """The mouse moved with the button down."""
 
-    def release(self, pointer: Pointer) -> None: ...
+    def release(self, pointer: Pointer) -> None:
+        """The button came up."""
 
     def hover(self, pointer: Pointer | None) -> None:
         """The mouse moved with no button down; None when it leaves the view."""
 
     def accept(self) -> None:
-        """Enter."""
+        """Finish what is under way (Enter)."""
 
     def drop_last(self) -> None:
-        """Backspace."""
+        """Drop the last point (Backspace)."""
 
     def abandon(self) -> None:
-        """Esc, another tool or another study."""
+        """Drop what is under way: on Esc, another tool or another study."""
 
     def resize(self, steps: int) -> None:
-        """The + and − keys."""
+        """Grow or shrink the tool (+ and −)."""
 
     def sketch(self, axis: int, index: int) -> Iterable[Shape]:
+        """Return what the tool draws on a slice of the voxel grid."""
         return ()
+
+    def sketch_on(self, plane: Plane) -> Iterable[Shape]:
+        """Return what the tool draws on a plane. A tool for any plane overrides this instead of `sketch`."""
+        return self.sketch(plane.axis, plane.index) if plane.on_grid else ()
 
 
 class SegmentTool(Tool):
+    """A tool that works on the active segment."""
+
     edits_segment = is_captioned = True

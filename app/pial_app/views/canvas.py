@@ -3,136 +3,165 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-import pyqtgraph as pg
-from PyQt5.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QTransform, QWheelEvent
+from PyQt5.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QTransform, QWheelEvent
+from PyQt5.QtWidgets import QSizePolicy, QWidget
 
-from pial.volume import plane_axes
-from pial_app.session import Session
-from pial_app.tools.tool import Pointer
+from pial.spatial.planes import Plane, side_letters
+from pial.volume import Array, plane_axes
+from pial_app.session import SWIPE, Session
+from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape
 from pial_app.tools.toolbox import Toolbox
-from pial_app.views.items import ShapesItem, SliceItem, write_shadowed
+from pial_app.views.captions import Captions, paint_rim
+from pial_app.views.framing import Framing
+from pial_app.views.picture import Picture, divider_x
+from pial_app.views.shapes import paint_crosshair, paint_shapes, pen
 from pial_app.widgets import theme
 
-_ENDS = (("L", "R"), ("P", "A"), ("I", "S"))
-"""The letters at the low and the high end of each array axis."""
 _WHEEL_NOTCH = 120
 _ZOOM_PER_PIXEL = 1.008
-_MM_PER_PIXEL = (0.01, 5.0)
 
 
-class Canvas(pg.GraphicsView):
+@dataclass
+class _Gesture:
+    """A drag under way. It stays on the plane that it began on."""
+
+    button: Qt.MouseButton
+    purpose: Literal["tool", "zoom", "pan", "swipe", "nothing"]
+    plane: Plane
+    last: QPointF
+
+
+class Canvas(QWidget):
+    """Draws a plane, and turns the mouse into calls of the tool in hand."""
+
     hovered = pyqtSignal(object)
     """A `Pointer`, or None."""
-    scrolled = pyqtSignal(int)
     maximise_requested = pyqtSignal()
 
-    def __init__(self, session: Session, toolbox: Toolbox, axis: int) -> None:
-        super().__init__(background=theme.CANVAS)
-        self._session, self._toolbox, self.axis = session, toolbox, axis
-        self.index = 0
-        self.legend: Sequence[tuple[str, str]] = ()
-        self._spacing, self._extent = (1.0, 1.0), QRectF(0, 0, 1, 1)
-        self._fitted = True
-        self._held: tuple[Qt.MouseButton, QPointF, int] | None = None
-        """The button that is down, where the mouse last was, and the slice that the gesture began on."""
+    def __init__(self, session: Session, toolbox: Toolbox, framing: Framing, axis: int, is_second: bool) -> None:
+        super().__init__(mouseTracking=True, focusPolicy=Qt.ClickFocus, cursor=Qt.CrossCursor)
+        self._session, self._toolbox, self._framing = session, toolbox, framing
+        self.axis, self._is_second = axis, is_second
+        self.plane = Plane(np.eye(4), axis, 0)
+        self.picture, self.captions = Picture(), Captions()
+        self._shapes: Sequence[Shape] = ()
+        self._crosshair = np.zeros(3)
+        self._gesture: _Gesture | None = None
         self._wheel = 0
-        self.box = pg.ViewBox(lockAspect=True, enableMouse=False, enableMenu=False, defaultPadding=0)
-        self.box.disableAutoRange()
-        self.setCentralItem(self.box)
-        across, up = plane_axes(axis)
-        self.picture, self.shapes = SliceItem(), ShapesItem((theme.AXIS_COLOURS[across], theme.AXIS_COLOURS[up]))
-        for item in (self.picture, self.shapes):
-            self.box.addItem(item, ignoreBounds=True)
-        self.box.sigResized.connect(lambda: self.fit() if self._fitted else None)
-        self.setViewportUpdateMode(self.FullViewportUpdate)
-        self.setAcceptDrops(False)
-        self.setFocusPolicy(Qt.ClickFocus)
-        self.viewport().setCursor(Qt.CrossCursor)
+        self.setAttribute(Qt.WA_OpaquePaintEvent)
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
+        framing.changed.connect(self.update)
 
-    def take_geometry(self) -> None:
-        """Lay the scan's voxels out in millimetres."""
-        scan, (across, up) = self._session.state.scan, plane_axes(self.axis)
-        self._spacing = scan.spacing[across], scan.spacing[up]
-        to_mm = QTransform.fromScale(*self._spacing)
-        self.picture.setTransform(to_mm)
-        self.shapes.setTransform(to_mm)
-        self._extent = to_mm.mapRect(QRectF(-0.5, -0.5, scan.shape[across], scan.shape[up]))
-        self.take_convention()
-        self.fit()
+    @property
+    def index(self) -> int:
+        """The slice on show, or -1 for a turned plane."""
+        return self.plane.index
 
-    def take_convention(self) -> None:
-        # The face looks to the left in the sagittal view, whichever way the other two are shown.
-        self.box.invertX(self.axis == 0 or self._session.radiological)
-        self.viewport().update()
+    def show_shapes(self, shapes: Sequence[Shape], crosshair: Array) -> None:
+        """Draw shapes over the picture, and the crosshair at an RAS point."""
+        if shapes or self._shapes or not np.array_equal(crosshair, self._crosshair):
+            self._shapes, self._crosshair = shapes, crosshair
+            self.update()
 
-    def fit(self) -> None:
-        self._fitted = True
-        self.box.setRange(self._extent, padding=0.02)
+    def keep_crosshair_in_view(self) -> None:
+        """Pan to the crosshair if it has left a zoomed view."""
+        if self._gesture is None and self._framing.is_moved(self.axis):
+            point = self._session.point
+            if not QRectF(self.rect()).contains(self.to_pixel(self.plane.locate(point)[:2].tolist())):
+                self._framing.centre_on(self.axis, point)
 
     def side_letters(self) -> dict[str, str]:
-        """Read off the same transform that draws the scan, so the two cannot disagree."""
-        across, up = (_ENDS[each] for each in plane_axes(self.axis))
-        step = self.to_pixel((1, 1)) - self.to_pixel((0, 0))
-        left, right = across if step.x() > 0 else across[::-1]
-        top, bottom = up if step.y() > 0 else up[::-1]
-        return {"left": left, "right": right, "top": top, "bottom": bottom}
+        """Return the patient's side at each edge. They come from the transform that draws, so cannot disagree."""
+        middle = self._world_at(QPointF(0, 0))
+        steps = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
+        return {side: side_letters(self._world_at(QPointF(*step)) - middle) for side, step in steps.items()}
 
     def to_pixel(self, point: Sequence[float]) -> QPointF:
-        return self._voxels_to_pixels().map(QPointF(*point))
+        """Return where plane coordinates lie in this widget."""
+        return self._to_screen(self.plane).map(QPointF(*point))
 
-    def drawForeground(self, painter: QPainter, _rect: QRectF) -> None:
-        painter.resetTransform()
-        frame = QRectF(self.viewport().rect()).adjusted(6, 3, -6, -3)
-        for line, (name, colour) in enumerate(reversed(self.legend)):
-            bottom = frame.bottom() - 15 * line
-            painter.fillRect(QRectF(frame.left(), bottom - 12, 9, 9), QColor(colour))
-            write_shadowed(painter, QRectF(frame.left() + 14, bottom - 15, frame.width(), 15), Qt.AlignVCenter, name)
-        font = painter.font()
-        font.setBold(True)
-        font.setPointSizeF(font.pointSizeF() + 2)
-        painter.setFont(font)
-        places = {
-            "left": Qt.AlignLeft | Qt.AlignVCenter,
-            "right": Qt.AlignRight | Qt.AlignVCenter,
-            "top": Qt.AlignTop | Qt.AlignHCenter,
-            "bottom": Qt.AlignBottom | Qt.AlignHCenter,
-        }
-        for side, letter in self.side_letters().items():
-            write_shadowed(painter, frame, places[side], letter)
+    def swipe_handle(self) -> QPointF | None:
+        """Return where the divider of a swipe can be grabbed, if there is one."""
+        if self._session.mix != SWIPE:
+            return None
+        return QPointF(divider_x(self.width(), self._session.view.mix_share), 0.8 * self.height())
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        """Draw the picture, the crosshair, the shapes and the writing."""
+        with QPainter(self) as painter:
+            to_screen = self._to_screen(self.plane)
+            painter.drawImage(0, 0, self.picture.pixels(self.size(), self.devicePixelRatioF(), to_screen))
+            centre = to_screen.map(QPointF(*self.plane.locate(self._crosshair)[:2].tolist()))
+            paint_crosshair(painter, centre, self._crossing_lines(to_screen))
+            if (handle := self.swipe_handle()) is not None:
+                painter.setRenderHint(QPainter.Antialiasing)
+                painter.setPen(pen(theme.ACCENT, 1))
+                painter.setBrush(QColor(theme.ACCENT))
+                painter.drawLine(QLineF(handle.x(), 0, handle.x(), self.height()))
+                painter.drawRoundedRect(QRectF(handle.x() - 4, handle.y() - 10, 8, 20), 3, 3)
+            paint_shapes(painter, self._shapes, to_screen)
+            paint_rim(painter, QRectF(self.rect()), self.side_letters(), self.captions, self._framing.mm_per_pixel)
+
+    def resizeEvent(self, _event: QResizeEvent) -> None:
+        """Draw every view again, since they share one scale."""
+        self._framing.changed.emit()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self._held is None:
-            self._held = event.button(), event.localPos(), self.index
-            self._session.active_axis = self.axis
-            if self._is_for_tool(event.button()):
-                self._toolbox.current.press(self._pointer(event))
+        """Begin a gesture."""
+        if self._gesture is not None:
+            return
+        session, tool, button, handle = self._session, self._toolbox.current, event.button(), self.swipe_handle()
+        gesture = self._gesture = _Gesture(button, "pan", self.plane, event.localPos())
+        session.active_axis = self.axis
+        session.take_side(self._is_second)
+        if button == Qt.LeftButton and handle is not None and QLineF(handle, gesture.last).length() < 1.5 * GRAB_PIXELS:
+            gesture.purpose = "swipe"
+        elif button == Qt.LeftButton or (button == Qt.RightButton and tool.takes_right_button):
+            gesture.purpose = "tool" if self._tool_works_here() else "nothing"
+            pointer = self._pointer(event)
+            if gesture.purpose == "tool":
+                tool.press(pointer)
+            else:
+                session.show_planes((), pointer.world)
+                session.notify(f"{tool.title} works on the voxel grid, so the views went back to it. Nothing changed.")
+        elif button == Qt.RightButton:
+            gesture.purpose = "zoom"
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._held is not None and not event.buttons() & self._held[0]:
+        """Go on with the gesture, or hover. With Shift and no button, move the crosshair."""
+        if self._gesture is not None and not event.buttons() & self._gesture.button:
             self._end_gesture(event)  # the release went to a dialog or another window
-        if self._held is None:
+        pointer, pixel = self._pointer(event), event.localPos()
+        if (gesture := self._gesture) is None:
             self._session.active_axis = self.axis
-            self._toolbox.current.hover(self._pointer(event))
-        else:
-            button, last, index = self._held
-            self._held = button, event.localPos(), index
-            if self._is_for_tool(button):
-                self._toolbox.current.drag(self._pointer(event))
-            elif button == Qt.RightButton:
-                self._zoom(_ZOOM_PER_PIXEL ** (event.localPos().y() - last.y()), None)
-            else:
-                self._fitted = False
-                self.box.translateBy(self._to_mm(last) - self._to_mm(event.localPos()))
-        self.hovered.emit(self._pointer(event))
+            if pointer.shift:
+                self._session.move_to(pointer.world)
+            self._hover(pointer)
+            return
+        last, gesture.last = gesture.last, pixel
+        if gesture.purpose == "tool":
+            self._toolbox.current.drag(pointer)
+        elif gesture.purpose == "zoom":
+            self._framing.zoom(_ZOOM_PER_PIXEL ** (pixel.y() - last.y()), self.axis)
+        elif gesture.purpose == "pan":
+            shift = self._world_at(last) - self._world_at(pixel)
+            self._framing.centre_on(self.axis, self._framing.centre(self.axis) + shift)
+        elif gesture.purpose == "swipe":
+            self._session.set_view(mix_share=float(np.clip(1 - pixel.x() / self.width(), 0, 1)))
+        self.hovered.emit(pointer)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if self._held is not None and event.button() == self._held[0]:
+        """End the gesture."""
+        if self._gesture is not None and event.button() == self._gesture.button:
             self._end_gesture(event)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """Maximise or restore the view, unless the tool needs the click."""
         tool = self._toolbox.current
         if event.button() == Qt.LeftButton and tool.double_click_maximises and not tool.is_drawing:
             tool.abandon()
@@ -141,57 +170,65 @@ class Canvas(pg.GraphicsView):
             self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
+        """Change slice, or with Ctrl zoom about the pointer."""
         if event.modifiers() & Qt.ControlModifier:
-            self._zoom(0.85 ** (event.angleDelta().y() / _WHEEL_NOTCH), self._to_mm(event.position()))
-        elif self._held is None:
+            factor = 0.85 ** (event.angleDelta().y() / _WHEEL_NOTCH)
+            self._framing.zoom(factor, self.axis, self._world_at(event.position()))
+        elif self._gesture is None:
             # A touchpad sends many small turns for one notch.
             self._wheel += event.angleDelta().y()
             notches = int(self._wheel / _WHEEL_NOTCH)
             self._wheel -= notches * _WHEEL_NOTCH
-            self.scrolled.emit(notches)
-            self._toolbox.current.hover(pointer := self._pointer_at(event.position()))
-            self.hovered.emit(pointer)
+            self._session.step_slice(self.axis, notches)
+            self._hover(self._pointer_at(event.position()))
 
     def leaveEvent(self, _event: QEvent) -> None:
-        if self._held is None:
+        """Tell the tool and the probe that the mouse has gone."""
+        if self._gesture is None:
             self._toolbox.current.hover(None)
         self.hovered.emit(None)
 
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        event.ignore()  # the window handles keys, wherever the focus is
+    def _tool_works_here(self) -> bool:
+        return self.plane.on_grid or self._toolbox.current.any_plane
+
+    def _hover(self, pointer: Pointer) -> None:
+        self._toolbox.current.hover(pointer if self._tool_works_here() else None)
+        self.hovered.emit(pointer)
 
     def _end_gesture(self, event: QMouseEvent) -> None:
-        pointer, held, self._held = self._pointer(event), self._held, None
-        if held is not None and self._is_for_tool(held[0]):
+        pointer, gesture, self._gesture = self._pointer(event), self._gesture, None
+        if gesture is not None and gesture.purpose == "tool":
             self._toolbox.current.release(pointer)
-
-    def _is_for_tool(self, button: Qt.MouseButton) -> bool:
-        return bool(button == Qt.LeftButton or (button == Qt.RightButton and self._toolbox.current.takes_right_button))
 
     def _pointer(self, event: QMouseEvent) -> Pointer:
         return self._pointer_at(event.localPos(), bool(event.modifiers() & Qt.ShiftModifier))
 
     def _pointer_at(self, pixel: QPointF, shift: bool = False) -> Pointer:
-        point = self._voxels_to_pixels().inverted()[0].map(pixel)
-        button, _, index = self._held or (Qt.NoButton, None, self.index)
-        right, place = button == Qt.RightButton, (pixel.x(), pixel.y())
-        return Pointer(
-            self.axis, index, (point.x(), point.y()), self._spacing, self._mm_per_pixel(), right, shift, place
-        )
+        plane = self._gesture.plane if self._gesture else self.plane
+        point = self._to_screen(plane).inverted()[0].map(pixel)
+        right = self._gesture is not None and self._gesture.button == Qt.RightButton
+        scan, scale = self._session.state.scan, self._framing.mm_per_pixel
+        return Pointer(plane, (point.x(), point.y()), scan, scale, right, shift, (pixel.x(), pixel.y()))
 
-    def _voxels_to_pixels(self) -> QTransform:
-        self.box.updateMatrix()
-        return self.picture.sceneTransform() * self.viewportTransform()
+    def _world_at(self, pixel: QPointF) -> Array:
+        point = self._to_screen(self.plane).inverted()[0].map(pixel)
+        return self.plane.world((point.x(), point.y()))
 
-    def _mm_per_pixel(self) -> float:
-        return self._spacing[0] / abs(self._voxels_to_pixels().m11())
+    def _to_screen(self, plane: Plane) -> QTransform:
+        orientations, scale = self._session.view.orientations, self._framing.mm_per_pixel
+        as_seen = bool(orientations) and not plane.on_grid and orientations[self.axis].as_seen
+        # The face looks to the left in the sagittal view, whichever way the other two are shown.
+        mirrored = not as_seen and (self.axis == 0 or self._session.radiological)
+        across, up = plane.spacing[0] / scale * (-1 if mirrored else 1), -plane.spacing[1] / scale
+        x, y, _ = plane.locate(self._framing.centre(self.axis)).tolist()
+        return QTransform(across, 0, 0, up, self.width() / 2 - across * x, self.height() / 2 - up * y)
 
-    def _to_mm(self, pixel: QPointF) -> QPointF:
-        return self.picture.transform().map(self._voxels_to_pixels().inverted()[0].map(pixel))
-
-    def _zoom(self, factor: float, centre: QPointF | None) -> None:
-        """About the crosshair, unless a centre is given."""
-        cursor = [self._session.view.cursor[each] for each in plane_axes(self.axis)]
-        factor = float(np.clip(factor * self._mm_per_pixel(), *_MM_PER_PIXEL)) / self._mm_per_pixel()
-        self._fitted = False
-        self.box.scaleBy((factor, factor), self.picture.transform().map(QPointF(*cursor)) if centre is None else centre)
+    def _crossing_lines(self, to_screen: QTransform) -> list[tuple[QPointF, str]]:
+        """Return the direction on screen in which each other view's plane crosses this one, with that view's colour."""
+        lines = []
+        for axis in plane_axes(self.axis):
+            rise_across, rise_up = (self._session.plane(axis).normal @ self.plane.to_world[:3, :2]).tolist()
+            line = QLineF(0, 0, -rise_up * to_screen.m11(), rise_across * to_screen.m22())
+            if line.length() > 1e-6:
+                lines.append((line.unitVector().p2(), theme.AXIS_COLOURS[axis]))
+        return lines

@@ -1,118 +1,183 @@
-"""One of the three linked slice views. It observes the session and never writes to the study."""
+"""One of the linked slice views. It observes the session and never writes to the study."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
-from pial.volume import AXES, plane_axes
-from pial_app.session import Session
+from pial.spatial.planes import Plane
+from pial.volume import AXES, Array
+from pial_app.images import ShownImage, shown_image
+from pial_app.patient import patient_lines, series_line
+from pial_app.session import SIDE_BY_SIDE, SINGLE, Session
+from pial_app.tools.decorations import DECORATIONS
 from pial_app.tools.tool import Shape
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.canvas import Canvas
+from pial_app.views.captions import Captions, Line
+from pial_app.views.framing import Framing
 from pial_app.views.live import Live
-from pial_app.views.slice_image import Backdrop, Sections, layers
+from pial_app.views.overlays import MaskOverlay, overlay_stack
+from pial_app.views.sections import Sections, is_same_plane
 from pial_app.views.slider import SliceSlider
 from pial_app.widgets import theme
-from pial_app.widgets.controls import boxed, column, icon_button, label, row, show_quietly
+from pial_app.widgets.controls import boxed, column, icon_button, label, row
 
 _OBLIQUE_DEGREES = 10
 _MOVING_CONTOUR = "#ffe14d"
+_CURSOR = {"cursor", "cursor_offset"}
 
 
 class SliceView(QWidget):
-    def __init__(self, session: Session, toolbox: Toolbox, live: Live, axis: int) -> None:
+    """A canvas under its title and slider. With `is_second` it shows the second of two images side by side."""
+
+    def __init__(
+        self, session: Session, toolbox: Toolbox, live: Live, framing: Framing, axis: int, is_second: bool = False
+    ) -> None:
         super().__init__()
-        self._session, self._toolbox, self._live, self.axis = session, toolbox, live, axis
-        self.backdrop, self._sections = Backdrop(session, live), Sections(axis)
-        self.canvas, self.slider = Canvas(session, toolbox, axis), SliceSlider()
-        self._title, self._number = label(role="heading"), label(role="muted")
-        self._title.setStyleSheet(f"color: {theme.AXIS_COLOURS[axis]}")
+        self._session, self._toolbox, self._live = session, toolbox, live
+        self.axis, self._is_second = axis, is_second
+        self._sections: Sections | None = None
+        self._had_draft = False
+        self.canvas, self.slider = Canvas(session, toolbox, framing, axis, is_second), SliceSlider()
+        self.title, self._number = label(role="heading"), label(role="muted")
+        self.title.setStyleSheet(f"color: {theme.AXIS_COLOURS[axis]}")
         # A fixed size spares the window a new layout at every slice.
-        self._number.setFixedSize(self.fontMetrics().horizontalAdvance("0000 · locked "), 20)
+        self._number.setFixedSize(self.fontMetrics().horizontalAdvance("000 · locked "), 20)
         self.slider.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Fixed)
+        self.reset_button = icon_button("grid", "Back to the voxel grid (Ctrl+U)", lambda: session.show_planes(()))
         maximise = icon_button(
             "arrow-expand", "Maximise or restore (double-click)", self.canvas.maximise_requested.emit
         )
-        bar = row(self._title, self.slider, self._number, maximise, spacing=2)
+        bar = row(self.title, self.slider, self._number, self.reset_button, maximise, spacing=2)
         bar.setContentsMargins(8, 0, 0, 0)
         self.setLayout(column(boxed(bar, "bar"), self.canvas, spacing=0))
-        self._had_draft = False
 
-        self.slider.valueChanged.connect(lambda index: session.show_slice(axis, index))
-        self.canvas.scrolled.connect(lambda steps: session.show_slice(axis, session.view.cursor[axis] + steps))
-        session.opened.connect(self._take_scan)
-        session.changed.connect(self._refresh)
+        self.slider.valueChanged.connect(self._slide)
         session.view_changed.connect(self._on_view_changed)
-        live.changed.connect(self._refresh)
-        toolbox.changed.connect(self._refresh)
+        for event in (session.changed, session.preview_changed, live.changed, toolbox.changed):
+            event.connect(self._refresh)
         toolbox.redraw.connect(self._on_tool_changed)
 
-    def show_doubt(self, doubt: np.ndarray | None) -> None:
+    def show_doubt(self, doubt: Array | None) -> None:
+        """Mark the slider with each slice's doubt, from 0 to 1."""
         self.slider.doubt = np.zeros(0) if doubt is None else doubt
         self.slider.update()
 
     def showEvent(self, _event: object) -> None:
+        """Catch up with what changed while the view was hidden."""
         self._refresh()
 
-    def _take_scan(self) -> None:
-        scan = self._session.state.scan
-        self.slider.blockSignals(True)
-        self.slider.setRange(0, scan.shape[self.axis] - 1)
-        self.slider.blockSignals(False)
-        normal = np.linalg.inv(scan.affine[:3, :3])[self.axis]
-        tilt = np.degrees(np.arccos(min(abs(normal[self.axis]) / np.linalg.norm(normal), 1)))
-        self._title.setText(AXES[self.axis].capitalize() + (f" {tilt:.0f}°" if tilt >= _OBLIQUE_DEGREES else ""))
-        self._title.setToolTip(f"These slices lie {tilt:.0f}° off the scanner's {AXES[self.axis]} plane.")
-        self.canvas.take_geometry()
+    def _slide(self, value: int) -> None:
+        if self._session.is_turned:
+            self._session.step_slice(self.axis, value + self._reach_mm(self.canvas.plane)[0])
+        else:
+            self._session.show_slice(self.axis, value)
 
     def _on_view_changed(self, names: set[str]) -> None:
-        if "radiological" in names:
-            self.canvas.take_convention()
-        if names == {"cursor"} and self.canvas.index == self._wanted_index():
+        if self._session.study is None or not self.isVisible() or names == {"scene"}:
+            return
+        if names <= _CURSOR and is_same_plane(self.canvas.plane, self._wanted_plane()):
             self._refresh_shapes()
-        elif names != {"scene"}:
+        else:
             self._refresh()
+        if names & {*_CURSOR, "orientations"}:
+            self.canvas.keep_crosshair_in_view()
 
     def _on_tool_changed(self) -> None:
-        draft = self._toolbox.current.draft
-        touched = draft.touched[self.axis] if draft else slice(0, 0)
-        if self._had_draft != (draft is not None) or touched.start <= self.canvas.index < touched.stop:
+        draft, plane = self._toolbox.current.draft, self.canvas.plane
+        is_touched = draft is not None and (
+            not plane.on_grid or draft.touched[self.axis].start <= plane.index < draft.touched[self.axis].stop
+        )
+        if is_touched or self._had_draft != (draft is not None):
             self._refresh()
         else:
             self._refresh_shapes()
 
-    def _wanted_index(self) -> int:
+    def _wanted_plane(self) -> Plane:
         frame = self._live.frame
-        return frame.index if frame and frame.axis == self.axis else self._session.view.cursor[self.axis]
+        if frame and frame.axis == self.axis and not self._session.is_turned:
+            return Plane.of_slice(self._session.state.scan, self.axis, frame.index)
+        return self._session.plane(self.axis)
 
     def _refresh(self) -> None:
-        if self._session.study is None or not self.isVisible():
+        session, canvas, tool = self._session, self.canvas, self._toolbox.current
+        if session.study is None or not self.isVisible():
             return
-        index = self.canvas.index = self._sections.index = self._wanted_index()
-        tool, segment = self._toolbox.current, self._session.active
+        plane = canvas.plane = self._wanted_plane()
+        if self._sections is None or not self._sections.is_for(session.state.scan, plane):
+            self._sections = Sections(session.state.scan, plane)
+        self._sections.forget_unused()
         self._had_draft = tool.draft is not None
-        stack = layers(self._session, self._live, tool, self._sections)
-        self.canvas.picture.show_slice(self.backdrop.grey(self.axis, index), stack)
-        self.canvas.legend = [(each.name, each.colour) for each in stack if each.name and self.axis == 2]
-        if caption := self.backdrop.caption:
-            self.canvas.legend = [*self.canvas.legend, (caption, theme.MUTED)]
-        self.slider.outlined = [each.index for each in segment.outlines if each.axis == self.axis]
-        self.slider.locked = [at for axis, at in segment.locked_slices if axis == self.axis]
-        show_quietly(self.slider, index)
-        self.slider.update()
-        number = self._session.slice_number(self.axis, index)
-        self._number.setText(f"{number} · locked" if index in self.slider.locked else f"slice {number}")
+        images, stack = self._images(), overlay_stack(session, self._live, tool, self._sections)
+        canvas.picture.set_images(plane, images, session.mix, session.view.mix_share)
+        canvas.picture.set_overlays(stack, self._sections)
+        canvas.captions = self._captions(images, stack)
+        canvas.update()
+        self._refresh_bar(plane)
         self._refresh_shapes()
 
+    def _images(self) -> list[ShownImage]:
+        session, keys = self._session, self._session.image_keys
+        if session.mix in (SINGLE, SIDE_BY_SIDE):
+            wanted: tuple[str, ...] = (keys[self._is_second],)
+        else:
+            wanted = keys
+        gain = self._live.classification and self._live.classification.gain
+        return [shown_image(session.state, session.view, key, gain) for key in wanted]
+
+    def _captions(self, images: list[ShownImage], stack: list[MaskOverlay]) -> Captions:
+        session, names = self._session, []
+        for image in images:
+            is_acted_on = session.mix != SINGLE and image.key == session.shown.key
+            names.append((image.name, theme.ACCENT if is_acted_on else theme.TEXT))
+            if image.layer is not None and not session.hides_patient and (series := series_line(image.layer)):
+                names.append((series, theme.MUTED))
+            if image.layer is not None and not image.layer.accepted:
+                names.append(("Fit not accepted", theme.WARNING))
+        patient = [] if session.hides_patient else patient_lines(images[0].layer or session.state.layers[0])
+        legend: list[Line] = [(overlay.name, overlay.colour) for overlay in stack if overlay.name and self.axis == 2]
+        return Captions([(line, theme.MUTED) for line in patient], names, legend)
+
+    def _refresh_bar(self, plane: Plane) -> None:
+        session, slider, segment = self._session, self.slider, self._session.active
+        tilt = math.degrees(math.acos(min(float(np.abs(plane.normal).max()), 1)))
+        nearest = AXES[self.axis if plane.on_grid else int(np.abs(plane.normal).argmax())]
+        title = nearest.capitalize() + (f" {tilt:.0f}°" if tilt >= (_OBLIQUE_DEGREES if plane.on_grid else 0.5) else "")
+        if plane.on_grid:
+            slider.outlined = [outline.index for outline in segment.outlines if outline.axis == self.axis]
+            slider.locked = [index for axis, index in segment.locked_slices if axis == self.axis]
+            slider.show_place(plane.index, session.state.scan.shape[self.axis] - 1, on_grid=True)
+            number = session.slice_number(self.axis, plane.index)
+            self._number.setText(f"{number} · locked" if plane.index in slider.locked else f"slice {number}")
+        else:
+            orientation, (low, high) = session.view.orientations[self.axis], self._reach_mm(plane)
+            slider.show_place(-low, high - low, on_grid=False)
+            self._number.setText(f"{round(-plane.locate(orientation.zero)[2], 1) + 0:+.1f} mm")
+            title = orientation.name or title
+        self.title.setText(title)
+        self.title.setToolTip(f"This plane lies {tilt:.0f}° off the scanner's {nearest} plane.")
+        self.reset_button.setVisible(not plane.on_grid)
+
+    def _reach_mm(self, plane: Plane) -> tuple[int, int]:
+        """Return how far the scan reaches below and above a turned plane."""
+        low, high = plane.bounds(self._session.state.scan.shape, self._session.state.scan.affine)
+        return round(low[2]), round(high[2])
+
     def _refresh_shapes(self) -> None:
-        if self._session.study is None or not self.isVisible():
+        session, plane, frame = self._session, self.canvas.plane, self._live.frame
+        if session.study is None or not self.isVisible():
             return
-        frame, cursor = self._live.frame, list(self._session.view.cursor)
-        shapes = self._toolbox.shapes(self.axis, self.canvas.index)
-        if frame is not None:
+        decorations = DECORATIONS if session.view.overlay_visible else ()
+        shapes = [shape for decorate in decorations for shape in decorate(session, plane)]
+        shapes += self._toolbox.current.sketch_on(plane)
+        crosshair = session.point
+        if frame is not None and plane.on_grid:
+            cursor = list(session.view.cursor)
             cursor[frame.axis] = frame.index
+            crosshair = session.state.scan.to_world(cursor)
             if frame.axis == self.axis:
-                shapes += [Shape(each, _MOVING_CONTOUR, "loop", width=2) for each in frame.contours]
-        across, up = plane_axes(self.axis)
-        self.canvas.shapes.show_shapes(shapes, (cursor[across], cursor[up]))
+                shapes += [Shape(contour, _MOVING_CONTOUR, "loop", width=2) for contour in frame.contours]
+        self.canvas.show_shapes([shape for shape in shapes if len(shape.points)], crosshair)

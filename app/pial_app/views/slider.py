@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtCore import QPointF, QRectF, QSignalBlocker, Qt
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QAbstractSlider
 
@@ -18,6 +18,8 @@ OUTLINED = "#7fe3ff"
 
 
 class SliceSlider(QAbstractSlider):
+    """Chooses a view's slice, or a turned plane's height in mm."""
+
     def __init__(self) -> None:
         super().__init__(orientation=Qt.Horizontal, focusPolicy=Qt.NoFocus)
         self.setFixedHeight(20)
@@ -25,25 +27,40 @@ class SliceSlider(QAbstractSlider):
         self.outlined: Sequence[int] = ()
         self.locked: Sequence[int] = ()
         self.doubt: Array = np.zeros(0)
+        self._on_grid = True
+
+    def show_place(self, value: int, maximum: int, on_grid: bool) -> None:
+        """Move the handle without telling anyone. Off the voxel grid, the marks of its slices are left out."""
+        self._on_grid = on_grid
+        if not on_grid:
+            self.outlined = self.locked = ()
+        with QSignalBlocker(self):
+            self.setRange(0, maximum)
+            self.setValue(value)
+        self.update()
 
     def x_of(self, index: float) -> float:
+        """Return the pixel column of a slice."""
         return _MARGIN + (self.width() - 2 * _MARGIN) * index / max(self.maximum(), 1)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        marked = min((*self.outlined, *self.locked), key=lambda each: abs(self.x_of(each) - event.x()), default=None)
+        """Go to the slice under the mouse, or to a marked one close by."""
+        marked = min((*self.outlined, *self.locked), key=lambda index: abs(self.x_of(index) - event.x()), default=None)
         if marked is not None and abs(self.x_of(marked) - event.x()) <= _SNAP_PIXELS:
             self.setValue(marked)
         else:
             self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Follow the mouse."""
         self.setValue(round((event.x() - _MARGIN) / max(self.width() - 2 * _MARGIN, 1) * self.maximum()))
 
     def paintEvent(self, _event: QPaintEvent) -> None:
+        """Draw the groove, the doubt, the marks and the handle."""
         painter = QPainter(self)
         painter.fillRect(QRectF(_MARGIN, _GROOVE_Y - 1, self.width() - 2 * _MARGIN, 2), QColor(theme.DISABLED))
         width = max(self.x_of(1) - self.x_of(0), 2)
-        for index in np.flatnonzero(self.doubt > 0.15).tolist():
+        for index in np.flatnonzero((self.doubt > 0.15) & self._on_grid).tolist():
             colour = QColor(theme.DANGER if self.doubt[index] >= 1 else theme.WARNING)
             colour.setAlphaF(float(self.doubt[index]))
             painter.fillRect(QRectF(self.x_of(index) - width / 2, _GROOVE_Y + 3, width, 4), colour)

@@ -58,7 +58,9 @@ def button(text: str, icon_name: str, tip: str, clicked: Callable[[], object], p
 
 
 def icon_button(icon_name: str, tip: str, clicked: Callable[[], object]) -> QToolButton:
-    widget = QToolButton(icon=icon(icon_name), toolTip=plain_tip(tip), accessibleName=tip, focusPolicy=Qt.TabFocus)
+    widget = QToolButton(toolTip=plain_tip(tip), accessibleName=tip, focusPolicy=Qt.TabFocus)
+    if icon_name:
+        widget.setIcon(icon(icon_name))
     widget.clicked.connect(lambda: clicked())
     return widget
 

@@ -11,6 +11,7 @@ from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, SnakeSettings
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
+from pial.spatial.planes import Orientation
 from pial.study.layers import SCAN_LAYER, Layer, voxels_on_grid
 from pial.study.plan import Plan, SceneView
 from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, whole_box
@@ -128,6 +129,8 @@ class View:
     displays: tuple[Display, ...] = ()
     cursor_offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """Where the crosshair lies within the voxel `cursor`."""
+    orientations: tuple[Orientation, ...] = ()
+    """How the three views' planes are turned; none while they show the voxel grid."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,214 @@
+"""The window's parts and where they stand. `menus` gives them their commands, and `window` their events."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from PyQt5.QtCore import QSettings, QSize, Qt
+from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+
+from pial.cohort.folder import INDEX, MANIFEST, SUMMARY, is_batch
+from pial_app.jobs.documents import Documents
+from pial_app.jobs.runner import JobRunner
+from pial_app.jobs.transfers import Transfers
+from pial_app.panels.brain import BrainPanel
+from pial_app.panels.comparing import ComparePanel
+from pial_app.panels.editing import EditingPanel
+from pial_app.panels.job_bar import JobBar
+from pial_app.panels.layers.bar import LayerBar
+from pial_app.panels.layers.panel import LayersPanel
+from pial_app.panels.options import OptionsBar
+from pial_app.panels.planning.panel import PlanningPanel
+from pial_app.panels.probe import Probe
+from pial_app.panels.review import ReviewPanel
+from pial_app.panels.segments import SegmentsPanel
+from pial_app.panels.structures.panel import StructuresPanel
+from pial_app.session import Notice, Session
+from pial_app.shell.welcome import Welcome
+from pial_app.tools.mending import MendTool
+from pial_app.tools.toolbox import Toolbox
+from pial_app.views.grid import ViewGrid
+from pial_app.widgets.controls import ask_folder, ask_open_path, boxed, column, row, scrolling
+from pial_app.widgets.dialogs import OPEN_FILTER
+from pial_app.widgets.notices import Notices, banner_height
+from pial_app.worklist.bar import DecisionBar
+from pial_app.worklist.controller import Worklist
+from pial_app.worklist.panel import CasesPanel
+
+_NOTE_MS = 6000
+PREFERENCES = {"radiological": True, "hides_patient": False}
+"""The session's switches that are kept from one start to the next, with their defaults."""
+
+
+class Workspace(QMainWindow):
+    """Makes the session, the jobs, the views and the panels, and lays them out."""
+
+    def __init__(self) -> None:
+        super().__init__(acceptDrops=True, windowTitle="Pial")
+        self.session = session = Session()
+        for name, default in PREFERENCES.items():
+            setattr(session, name, QSettings().value(name, default, bool))
+        self.jobs, self.toolbox = JobRunner(session, self), Toolbox(session)
+        self.notices, self.errors = Notices(), Notices()
+        self.documents = Documents(self, session, self.jobs, self.notices)
+        self.transfers = Transfers(self, session, self.jobs)
+        self.views = ViewGrid(session, self.jobs, self.toolbox)
+        self._make_panels()
+        self._make_worklist()
+        self.welcome = Welcome(self.open, self.ask_file, self.ask_folder)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.welcome)
+        self._pages.addWidget(boxed(column(self._splitters["columns"], self.decision_bar, spacing=0)))
+        self.setCentralWidget(boxed(column(self.options, self._make_message_row(), self._pages, spacing=0)))
+        self.options.hide()
+        self.layer_bar.hide()
+        self._make_status_bar()
+
+        session.quiet_work_requested.connect(self.jobs.start_quietly)
+        session.opened.connect(self._on_opened)
+        session.changed.connect(lambda: self.errors.remove("notice"))
+        session.noticed.connect(self._show_notice)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether every job, check and rendering has ended."""
+        return self.jobs.is_idle and not self.review.is_waiting and self.views.scene.is_settled
+
+    def open(self, path: Path) -> None:
+        """Open a scan, a study or a batch."""
+        if is_batch(path):
+            self.worklist.open(path)
+        elif path.name in (MANIFEST, SUMMARY, INDEX) and is_batch(path.parent):
+            self.worklist.open(path.parent)
+        else:
+            self.documents.open(path)
+
+    def start_mending(self) -> None:
+        """Take up the mending tool, and go to the next doubtful slice."""
+        self.toolbox.select(MendTool)
+        self.show_panel(self.editing)
+        self.show_panel(self.review)
+        self.review.next_doubt()
+
+    def show_panel(self, panel: QWidget) -> None:
+        """Bring a panel's tab to the front."""
+        for tabs in (self.work_tabs, self.check_tabs):
+            for index in range(tabs.count()):
+                if tabs.widget(index).isAncestorOf(panel):
+                    tabs.setCurrentIndex(index)
+
+    def ask_file(self) -> None:
+        """Ask for a file, and open it."""
+        if (path := ask_open_path(self, "Open a scan or study", OPEN_FILTER)) is not None:
+            self.open(path)
+
+    def ask_folder(self) -> None:
+        """Ask for a folder, and open it."""
+        if (path := ask_folder(self, "Open a folder")) is not None:
+            self.open(path)
+
+    def add_layers(self) -> None:
+        """Ask for further images of this head."""
+        self.documents.ask_layers()
+
+    def shut_down(self, keep_journal: bool = False) -> None:
+        """Stop the workers, then rendering, then the journal."""
+        self.review.stop()
+        self.jobs.shutdown()
+        self.worklist.shut_down()
+        self.views.scene.shutdown()
+        self.documents.close(keep_journal)
+
+    def _make_panels(self) -> None:
+        session, jobs, toolbox = self.session, self.jobs, self.toolbox
+        self.options = OptionsBar(session, toolbox)
+        self.brain, self.editing = BrainPanel(session, jobs, toolbox), EditingPanel(session)
+        self.planning = PlanningPanel(session, jobs, self.views.scene, toolbox)
+        self.segments, self.review = SegmentsPanel(session, jobs), ReviewPanel(session, jobs, self.views)
+        self.compare, self.layer_bar = ComparePanel(session, jobs), LayerBar(session, self.add_layers)
+        self.layers = LayersPanel(session, toolbox, self.add_layers, lambda layer: self.documents.register_again(layer))
+        self.layers.fit.opened.connect(lambda: self.show_panel(self.layers))
+        self.structures = StructuresPanel(session, jobs, toolbox)
+        work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
+        self.work_tabs = _tabs(work, 300)
+        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": self.compare}, 270)
+        right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: 360})
+        columns = _splitter(Qt.Horizontal, {self.work_tabs: 300, self.views: 780, right: 280})
+        columns.setStretchFactor(1, 1)
+        columns.setCollapsible(1, False)
+        self._splitters = {"columns": columns, "right": right}
+
+    def _make_worklist(self) -> None:
+        self.worklist = Worklist(self.session, self.jobs, self.documents, self.toolbox)
+        self.cases, self.decision_bar = CasesPanel(self.worklist), DecisionBar(self.worklist, self.start_mending)
+        self.worklist.opened.connect(self._show_cases)
+
+    def _show_cases(self) -> None:
+        if self.work_tabs.indexOf(self.cases) < 0:
+            self.work_tabs.addTab(self.cases, "Cases")
+        self.work_tabs.setCurrentWidget(self.cases)
+
+    def _make_message_row(self) -> QWidget:
+        """Return the row of the layer bar and the banners. It is always there, so a banner moves nothing."""
+        messages = QStackedWidget()
+        messages.addWidget(self.notices)
+        messages.addWidget(self.errors)
+        self.errors.changed.connect(lambda: messages.setCurrentIndex(bool(self.errors.texts)))
+        layout = row(self.layer_bar, messages, spacing=0)
+        layout.setStretch(1, 1)
+        frame = boxed(layout)
+        frame.setFixedHeight(banner_height(self.fontMetrics()))
+        return frame
+
+    def _make_status_bar(self) -> None:
+        self.probe, self.job_bar = Probe(self.session), JobBar(self.jobs)
+        for view in (*self.views.slices, *self.views.second_slices):
+            view.canvas.hovered.connect(self.probe.show_pointer)
+        bar = self.statusBar()
+        bar.setSizeGripEnabled(False)
+        bar.setFixedHeight(30)
+        bar.addWidget(self.probe, 1)
+        bar.addPermanentWidget(self.job_bar)
+        self.job_bar.hide()
+
+    def _on_opened(self) -> None:
+        self.notices.remove("notice")
+        self.options.show()
+        self.layer_bar.show()
+        self._pages.setCurrentIndex(1)
+        self.setFocus()
+
+    def _show_notice(self, notice: Notice) -> None:
+        if notice.level == "note":
+            self.statusBar().showMessage(notice.text, _NOTE_MS)
+        else:
+            (self.errors if notice.level == "error" else self.notices).show_banner("notice", notice.text, notice.level)
+
+    def _restore_layout(self) -> None:
+        settings = QSettings()
+        if not self.restoreGeometry(settings.value("layout/window", b"")):
+            self.resize(QApplication.primaryScreen().availableSize().boundedTo(QSize(1700, 1050)))
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(settings.value(f"layout/{name}", b""))
+
+    def _save_layout(self) -> None:
+        settings = QSettings()
+        settings.setValue("layout/window", self.saveGeometry())
+        if self.session.study is not None:
+            for name, splitter in self._splitters.items():
+                settings.setValue(f"layout/{name}", splitter.saveState())
+
+
+def _tabs(panels: dict[str, QWidget], width: int) -> QTabWidget:
+    tabs = QTabWidget(minimumWidth=width, focusPolicy=Qt.NoFocus, usesScrollButtons=False)
+    for title, panel in panels.items():
+        tabs.addTab(scrolling(panel), title)
+    return tabs
+
+
+def _splitter(orientation: Qt.Orientation, sizes: dict[QWidget, int]) -> QSplitter:
+    splitter = QSplitter(orientation)
+    for widget in sizes:
+        splitter.addWidget(widget)
+    splitter.setSizes(list(sizes.values()))
+    return splitter
