@@ -24,14 +24,17 @@ from pial.volume import Array, Box, Mask, Spacing
 
 _MOST_VOXELS = 110_000
 _ROUNDS = 3
-_BOUNDARY_COST = 5.0
+_BOUNDARY_COST = 4.0
 _EDGE_SCORE = 0.35
 _RISING_EDGE_SHARE = 0.2
 _OTHER_IMAGES_SHARE = 0.3
-_UNLIKE_PATH_COST = 6.0
-_DISTANCE_COST = 1.5
+_UNLIKE_PATH_COST = 2.0
+_DISTANCE_COST = 2.0
 _STROKE_SHARE = 0.25
 _SURROUNDINGS_MM = 12.0
+_RING_EXCESS = 1.5
+_FALL_MM = 15.0
+_RIM_SCORE = 2.0
 _CORRECTION = 12.0
 _SMALLEST_MM = 10.0
 
@@ -88,15 +91,19 @@ class _Search:
         seeds, spacing, histograms = self.grid.mask_of(stroke), self.grid.spacing, self._appearance.histograms
         lesion = marked = histograms(seeds)
         surroundings = self._usual
+        # Oedema looks like necrosis, but the way to it leads down from the enhancing rim.
+        heights = _FALL_MM * np.clip(self._scores[0], 0, _RIM_SCORE)
         for done in range(_ROUNDS):
             progress.report(done / _ROUNDS)
             odds = np.where(self._has_data, self._appearance.evidence(lesion, surroundings), -1)
-            distance = geodesic_distance(seeds, 1 + _UNLIKE_PATH_COST / (1 + np.exp(2 * odds)), spacing)
+            distance = geodesic_distance(seeds, 1 + _UNLIKE_PATH_COST / (1 + np.exp(2 * odds)), spacing, heights)
             evidence = odds + _DISTANCE_COST * (1 - distance / (10 + size_mm / 2))
             region = self._solid(evidence, seeds, np.zeros_like(seeds))
             lesion = _STROKE_SHARE * marked + (1 - _STROKE_SHARE) * histograms(region)
             ring = dilate(region, spacing, _SURROUNDINGS_MM) & ~dilate(region, spacing, min(spacing)) & self._has_data
-            surroundings = histograms(ring) if ring.any() else self._usual
+            # What is far commoner in the ring than elsewhere in the head is lesion that has not been reached yet.
+            surroundings = np.minimum(histograms(ring), _RING_EXCESS * self._usual) if ring.any() else self._usual
+            surroundings = surroundings / np.maximum(surroundings.sum(axis=(1, 2), keepdims=True), 1e-6)
         return region, evidence
 
     def corrected(self, region: Mask, evidence: Array, marks: Marks, progress: Progress) -> Mask:

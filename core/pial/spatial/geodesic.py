@@ -10,11 +10,11 @@ from pial.volume import Array, Mask
 _SWEEPS = 4
 
 
-def geodesic_distance(seeds: Mask, costs: Array, spacing: Sequence[float]) -> Array:
+def geodesic_distance(seeds: Mask, costs: Array, spacing: Sequence[float], heights: Array | None = None) -> Array:
     """Return each voxel's distance from the nearest seed, if a millimetre through a voxel counts as `costs` there.
 
-    Paths join 26-neighbours, and an infinite cost bars a voxel. Raster sweeps find the paths, and so overestimate
-    one that turns back more than a few times.
+    Every fall in `heights` along the way is added. Paths join 26-neighbours, and an infinite cost bars a voxel.
+    Raster sweeps find the paths, and so overestimate one that turns back more than a few times.
     """
     distance = np.full(np.add(seeds.shape, 2), np.inf, np.float32)
     distance[1:-1, 1:-1, 1:-1][seeds] = 0
@@ -22,6 +22,7 @@ def geodesic_distance(seeds: Mask, costs: Array, spacing: Sequence[float]) -> Ar
     _sweep(
         distance.reshape(-1),
         np.pad(costs.astype(np.float32), 1, constant_values=np.inf).ravel(),
+        np.zeros(distance.size, np.float32) if heights is None else np.pad(heights.astype(np.float32), 1).ravel(),
         steps @ (np.array(distance.strides) // distance.itemsize),
         np.linalg.norm(steps * np.asarray(spacing), axis=1).astype(np.float32),
     )
@@ -29,7 +30,7 @@ def geodesic_distance(seeds: Mask, costs: Array, spacing: Sequence[float]) -> Ar
 
 
 @numba.njit(nogil=True, cache=True)
-def _sweep(distance: Array, costs: Array, offsets: Array, lengths: Array) -> None:
+def _sweep(distance: Array, costs: Array, heights: Array, offsets: Array, lengths: Array) -> None:
     """Relax every voxel against the 13 neighbours that precede it, forwards and backwards in turn."""
     for sweep in range(_SWEEPS):
         sign = 1 - 2 * (sweep % 2)
@@ -38,5 +39,6 @@ def _sweep(distance: Array, costs: Array, offsets: Array, lengths: Array) -> Non
             cost, best = costs[at], distance[at]
             if cost < np.inf:
                 for k in range(13):
-                    best = min(best, distance[at + sign * offsets[k]] + lengths[k] * cost)
+                    other = at + sign * offsets[k]
+                    best = min(best, distance[other] + lengths[k] * cost + max(heights[other] - heights[at], 0))
                 distance[at] = best
