@@ -35,6 +35,14 @@ def signed_distance(mask: Mask, spacing: Sequence[float]) -> Array:
     return np.where(mask, inside - half, half - outside)
 
 
+def nearest_values(labels: Array, spacing: Sequence[float]) -> Array:
+    """Return the label map with each zero replaced by the nearest label. It must hold one."""
+    from scipy import ndimage
+
+    nearest = ndimage.distance_transform_edt(labels == 0, spacing, return_distances=False, return_indices=True)
+    return labels[tuple(nearest)]
+
+
 def squared_distance(mask: Mask, spacing: Sequence[float]) -> Array:
     """Return the square of `distance_mm`."""
     return lower_envelope(np.ascontiguousarray(np.where(mask, np.float32(np.inf), np.float32(0))), spacing)

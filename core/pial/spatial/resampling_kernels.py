@@ -35,6 +35,19 @@ def _neighbours(place: float, count: int) -> tuple[int, int, float]:
     return low, low + (place > low), place - low
 
 
+@numba.njit(nogil=True, cache=True, inline="always")
+def interpolate(values: Array, x: float, y: float, z: float) -> float:
+    """Return an image's value at one place in voxel coordinates. Beyond its edge the nearest voxel holds."""
+    x0, x1, u = _neighbours(x, values.shape[0])
+    y0, y1, v = _neighbours(y, values.shape[1])
+    z0, z1, w = _neighbours(z, values.shape[2])
+    a = (1 - w) * values[x0, y0, z0] + w * values[x0, y0, z1]
+    b = (1 - w) * values[x0, y1, z0] + w * values[x0, y1, z1]
+    c = (1 - w) * values[x1, y0, z0] + w * values[x1, y0, z1]
+    d = (1 - w) * values[x1, y1, z0] + w * values[x1, y1, z1]
+    return (1 - u) * ((1 - v) * a + v * b) + u * ((1 - v) * c + v * d)
+
+
 @numba.njit(nogil=True, cache=True)
 def linear(values: Array, matrix: Array, bounded: bool, fill: float, result: Array) -> None:
     """Fill `result` by trilinear interpolation. If `bounded`, what lies beyond `values` gets `fill`."""
@@ -44,15 +57,8 @@ def linear(values: Array, matrix: Array, bounded: bool, fill: float, result: Arr
                 x, y, z = _place(matrix, i, j, k)
                 if bounded and not _is_within(x, y, z, values.shape):
                     result[i, j, k] = fill
-                    continue
-                x0, x1, u = _neighbours(x, values.shape[0])
-                y0, y1, v = _neighbours(y, values.shape[1])
-                z0, z1, w = _neighbours(z, values.shape[2])
-                a = (1 - w) * values[x0, y0, z0] + w * values[x0, y0, z1]
-                b = (1 - w) * values[x0, y1, z0] + w * values[x0, y1, z1]
-                c = (1 - w) * values[x1, y0, z0] + w * values[x1, y0, z1]
-                d = (1 - w) * values[x1, y1, z0] + w * values[x1, y1, z1]
-                result[i, j, k] = (1 - u) * ((1 - v) * a + v * b) + u * ((1 - v) * c + v * d)
+                else:
+                    result[i, j, k] = interpolate(values, x, y, z)
 
 
 @numba.njit(nogil=True, cache=True)

@@ -1,0 +1,1 @@
+"""Lobes and gyri in the DKT protocol, from the MNI template."""

@@ -1,0 +1,45 @@
+"""A smooth, non-rigid mapping between two spaces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pial.spatial.resampling import sample
+from pial.spatial.transforms import apply_affine
+from pial.volume import Array
+
+_MOST_STEPS, _TOLERANCE_MM = 200, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Deformation:
+    """Carries the point p to `affine @ (p + displacement(p))`. Points are in RAS mm, shape (..., 3)."""
+
+    affine: Array
+    displacement: Array
+    """In mm, shape (3, x, y, z). Beyond its grid the nearest node holds."""
+    grid: Array
+    """The 4×4 from the indices of `displacement` to the first space."""
+
+    def forward(self, points: ArrayLike) -> Array:
+        """Return where points of the first space lie in the second."""
+        return apply_affine(self.affine, np.add(points, self._displacement_at(np.asarray(points))))
+
+    def backward(self, points: ArrayLike) -> Array:
+        """Return where points of the second space lie in the first."""
+        goal = apply_affine(np.linalg.inv(self.affine), points).reshape(-1, 3)
+        found, unsettled = goal.copy(), np.arange(len(goal))
+        for _ in range(_MOST_STEPS):
+            miss = found[unsettled] + self._displacement_at(found[unsettled]) - goal[unsettled]
+            # Whole steps would overshoot where the mapping expands more than twofold.
+            found[unsettled] -= 0.4 * miss
+            if not (unsettled := unsettled[np.abs(miss).max(axis=1) > _TOLERANCE_MM]).size:
+                break
+        return found.reshape(np.shape(points))
+
+    def _displacement_at(self, points: Array) -> Array:
+        nodes = apply_affine(np.linalg.inv(self.grid), points.reshape(-1, 3)).T
+        return np.stack([sample(part, nodes) for part in self.displacement], axis=-1).reshape(points.shape)
