@@ -1,22 +1,26 @@
-"""The scan argument that several commands share."""
+"""The scan and mask arguments that several commands share."""
 
 import argparse
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 
 from pial.errors import PialError
 from pial.io import read_scan
+from pial.io.binary_masks import read_mask
 from pial.io.choices import ChoiceNeeded
-from pial.volume import Volume
+from pial.volume import Mask, Volume
 from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the scan, and the flags that choose among its series and frames."""
     parser.add_argument("scan", metavar="SCAN", help="an image file, or DICOM: a folder, a zip or one file of a series")
     add_choice_arguments(parser)
 
 
 def add_choice_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that choose among a file's series and frames."""
     parser.add_argument("--series", metavar="KEY", help="which DICOM series; without it, several are listed")
     parser.add_argument("--frame", metavar="N", type=int, help="which volume of a 4D image, from 0")
 
@@ -36,3 +40,14 @@ def load_scan(arguments: argparse.Namespace) -> Volume:
         scan = read_scan(arguments.scan, series=arguments.series, frame=arguments.frame, progress=progress)
     warn(scan.warnings)
     return scan
+
+
+def load_mask(path: Path | None, scan: Volume, *, may_be_empty: bool = False) -> Mask | None:
+    """Read an optional mask onto the scan's grid, and print its warnings."""
+    if path is None:
+        return None
+    mask = read_mask(path, scan)
+    warn(mask.warnings)
+    if not may_be_empty and not mask.data.any():
+        raise PialError(f"{path}: the mask is empty")
+    return mask.data

@@ -28,13 +28,18 @@ class Anatomy:
     @property
     def doubt(self) -> str:
         """Why the names and coordinates should not be trusted, or an empty string."""
-        if self.agreement >= _LEAST_AGREEMENT:
-            return ""
-        return (
-            "The MNI template fits this brain poorly, so the names of the gyri, AC, PC and the MNI coordinates may be "
-            "wrong. Check the brain's mask and tissues, and exclude any lesion."
-        )
+        return poor_fit(self.agreement)
 
     def landmarks(self) -> dict[str, Array]:
         """Return AC, PC and Midline in the scan's RAS mm."""
         return {name: self.to_mni.backward(point) for name, point in LANDMARKS_MNI.items()}
+
+
+def poor_fit(agreement: float) -> str:
+    """Return a warning if a registration to MNI space with this agreement is doubtful, else an empty string."""
+    if agreement >= _LEAST_AGREEMENT:
+        return ""
+    return (
+        "The MNI template fits this brain poorly, so the names of the gyri, AC, PC and the MNI coordinates may be "
+        "wrong. Check the brain's mask and tissues, and exclude any lesion."
+    )

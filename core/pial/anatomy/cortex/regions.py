@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import colorsys
+from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from pial.anatomy.cortex.template import LEFT, RIGHT
+from pial.volume import Array
 
 DISCLAIMER = "The names are anatomical estimates from an atlas, not functional mapping."
 PRECENTRAL, POSTCENTRAL = (LEFT + 24, RIGHT + 24), (LEFT + 22, RIGHT + 22)
@@ -62,3 +66,12 @@ REGIONS = {
     for lobe, (hue, names) in _LOBES.items()
     for place, (number, name) in enumerate(names.items())
 }
+
+
+def region_volumes(regions: Array, voxel_ml: float) -> dict[str, float]:
+    """Return the cortex's volume in ml in each lobe and then in each region, by name."""
+    counts = np.bincount(regions[regions > 0], minlength=max(REGIONS) + 1)
+    lobes: dict[str, float] = defaultdict(float)
+    for region in REGIONS.values():
+        lobes[region.lobe] += int(counts[region.id]) * voxel_ml
+    return lobes | {region.name: int(counts[region.id]) * voxel_ml for region in REGIONS.values()}
