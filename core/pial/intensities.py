@@ -45,6 +45,15 @@ def find_scaling(data: Array, region: Mask | None = None) -> Scaling:
     return Scaling(black, float(np.percentile(lit, 97)) - black if lit.size else 1.0)
 
 
+def is_hounsfield(data: Array) -> bool:
+    """Return whether these are a CT's values: much air near -1000, and much soft tissue just above 0."""
+    values = _finite_sample(data, None)
+    air, soft = (np.count_nonzero((values > low) & (values < high)) for low, high in ((-1100, -900), (0, 100)))
+    # A wide spread about zero, as in a phase image, has as many values in any other range.
+    between = np.count_nonzero((values > -600) & (values < -400))
+    return min(air, soft) > max(3 * between, 0.01 * values.size)
+
+
 def clean_intensities(data: Array, region: Mask | None = None) -> Array:
     """A float32 copy between 0 and CEILING that does not depend on the scan's scale. NaN becomes 0."""
     return find_scaling(data, region).apply(data)

@@ -41,7 +41,7 @@ NO_LESION, TUMOUR, CAVITY = 0.0, 1.0, 2.0
 
 
 @numba.njit(fastmath=True)
-def gather(words, places, steps):  # type: ignore[no-untyped-def]
+def gather(words: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return the values of the 3D array `words` at `places` (3, n) plus `steps` (8, 3), as (n, 8).
 
     This is a loop of its own so that the processor can wait for many memory reads at once.
@@ -57,7 +57,9 @@ def gather(words, places, steps):  # type: ignore[no-untyped-def]
 
 
 @numba.njit(fastmath=True)
-def render(voxels, reach, noise, means, variation):  # type: ignore[no-untyped-def]
+def render(
+    voxels: np.ndarray, reach: np.ndarray, noise: np.ndarray, means: np.ndarray, variation: Variation
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the intensities of a patch, and the classes at eight points within each of its voxels.
 
     `voxels` (n, 8, 8) holds the prepared head's channels at those points, `reach` (n) the distance from the lesion's
@@ -111,7 +113,17 @@ def render(voxels, reach, noise, means, variation):  # type: ignore[no-untyped-d
 
 
 @numba.njit(forceinline=True, fastmath=True)
-def _vary_brain(material, pial, white, ventricle, skull, broad, medium, fine, variation):  # type: ignore[no-untyped-def]
+def _vary_brain(
+    material: int,
+    pial: float,
+    white: float,
+    ventricle: float,
+    skull: float,
+    broad: float,
+    medium: float,
+    fine: float,
+    variation: Variation,
+) -> int:
     """Move the cortex's two surfaces and the ventricles' walls, and scatter lesions in the white matter."""
     growth = variation.cortex_growth + 0.25 * broad
     if material == M.CSF.value and pial < growth and white < 4.5 + growth:
@@ -141,7 +153,16 @@ def _vary_brain(material, pial, white, ventricle, skull, broad, medium, fine, va
 
 
 @numba.njit(forceinline=True, fastmath=True)
-def _add_meninges(material, skull, fold, sinus, broad, medium, fine, variation):  # type: ignore[no-untyped-def]
+def _add_meninges(
+    material: int,
+    skull: float,
+    fold: float,
+    sinus: float,
+    broad: float,
+    medium: float,
+    fine: float,
+    variation: Variation,
+) -> int:
     """Put bone, dura, sinuses and small vessels in the place of outer CSF."""
     is_csf = material == M.CSF.value or material == M.CEREBELLAR_CSF.value
     if sinus < variation.sinus_radius * (1 + 0.2 * medium) and (is_csf or sinus < 0.6 * variation.sinus_radius):
@@ -157,7 +178,7 @@ def _add_meninges(material, skull, fold, sinus, broad, medium, fine, variation):
 
 
 @numba.njit(forceinline=True, fastmath=True)
-def _add_lesion(material, reach, variation):  # type: ignore[no-untyped-def]
+def _add_lesion(material: int, reach: float, variation: Variation) -> int:
     """Draw a tumour with necrosis and oedema, or a cavity with a rim of gliosis."""
     if variation.lesion_kind == NO_LESION or reach > variation.lesion_rim:
         return material
@@ -171,7 +192,7 @@ def _add_lesion(material, reach, variation):  # type: ignore[no-untyped-def]
 
 
 @numba.njit(forceinline=True, fastmath=True)
-def _vary_head(material, skull, depth, broad, medium, variation):  # type: ignore[no-untyped-def]
+def _vary_head(material: int, skull: float, depth: float, broad: float, medium: float, variation: Variation) -> int:
     """Vary the skull's marrow and the layers of the scalp. `depth` is the distance below the skin's surface."""
     if material == M.BONE.value or material == M.MARROW.value:
         level = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pial.priors.atlas.model import AtlasFit
+from pial.priors.model import Prediction, Priors
 from pial.quality.findings import Quality
 from pial.tissue.model import Classification
 from pial.volume import Mask
@@ -16,6 +17,13 @@ class Head:
 
     classification: Classification
     atlas_fit: AtlasFit | None = None
+    prediction: Prediction | None = None
+    """The network's. None without the atlas, if no brain was found, and in studies from before the network."""
+
+    @property
+    def priors(self) -> Priors | None:
+        """The atlas's fit with the network's prediction, or None if the atlas was turned off."""
+        return None if self.atlas_fit is None else Priors(self.atlas_fit, self.prediction)
 
     @property
     def is_stripped(self) -> bool:
@@ -42,3 +50,5 @@ class Segmentation:
     mask: Mask
     classification: Classification
     quality: Quality
+    priors: Priors | None = None
+    """Also when the brain was given. None if the atlas was turned off."""

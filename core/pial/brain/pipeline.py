@@ -11,10 +11,12 @@ from pial.brain import steps
 from pial.brain.balloon import propagate_outlines
 from pial.brain.model import Head, Segmentation
 from pial.brain.settings import BrainSettings
-from pial.contours.model import Seed
+from pial.contours.model import MaskPreview, Seed
+from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
-from pial.quality.checks import check_given_brain, check_quality
+from pial.quality.check import check_result
 from pial.quality.findings import FAILED, Finding, Quality
+from pial.quality.result import Result
 from pial.tissue.model import CSF, Classification, TissueInput
 from pial.volume import Mask
 
@@ -28,11 +30,12 @@ def segment_head(
     *,
     axis: int = 2,
     seeds: Sequence[Seed] = (),
+    balloon: bool = False,
     progress: Progress = SILENT,
 ) -> Segmentation:
     """Find the brain, unless `inputs.mask` gives it, classify its tissues and check the result.
 
-    With `seeds`, outlines on slices across `axis`, the balloon has the last word on the brain.
+    With `seeds`, outlines on slices across `axis`, or with `balloon`, the balloon draws the final boundary.
     A scan with no brain in it gives a result whose quality is FAILED, not an error.
     """
     if inputs.mask is not None:
@@ -43,21 +46,37 @@ def segment_head(
     head = steps.classify_head(inputs, settings, progress.part(0, 0.55))
     isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.55, 0.7))
     mask = isolation.mask
-    if seeds:
+    progress.preview(lambda: MaskPreview(isolation.mask))
+    balloon = bool(seeds) or (balloon and bool(mask.any()))
+    if balloon:
         part = progress.part(0.7, 0.8)
         mask = propagate_outlines(inputs, head, isolation, settings, axis, seeds, progress=part).mask
-    tissues = _tissues(inputs, mask, head, settings, progress.part(0.8 if seeds else 0.7, 0.95).unwatched())
+    tissues = _tissues(inputs, mask, head, settings, progress.part(0.8 if balloon else 0.7, 0.95).unwatched())
     progress.report(0.95, "Checking the result")
-    return Segmentation(head, isolation, mask, tissues, check_quality(inputs.scan, mask, head, tissues.kinds()))
+    return Segmentation(head, isolation, mask, tissues, _check(inputs, mask, tissues, head.priors), head.priors)
 
 
 def _segment_given(inputs: TissueInput, given: Mask, settings: BrainSettings, progress: Progress) -> Segmentation:
     mask = given if inputs.exclude is None else given | inputs.exclude
     inputs = replace(inputs, mask=mask)
-    fit = steps.fit_atlas(inputs, settings, progress.part(0, 0.55))
-    tissues = steps.classify_with(inputs, fit, settings, progress.part(0.55, 0.95))
+    priors = steps.priors_for(inputs, settings, progress.part(0, 0.55))
+    tissues = steps.classify_with(inputs, priors, settings, progress.part(0.55, 0.95))
     progress.report(0.95, "Checking the result")
-    return Segmentation(None, None, mask, tissues, check_given_brain(inputs.scan, mask, Head(tissues, fit)))
+    return Segmentation(
+        None,
+        None,
+        mask,
+        tissues,
+        _check(inputs, mask, tissues, priors),
+        priors,
+    )
+
+
+def _check(inputs: TissueInput, mask: Mask, tissues: Classification, priors: Priors | None) -> Quality:
+    result = Result(inputs.scan, mask, tissues.kinds(), tissues.gain, inputs.exclude, tissues.classes)
+    if priors is not None:
+        result = replace(result, atlas_fit=priors.atlas_fit, prediction=priors.prediction)
+    return check_result(replace(result, is_given=inputs.mask is not None))
 
 
 def _tissues(

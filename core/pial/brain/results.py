@@ -27,8 +27,19 @@ FILES = (MASK_FILE, TISSUES_FILE, VOLUMES_FILE, QUALITY_FILE)
 
 def result_of(inputs: TissueInput, found: Segmentation) -> Result:
     """Return the arrays and priors of an unattended run, as they are measured and saved."""
-    tissues, fit = found.classification, found.head and found.head.atlas_fit
-    return Result(inputs.scan, found.mask, tissues.kinds(), tissues.gain, inputs.exclude, tissues.classes, fit)
+    tissues, priors = found.classification, found.priors
+    fit, prediction = (None, None) if priors is None else (priors.atlas_fit, priors.prediction)
+    return Result(
+        inputs.scan,
+        found.mask,
+        tissues.kinds(),
+        tissues.gain,
+        inputs.exclude,
+        tissues.classes,
+        fit,
+        found.head is None,
+        prediction,
+    )
 
 
 def save_results(

@@ -7,36 +7,38 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pial.brain.background import darken_background
 from pial.brain.bounds import near_pure_core, within_atlas
 from pial.brain.isolation import IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
 from pial.priors.atlas import lookup, maps
-from pial.priors.atlas.model import NO_FIT, AtlasFit
+from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
-from pial.tissue.methods import classify
+from pial.tissue.background import darken_background
+from pial.tissue.methods import classify, method_named
 from pial.tissue.model import GREY, Classification, TissueInput
 from pial.volume import Box, Mask, bounding_box
 
 
-def fit_atlas(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> AtlasFit | None:
-    """None only if the settings turn the atlas off. A fit that failed is returned, untrusted, for the quality check."""
+def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Priors | None:
+    """Return the scan's priors, or None if the settings turn the atlas off."""
     if not settings.use_atlas:
         return None
-    from pial.priors.atlas.registration import register_atlas
+    from pial.priors.finding import find_priors
 
-    return register_atlas(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress) or NO_FIT
+    return find_priors(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress)
 
 
 def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
     """Fit the atlas and classify the whole head. Previews a `ClassMap` at each iteration."""
-    inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
     share = 0.65 if settings.use_atlas else 0.0
-    fit = fit_atlas(inputs, settings, progress.part(0, share))
+    priors = priors_for(replace(inputs, mask=None), settings, progress.part(0, share))
+    inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
     # The other methods need a brain to work in, so EM finds it for them.
-    tissue = settings.tissue if _strips_by_itself(settings) else replace(settings.tissue, method="em")
-    return Head(classify(_with_prior(inputs, fit), tissue, progress.part(share, 1, "Classifying the head")), fit)
+    in_head = _strips_by_itself(settings) or method_named(settings.tissue.method).classifies_head
+    tissue = settings.tissue if in_head else replace(settings.tissue, method="em")
+    classes = classify(_with_prior(inputs, priors), tissue, progress.part(share, 1, "Classifying the head"))
+    return Head(classes) if priors is None else Head(classes, priors.atlas_fit, priors.prediction)
 
 
 def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress = SILENT) -> Isolation:
@@ -62,24 +64,25 @@ def classify_brain(
 ) -> Classification:
     """Classify what `inputs.mask` holds, by the chosen method."""
     if head is not None:
-        return classify_with(inputs, head.atlas_fit, settings, progress)
-    fit = fit_atlas(inputs, settings, progress.part(0, 0.6))
-    return classify_with(inputs, fit, settings, progress.part(0.6, 1))
+        return classify_with(inputs, head.priors, settings, progress)
+    priors = priors_for(inputs, settings, progress.part(0, 0.6))
+    return classify_with(inputs, priors, settings, progress.part(0.6, 1))
 
 
 def classify_with(
-    inputs: TissueInput, fit: AtlasFit | None, settings: BrainSettings, progress: Progress
+    inputs: TissueInput, priors: Priors | None, settings: BrainSettings, progress: Progress
 ) -> Classification:
     """`classify_brain` with an atlas that is already fitted."""
     inputs = replace(inputs, scan=darken_background(inputs.scan))
-    return classify(_with_prior(inputs, fit), settings.tissue, progress.part(0, 1, "Classifying the tissues"))
+    return classify(_with_prior(inputs, priors), settings.tissue, progress.part(0, 1, "Classifying the tissues"))
 
 
 def _strips_by_itself(settings: BrainSettings) -> bool:
-    return settings.tissue.method == "relative-threshold" and not settings.use_atlas
+    return method_named(settings.tissue.method).strips_skull and not settings.use_atlas
 
 
-def _with_prior(inputs: TissueInput, fit: AtlasFit | None) -> TissueInput:
+def _with_prior(inputs: TissueInput, priors: Priors | None) -> TissueInput:
+    fit = None if priors is None else priors.atlas_fit
     return replace(inputs, prior=lookup.tissue_prior(fit)) if fit is not None and fit.is_trusted else inputs
 
 

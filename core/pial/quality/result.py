@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pial.priors.atlas.model import AtlasFit
+from pial.priors.model import Prediction
 from pial.tissue.model import ADULT_CLASSES, WHITE, GainField, TissueClass
 from pial.volume import Array, Mask, Volume
 
@@ -31,6 +32,8 @@ class Result:
     """None if the atlas was turned off."""
     is_given: bool = False
     """Whether the user gave the mask. It may then be meant as part of a brain, so it is doubted but never failed."""
+    prediction: Prediction | None = None
+    """The network's. None if the atlas was turned off, or no brain was found."""
 
     @cached_property
     def healthy_tissues(self) -> Array:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from weakref import WeakKeyDictionary
 
-from pial.brain.steps import fit_atlas
-from pial.priors.atlas.model import AtlasFit
+from pial.brain.steps import priors_for
+from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
 from pial.quality.result import Result
 from pial.study.state import BRAIN, State
 from pial.volume import Volume
 from pial.workflow.tissues import tissue_input
 
-_found_for_scan: WeakKeyDictionary[Volume, AtlasFit | None] = WeakKeyDictionary()
+_found_for_scan: WeakKeyDictionary[Volume, Priors | None] = WeakKeyDictionary()
 
 
 def study_result(state: State, progress: Progress = SILENT) -> Result:
@@ -20,10 +20,13 @@ def study_result(state: State, progress: Progress = SILENT) -> Result:
 
     An imported or hand-drawn brain comes without priors. They are found here, once for each scan, which takes seconds.
     """
-    inputs, fit = tissue_input(state), state.head and state.head.atlas_fit
+    inputs, priors = tissue_input(state), None if state.head is None else state.head.priors
     if state.head is None and state.settings.use_atlas and not state.is_empty(BRAIN):
         if state.scan not in _found_for_scan:
-            _found_for_scan[state.scan] = fit_atlas(inputs, state.settings, progress)
-        fit = _found_for_scan[state.scan]
+            _found_for_scan[state.scan] = priors_for(inputs, state.settings, progress)
+        priors = _found_for_scan[state.scan]
+    fit, prediction = (None, None) if priors is None else (priors.atlas_fit, priors.prediction)
     mask, is_given = state.mask(BRAIN), state.isolation is None
-    return Result(state.scan, mask, state.tissues(), state.gain, inputs.exclude, state.classes, fit, is_given=is_given)
+    return Result(
+        state.scan, mask, state.tissues(), state.gain, inputs.exclude, state.classes, fit, is_given, prediction
+    )

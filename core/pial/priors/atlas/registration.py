@@ -50,15 +50,24 @@ def register_atlas(
 
     If `brain` is given, nothing outside it is looked at. Voxels in `exclude` play no part.
     """
-    progress.report(0, "Finding the head")
-    atlas, image = maps.load_atlas(), reduce_scan(scan, brain, exclude, progress)
+    image = reduce_scan(scan, brain, exclude, progress)
+    pose, score = find_pose(image, progress.part(0.1, 0.5))
+    return None if pose is None else warp_atlas(image, pose, score, scan.affine, progress.part(0.5, 1))
+
+
+def find_pose(image: Reduced, progress: Progress) -> tuple[Array | None, float]:
+    """Return the affine from the atlas's millimetres to the scan's, or None, and its agreement with the scan."""
+    progress = progress.part(0, 1, "Finding the head")
     # The matrices are small, and BLAS's threads would only spin against ours.
     with threadpool_limits(1, "blas"):
-        pose, score = _find_pose(atlas, image, progress.part(0.1, 0.5, "Finding the head"))
-        if pose is None:
-            return None
-        warp = _deform(atlas, image, pose, progress.part(0.5, 1, "Fitting the atlas"))
-    return AtlasFit(np.linalg.inv(pose) @ scan.affine, warp.nodes(), score)
+        return _find_pose(maps.load_atlas(), image, progress)
+
+
+def warp_atlas(image: Reduced, pose: Array, score: float, scan_affine: Array, progress: Progress) -> AtlasFit:
+    """Return the fit that bends the atlas to the scan, from what `find_pose` found."""
+    with threadpool_limits(1, "blas"):
+        warp = _deform(maps.load_atlas(), image, pose, progress.part(0, 1, "Fitting the atlas"))
+    return AtlasFit(np.linalg.inv(pose) @ scan_affine, warp.nodes(), score)
 
 
 def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> Warp:

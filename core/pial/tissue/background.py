@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pial.intensities import Scaling, find_scaling
+from pial.intensities import Scaling, find_scaling, is_hounsfield
 from pial.morphology.components import largest_component
 from pial.spatial.grids import lattice_steps
 from pial.threads import chunks, in_parallel
@@ -15,10 +15,16 @@ _PROBE_MM = 8.0
 # In units of bright tissue. Ordinary noise is a third of this at worst, and edges are rough only across themselves.
 _WILD_NOISE = 0.11
 _SLAB = 16
+_BRAIN_WINDOW_HU = (0, 100)
 
 
 def darken_background(scan: Volume) -> Volume:
-    """The scan itself, unless its air is a grey constant (a standardised brain) or bright noise (MP2RAGE)."""
+    """Return the scan itself, unless its air is a grey constant (a standardised brain) or bright noise (MP2RAGE).
+
+    A CT is cut to the window in which a brain is read.
+    """
+    if is_hounsfield(scan.data):
+        return scan.with_data(np.clip(scan.data, *_BRAIN_WINDOW_HU))
     scaling = find_scaling(scan.data)
     steps = lattice_steps(scan.spacing, _PROBE_MM)
     inner = (np.arange(1, count - 1, step) for count, step in zip(scan.shape, steps, strict=True))

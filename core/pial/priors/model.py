@@ -1,0 +1,108 @@
+"""What the network and the atlas expect in one scan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from pial.priors.atlas.model import AtlasFit
+from pial.spatial.resampling import resample, sample
+from pial.spatial.transforms import apply_affine, box_corners, translation
+from pial.tissue import model as tissue
+from pial.volume import Array, Box, Mask
+
+
+class Region(IntEnum):
+    """The network's classes inside the skull, in the order of its output. Left and right are not told apart."""
+
+    OUTER_CSF = 0  # also cavities and old strokes
+    DURA = 1  # also sinuses and vessels
+    LATERAL_VENTRICLE = 2
+    OTHER_VENTRICLE = 3  # third, fourth and temporal horns
+    CORTEX = 4
+    CEREBRAL_WHITE = 5  # with its lesions and oedema
+    CEREBELLAR_GREY = 6
+    CEREBELLAR_WHITE = 7
+    BRAIN_STEM = 8
+    THALAMUS = 9
+    CAUDATE = 10
+    PUTAMEN = 11
+    PALLIDUM = 12
+    HIPPOCAMPUS = 13
+    AMYGDALA = 14
+    ACCUMBENS = 15
+    TUMOUR = 16
+
+
+INTRACRANIAL = tuple(Region)
+VENTRICLES = (Region.LATERAL_VENTRICLE, Region.OTHER_VENTRICLE)
+FLUID = (Region.OUTER_CSF, *VENTRICLES)
+TISSUE = tuple(region for region in Region if region >= Region.CORTEX)
+BRAIN = (*VENTRICLES, *TISSUE)
+"""Tissue and ventricles, without the CSF of the sulci."""
+WHITE_MATTER = (Region.CEREBRAL_WHITE, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.PALLIDUM)
+GREY_MATTER = tuple(region for region in TISSUE if region not in (*WHITE_MATTER, Region.TUMOUR))
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The network's result: the share of each voxel that each region fills, on a grid of about 2 mm."""
+
+    maps: Array
+    """uint8 in 255ths, shape (regions, x, y, z). What is missing from 255 lies outside the skull."""
+    affine: Array
+    """From the scan's voxel indices to those of `maps`."""
+
+    def coarse(self, regions: Iterable[Region]) -> Array:
+        """Return the probability of being in any of `regions`, as float32 on the network's own grid."""
+        total = np.zeros(self.maps.shape[1:], np.uint16)
+        for region in regions:
+            total += self.maps[region]
+        return np.minimum(total, 255) / np.float32(255)
+
+    def probability(self, regions: Iterable[Region], where: Box | Sequence[int]) -> Array:
+        """Return that probability on the scan's grid: all of it given its shape, or a box, whose slices may step."""
+        return self.onto_scan(self.coarse(regions), where)
+
+    def onto_scan(self, values: Array, where: Box | Sequence[int]) -> Array:
+        """Return an image of the network's grid on the scan's, as `probability` does. It is 0 beyond that grid."""
+        sides = [range(*side.indices(side.stop)) if isinstance(side, slice) else range(side) for side in where]
+        to_scan = translation([side.start for side in sides]) @ np.diag([*(side.step for side in sides), 1])
+        return resample(values, self.affine @ to_scan, [len(side) for side in sides], outside=0.0)
+
+    def mask(self, regions: Iterable[Region], shape: Sequence[int]) -> Mask:
+        """Return the voxels of a scan of `shape` that are more likely than not in `regions`."""
+        mask, box = np.zeros(shape, bool), self.box(shape)
+        mask[box] = self.probability(regions, box) > 0.5
+        return mask
+
+    def at(self, regions: Iterable[Region], voxels: Array) -> Array:
+        """Return that probability at scan voxels of shape (n, 3)."""
+        return sample(self.coarse(regions), apply_affine(self.affine, voxels).T, outside=0.0)
+
+    def box(self, shape: Sequence[int]) -> Box:
+        """Return the part of a scan of `shape` that holds the inside of the skull."""
+        inside = np.argwhere(self.coarse(INTRACRANIAL)[::2, ::2, ::2] > 0.2) * 2
+        voxels = apply_affine(np.linalg.inv(self.affine), inside if len(inside) else box_corners((0,) * 3, (1,) * 3))
+        margin = 3 / np.linalg.norm(self.affine[:3, :3], axis=0)
+        starts = np.clip(voxels.min(axis=0) - margin, 0, np.subtract(shape, 1)).astype(int)
+        stops = np.clip(voxels.max(axis=0) + margin + 1, starts + 1, shape).astype(int)
+        return tuple(map(slice, starts.tolist(), stops.tolist()))
+
+    def tissue_prior(self, voxels: Array) -> dict[int, Array]:
+        """Return each kind of tissue's probability at scan voxels of shape (n, 3): this is a `tissue.model.Prior`."""
+        # A tumour is brain of no known tissue.
+        tumour = self.at([Region.TUMOUR], voxels) / 3
+        kinds = {tissue.CSF: FLUID, tissue.GREY: GREY_MATTER, tissue.WHITE: WHITE_MATTER}
+        return {kind: self.at(regions, voxels) + tumour for kind, regions in kinds.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """The atlas's fit, which may be untrusted, and the network's prediction, which is None if it found no brain."""
+
+    atlas_fit: AtlasFit
+    prediction: Prediction | None = None

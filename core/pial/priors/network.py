@@ -1,0 +1,84 @@
+"""Running the network, a U-Net trained on synthetic heads (docs/network.md), in a box that the atlas places."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pial.morphology.balls import dilate
+from pial.morphology.components import largest_component
+from pial.priors.atlas import maps, space
+from pial.priors.atlas.reduced import Reduced
+from pial.priors.model import BRAIN, INTRACRANIAL, Prediction
+from pial.spatial.resampling import resample
+from pial.spatial.transforms import apply_affine, translation
+from pial.threads import thread_count
+from pial.volume import Array, bounding_box
+from pial_resources import FOLDER
+
+WEIGHTS_FILE = FOLDER / "network" / "network.onnx"
+
+_VOXEL_MM = 2.0
+_SHAPE = (88, 104, 88)
+_CENTRE = space.BRAIN_CENTRE - [0, 0, 8]
+# As in training: the brain's brightest tissue is near 1, and nothing is brighter than this.
+_BRIGHTEST = 2.5
+_BRIGHT_TISSUE_PERCENTILE = 92
+
+
+def predict(image: Reduced, pose: Array, scan_affine: Array) -> Prediction:
+    """Return the regions of a head or a stripped brain of any contrast.
+
+    `pose` carries the atlas's millimetres to the scan's. Only its place, turn and overall size are used, so the
+    network does not inherit a fault in the atlas's shape.
+    """
+    to_world = _place_box(pose)
+    values = resample(np.nan_to_num(image.values), np.linalg.solve(image.affine, to_world), _SHAPE, outside=0.0)
+    expected = space.node_points(maps.load_atlas().near_brain(6.0, 0.0))
+    voxels = np.rint(apply_affine(np.linalg.solve(to_world, pose), expected.T)).astype(int)
+    in_brain = values[tuple(np.clip(voxels, 0, np.subtract(_SHAPE, 1)).T)]
+    unit = np.percentile(in_brain[in_brain > 0], _BRIGHT_TISSUE_PERCENTILE) if in_brain.any() else 1.0
+    found = _run(np.minimum(values / np.float32(unit), _BRIGHTEST))
+    return _one_skull(Prediction(found, np.linalg.solve(to_world, scan_affine)))
+
+
+def _place_box(pose: Array) -> Array:
+    """Return the affine from the box's voxels to the scan's millimetres."""
+    left, scales, right = np.linalg.svd(pose[:3, :3])
+    to_world = translation(apply_affine(pose, _CENTRE))
+    to_world[:3, :3] = left @ right * _VOXEL_MM * scales.prod() ** (1 / 3)
+    return to_world @ translation(-(np.array(_SHAPE) - 1) / 2)
+
+
+def _run(values: Array) -> Array:
+    """Return the regions' maps. The network takes and gives cells of 2 x 2 x 2 voxels."""
+    x, y, z = (size // 2 for size in values.shape)
+    cells = values.reshape(x, 2, y, 2, z, 2).transpose(1, 3, 5, 0, 2, 4).reshape(1, 8, x, y, z)
+    (found,) = _session(thread_count()).run(None, {"cells": cells})
+    inside_skull = found.reshape(x, y, z, 2, 2, 2, -1)[..., 1:]
+    return inside_skull.transpose(6, 0, 3, 1, 4, 2, 5).reshape(-1, *values.shape)
+
+
+def _one_skull(prediction: Prediction) -> Prediction:
+    """Return the prediction without islands in the face and neck, cropped to what is left."""
+    brain = largest_component(prediction.coarse(BRAIN) > 0.5)
+    skull = largest_component((prediction.coarse(INTRACRANIAL) > 0.5) | brain)
+    kept = dilate(skull, (1, 1, 1), 2.0)
+    box = bounding_box(kept, 1) or (slice(0, 2),) * 3
+    shift = translation([-side.start for side in box])
+    return Prediction(prediction.maps[(slice(None), *box)] * kept[box], shift @ prediction.affine)
+
+
+@cache
+def _session(threads: int) -> Any:
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads, 3
+    # Memory is returned after a run, and idle threads leave the cores to our own.
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    return onnxruntime.InferenceSession(WEIGHTS_FILE.read_bytes(), options, providers=["CPUExecutionProvider"])
