@@ -182,7 +182,7 @@ def test_patients_are_told_apart_but_never_named(tmp_path, caplog):
     ("attributes", "count", "cause"),
     [
         ({}, 1, "single 2D slices"),
-        ({"ImageType": ["ORIGINAL", "PRIMARY", "M", "MOSAIC"]}, 8, "mosaic"),
+        ({"ImageType": ["ORIGINAL", "PRIMARY", "M", "MOSAIC"]}, 8, "mosaic without the count"),
         ({"PixelSpacing": None}, 8, "no place in space"),
         ({"ImageOrientationPatient": [1, 0, 0, 1, 0, 0]}, 8, "singular"),
         ({"SamplesPerPixel": 3}, 8, "colour"),

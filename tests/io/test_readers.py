@@ -208,7 +208,7 @@ def test_a_damaged_gzip_is_refused(tmp_path):
         (np.zeros((4, 4, 4), [(channel, "u1") for channel in "RGB"]), {}, "RGB"),
         (VOXELS.astype(np.complex64), {}, "complex"),
         (VOXELS, {"srow_x": 0}, "singular"),
-        (VOXELS, {"srow_x": 0, "qform_code": 1}, "singular"),
+        (VOXELS, {"sform_code": 0, "qform_code": 1, "quatern_b": 3}, "singular"),
         (VOXELS, {"srow_y": np.nan}, "not finite"),
         (VOXELS, {"dim": [3, 30000, 30000, 30000, 1, 1, 1, 1]}, "too large"),
         (VOXELS, {"dim": [3, 5, 0, 8, 1, 1, 1, 1]}, "no voxels"),

@@ -9,7 +9,7 @@ from pial.io import read_scan, write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
-from pial.io.segments import SEGMENT_FORMATS, segments_with_grid, write_segments
+from pial.io.segments import DICOM_KINDS, SEGMENT_FORMATS, segments_with_grid, write_segments
 from pial.io.suffixes import suffix_of
 from pial.io.volumes import read_image, require_solid
 from pial.progress import Progress
@@ -24,7 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--like",
         metavar="SCAN",
         help="lay the labels of IN on this scan's grid; --series and --frame then choose in it. "
-        "A DICOM SEG (.dcm) needs its series here",
+        "DICOM output (.dcm) needs its series here",
+    )
+    parser.add_argument(
+        "--as",
+        dest="dicom_kind",
+        type=str.lower,
+        choices=DICOM_KINDS,
+        default="",
+        help="what a .dcm file is (default seg)",
     )
     parser.add_argument("--names", metavar="TABLE", help="take the labels' names and colours from this table")
     add_choice_arguments(parser)
@@ -33,7 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     refuse_to_replace(arguments.output, arguments.input, arguments.like, arguments.names)
     as_segments = arguments.like or arguments.names or suffix_of(arguments.output, (".seg.nrrd", ".dcm"))
-    convert = _convert_segments if as_segments or is_segmentation(arguments.input) else _convert_volume
+    convert = (
+        _convert_segments
+        if as_segments or arguments.dicom_kind or is_segmentation(arguments.input)
+        else _convert_volume
+    )
     with choices_as_flags(), terminal_progress() as progress:
         warnings = convert(arguments, progress)
     warn(warnings)
@@ -52,11 +64,13 @@ def _convert_segments(arguments: argparse.Namespace, progress: Progress) -> list
     if arguments.like:
         like = read_scan(arguments.like, series=arguments.series, frame=arguments.frame, progress=progress.part(0, 0.3))
     elif suffix_of(arguments.output, (".dcm",)):
-        raise PialError(f"{arguments.output}: the only DICOM that Pial writes is a SEG; name its series with --like")
+        raise PialError(f"{arguments.output}: a DICOM SEG or RTSTRUCT refers to a series; name it with --like")
     table = read_label_table(arguments.names) if arguments.names else {}
     grid, masks = segments_with_grid(arguments.input, like, progress.part(0.3, 0.6))
     for place, each in enumerate(masks):
         name, colour = table.get(each.id, ("", ""))
         masks[place] = replace(each, name=name or each.name, colour=colour or each.colour)
-    written = write_segments(arguments.output, grid, masks, progress=progress.part(0.6, 1))
+    written = write_segments(
+        arguments.output, grid, masks, dicom_kind=arguments.dicom_kind, progress=progress.part(0.6, 1)
+    )
     return [*(like.warnings if like else ()), *grid.warnings, *written]

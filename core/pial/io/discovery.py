@@ -21,7 +21,7 @@ class FoundScan:
     """A scan that `read_scan(path, series=series)` opens. The other fields are filled for a DICOM series only.
 
     `description` is a line for a list: the series description, modality, plane and size, without identifiers.
-    `shape` counts columns, rows and slices. `thumbnail` is as in `Choice`.
+    `shape` counts columns, rows and slices, `spacing` mm apart. `thumbnail` is as in `Choice`.
     """
 
     path: Path
@@ -30,6 +30,7 @@ class FoundScan:
     description: str = ""
     modality: str = field(default="", compare=False)
     shape: tuple[int, ...] = field(default=(), compare=False)
+    spacing: tuple[float, ...] = field(default=(), compare=False)
     patient: Patient | None = field(default=None, compare=False, repr=False)
     thumbnail: Array | None = field(default=None, compare=False, repr=False)
 
@@ -74,6 +75,7 @@ def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progres
                 stack.description,
                 stack.series.modality,
                 (*stack.slices[0].plane.size, len(stack.places)),
+                stack.spacing,
                 stack.series.patient,
                 stack_thumbnail(stack, progress) if thumbnails else None,
             )

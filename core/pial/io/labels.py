@@ -51,7 +51,7 @@ def refuse_scan(path: str | Path, labels: Array) -> None:
 
 
 def is_segmentation(path: Path) -> bool:
-    """Whether the file holds named segments, as `.seg.nrrd` and DICOM SEG do."""
+    """Whether the file holds named segments, as `.seg.nrrd`, DICOM SEG and RTSTRUCT do."""
     if path.is_dir():
         return False
     start = start_of(path)
@@ -60,17 +60,23 @@ def is_segmentation(path: Path) -> bool:
 
         return names_segments(path)
     if is_dicom(start):
-        from pial.io.dicom.seg_reading import is_seg
+        from pial.io.dicom.files import sop_class_of
+        from pial.io.dicom.slices import SEGMENTATION_CLASSES
 
-        return is_seg(path)
+        return sop_class_of(path) in SEGMENTATION_CLASSES
     return False
 
 
 def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
     """The segments of a file for which `is_segmentation` holds, after their grid, which carries the warnings."""
     if is_dicom(start_of(path)):
+        from pydicom.uid import RTStructureSetStorage
+
+        from pial.io.dicom.files import sop_class_of
         from pial.io.dicom.seg_reading import read_seg
 
+        if sop_class_of(path) == RTStructureSetStorage:
+            return _read_contours(path, like, progress)
         own, masks = read_seg(path, like, progress.part(0, 0.6))
     else:
         from pial.io.slicer_segmentation import read_slicer_segments
@@ -78,6 +84,15 @@ def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tu
         own, masks = read_slicer_segments(path, progress.part(0, 0.6))
     grid, placed = _on_grid(path, own, [each.mask for each in masks], like, progress.part(0.6, 1))
     return grid, [replace(each, mask=mask) for each, mask in zip(masks, placed, strict=True)]
+
+
+def _read_contours(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
+    from pial.io.dicom.rtstruct_reading import read_rtstruct
+
+    grid, boxes = read_rtstruct(path, like, progress.part(0, 0.7))
+    volumes = [Volume.from_array(mask.mask, affine) for mask, affine in boxes]
+    grid, placed = _placed(path, volumes, grid, list(grid.warnings), progress.part(0.7, 1))
+    return grid, [replace(mask, mask=voxels) for (mask, _), voxels in zip(boxes, placed, strict=True)]
 
 
 def _named(path: Path, warnings: Iterable[str]) -> tuple[str, ...]:
@@ -110,10 +125,17 @@ def _on_grid(
     if is_assumed(own) and _is_stored_alike(own, like):
         own, arrays = _voxel_for_voxel(own, arrays, like)
         warnings.append("It is laid on the scan's file voxel for voxel.")
+    return _placed(path, [own.with_data(array) for array in arrays], like, warnings, progress)
+
+
+def _placed(
+    path: Path, volumes: list[Volume], like: Volume, warnings: list[str], progress: Progress
+) -> tuple[Volume, list[Array]]:
+    """Return the grid of `like` with these and any new warnings, and the voxels of each volume on it."""
     placements: list[Placed] = []
-    for array in arrays:
-        progress.report(len(placements) / len(arrays), "Placing the labels")
-        placements.append(place_labels(own.with_data(array), like))
+    for volume in volumes:
+        progress.report(len(placements) / len(volumes), "Placing the labels")
+        placements.append(place_labels(volume, like))
     outside = sum(each.outside for each in placements)
     if outside and not any(each.data.any() for each in placements):
         raise PialError(f"{path}: its labels lie wholly outside {Path(like.source.path).name or 'the scan'}")

@@ -17,6 +17,8 @@ class NamedMask:
     name: str
     colour: str
     mask: Mask
+    is_lesion: bool = False
+    """Whether it is known to be one, whatever its name."""
 
 
 def label_type(largest: int) -> np.dtype:

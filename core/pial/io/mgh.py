@@ -17,7 +17,8 @@ TITLE = "MGH"
 def open_image(path: Path) -> StoredImage:
     start = read_start(path, header_dtype.itemsize)
     fields = np.frombuffer(start, header_dtype)[0]
-    if fields["version"] != 1:
+    # Newer FreeSurfer keeps the image's intent above the version's byte: 257 is a label map.
+    if fields["version"] & 0xFF != 1:
         raise ValueError("no header")
     header = MGHHeader(start, check=False)
     *shape, frames = fields["dims"].tolist()

@@ -1,6 +1,8 @@
 """MINC 1 (NetCDF) and MINC 2 (HDF5), through nibabel."""
 
+import io
 import math
+import struct
 from pathlib import Path
 
 import h5py
@@ -10,7 +12,7 @@ from nibabel.minc1 import Minc1File
 from nibabel.minc2 import Minc2File
 
 from pial.errors import PialError
-from pial.io.checks import colour_error
+from pial.io.checks import MAX_UNPACKED_BYTES, check_size, colour_error
 from pial.io.details import stated
 from pial.io.stored import StoredImage
 from pial.io.streams import decoded, encoding_of, read_bounded, read_start
@@ -19,16 +21,19 @@ from pial.volume import Array
 
 TITLE = "MINC"
 
+_NETCDF_DIMENSIONS_BYTES = 4096
+
 
 def open_image(path: Path) -> StoredImage:
-    with path.open("rb") as file, decoded(file, encoding_of(path)) as stream:
-        content = read_bounded(path, stream)
-    if read_start(path, 3) == b"CDF":
-        container = netcdf_file(content)
+    """Read the header of a MINC file."""
+    start = read_start(path, _NETCDF_DIMENSIONS_BYTES)
+    if start.startswith(b"CDF"):
+        check_size(path, [size for name, size in _netcdf_dimensions(start).items() if name.endswith(b"space")] or [1])
+        container = netcdf_file(_unpacked(path))
         kind, names = Minc1File, container.variables["image"].dimensions
         modality = getattr(container.variables.get("study"), "modality", b"")
     else:
-        container = h5py.File(content, "r")
+        container = h5py.File(path, "r", locking=False) if encoding_of(path) == "raw" else h5py.File(_unpacked(path))
         order = container["minc-2.0/image/0/image"].attrs["dimorder"]
         kind, names = Minc2File, (order if isinstance(order, str) else order.decode()).split(",")
         modality = getattr(container.get("minc-2.0/info/study"), "attrs", {}).get("modality", b"")
@@ -50,3 +55,21 @@ def open_image(path: Path) -> StoredImage:
     frames = math.prod(size for name, size in sizes.items() if not name.endswith("space"))
     header = stated(modality.decode("latin-1") if isinstance(modality, bytes) else modality)
     return StoredImage(TITLE, shape, frames, minc.get_affine(), read, header=header)
+
+
+def _unpacked(path: Path) -> io.BytesIO:
+    if path.stat().st_size > MAX_UNPACKED_BYTES:
+        raise PialError(f"{path}: too large: the limit for this kind of MINC file is {MAX_UNPACKED_BYTES // 2**30} GB")
+    with path.open("rb") as file, decoded(file, encoding_of(path)) as stream:
+        return read_bounded(path, stream)
+
+
+def _netcdf_dimensions(start: bytes) -> dict[bytes, int]:
+    """Return the fixed sizes that open a NetCDF file, whose library gives them only after reading every variable."""
+    (count,), offset, sizes = struct.unpack_from(">I", start, 12), 16, {}
+    for _ in range(count):
+        (length,) = struct.unpack_from(">I", start, offset)
+        layout = f">4x{length}s{-length % 4}xI"
+        name, size = struct.unpack_from(layout, start, offset)
+        sizes[name], offset = max(size, 1), offset + struct.calcsize(layout)
+    return sizes

@@ -24,6 +24,9 @@ _GEOMETRY = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
     *("sform_code", "srow_x", "srow_y", "srow_z", "pixdim", "xyzt_units"),
 )
+_QUATERNION = ("quatern_b", "quatern_c", "quatern_d")
+_QUATERNION_ROUNDING = 0.01
+"""How far past unit length a quaternion gets when it is written with two decimals."""
 _UNIT_MM = {1: 1000.0, 3: 0.001}
 _COLOUR_INTENTS = (2003, 2004)
 _LARGEST_VOXEL_MM = 50
@@ -35,6 +38,7 @@ def open_image(path: Path) -> StoredImage:
     if suffix_of(path, (".img", ".img.gz")):
         header_path = companion(path, f"{stem_of(path)}.hdr", f"{stem_of(path)}.hdr.gz")
     header = _parse(header_path)
+    _mend_numbers(header)
     block = _block(path, header_path, header)
     sizes_given = bool(np.all(header["pixdim"][1:4]))
     header.check_fix(_QUIET, error_level=logging.CRITICAL)
@@ -45,7 +49,7 @@ def open_image(path: Path) -> StoredImage:
 
     image = StoredImage("NIfTI", block.shape, block.frames, np.eye(4), read)
     if isinstance(header, nib.Nifti1Header):
-        image = _in_millimetres(_placed(image, header), header)
+        image = _in_millimetres(_placed(path, image, header), header)
     else:
         cause = "Analyze files do not say which way they lie"
         image = replace(image, format="Analyze", affine=_analyze_affine(header_path, header), assumed=cause)
@@ -83,6 +87,14 @@ def _parse(path: Path) -> Any:
     raise ValueError("no header")
 
 
+def _mend_numbers(header: Any) -> None:
+    """Read the header's unset numbers as the format's own C library does: NaN is 0, and an unused axis has size 1."""
+    for name in ("scl_slope", "scl_inter", "vox_offset", "pixdim"):
+        header[name] = np.nan_to_num(header[name], posinf=0, neginf=0)
+    header["dim"][4:] = np.maximum(header["dim"][4:], 1)
+    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
+
+
 def _block(path: Path, header_path: Path, header: Any) -> VoxelBlock:
     check_type(path, dtype := header.get_data_dtype())
     is_nifti = isinstance(header, nib.Nifti1Header)
@@ -97,22 +109,43 @@ def _block(path: Path, header_path: Path, header: Any) -> VoxelBlock:
     return replace(block, path=path, encoding="gzip" if suffix_of(path, (".gz",)) else "raw")
 
 
-def _placed(image: StoredImage, header: Any) -> StoredImage:
-    """The sform rules if there is one, as in FSL, SPM and nibabel."""
+def _drop_invalid_forms(header: Any) -> list[str]:
+    """Clear the code of a qform or sform that places nothing, and return the names of those."""
+    quaternion = np.array([header[name] for name in _QUATERNION], float)
+    length = np.linalg.norm(quaternion)
+    if 1 < length < 1 + _QUATERNION_ROUNDING:
+        for name, value in zip(_QUATERNION, quaternion / length, strict=True):
+            header[name] = value
+    dropped = []
+    for form in ("sform", "qform"):
+        if header[f"{form}_code"]:
+            try:
+                affine = getattr(header, f"get_{form}")()
+            except ValueError:
+                affine = np.zeros((4, 4))
+            if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
+                header[f"{form}_code"] = 0
+                dropped.append(form)
+    return dropped
+
+
+def _placed(path: Path, image: StoredImage, header: Any) -> StoredImage:
+    """Return the image with its affine. The sform rules if there is one, as in FSL, SPM and nibabel."""
+    dropped = _drop_invalid_forms(header)
     kept = {name: np.nan_to_num(header[name], posinf=0, neginf=0).tolist() for name in _GEOMETRY}
     marked = header["descrip"].item() == ASSUMED_MARK.encode()
     image = replace(image, header={"nifti": kept}, assumed=MARKED_CAUSE if marked else "")
     if not header["sform_code"] and not header["qform_code"]:
+        if dropped:
+            raise PialError(f"{path}: its {dropped[0]} is singular or not finite, so the voxels have no place in space")
         return replace(image, affine=header.get_base_affine(), assumed="the file has neither a qform nor an sform")
-    if not header["sform_code"]:
-        return replace(image, affine=header.get_qform())
-    image = replace(image, affine=header.get_sform())
-    try:
-        qform = header.get_qform(coded=True)[0]
-    except ValueError:
-        return replace(image, warnings=("The file's qform is not valid. Pial uses its sform.",))
-    if qform is None or not np.isfinite(image.affine).all():
+    used = "sform" if header["sform_code"] else "qform"
+    image = replace(image, affine=header.get_best_affine())
+    if dropped:
+        return replace(image, warnings=(f"The file's {dropped[0]} is not valid. Pial uses its {used}.",))
+    if used == "qform" or not header["qform_code"]:
         return image
+    qform = header.get_qform()
     gap = corner_gap(image.affine, qform, image.shape)
     if np.linalg.det(image.affine) * np.linalg.det(qform) < 0:
         doubt = "are mirror images: they disagree on left and right. Pial uses the sform; check it against a landmark"

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,15 @@ from pial.io.atomic import atomic_path
 from pial.io.checks import check_segment_count, check_size, reading
 from pial.io.label_tables import to_colour, to_rgb
 from pial.io.masks import NamedMask, distinct_ids, mask_of, to_layers
-from pial.io.nrrd import open_nrrd, read_fields, write_nrrd
+from pial.io.nrrd import open_nrrd, read_header, write_nrrd
+from pial.io.text import plain_name
 from pial.progress import Progress
 from pial.volume import Volume, bounding_box
 
 
 def names_segments(path: Path) -> bool:
     with reading(path, "NRRD"):
-        return bool(_segment_fields(read_fields(path)[0]))
+        return bool(_segment_fields(read_header(path).pairs))
 
 
 def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[NamedMask]]:
@@ -41,7 +41,7 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
             layer = layers[int(segment.get("Layer", 0 if "LabelValue" in segment else number))].data
             mask = mask_of(layer, int(segment["LabelValue"])) if "LabelValue" in segment else mask_of(layer != 0, 1)
             channels = [round(255 * min(max(float(each), 0), 1)) for each in segment.get("Color", "").split()]
-            name = segment.get("Name", "").replace("\\\\", "\\") or f"Label {label}"
+            name = plain_name(segment.get("Name", "")) or f"Label {label}"
             masks.append(NamedMask(label, name, to_colour(channels) if channels else "", mask))
     return layers[0], masks
 
@@ -72,7 +72,7 @@ def write_slicer_segments(path: Path, scan: Volume, masks: Sequence[NamedMask], 
         write_nrrd(file, scan.with_data(voxels), voxels.dtype, progress.part(0.4, 1), pairs)
 
 
-def _segment_fields(fields: dict[str, Any]) -> dict[int, dict[str, str]]:
+def _segment_fields(fields: dict[str, str]) -> dict[int, dict[str, str]]:
     segments: dict[int, dict[str, str]] = {}
     for key, value in fields.items():
         if match := re.fullmatch(r"Segment(\d+)_(\w+)", key):

@@ -18,6 +18,8 @@ from pial.progress import Progress
 from pial.volume import Array
 
 PIECE_BYTES = 4 * 2**20
+_DEFLATE_RATIO = 1032
+"""Deflate packs no tighter, so a file that claims more voxels than this allows is cut short."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,7 @@ class VoxelBlock:
         with self.path.open("rb") as file:
             file.seek(self.start)
             if self.encoding == "text":
-                values = np.fromfile(file, self.dtype, offset // self.dtype.itemsize + math.prod(shape), sep=" ")
-                return values[offset // self.dtype.itemsize :].reshape(shape, order="F")
+                return self._from_text(file, shape, offset // self.dtype.itemsize)
             with self._at_voxels(file, offset, progress) as stream:
                 voxels = np.empty(math.prod(shape), self.dtype)
                 _fill(voxels.view(np.uint8).data, stream, progress)
@@ -61,6 +62,13 @@ class VoxelBlock:
         if not self.dtype.isnative:
             voxels = voxels.byteswap(inplace=True).view(self.dtype.newbyteorder())
         return voxels.reshape(shape, order="F")
+
+    def _from_text(self, file: IO[bytes], shape: tuple[int, ...], first: int) -> Array:
+        text = read_bounded(self.path, file).getvalue().replace(b",", b" ")
+        values = np.fromstring(text, self.dtype, sep=" ")[first : first + math.prod(shape)]
+        if values.size < math.prod(shape):
+            raise EOFError
+        return values.reshape(shape, order="F")
 
     def _at_voxels(self, file: IO[bytes], offset: int, progress: Progress) -> IO[bytes]:
         if self.encoding == "raw":
@@ -71,6 +79,8 @@ class VoxelBlock:
             return file
         if self.skip < 0:
             raise PialError(f"{self.path}: its compressed voxels are counted from the end, which Pial does not read")
+        if self.encoding != "bzip2" and self.path.stat().st_size * _DEFLATE_RATIO < math.prod(self.shape):
+            raise EOFError
         stream, left = decoded(file, self.encoding), self.skip + offset
         while left:
             progress.check()
@@ -81,7 +91,9 @@ class VoxelBlock:
 
 
 def decoded(file: IO[bytes], encoding: str) -> Any:
-    """A stream of what `file` decodes to: "raw", "gzip", "bzip2", "zlib" or "deflate"."""
+    """A stream of what `file` decodes to: "raw", "gzip", "bzip2", "zlib", "deflate" or "hex"."""
+    if encoding == "hex":
+        return io.BytesIO(bytes.fromhex("".join(file.read(MAX_UNPACKED_BYTES).decode().split())))
     if encoding == "gzip":
         return igzip.IGzipFile(fileobj=file, mode="rb")
     if encoding == "bzip2":
@@ -102,14 +114,19 @@ def read_start(path: Path, count: int) -> bytes:
 
 
 def read_bounded(name: str | Path, stream: IO[bytes]) -> io.BytesIO:
-    """All of a stream in memory, unless that is beyond the limit."""
-    content = io.BytesIO()
+    """Return the rest of a seekable stream in memory. One beyond the limit is refused before any of it is kept."""
+    start = stream.tell()
+    check_unpacked_size(name, stream)
+    stream.seek(start)
+    return io.BytesIO(stream.read())
+
+
+def check_unpacked_size(name: str | Path, stream: IO[bytes]) -> None:
+    """Run through a stream without keeping it, and refuse it once it passes the limit."""
+    size = 0
     while piece := stream.read(PIECE_BYTES):
-        if content.tell() + len(piece) > MAX_UNPACKED_BYTES:
+        if (size := size + len(piece)) > MAX_UNPACKED_BYTES:
             raise PialError(f"{name}: too large: it unpacks to more than {MAX_UNPACKED_BYTES // 2**30} GB")
-        content.write(piece)
-    content.seek(0)
-    return content
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from pydicom import uid
 from pial.errors import PialError
 from pial.io.checks import MAX_UNPACKED_BYTES, SNIFFED_BYTES, is_dicom, reading
 from pial.io.discovery import files_under, is_visible
-from pial.io.streams import decoded, read_bounded
+from pial.io.streams import check_unpacked_size, decoded
 from pial.io.suffixes import ARCHIVE_SUFFIXES, suffix_of
 from pial.progress import Progress
 
@@ -44,7 +44,7 @@ class DicomFile:
             if uid.DeflatedExplicitVRLittleEndian.encode() in start:
                 # pydicom inflates such a file whole, with no limit.
                 file.seek(_META_START + int.from_bytes(start[_META_START - 4 : _META_START], "little"))
-                read_bounded(self.path, decoded(file, "deflate"))
+                check_unpacked_size(self.path, decoded(file, "deflate"))
             file.seek(0)
             dataset = pydicom.dcmread(file, stop_before_pixels=not pixels, force=True)
         if "TransferSyntaxUID" not in dataset.file_meta:
@@ -83,6 +83,13 @@ def candidates(path: Path, progress: Progress) -> Iterator[list[DicomFile]]:
                 files = files_under(path if path.is_dir() else path.parent, progress)
             found = [DicomFile.on_disk(each) for each in files if each.is_file()]
         yield found
+
+
+def sop_class_of(path: Path) -> str:
+    """Return the UID that says what kind of object a DICOM file holds."""
+    with parsing(path):
+        dataset = DicomFile.on_disk(path).dataset(pixels=False)
+        return str(dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID"))
 
 
 def names_one_image(path: Path) -> bool:

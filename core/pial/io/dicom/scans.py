@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from pial.io.checks import check_size
 from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
 from pial.io.details import DESCRIPTION_KEY, MODALITY_KEY, remember_patient
 from pial.io.dicom.files import names_one_image, parsing
-from pial.io.dicom.slices import Slice
+from pial.io.dicom.slices import Slice, digest
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
 from pial.io.dicom.stacks import FolderContents, Stack, grouped, surveyed
 from pial.io.stored import StoredImage, rescaled
@@ -32,13 +33,17 @@ def read_dicom(path: Path, series: str | None, frame: int | str | None, progress
             return fill_grid(_pixels(slices, progress), grid).T
 
         warnings = (*grid.warnings, *_left_out(survey, stack, frames))
+        origin: dict[str, object] = {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}
+        origin["series"] = digest(stack.series.uid)
+        if not grid.is_whole:
+            origin["acquired"] = grid.indices.round(3).tolist()
         header = {
-            "dicom": {"stack": stack.fingerprint, "frame": index, "space": stack.series.space},
+            "dicom": origin,
             MODALITY_KEY: stack.series.modality,
             DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
         }
         remember_patient(path, stack.fingerprint, stack.series.patient)
-        image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, warnings=warnings, header=header)
+        image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, slices[0].assumed, warnings, header)
         with parsing(path):
             return image.volume(path, image.read(0, progress.part(0.4, 1)))
 
@@ -60,9 +65,23 @@ def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
 
 
 def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
-    grid = slice_grid(path, [each.plane for each in slices], [each.name for each in slices])
+    grid = slice_grid(path, slices)
     check_size(path, grid.shape)
     return grid
+
+
+def acquired_slices(scan: Volume) -> Array:
+    """Return where the scan's own images lie along its file's last axis, in slices. The others were interpolated."""
+    count = scan.shape[scan.source.axes[2]]
+    return np.array(scan.source.header.get("dicom", {}).get("acquired", range(count)), float)
+
+
+def other_space(spaces: Sequence[str], scan: Volume | None) -> list[str]:
+    """Return a warning if a segmentation states frames of reference, as digests, and the scan's is none of them."""
+    own = scan.source.header.get("dicom", {}).get("space") if scan else ""
+    if own and any(spaces) and own not in spaces:
+        return ["It was drawn in another frame of reference than this scan's, so it may belong to another scan."]
+    return []
 
 
 def stack_thumbnail(stack: Stack, progress: Progress) -> Array | None:
@@ -138,9 +157,10 @@ def _pixels(slices: Sequence[Slice], progress: Progress) -> Array:
     for file, places in grouped(range(len(slices)), lambda place: slices[place].file).items():
         with parsing(slices[places[0]].shown_path):
             dataset = file.dataset(pixels=True)
+            decode = lru_cache(1)(partial(pixel_array, dataset))
             for place in places:
                 progress.report((done := done + 1) / len(slices), "Reading")
-                image = rescaled(pixel_array(dataset, index=slices[place].index), *slices[place].rescale)
+                image = rescaled(decode(index=slices[place].index)[slices[place].tile], *slices[place].rescale)
                 if voxels is None:
                     voxels = np.empty((len(slices), *image.shape), image.dtype.newbyteorder("="))
                 voxels = voxels.astype(np.promote_types(voxels.dtype, image.dtype), copy=False)

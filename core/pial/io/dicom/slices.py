@@ -1,9 +1,10 @@
 """Where each slice of a classic or enhanced DICOM image lies, from its header."""
 
 import hashlib
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from pial.errors import PialError
 from pial.io.checks import MAX_FRAMES, colour_error
 from pial.io.details import Patient
 from pial.io.dicom.files import DicomFile
+from pial.io.dicom.mosaic import read_mosaic
 from pial.io.dicom.values import codes_of, date_of, integer_of, person_of, text_of, words_of
 from pial.progress import Progress
 from pial.volume import Array
 
-SEG_CLASSES = (uid.SegmentationStorage, "1.2.840.10008.5.1.4.1.1.66.7")
+SEGMENTATION_CLASSES = (uid.SegmentationStorage, "1.2.840.10008.5.1.4.1.1.66.7", uid.RTStructureSetStorage)
+_LOSSY_SYNTAXES = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit)
 _SCAN_CLASSES = (uid.MRImageStorage, uid.EnhancedMRImageStorage, uid.CTImageStorage, uid.EnhancedCTImageStorage)
 
 
@@ -91,6 +94,13 @@ class Slice:
     rescale: tuple[float, float]
     kind: tuple[str, str]
     moment: tuple[float, ...]
+    image_type: tuple[str, ...] = ()
+    thickness_mm: float = 0.0
+    is_lossy: bool = False
+    tile: tuple[slice, slice] = (slice(None), slice(None))
+    """The slice's rows and columns in the file's image, which are not all of them in a Siemens mosaic."""
+    assumed: str = ""
+    """The cause, if its position is a guess."""
 
     @property
     def shown_path(self) -> Path:
@@ -109,7 +119,7 @@ def digest(*parts: object) -> str:
 def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
     """The slices of a file; none if it is not an image."""
     sop_class = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
-    if sop_class in SEG_CLASSES:
+    if sop_class in SEGMENTATION_CLASSES:
         raise NoSlices(f"{file.path}: a DICOM segmentation, not a scan; open the scan and import this on top of it")
     if not dataset.get("Rows"):
         if sop_class in _SCAN_CLASSES or not sop_class:
@@ -117,11 +127,10 @@ def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
         return []
     if dataset.get("SamplesPerPixel", 1) != 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
         raise NoSlices(str(colour_error(file.path)))
-    if "MOSAIC" in codes_of(dataset.get("ImageType")):
-        raise NoSlices(f"{file.path}: a Siemens mosaic, which Pial does not unpack; convert it with dcm2niix")
     series = _series(dataset)
     instance = str(sop_class or ""), str(dataset.get("SOPInstanceUID", ""))
-    return [_slice(file, series, instance, frame) for frame in frames_of(file, dataset, progress)]
+    slices = [_slice(file, series, instance, frame) for frame in frames_of(file, dataset, progress)]
+    return _mosaic_slices(slices[0], dataset) if "MOSAIC" in codes_of(dataset.get("ImageType")) else slices
 
 
 def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["FrameAttributes"]:
@@ -136,7 +145,8 @@ def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["Fr
 
 
 def space_of(dataset: Any) -> str:
-    return digest(str(space)) if (space := dataset.get("FrameOfReferenceUID")) else ""
+    """Return a digest of the frame of reference, or "" if none is stated."""
+    return digest(space) if (space := text_of(dataset, "FrameOfReferenceUID")) else ""
 
 
 @dataclass(frozen=True)
@@ -156,9 +166,10 @@ class FrameAttributes:
 
     def number(self, group: str, keyword: str, default: float = 0.0) -> float:
         try:
-            return float(self.get(group, keyword))
+            number = float(self.get(group, keyword))
         except (TypeError, ValueError):
             return default
+        return number if math.isfinite(number) else default
 
     def plane(self, file: DicomFile) -> SliceGeometry:
         position = self.get("PlanePosition", "ImagePositionPatient")
@@ -212,4 +223,35 @@ def _slice(file: DicomFile, series: Series, instance: tuple[str, str], frame: Fr
         ),
         kind=(f"TE {echo_ms:g} ms", " ".join(image_type)),
         moment=(time, frame.number("", "AcquisitionNumber"), frame.number("", "InstanceNumber"), frame.index),
+        image_type=_image_type(frame),
+        thickness_mm=abs(frame.number("PixelMeasures", "SliceThickness")),
+        is_lossy=text_of(frame.dataset, "LossyImageCompression") == "01"
+        or frame.dataset.file_meta.TransferSyntaxUID in _LOSSY_SYNTAXES,
     )
+
+
+def _image_type(frame: FrameAttributes) -> tuple[str, ...]:
+    """Return the frame's own type, else its file's, and after it how an enhanced frame was projected."""
+    for group in ("MRImageFrameType", "CTImageFrameType"):
+        if own := frame.get(group, "FrameType"):
+            return (*codes_of(own), *codes_of(frame.get(group, "VolumeBasedCalculationTechnique")))
+    return tuple(codes_of(frame.dataset.get("ImageType")))
+
+
+def _mosaic_slices(whole: Slice, dataset: Any) -> list[Slice]:
+    """Return the slices that a Siemens mosaic holds as tiles, row by row."""
+    mosaic = read_mosaic(dataset, whole.plane.normal)
+    if mosaic is None:
+        raise NoSlices(
+            f"{whole.file.path}: a Siemens mosaic without the count or spacing of its slices, as anonymisers leave them"
+        )
+    columns, rows = (size // mosaic.tiles_across for size in whole.plane.size)
+    # The stated position is the corner of a slice as large as the whole mosaic, with the first slice's centre.
+    first = whole.plane.position + np.subtract(whole.plane.size, (columns, rows)) / 2 @ whole.plane.steps
+    slices = []
+    for number in range(mosaic.count):
+        down, across = divmod(number, mosaic.tiles_across)
+        plane = SliceGeometry(first + number * mosaic.step, whole.plane.steps, (columns, rows))
+        tile = slice(down * rows, (down + 1) * rows), slice(across * columns, (across + 1) * columns)
+        slices.append(replace(whole, plane=plane, tile=tile, assumed=mosaic.assumed))
+    return slices

@@ -1,12 +1,16 @@
 """Sorting DICOM slices into stacks: parallel slices of one series, echo and image type."""
 
 import contextlib
+import re
+import statistics
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
 from typing import TypeVar
+
+import numpy as np
 
 from pial.errors import PialError
 from pial.io.dicom.files import DicomFile, candidates, parsing
@@ -16,6 +20,10 @@ from pial.progress import Progress
 from pial.volume import AXES
 
 SAME_PLACE_MM = 0.02
+_NO_SLICE = re.compile(
+    r"(?<![A-Z])(LOCALI[SZ]ER|SCOUT|SURVEY|PROJECTION|PJN|MIP|MINIP|MNIP|MAX_IP|MIN_IP|SCREEN SAVE)(?![A-Z])"
+)
+"""The words of ImageType with which the standard and the vendors mark an image that is no slice of its series."""
 _Item = TypeVar("_Item")
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -42,6 +50,13 @@ class Stack:
                 places.append([])
             places[-1].append(each)
         return [sorted(place, key=lambda each: each.moment) for place in places]
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The distances between columns, between rows and, on average, between two or more slices, in mm."""
+        first, last = self.places[0][0].plane, self.places[-1][0].plane
+        step = abs((last.position - first.position) @ first.normal) / (len(self.places) - 1)
+        return (*np.linalg.norm(first.steps, axis=1).tolist(), float(step))
 
     @property
     def fingerprint(self) -> str:
@@ -120,7 +135,32 @@ def _stacks(slices: list[Slice], progress: Progress) -> Iterator[Stack]:
                 parallel.append(group := [])
             group.append(each)
         for group in parallel:
-            yield from _by_kind(group)
+            for images in _without_intruders(group):
+                yield from _by_kind(images)
+
+
+def _without_intruders(slices: list[Slice]) -> list[list[Slice]]:
+    """Part parallel images into the slices of the volume, and the localisers and projections that came with them."""
+    usual_mm = statistics.median(image.thickness_mm for image in slices)
+    purposes = grouped(slices, lambda image: tuple(_NO_SLICE.findall(" ".join(image.image_type))))
+    plain = purposes.pop((), [])
+    # Where no word marks such an image, it is one of a few of another type or far thicker, and fills no gap.
+    kinds = grouped(
+        plain, lambda image: (image.instance[0], image.image_type[:3], 0 < 4 * usual_mm < image.thickness_mm)
+    )
+    most = max(kinds.values(), key=len, default=[])
+    odd = [images for images in kinds.values() if 4 * len(images) <= len(most) and not _fills_gap(images[0], most)]
+    left_out = {image for images in odd for image in images}
+    return [
+        images for images in ([image for image in plain if image not in left_out], *odd, *purposes.values()) if images
+    ]
+
+
+def _fills_gap(image: Slice, others: list[Slice]) -> bool:
+    """Return whether the image lies where a slice of the others would be missing without it."""
+    heights = np.array([place[0].plane.position - image.plane.position for place in Stack(others, []).places])
+    heights = heights @ others[0].plane.normal
+    return bool(heights[0] < 0 < heights[-1] and abs(heights).min() > 0.75 * np.median(np.diff(heights)))
 
 
 def _without_copies(slices: list[Slice], kind: str = "") -> Stack:

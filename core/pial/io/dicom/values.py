@@ -1,10 +1,13 @@
-"""DICOM values in the form in which equal values compare equal (PS3.5 section 6.2)."""
+"""DICOM values: read so that equal ones compare equal (PS3.5 section 6.2), and made for writing."""
 
 import re
 import unicodedata
 from typing import Any
 
+from pydicom.dataset import Dataset
 from pydicom.multival import MultiValue
+from pydicom.uid import generate_uid
+from pydicom.valuerep import format_number_as_ds
 
 
 def words_of(value: Any) -> list[str]:
@@ -47,3 +50,20 @@ def person_of(dataset: Any, keyword: str) -> str:
         if name := ", ".join(filter(None, (family, " ".join(filter(None, others))))):
             return name
     return ""
+
+
+def decimals(numbers: Any) -> list[str]:
+    """Return numbers as decimal strings, which may be 16 characters long."""
+    return [format_number_as_ds(round(float(number), 10) + 0.0) for number in numbers]
+
+
+def new_uid() -> str:
+    """Return a UID made from a random UUID, which needs no registered root."""
+    return generate_uid(None)
+
+
+def item(**attributes: Any) -> Dataset:
+    """Return a dataset with these attributes, by keyword."""
+    dataset = Dataset()
+    dataset.update(attributes)
+    return dataset

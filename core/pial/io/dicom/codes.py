@@ -1,0 +1,103 @@
+"""The standard codes for what a segment is, told by its name (PS3.16, context groups 7150, 7153 and 7159)."""
+
+import re
+from dataclasses import dataclass
+
+from pydicom.dataset import Dataset
+from pydicom.sr.codedict import codes
+from pydicom.sr.coding import Code
+
+from pial.io.dicom.values import item
+from pial.io.masks import NamedMask
+
+ABNORMAL, ANATOMY, TISSUE = "MorphologicallyAbnormalStructure", "AnatomicalStructure", "Tissue"
+
+_LESIONS = {
+    "Edema": "o?edema",
+    "Necrosis": "necros[ie]s|necrotic",
+    "Cyst": "cyst",
+    "Abscess": "abscess",
+    "Hemorrhage": "ha?emorrhage|ha?ematoma|bleed",
+    "Neoplasm": r"tumou?r|neoplasm|metastas[ie]s|\w*(gli|blast|meningi|cyt|aden|lymph|schwann|carcin)oma|gtv",
+    "Lesion": "lesion",
+}
+"""By pydicom's keyword for a SNOMED CT code: a word anywhere in the name. The first that fits counts."""
+_ANATOMY = {
+    "Brain": "(whole )?brain( mask)?",
+    "CranialCavity": "intracranial",
+    "GrayMatter": "gr[ae]y( matter)?|gm",
+    "WhiteMatter": "white( matter)?|wm",
+    "CerebrospinalFluid": "csf|cerebrospinal fluid",
+    "CerebralCortex": "(cerebral )?cortex|ctx .*|.* gyrus",
+    "CerebralWhiteMatter": "cerebral white matter",
+    "Cerebellum": "cerebellum( cortex)?",
+    "CerebellarWhiteMatter": "cerebell(um|ar) white matter",
+    "BrainStem": "brain ?stem",
+    "Thalamus": "thalamus( proper)?",
+    "CaudateNucleus": "caudate( nucleus)?",
+    "Putamen": "putamen",
+    "CorpusStriatum": "(corpus )?striatum",
+    "GlobusPallidus": "pallidum|globus pallidus",
+    "NucleusAccumbens": "(nucleus )?accumbens( area)?",
+    "Hippocampus": "hippocampus",
+    "Amygdala": "amygdala",
+    "LateralVentricle": "lateral ventricle|inf lat vent",
+    "ThirdVentricle": "(third|3rd) ventricle",
+    "FourthVentricle": "(fourth|4th) ventricle",
+    "BrainVentricle": "ventricle",
+    "CorpusCallosum": "corpus callosum|cc .*",
+    "OpticChiasm": "optic chiasm",
+    "Insula": "insula",
+    **{f"{lobe}Lobe": f"{lobe.lower()} lobe" for lobe in ("Frontal", "Parietal", "Temporal", "Occipital")},
+    "BloodVessel": "(blood )?vessel",
+    "Skin": "skin|scalp",
+    "Bone": "bone|skull",
+}
+"""As above, but for the whole name without its side or number."""
+_CATEGORIES = {"GrayMatter": TISSUE, "WhiteMatter": TISSUE, "CerebrospinalFluid": "BodySubstance"}
+_SIDES = {"left": "Left", "lh": "Left", "l": "Left", "right": "Right", "rh": "Right", "r": "Right"}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a segment is, as pydicom's keywords for SNOMED CT codes. `side` is "Left", "Right" or ""."""
+
+    category: str
+    type: str
+    side: str = ""
+
+
+def meaning_of(mask: NamedMask) -> Meaning:
+    """Return what the segment's name says it is; plain tissue if it says nothing known."""
+    words = re.findall(r"[^\W_]+", mask.name.lower())
+    name = " ".join(word for word in words if word not in _SIDES and not word.isdecimal())
+    if "margin" in words or "mm" in words:
+        return Meaning(TISSUE, TISSUE)
+    for keyword, pattern in _LESIONS.items():
+        if re.search(rf"\b({pattern})s?\d*\b", name):
+            return Meaning(ABNORMAL, keyword)
+    if mask.is_lesion:
+        return Meaning(ABNORMAL, "Lesion")
+    for keyword, pattern in _ANATOMY.items():
+        if re.fullmatch(f"({pattern})s?", name):
+            sides = {_SIDES[word] for word in words if word in _SIDES}
+            return Meaning(_CATEGORIES.get(keyword, ANATOMY), keyword, sides.pop() if len(sides) == 1 else "")
+    return Meaning(TISSUE, TISSUE)
+
+
+def code_item(code: Code) -> Dataset:
+    """Return a code as the item of a code sequence."""
+    return item(CodeValue=code.value, CodingSchemeDesignator=code.scheme_designator, CodeMeaning=code.meaning)
+
+
+def category_item(meaning: Meaning) -> Dataset:
+    """Return the code of a segment's category."""
+    return code_item(getattr(codes.SCT, meaning.category))
+
+
+def type_item(meaning: Meaning) -> Dataset:
+    """Return the code of a segment's type, with its side as a modifier."""
+    coded = code_item(getattr(codes.SCT, meaning.type))
+    if meaning.side:
+        coded.SegmentedPropertyTypeModifierCodeSequence = [code_item(getattr(codes.SCT, meaning.side))]
+    return coded

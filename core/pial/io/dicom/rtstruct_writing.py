@@ -1,0 +1,126 @@
+"""Writing segments as a DICOM RT structure set: closed contours on the images of the source series."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from pydicom import uid
+from pydicom.dataelem import RawDataElement
+from pydicom.dataset import Dataset
+from pydicom.tag import Tag
+
+from pial.io.dicom.codes import ABNORMAL, category_item, meaning_of, type_item
+from pial.io.dicom.derived import (
+    derived_dataset,
+    file_references,
+    fit_text,
+    image_reference,
+    save_dataset,
+    segment_label,
+)
+from pial.io.dicom.polygons import trace_polygons
+from pial.io.dicom.source_series import SourceSeries
+from pial.io.dicom.values import item
+from pial.io.label_tables import to_rgb
+from pial.io.masks import NamedMask
+from pial.progress import Progress
+from pial.volume import Array, Volume
+
+_STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"
+"""Retired, but what planning systems expect in a reference to a study."""
+_SERIES_NUMBER_STEP = 2000
+
+
+def write_rtstruct(
+    path: Path, scan: Volume, source: SourceSeries, masks: Sequence[NamedMask], progress: Progress
+) -> list[str]:
+    """Write each mask as a region whose number is its id, and return warnings."""
+    dataset = _header(source)
+    names = [segment_label(mask) for mask in masks]
+    for mask, name in zip(masks, names, strict=True):
+        region = item(
+            ROINumber=mask.id,
+            ReferencedFrameOfReferenceUID=dataset.FrameOfReferenceUID,
+            ROIName=name if names.count(name) == 1 else f"{name} ({mask.id})",
+            ROIVolume=f"{np.count_nonzero(mask.mask) * scan.voxel_ml:.3f}",
+            ROIGenerationAlgorithm="SEMIAUTOMATIC",
+        )
+        dataset.StructureSetROISequence.append(region)
+        dataset.RTROIObservationsSequence.append(_observation(mask))
+    fit_text(dataset)
+    for done, mask in enumerate(masks):
+        part = progress.part(done / len(masks), (done + 1) / len(masks), "Tracing the contours")
+        region = item(ReferencedROINumber=mask.id, ROIDisplayColor=list(to_rgb(mask.colour)))
+        if contours := list(_contours(scan.source.to_file_order(mask.mask).T, source, part)):
+            region.ContourSequence = contours
+        dataset.ROIContourSequence.append(region)
+    # With explicit value representations, a contour could hold only 64 kB.
+    save_dataset(path, dataset, uid.ImplicitVRLittleEndian)
+    if source.grid.is_whole:
+        return []
+    return ["Contours lie on the series' own images, so the slices that were interpolated between those have none."]
+
+
+def _header(source: SourceSeries) -> Dataset:
+    dataset = derived_dataset(source, uid.RTStructureSetStorage, "RTSTRUCT", "Pial structures", _SERIES_NUMBER_STEP)
+    series = item(SeriesInstanceUID=source.slices[0].series.uid, ContourImageSequence=file_references(source))
+    study = item(
+        ReferencedSOPClassUID=_STUDY_CLASS,
+        ReferencedSOPInstanceUID=dataset.StudyInstanceUID,
+        RTReferencedSeriesSequence=[series],
+    )
+    space = item(FrameOfReferenceUID=dataset.FrameOfReferenceUID, RTReferencedStudySequence=[study])
+    dataset.update(
+        item(
+            OperatorsName=None,
+            StructureSetLabel="Pial",
+            StructureSetDate=dataset.InstanceCreationDate,
+            StructureSetTime=dataset.InstanceCreationTime,
+            ApprovalStatus="UNAPPROVED",
+            ReferencedFrameOfReferenceSequence=[space],
+            StructureSetROISequence=[],
+            ROIContourSequence=[],
+            RTROIObservationsSequence=[],
+        )
+    )
+    return dataset
+
+
+def _observation(mask: NamedMask) -> Dataset:
+    """Say what a region is. Whether a lesion is a target volume is the planner's to say, so that is left empty."""
+    meaning = meaning_of(mask)
+    is_organ = meaning.category != ABNORMAL and meaning.type != "Tissue"
+    return item(
+        ObservationNumber=mask.id,
+        ReferencedROINumber=mask.id,
+        RTROIInterpretedType="ORGAN" if is_organ else None,
+        ROIInterpreter=None,
+        SegmentedPropertyCategoryCodeSequence=[category_item(meaning)],
+        RTROIIdentificationCodeSequence=[type_item(meaning)],
+    )
+
+
+def _contours(mask: Array, source: SourceSeries, progress: Progress) -> Iterator[Dataset]:
+    """Yield the contours of a mask of shape (slices, rows, columns)."""
+    for image, index in zip(source.slices, np.rint(source.grid.indices).astype(int), strict=True):
+        progress.report(index / len(mask))
+        if not mask[index].any():
+            continue
+        reference = image_reference(image, source)
+        for polygon in trace_polygons(mask[index]):
+            contour = item(
+                ContourImageSequence=[reference],
+                ContourGeometricType="CLOSED_PLANAR",
+                NumberOfContourPoints=len(polygon),
+            )
+            _set_points(contour, image.plane.position + polygon[:, ::-1] @ image.plane.steps)
+            yield contour
+
+
+def _set_points(contour: Dataset, points: Array) -> None:
+    """Give the points as ready bytes, since pydicom would make an object of each of a brain's million numbers."""
+    text = "\\".join(map(str, (points.round(4) + 0.0).ravel().tolist())).encode()
+    text += b" " * (len(text) % 2)
+    tag = Tag("ContourData")
+    contour[tag] = RawDataElement(tag, "DS", len(text), text, 0, is_implicit_VR=True, is_little_endian=True)
+    contour.set_original_encoding(True, True, contour._character_set)

@@ -1,0 +1,67 @@
+"""The DICOM files that a scan came from, read again for what a study does not keep: the patient and the UIDs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pial.errors import PialError
+from pial.io.dicom.files import parsing
+from pial.io.dicom.scans import frames_in, grid_of
+from pial.io.dicom.slices import Slice
+from pial.io.dicom.spacing import SliceGrid
+from pial.io.dicom.stacks import surveyed
+from pial.io.dicom.values import new_uid
+from pial.progress import Progress
+from pial.spatial.grids import TOLERANCE_VOXELS, corner_gap
+from pial.volume import Volume
+
+
+class NoSource(PialError):
+    """The scan has no DICOM files that a new DICOM object could refer to."""
+
+
+@dataclass(frozen=True, eq=False)
+class SourceSeries:
+    """`header` is that of one slice, a lossy one if there is any. It has a study and a frame of reference."""
+
+    header: Any
+    slices: list[Slice]
+    grid: SliceGrid
+    warnings: tuple[str, ...]
+
+    @property
+    def paths(self) -> set[Path]:
+        """The files of the series."""
+        return {image.file.path for image in self.slices}
+
+
+def find_source(scan: Volume, progress: Progress) -> SourceSeries:
+    """Return the scan's series as it lies on disk, or raise `NoSource` with the reason."""
+    kept, home = scan.source.header.get("dicom"), Path(scan.source.path)
+    if not kept:
+        raise NoSource("DICOM output refers to a DICOM series, and this scan was not opened from one")
+    gone = NoSource(
+        f"DICOM output needs the scan's own DICOM files, and they are gone from {home} or have changed; put them back"
+    )
+    if not home.exists():
+        raise gone
+    with surveyed(home, progress) as contents:
+        stack = next((stack for stack in contents.stacks if stack.fingerprint == kept["stack"]), None)
+        if stack is None or kept["frame"] >= len(frames := frames_in(home, stack)):
+            raise gone
+        slices = frames[kept["frame"]]
+        grid = grid_of(home, slices)
+        moved = corner_gap(grid.affine, scan.source.affine, grid.shape) > TOLERANCE_VOXELS * min(scan.spacing)
+        if moved or grid.shape != scan.source.to_file_order(scan.data).shape:
+            raise gone
+        example = max(slices, key=lambda image: image.is_lossy)
+        with parsing(example.shown_path):
+            header = example.file.dataset(pixels=False)
+            header.remove_private_tags()
+            header.decode()
+    lost = "The series has no frame of reference, so other programs can match new files to it only by its images."
+    warnings = () if header.get("FrameOfReferenceUID") else (lost,)
+    for keyword in ("StudyInstanceUID", "FrameOfReferenceUID"):
+        if not header.get(keyword):
+            setattr(header, keyword, new_uid())
+    return SourceSeries(header, slices, grid, warnings)
