@@ -8,7 +8,7 @@ from pial.tissue.stripped import StrippedBrain
 __all__ = ["GibbsSettings", "classify", "cluster"]
 
 # The paper's β = 1 suits one compact structure, but closes sulci and thins cortex that is two voxels across.
-BRAIN_SETTINGS = GibbsSettings(beta=0.4)
+BRAIN_SETTINGS = GibbsSettings(beta=0.4, partial_volume=True)
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:

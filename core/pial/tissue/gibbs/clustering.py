@@ -12,6 +12,7 @@ from pial.morphology.grid import INTERIOR, padded
 from pial.progress import SILENT, Progress
 from pial.threads import chunks, in_parallel
 from pial.tissue.cells import Cells
+from pial.tissue.pure_voxels import pure_voxels
 from pial.volume import Array, Mask
 
 _VOXELS_PER_CALL = 250_000
@@ -21,6 +22,8 @@ _SWEEPS_PER_WINDOW = 2
 _INHERITED_SHARE = 0.02
 # Of the whole region's variance: keeps a class of identical values from becoming infinitely narrow.
 _LEAST_VARIANCE = 1e-3
+# Noise is the same for all tissues at one place, so a σ much above the narrowest class's is partial volume.
+_WIDEST_SIGMA = 1.25
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class GibbsSettings:
     """The width of the window in each pass."""
     local_variance: bool = True
     """False gives every class the same fixed σ, the older method that the paper improves on."""
+    partial_volume: bool = False
+    """Whether to allow for voxels that mix two tissues. They then shape no class, and no class may widen over them."""
 
 
 def cluster(
@@ -108,6 +113,8 @@ class _Field:
 
     def sweep(self, means: Array, variances: Array, progress: Progress) -> None:
         """No two voxels of one colour are neighbours, so threads cannot change the result."""
+        if self.settings.partial_volume:
+            variances = np.minimum(variances, _WIDEST_SIGMA**2 * variances.min(axis=1, keepdims=True))
         model = np.stack([means, 0.5 / variances, 0.5 * np.log(variances)], axis=-1)
         for start, stop in ((0, self.split), (self.split, self.voxels.size)):
             parts = [slice(start + part.start, start + part.stop) for part in chunks(stop - start, _VOXELS_PER_CALL)]
@@ -121,7 +128,10 @@ class _Field:
 
     def _cell_sums(self) -> Array:
         sums = np.zeros((3, self.cells.count, self.settings.classes))
-        _accumulate(self.labels.ravel(), self.voxels, self.values, self.cell, self.counted, sums)
+        counted = self.counted
+        if self.settings.partial_volume:
+            counted = counted & pure_voxels(self.labels).ravel()[self.voxels]
+        _accumulate(self.labels.ravel(), self.voxels, self.values, self.cell, counted, sums)
         return sums
 
 

@@ -12,14 +12,16 @@ from pial.tissue.level_set.evolution import FIT_WEIGHT, LevelSets
 from pial.tissue.level_set.tidying import tidy
 from pial.tissue.model import Classification, GainField, TissueInput, TissueSettings
 from pial.tissue.noise import noise_level
+from pial.tissue.pure_voxels import pure_voxels
 from pial.tissue.stripped import StrippedBrain
-from pial.volume import Array
+from pial.volume import Array, Mask
 
 # The brain's darkest value on the 8-bit scale. The gap to the background keeps black CSF a phase of its own.
 _BRAIN_FLOOR = 80.0
 _BRAIN_RANGE = 255 - _BRAIN_FLOOR
 _BRIGHTEST = 1.1
 _DISTINCT = 5.0
+_FEWEST_PURE = 30
 _SAMPLES = 100_000
 # The phases take this many iterations to part from the cylinders, and until then a real μ would smooth them away.
 _PARTING_ITERATIONS = 8
@@ -54,7 +56,8 @@ def _evolve(
         if parted:
             gain = shading.estimate(phases, gain)
             image = _eight_bit(brain.image / gain.within(brain.box), brain)
-        means = _phase_means(image[brain.fitted], phases[brain.fitted])
+        counted = _representative(phases, brain.fitted)
+        means = _phase_means(image[counted], phases[counted])
         level_sets.step(image, means, max(paper_weight, noise_weight if parted else 0.0), progress)
         phases = level_sets.phases()
     yield phases, gain
@@ -62,6 +65,13 @@ def _evolve(
 
 def _eight_bit(clean: Array, brain: StrippedBrain) -> Array:
     return (_BRAIN_FLOOR + _BRAIN_RANGE * np.minimum(clean, _BRIGHTEST)) * brain.mask
+
+
+def _representative(phases: Array, fitted: Mask) -> Mask:
+    """Return each phase's pure voxels, or all of a phase that has too few."""
+    pure = fitted & pure_voxels(phases)
+    is_scarce = np.bincount(phases[pure], minlength=4) < _FEWEST_PURE
+    return pure | (fitted & is_scarce[phases]) if is_scarce[1:].any() else pure
 
 
 def _phase_means(values: Array, phases: Array) -> Array:
