@@ -93,7 +93,9 @@ class Opener:
         elif isinstance(found, ChoiceNeeded):
             if (frame := dialogs.FrameChooser(self._window, found).choose()) is not None:
                 self._jobs.start(request.title, partial(opening.read_frame, Path(found.path), frame), take)
-        elif chosen := dialogs.ImageChooser(self._window, found, opening.suggest(found)).choose():
+        elif chosen := dialogs.ImageChooser(
+            self._window, found, opening.suggest(found), self._session.hides_patient
+        ).choose():
             self._jobs.start(request.title, partial(opening.read_images, chosen), take)
 
     def _place(self, request: _Request, images: Images) -> None:

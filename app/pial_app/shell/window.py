@@ -7,10 +7,9 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 
-from pial_app.jobs.transfers import import_kind
 from pial_app.patient import window_title
 from pial_app.shell.menus import Menus
-from pial_app.shell.workspace import Workspace
+from pial_app.shell.workspace import Workspace, batch_at
 
 _SLICE_KEYS = {Qt.Key_Up: 1, Qt.Key_Down: -1, Qt.Key_PageUp: 5, Qt.Key_PageDown: -5}
 
@@ -61,11 +60,11 @@ class Window(Workspace):
     def dropEvent(self, event: QDropEvent) -> None:
         """Open or import what was dropped."""
         event.accept()
-        path = next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile())
-        if self.session.study is not None and (kind := import_kind(path)):
-            self.transfers.import_file(kind, path)
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        if len(paths) == 1 and batch_at(paths[0]) is not None:
+            self.open(paths[0])
         else:
-            self.open(path)
+            self.documents.drop(paths)
 
     def _show_title(self) -> None:
         self.setWindowTitle(window_title(self.session, self.documents.title, self.documents.is_modified))

@@ -40,6 +40,12 @@ PREFERENCES = {"radiological": True, "hides_patient": False}
 """The session's switches that are kept from one start to the next, with their defaults."""
 
 
+def batch_at(path: Path) -> Path | None:
+    """Return the batch folder that a path is, or whose list, summary or index it is; else None."""
+    folder = path.parent if path.name in (MANIFEST, SUMMARY, INDEX) else path
+    return folder if is_batch(folder) else None
+
+
 class Workspace(QMainWindow):
     """Makes the session, the jobs, the views and the panels, and lays them out."""
 
@@ -76,10 +82,8 @@ class Workspace(QMainWindow):
 
     def open(self, path: Path) -> None:
         """Open a scan, a study or a batch."""
-        if is_batch(path):
-            self.worklist.open(path)
-        elif path.name in (MANIFEST, SUMMARY, INDEX) and is_batch(path.parent):
-            self.worklist.open(path.parent)
+        if (batch := batch_at(path)) is not None:
+            self.worklist.open(batch)
         else:
             self.documents.open(path)
 

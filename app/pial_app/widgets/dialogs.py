@@ -102,7 +102,7 @@ class ImageChooser(_PictureList):
     """Picks any number of the series and files that were found. A double click picks one alone."""
 
     def __init__(
-        self, parent: QWidget, found: Sequence[FoundScan], ticked: Sequence[FoundScan], show_patients: bool = True
+        self, parent: QWidget, found: Sequence[FoundScan], ticked: Sequence[FoundScan], hides_patient: bool
     ) -> None:
         heading = f"There are {len(found)} images. Tick those to open, or double-click one to open it alone."
         super().__init__(parent, "Choose images", heading)
@@ -113,7 +113,7 @@ class ImageChooser(_PictureList):
             if (patient := scan.patient) is not None:
                 number = f"Patient {patients.index(replace(patient, study_date='')) + 1}"
                 named = " · ".join(filter(None, (patient.name, patient.id, patient.study_date)))
-                text += f"\n{(show_patients and named) or number}"
+                text += f"\n{number if hides_patient else named or number}"
             item = QListWidgetItem(_thumbnail(scan.thumbnail), text, self.list)
             item.setCheckState(Qt.Checked if scan in ticked else Qt.Unchecked)
 

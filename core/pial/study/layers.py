@@ -45,11 +45,6 @@ class Layer:
         return "scan" if self.id == SCAN_LAYER else f"layer:{self.id}"
 
     @property
-    def data(self) -> Array:
-        """The voxels on the layer's own grid."""
-        return self.volume.data
-
-    @property
     def affine(self) -> Array:
         """The matrix from this layer's voxel indices to the study's world."""
         return self.transform @ self.volume.affine
