@@ -152,7 +152,7 @@ class State:
     next_layer_id: int = SCAN_LAYER + 1
     training: tuple[TrainingPoint, ...] = ()
     excluded: tuple[int, ...] = ()
-    """The segments (lesions) that are left out of the tissue fit and kept inside the brain."""
+    """The segments (lesions) that are left out of the tissue fit, kept inside the brain, and cut out of its tissues."""
     head: Head | None = None
     isolation: Isolation | None = None
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
@@ -209,19 +209,28 @@ class State:
     def block(self, segment_id: int) -> Block:
         return self.voxels.get(segment_id, EMPTY)
 
+    def lesions_in(self, segment: Segment) -> tuple[int, ...]:
+        """Return the segments that are cut out of this one: for a tissue the excluded lesions, and else none."""
+        return self.excluded if segment.within == BRAIN else ()
+
     def blocks(self, segment_id: int) -> tuple[Block, ...]:
-        """What the segment's mask is made from. While these are the same objects, the mask is the same."""
-        within = self.segment(segment_id).within
-        return (self.block(segment_id), *(() if within is None else (self.block(within),)))
+        """Return what a segment's mask is made from. While these are the same objects, the mask is the same.
+
+        The mask lies within the last of them.
+        """
+        segment = self.segment(segment_id)
+        container = () if segment.within is None else (segment.within,)
+        return tuple(self.block(key) for key in (segment_id, *self.lesions_in(segment), *container))
 
     def mask(self, segment_id: int, box: Box | None = None) -> Mask:
-        """A new array that is true inside the segment, on the whole grid or on `box`."""
-        box = box or whole_box(self.scan.shape)
-        own, *containers = self.blocks(segment_id)
-        codes = own.read(box)
+        """Return a new array that is true inside the segment, on the whole grid or on `box`."""
+        segment, box = self.segment(segment_id), box or whole_box(self.scan.shape)
+        codes = self.block(segment_id).read(box)
         codes &= INSIDE
-        for container in containers:
-            codes &= container.read(box)
+        if segment.within is not None:
+            codes &= self.block(segment.within).read(box)
+        for lesion in self.lesions_in(segment):
+            codes &= ~self.block(lesion).read(box)
         return codes.view(np.bool_)
 
     def plane(self, segment_id: int, axis: int, index: int) -> Mask:
@@ -234,8 +243,12 @@ class State:
         return int(np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box))) * self.scan.voxel_ml
 
     def segments_at(self, voxel: tuple[int, int, int]) -> list[Segment]:
-        held = {each.id for each in self.segments if self.block(each.id).holds(voxel)}
-        return [each for each in self.segments if each.id in held and each.within in (None, *held)]
+        held = {segment.id for segment in self.segments if self.block(segment.id).holds(voxel)}
+        return [
+            segment
+            for segment in self.segments
+            if segment.id in held and segment.within in (None, *held) and held.isdisjoint(self.lesions_in(segment))
+        ]
 
     def tissues(self) -> Array:
         """The brain's tissues as one label map: 1 CSF, 2 grey, 3 white, with the user's corrections."""
