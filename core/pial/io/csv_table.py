@@ -22,6 +22,11 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[o
         partial.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
+def original_text(cell: str) -> str:
+    """Return a cell's text without the apostrophe that `write_csv` put before it."""
+    return cell[1:] if cell.startswith("'") and _inert(cell[1:]) == cell else cell
+
+
 def _inert(cell: object) -> object:
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"

@@ -1,42 +1,91 @@
-"""Point lists of 3D Slicer: `.mrk.json`, `.fcsv`, and control points exported as a table."""
+"""Points and lines: 3D Slicer's `.mrk.json`, `.fcsv` and exported tables, and Pial's own table of measurements."""
 
 import json
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pial.errors import PialError
-from pial.io.checks import reading
-from pial.io.text import plain_name, read_text, split_cells, to_number
+import numpy as np
 
-Point = tuple[str, tuple[float, float, float]]
-"""A name and a place in RAS mm."""
+from pial.errors import PialError
+from pial.io.atomic import atomic_path
+from pial.io.checks import reading
+from pial.io.csv_table import original_text
+from pial.io.label_tables import to_rgb
+from pial.io.text import is_comment, is_total, plain_name, read_text, split_cells, to_number
+
+Position = tuple[float, float, float]
+"""In RAS mm."""
 
 POINT_SUFFIXES = (".mrk.json", ".json", ".fcsv", ".csv", ".tsv")
+_POINT_COUNTS = {"landmark": 1, "ruler": 2, "angle": 3, "trajectory": 2}
+_PATH_ENDS = ("entry", "target")
+_SCHEMA = (
+    "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
+    "markups-schema-v1.0.3.json#"
+)
 _SIGNS = {"RAS": 1.0, "0": 1.0, "LPS": -1.0, "1": -1.0}
 _UNIT_MM = {"mm": 1.0, "um": 0.001}
 _UNPLACED = ("undefined", "preview", "missing")
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc"
 
 
-def read_points(path: str | Path) -> list[Point]:
-    """The placed points of a file. One whose label is only a number is named by its description, if it has one."""
+@dataclass(frozen=True)
+class Markup:
+    """A landmark, ruler, angle or trajectory, as `kind` says. `width_mm` is a trajectory's, if the file gives one."""
+
+    kind: str
+    name: str
+    points: tuple[Position, ...]
+    width_mm: float = 0.0
+
+
+def read_markups(path: str | Path) -> list[Markup]:
+    """Read the placed points of a file. One whose label is only a number is named by its description, if any."""
     path = Path(path)
-    text = read_text(path).strip("\n ")
+    text = read_text(path).rstrip("\n ")
     with reading(path, "3D Slicer point list"):
-        points = _from_json(path, text) if text.lstrip().startswith("{") else _from_table(path, text)
-    if not points:
+        markups = _from_json(path, text) if text.lstrip().startswith("{") else _from_table(path, text)
+    if not markups:
         raise PialError(f"{path}: holds no points")
-    return points
+    return markups
 
 
-def _from_json(path: Path, text: str) -> list[Point]:
+def read_points(path: str | Path) -> list[tuple[str, Position]]:
+    """Read every point of a file with its name. The points of a line or angle are numbered."""
+    return [
+        (markup.name if len(markup.points) == 1 else f"{markup.name} {number}", point)
+        for markup in read_markups(path)
+        for number, point in enumerate(markup.points, 1)
+    ]
+
+
+def write_trajectory(path: Path, name: str, ends: Sequence[Position], width_mm: float, colour: str) -> None:
+    """Write a path from its entry to its target as a line of 3D Slicer, locked so that it is not moved by mistake."""
+    points = [
+        {"id": str(number), "label": f"{name} {end}", "position": [-x, -y, z], "positionStatus": "defined"}
+        for number, (end, (x, y, z)) in enumerate(zip(_PATH_ENDS, ends, strict=True), 1)
+    ]
+    channels = [round(channel / 255, 4) for channel in to_rgb(colour)]
+    display: dict[str, Any] = {"color": channels, "selectedColor": channels, "pointLabelsVisibility": True}
+    if width_mm:
+        display |= {"curveLineSizeMode": "UseLineDiameter", "lineDiameter": width_mm}
+    line = {"type": "Line", "name": name, "coordinateSystem": "LPS", "coordinateUnits": "mm", "locked": True}
+    document = {"@schema": _SCHEMA, "markups": [line | {"controlPoints": points, "display": display}]}
+    with atomic_path(path) as partial:
+        partial.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+
+
+def _from_json(path: Path, text: str) -> list[Markup]:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         raise PialError(f"{path}: line {error.lineno} is not valid JSON ({error.msg})") from error
-    points = []
+    markups = []
     for markup in document["markups"]:
+        points = []
         # LPS and mm are the defaults of Slicer's schema.
         sign = _sign(path, markup.get("coordinateSystem", "LPS"))
         unit = markup.get("coordinateUnits", "mm")
@@ -46,24 +95,55 @@ def _from_json(path: Path, text: str) -> list[Point]:
         for number, point in enumerate(markup.get("controlPoints", ()), 1):
             if str(point.get("positionStatus")).strip().lower() not in _UNPLACED:
                 place = _place(f"{path}: point {number}", point.get("position", ()), sign, _UNIT_MM[unit])
-                points.append((_name(point.get("label"), point.get("description"), number), place))
-    return points
+                points.append(Markup("landmark", _name(point.get("label"), point.get("description"), number), (place,)))
+        markups += _as_trajectory(markup, points) or points
+    return markups
 
 
-def _from_table(path: Path, text: str) -> list[Point]:
+def _as_trajectory(markup: dict[str, Any], points: list[Markup]) -> list[Markup]:
+    """Return the trajectory that a line is if its ends are named as `write_trajectory` names them, else nothing."""
+    if markup.get("type") != "Line" or tuple(point.name.split()[-1] for point in points) != _PATH_ENDS:
+        return []
+    display, name = markup.get("display", {}), points[0].name.removesuffix(_PATH_ENDS[0]).strip()
+    width = to_number(str(display.get("lineDiameter"))) if display.get("curveLineSizeMode") == "UseLineDiameter" else 0
+    return [Markup("trajectory", name, points[0].points + points[1].points, max(width or 0.0, 0.0))]
+
+
+def _from_table(path: Path, text: str) -> list[Markup]:
     lines = text.split("\n")
-    separator = max(",;\t", key=lambda each: sum(line.count(each) >= 3 for line in lines) + (each != ",") / 2)
+    separator = max(",;\t", key=lambda mark: sum(line.count(mark) >= 2 for line in lines) + (mark != ",") / 2)
     rows = {number: cells for number, line in enumerate(lines, 1) if (cells := split_cells(line, separator))}
     system, columns = _layout(path, text, rows)
     axes, sign = "xyz" if "x" in columns else system.lower(), _sign(path, system)
-    points: list[Point] = []
+    suffixes = "123" if "r1" in columns else [""]
+    markups: list[Markup] = []
     for number, cells in rows.items():
-        row = dict(zip(columns, cells, strict=False))
-        if cells[0].startswith("#") or row.get(axes[0], "").lower() == axes[0] or row.get("defined") == "0":
+        row, where = dict(zip(columns, cells, strict=False)), f"{path}: line {number}"
+        label = original_text(row.get("label", row.get("name", "")))
+        coordinates = [[row.get(axis + suffix, "") for axis in axes] for suffix in suffixes]
+        if coordinates[0][0].lower() == axes[0] + suffixes[0] or row.get("defined") == "0":
             continue
-        place = _place(f"{path}: line {number}", [row.get(axis, "") for axis in axes], sign)
-        points.append((_name(row.get("label"), row.get("desc", row.get("description")), len(points) + 1), place))
-    return points
+        if _is_remark(cells[0], label, [to_number(cell) for cell in coordinates[0]], markups, sign):
+            continue
+        kind = row.get("kind", "").lower() if "r1" in columns else "landmark"
+        if kind not in _POINT_COUNTS:
+            raise PialError(f"{where} is of no kind that Pial knows ({', '.join(_POINT_COUNTS)})")
+        points = tuple(_place(where, point, sign) for point in coordinates[: _POINT_COUNTS[kind]])
+        name = _name(label, row.get("desc", row.get("description")), len(markups) + 1)
+        markups.append(Markup(kind, name, points, max(to_number(row.get("width_mm", "")) or 0.0, 0.0)))
+    return markups
+
+
+def _is_remark(first: str, label: str, numbers: list[float | None], above: list[Markup], sign: float) -> bool:
+    """Return whether a row is a comment or a spreadsheet's total. A label may begin with "#", but an id may not."""
+    if is_total(first) or is_total(label):
+        return True
+    if is_comment(first):
+        return first != label or all(number is None for number in numbers)
+    if label.strip(" :").casefold() in ("mean", "average") and above and None not in numbers:
+        mean = np.mean([markup.points[0] for markup in above], axis=0) * (sign, sign, 1)
+        return np.allclose(np.array(numbers, float), mean, atol=0.051)
+    return False
 
 
 def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, list[str]]:
@@ -71,13 +151,14 @@ def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, lis
     columns = _FCSV_COLUMNS.split(",")
     for number, cells in rows.items():
         names = re.split(r"\s*[,;\t]\s*", re.sub(r"^#\s*columns\s*=\s*", "", ",".join(cells).lower()))
-        if any(set(axes) <= set(names) for axes in ("xyz", "ras", "lps")):
+        names = [re.sub(r"[ _]*[(\[]?mm[)\]]?$", "", name) if name != "width_mm" else name for name in names]
+        if any(set(axes) <= set(names) for axes in ("xyz", "ras", "lps", ("r1", "a1", "s1"))):
             columns = names
             for above in [each for each in rows if each <= number]:
                 del rows[above]
             break
     if "x" not in columns:
-        return "RAS" if "r" in columns else "LPS", columns
+        return "RAS" if {"r", "r1"} & set(columns) else "LPS", columns
     if stated := re.search(r"#\s*CoordinateSystem\s*=\s*(\w+)", text, re.IGNORECASE):
         return stated[1], columns
     if text.startswith("# Fiducial List file"):  # Slicer 3 knew only RAS.

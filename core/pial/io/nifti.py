@@ -110,7 +110,7 @@ def _block(path: Path, header_path: Path, header: Any) -> VoxelBlock:
 
 
 def _drop_invalid_forms(header: Any) -> list[str]:
-    """Clear the code of a qform or sform that places nothing, and return the names of those."""
+    """Clear the code of a qform or sform that places nothing, and return the names of the damaged ones."""
     quaternion = np.array([header[name] for name in _QUATERNION], float)
     length = np.linalg.norm(quaternion)
     if 1 < length < 1 + _QUATERNION_ROUNDING:
@@ -125,7 +125,8 @@ def _drop_invalid_forms(header: Any) -> list[str]:
                 affine = np.zeros((4, 4))
             if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
                 header[f"{form}_code"] = 0
-                dropped.append(form)
+                was_never_filled = form == "sform" and not affine[:3].any()
+                dropped += [] if was_never_filled else [form]
     return dropped
 
 

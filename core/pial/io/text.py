@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOTALS = {"total", "totals", "grand total", "subtotal", "sub-total", "sum", "σ", "∑"}
+_TOTALS |= {"summe", "gesamt", "gesamtergebnis", "ergebnis", "somme", "totale", "totaal", "suma", "итого", "合計", "合计"}
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 """Western words have an accent here and there. A run of them is another script, or UTF-8 that was damaged."""
 
@@ -54,6 +56,16 @@ def split_cells(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def is_comment(text: str) -> bool:
+    """Return whether a line or its first cell begins with "#", which a spreadsheet may have put in quotes."""
+    return text.lstrip(' \t"').startswith("#")
+
+
+def is_total(label: str) -> bool:
+    """Return whether a row's label is one that a spreadsheet gives to the sum of the rows above."""
+    return label.strip(" :*").casefold() in _TOTALS
 
 
 def to_number(cell: str) -> float | None:
