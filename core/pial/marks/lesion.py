@@ -14,7 +14,7 @@ from pial.errors import PialError
 from pial.marks.appearance import Appearance, Contrast
 from pial.marks.corrections import influence, strokes_of
 from pial.marks.graph_cut import GraphCut, pieces_touching
-from pial.marks.local_grid import LocalGrid, box_around, within
+from pial.marks.local_grid import LocalGrid, box_around, enclosing, within
 from pial.marks.model import Marks
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes
@@ -54,8 +54,7 @@ def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progres
     # A short stroke in a large lesion understates its size, which the first outline then shows.
     for attempt in range(_ROUNDS):
         reach = box_around(stroke, 15 + 0.45 * size_mm, spacing, shape), box_around(marks.inside, 15, spacing, shape)
-        box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(*reach, strict=True))
-        search = _Search(images, contrasts, box, spacing)
+        search = _Search(images, contrasts, enclosing(*reach), spacing)
         region, evidence = search.from_stroke(stroke, size_mm, progress.part(attempt / 4, (attempt + 1) / 4))
         found_mm = float(6 / np.pi * np.count_nonzero(region) * np.prod(search.grid.spacing)) ** (1 / 3)
         if found_mm < 1.25 * size_mm:
@@ -63,7 +62,8 @@ def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progres
         size_mm = 1.5 * found_mm
     region = search.corrected(region, evidence, marks, progress.part(0.75, 1))
     lesion = np.zeros(shape, bool)
-    lesion[box] = _on_scan(search.grid, region) & (images[0][box] != contrasts[0].blank if search.is_stripped else True)
+    box, outlined = search.grid.on_scan(region)
+    lesion[box] = outlined & (images[0][box] != contrasts[0].blank) if search.is_stripped else outlined
     lesion[tuple(marks.inside.T)], lesion[tuple(marks.outside.T)] = True, False
     return lesion
 
@@ -142,11 +142,3 @@ def _longest_stroke(voxels: Array, spacing: Spacing, shape: Sequence[int]) -> Ar
     marked = np.zeros([side.stop - side.start for side in box], bool)
     marked[tuple(within(voxels, box).T)] = True
     return max(strokes_of(marked), key=len) + [side.start for side in box]
-
-
-def _on_scan(grid: LocalGrid, region: Mask) -> Mask:
-    """Return a coarse region on the scan's voxels, without its staircase."""
-    from scipy import ndimage
-
-    blur = [0.6 if coarse < fine else 0 for coarse, fine in zip(grid.shape, grid.box_shape, strict=True)]
-    return grid.enlarge(ndimage.gaussian_filter(region, blur, output=np.float32)) > 0.5

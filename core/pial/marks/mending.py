@@ -1,0 +1,135 @@
+"""Mending a brain mask where it is marked: the whole leak or bite that a mark touches goes, and nothing else moves.
+
+A mark is tried against several estimates of the brain in turn, and the first that agrees with it supplies the new
+boundary. If none does, the mark claims its own surroundings up to the scan's edges. So a mark outranks every estimate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.marks.brain_boundary import brain_by_opening, envelope, relative_intensity
+from pial.marks.corrections import influence
+from pial.marks.graph_cut import GraphCut, pieces_touching
+from pial.marks.local_grid import LocalGrid, box_around, enclosing
+from pial.marks.model import Marks
+from pial.morphology.balls import dilate
+from pial.morphology.components import fill_holes, largest_component
+from pial.progress import SILENT, Progress
+from pial.volume import Array, Box, Mask, Volume, bounding_box
+
+ExpectedBrain = Callable[[Box], Array]
+"""Returns the probability of brain on a box of the scan's grid, whose slices may step."""
+
+_STEP_MM = 2.0
+_BITE_MM = 50.0
+_FAULT_MM = 3.0
+_LEAK_MM = 3.0
+_MARGIN_MM = 2.2
+_GAP_MM = 2.0
+_TAPER_MM = 7.0
+_OPENINGS_MM = (3.0, 4.5, 6.0)
+_LEAST_PROBABILITY = 0.4
+_LOCAL_MM = 38.0
+_SPREAD = 0.15
+_CLAIM = 12.0
+_BOUNDARY_COST = 3.0
+
+
+def mend_mask(
+    scan: Volume, mask: Mask, marks: Marks, expected: ExpectedBrain | None = None, progress: Progress = SILENT
+) -> Mask:
+    """Return a brain mask without the leaks that outside marks lie in, and with the bites that inside marks lie in.
+
+    `expected` is the network's opinion, if there is one. Every mark is obeyed, and one that the mask already agrees
+    with only holds its place.
+    """
+    missed, taken = marks.inside[~mask[tuple(marks.inside.T)]], marks.outside[mask[tuple(marks.outside.T)]]
+    if (box := bounding_box(mask, tuple(int(4 / step) + 1 for step in scan.spacing))) is None:
+        raise PialError("the mask is empty, so there is nothing to mend")
+    if len(missed):
+        box = enclosing(box, box_around(missed, _BITE_MM, scan.spacing, scan.shape))
+    mended = mask.copy()
+    if not len(missed) and not len(taken):
+        return mended
+    grid = LocalGrid.on(box, scan.spacing, _STEP_MM)
+    before = (grid.shrink(mask[box]) > 0.4) | grid.mask_of(taken)
+    before &= ~grid.mask_of(missed)
+    inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
+    relative = relative_intensity(grid.shrink(scan.data[box]), before, grid.spacing) if before.any() else None
+    after = before
+    for done, estimate in enumerate(_estimates(grid, relative, before, expected)):
+        progress.report(done / 5)
+        # Estimates are tight at the cortex, and losing cortex is worse than keeping a little fluid.
+        spared = dilate(estimate, grid.spacing, _MARGIN_MM)
+        after = after & ~_fault(after & before & ~spared, spared, outside, grid, _LEAK_MM)
+        after = after | _fault(~after & ~before & estimate, ~estimate, inside, grid, _FAULT_MM)
+        if not (inside & ~after & ~before).any() and not (outside & after & before).any():
+            break
+    after = _claimed(after, relative, inside, outside & ~inside, grid)
+    after = _tidied(before, after, inside, outside)
+    progress.report(0.9)
+    for changed, target, value in ((before & ~after, ~after, False), (after & ~before, after, True)):
+        if changed.any():
+            # Reaching a voxel further leaves no shavings of the finer grid behind.
+            part, region = grid.on_scan(dilate(changed, grid.spacing, 1.5 * max(grid.spacing)) & target)
+            mended[part][region] = value
+    mended[tuple(marks.inside.T)], mended[tuple(marks.outside.T)] = True, False
+    return mended
+
+
+def _estimates(grid: LocalGrid, relative: Array, brain: Mask, expected: ExpectedBrain | None) -> Iterator[Mask]:
+    """Yield estimates of the brain on the coarse grid, the most trusted first."""
+    if expected is not None:
+        yield envelope(expected(grid) > _LEAST_PROBABILITY, grid.spacing)
+    for mm in _OPENINGS_MM:
+        yield brain_by_opening(relative, brain, grid.spacing, mm)
+
+
+def _fault(difference: Mask, right_side: Mask, marked: Mask, grid: LocalGrid, clear_mm: float) -> Mask:
+    """Return the part of the difference between a mask and an estimate that marks touch.
+
+    Any two masks differ by a thin film all round the brain. A fault spreads only where it lies well clear of the
+    estimate's boundary, and then tapers into that film.
+    """
+    seeds = marked & difference
+    if not seeds.any():
+        return seeds
+    clear = (difference & ~dilate(right_side, grid.spacing, clear_mm)) | seeds
+    body = clear & pieces_touching(dilate(clear, grid.spacing, _GAP_MM + 0.2), seeds)
+    return pieces_touching(dilate(body, grid.spacing, _TAPER_MM) & difference, body)
+
+
+def _claimed(region: Mask, relative: Array, inside: Mask, outside: Mask, grid: LocalGrid) -> Mask:
+    """Return the region once the marks that it still contradicts have claimed their surroundings."""
+    region = region.copy()
+    for value, marked, opposed in ((False, outside, inside), (True, inside, outside)):
+        wrong = marked & (region != value)
+        if not wrong.any():
+            continue
+        box = box_around(np.argwhere(wrong), _LOCAL_MM, grid.spacing, grid.shape)
+        scores, settled = relative[box] / _SPREAD, region[box] == value
+        claim = influence(wrong[box], ~settled, [scores], grid.spacing)
+        cut = GraphCut(scores.shape, grid.spacing, _edge_costs(scores))
+        region[box] = cut.region(_CLAIM * claim - 1, settled | wrong[box], opposed[box] | (claim == 0)) == value
+    return region
+
+
+def _edge_costs(scores: Array) -> Callable[[Box, Box], Array]:
+    return lambda inner, outer: _BOUNDARY_COST / (1 + (scores[inner] - scores[outer]) ** 2)
+
+
+def _tidied(before: Mask, after: Mask, inside: Mask, outside: Mask) -> Mask:
+    """Return `after` without the crumbs that a removal cut off, and with the cavities that an addition closed."""
+    if (removed := before & ~after).any():
+        crumbs = after & ~largest_component(after)
+        if crumbs.any():
+            after = after & ~(pieces_touching(crumbs | removed, removed) & ~pieces_touching(crumbs, inside))
+    if (added := after & ~before).any():
+        cavities = fill_holes(after) & ~after
+        if cavities.any():
+            after = after | (pieces_touching(cavities | added, added) & ~pieces_touching(cavities, outside))
+    return after
