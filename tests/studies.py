@@ -45,3 +45,11 @@ def plain(value):
     if isinstance(value, dict):
         return {key: plain(each) for key, each in value.items()}
     return [plain(each) for each in value] if isinstance(value, tuple | list) else value
+
+
+def other_contrast(scan, motion=None, step=(1, 1, 2)):
+    """Fluid bright and white matter dark, on a coarser grid whose header is off by `motion`."""
+    values = scan.data[:: step[0], :: step[1], :: step[2]].astype(np.float32)
+    values = np.where(values > 0.08 * values.max(), 1.1 * values.max() - values, values) / values.max() * 1000
+    affine = (np.eye(4) if motion is None else motion) @ scan.affine @ np.diag([*step, 1])
+    return Volume.from_array(values.astype(np.uint16), affine)

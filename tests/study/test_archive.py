@@ -1,10 +1,12 @@
 import json
+import os
 import zipfile
 
 import numpy as np
 import pytest
 
 from pial.errors import PialError
+from pial.io.atomic import atomic_path
 from pial.study.storage.archive import load_study, save_study
 from pial.study.storage.container import DOCUMENT
 from pial.study.storage.migrations import VERSION
@@ -65,3 +67,14 @@ def test_arrays_are_checked_before_they_are_believed(saved, entry, cause):
     rewrite(saved[0], lambda document: document["state"]["scan"]["data"].update(entry))
     with pytest.raises(PialError, match=cause):
         load_study(saved[0])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no file modes")
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o666])
+def test_saving_over_a_file_keeps_its_mode(saved, mode):
+    path, state = saved
+    path.chmod(mode)
+    with atomic_path(path) as partial:
+        assert not partial.stat().st_mode & 0o077, "nor can others read it while it is written"
+    save_study(path, state)
+    assert path.stat().st_mode & 0o777 == mode

@@ -1,26 +1,38 @@
 """What a release stored must open in every later one. The files in `fixtures` are never made again."""
 
 import dataclasses
+import json
+import re
+import shutil
 import typing
 from pathlib import Path
 
 import numpy as np
+import pytest
 
-from pial.brain.model import Head, Isolation, Segmentation
+from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings, MorphologySettings
-from pial.cohort.model import Case, Record, Review
+from pial.cohort.folder import STEPS
+from pial.cohort.review import open_case, study_file
+from pial.cohort.review_files import read_steps
+from pial.cohort.rows import read_rows
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
 from pial.priors.atlas.model import AtlasFit
+from pial.study.edits.layers import rename_layer
 from pial.study.layers import Layer
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
 from pial.study.state import BRAIN, Disagreement, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
 from pial.study.storage.archive import VERSION, load_study
+from pial.study.storage.container import unpack, with_arrays
+from pial.study.storage.recovery import find_abandoned
+from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
 from pial.tissue.model import HEAD_CLASSES, Classification, GainField, TissueSettings, TrainingPoint
 from pial.tissue.presets import NEWBORN_CLASSES
 from pial.volume import Source, Volume
-from studies import plain
+from pial.workflow.tissues import tissue_input
+from studies import SHAPE, blank_state, numbered_stroke, plain
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -113,6 +125,77 @@ def test_stored_fields_change_only_with_the_version():
     assert all((FIXTURES / f"v{version}.pial").exists() for version in range(1, VERSION + 1))
 
 
-def test_a_batch_folder_keeps_every_field_of_its_first_version():
-    today = schema(Case, Record, Review, Segmentation).splitlines()
-    assert set((FIXTURES / "batch-v1.schema.txt").read_text().splitlines()) <= set(today)
+def assert_holds(stored, today, place=""):
+    """Every value of an old document is in today's, in the same place. Reading drops unknown fields silently."""
+    if isinstance(stored, dict):
+        today = {str(key): value for key, value in today.items()}
+        for key, value in stored.items():
+            assert key in today, f"{place}.{key}"
+            assert_holds(value, today[key], f"{place}.{key}")
+    elif isinstance(stored, list):
+        assert len(stored) == len(today), place
+        for old, new in zip(stored, today, strict=True):
+            assert_holds(old, new, place)
+    else:
+        assert np.array_equal(stored, today, equal_nan=isinstance(stored, np.ndarray)), place
+
+
+def stored_document(path):
+    with path.open("rb") as file, unpack(file) as container:
+        return with_arrays(container.document, container.array)
+
+
+def assert_has_the_channels(state):
+    assert [(layer.name, layer.is_channel) for layer in state.layers[1:]] == [
+        ("t2.nii.gz", True),
+        ("flair.nii.gz", True),
+    ]
+    for seed, voxels in enumerate(tissue_input(state).channels, 1):
+        assert np.isnan(voxels[0]).all()
+        assert np.array_equal(voxels[1:], np.random.default_rng(seed).integers(0, 9, SHAPE)[1:])
+    assert re.fullmatch("#[0-9a-f]{6}", state.segment(101).colour), "the release let a label table blank it"
+    assert np.array_equal(state.mask(BRAIN), numbered_stroke(0).change(blank_state()).mask(BRAIN))
+
+
+def test_version_1_channels_become_layers():
+    state = load_study(FIXTURES / "v1-channels.pial")
+    assert_has_the_channels(state)
+    assert state.view.background == state.layers[2].key
+
+
+def test_a_version_1_journal_cut_short_by_a_crash_comes_back_and_goes_on(tmp_path):
+    shutil.copy(FIXTURES / "v1.journal", tmp_path)
+    (abandoned,) = find_abandoned(tmp_path)
+    study = abandoned.rebuild()
+    assert not abandoned.is_damaged
+    assert_has_the_channels(study.state)
+    journal = abandoned.resume(study, pytest.fail)
+    study.redo()
+    assert [layer.name for layer in study.state.channels] == ["flair.nii.gz"]
+    study.apply(Edit("Rename", lambda state: rename_layer(state, state.channels[0].id, "FLAIR")))
+    journal.close(keep=True)
+    again = find_abandoned(tmp_path)[0].rebuild()
+    assert plain(again.state) == plain(study.state) and len(again.history.done) == 5
+
+
+def test_a_version_1_batch_opens_whole(tmp_path):
+    """The sample at 5 mm, three times: accepted, mended by cutting a hole, and not yet reviewed."""
+    shutil.unpack_archive(FIXTURES / "v1-batch.tar.xz", tmp_path, filter="data")
+    accepted, mended, waiting = rows = read_rows(tmp_path / "batch")
+    assert [(row.decision, row.review and row.review.note) for row in rows] == [
+        ("accepted", "Looks right"),
+        ("mended", "Cut a hole"),
+        ("", None),
+    ]
+    for row in rows:
+        assert_holds(json.loads(row.folder.record_file.read_text()), dataclasses.asdict(row.record))
+        steps = stored_document(row.result_folder / STEPS if row is accepted else row.folder.path / STEPS)
+        assert_holds(steps["segmentation"], dataclasses.asdict(read_steps(row.folder.path)))
+        state = open_case(row)
+        volumes = {name: state.volume_ml(BRAIN + value) for value, name in enumerate(row.volumes_ml)}
+        assert volumes == pytest.approx(row.volumes_ml)
+    assert_holds(json.loads(mended.folder.review_file.read_text()), dataclasses.asdict(mended.review))
+    stored = stored_document(study_file(mended))["state"]
+    assert stored.pop("channels") == []
+    assert_holds(stored, dataclasses.asdict(open_case(mended)))
+    assert mended.volumes_ml["Brain"] == waiting.volumes_ml["Brain"] - 27 * 0.125

@@ -19,13 +19,17 @@ from pial.volume import Mask, Volume, plane
 _PART_COLOUR = "#c792ea"
 
 
+def excluded_mask(state: State) -> Mask | None:
+    """Return the excluded lesions as one mask, or None if there are none."""
+    return np.logical_or.reduce([state.mask(lesion) for lesion in state.excluded]) if state.excluded else None
+
+
 def tissue_input(state: State, mask: Mask | None = None) -> TissueInput:
-    lesions = [state.mask(each) for each in state.excluded]
-    exclude = np.logical_or.reduce(lesions) if lesions else None
+    """Return what a classifier is given: the scan, its channels on its grid, the lesions and the training points."""
     known = {each.value for each in state.settings.tissue.classes}
     training = tuple(each for each in state.training if each.value in known)
     channels = tuple(state.layer_voxels(layer.id) for layer in state.channels)
-    return TissueInput(state.scan, mask, channels, exclude, training)
+    return TissueInput(state.scan, mask, channels, excluded_mask(state), training)
 
 
 def latest_classification(state: State) -> Classification | None:
