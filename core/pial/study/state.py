@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pial.anatomy.model import Anatomy
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, SnakeSettings
@@ -152,12 +153,13 @@ class State:
     next_layer_id: int = SCAN_LAYER + 1
     training: tuple[TrainingPoint, ...] = ()
     excluded: tuple[int, ...] = ()
-    """The segments (lesions) that are left out of the tissue fit, kept inside the brain, and cut out of its tissues."""
+    """The segments (lesions) that are left out of the tissue fit, kept in the brain, and cut out of its tissues."""
     head: Head | None = None
     isolation: Isolation | None = None
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
     """The classes of the tissue segments as they stand; `settings` holds those for the next run."""
     gain: GainField | None = None
+    anatomy: Anatomy | None = None
     results: tuple[KeptLabels, ...] = ()
     plan: Plan = field(default_factory=Plan)
     view: View | None = None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pial.intensities import is_hounsfield
 from pial.io.details import description_of, modality_of, patient_of
 from pial.io.suffixes import stem_of
 from pial.volume import Volume
@@ -25,7 +26,6 @@ _GENERIC_WORD = re.compile(
 _MOST_TITLE_FOLDERS = 3
 _THICKEST_T1_MM = 3.5
 _LEAST_COVER_MM = 80.0
-_AIR_HU, _LEAST_AIR_SHARE = -900, 0.05
 _FEW_LABELS, _LEAST_EQUAL_NEIGHBOURS = 16, 0.65
 
 
@@ -48,10 +48,7 @@ def is_label_map(volume: Volume) -> bool:
 
 def is_ct(volume: Volume) -> bool:
     """Return whether an image is in Hounsfield units, by its header or else by the value of its air."""
-    if modality := modality_of(volume):
-        return modality == "CT"
-    sample = volume.data[::4, ::4, ::4]
-    return bool(np.mean((sample < _AIR_HU) & (sample > _AIR_HU - 200)) > _LEAST_AIR_SHARE)
+    return modality == "CT" if (modality := modality_of(volume)) else is_hounsfield(volume.data)
 
 
 def is_localiser(description: str) -> bool:
