@@ -1,23 +1,64 @@
-"""`pial export`: a saved study's results as files."""
+"""`pial export`: a saved study's results as files, or its plan for a navigation system."""
 
 import argparse
 from pathlib import Path
 
+from pial.errors import PialError
+from pial.study.state import Segment, State
+from pial.study.storage.archive import load_study
+from pial_app.cli.terminal import terminal_progress, warn
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("study", metavar="STUDY", type=Path, help="a .pial file")
     parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
+    parser.add_argument(
+        "--navigation",
+        action="store_true",
+        help="write the plan instead: burned-in DICOM, RTSTRUCT, SEG, paths for 3D Slicer, STL surfaces and a PDF",
+    )
+    parser.add_argument(
+        "--segment",
+        metavar="NAME",
+        action="append",
+        help="with --navigation, this segment, by name or id (repeatable; default: the visible ones but the tissues)",
+    )
+    parser.add_argument("--no-patient", action="store_true", help="with --navigation, leave the patient out of the PDF")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pial.errors import PialError
-    from pial.study.storage.archive import load_study
-    from pial.workflow.exchange import export_results
-    from pial_app.cli.terminal import warn
-
+    """Export the study, and return the exit status."""
+    if (arguments.segment or arguments.no_patient) and not arguments.navigation:
+        raise PialError("--segment and --no-patient go with --navigation")
     state = load_study(arguments.study)
-    if all(state.is_empty(each.id) for each in state.segments):
+    has_paths = arguments.navigation and state.plan.trajectories
+    if not has_paths and all(state.is_empty(segment.id) for segment in state.segments):
         raise PialError(f"{arguments.study}: nothing to export, since every segment is empty")
-    warn(state.scan.warnings)
-    export_results(arguments.output, state)
+    if not arguments.navigation:
+        from pial.workflow.exchange import export_results
+
+        warn(state.scan.warnings)
+        export_results(arguments.output, state)
+        return 0
+    from pial.report.navigation import export_navigation
+
+    segments = _named_segments(arguments.study, state, arguments.segment) if arguments.segment else None
+    with terminal_progress() as progress:
+        warnings = export_navigation(
+            arguments.output, state, segments, names_patient=not arguments.no_patient, progress=progress
+        )
+    warn(dict.fromkeys([*state.scan.warnings, *warnings]))
     return 0
+
+
+def _named_segments(study: Path, state: State, names: list[str]) -> list[Segment]:
+    filled = [segment for segment in state.segments if not state.is_empty(segment.id)]
+    chosen = []
+    for name in names:
+        matching = [segment for segment in filled if name.casefold() in (segment.name.casefold(), str(segment.id))]
+        if not matching:
+            there = ", ".join(segment.name for segment in filled) or "none"
+            raise PialError(f"{study}: has no segment “{name}” with voxels; it has {there}")
+        chosen += matching
+    return list(dict.fromkeys(chosen))

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
 from pial.errors import PialError
-from pial.io import read_labels
+from pial.io.binary_masks import read_mask
 from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
-from pial.io.markups import POINT_SUFFIXES, read_points
-from pial.io.segments import SEGMENT_FORMATS, read_segments, write_segments
+from pial.io.markups import POINT_SUFFIXES, read_markups
+from pial.io.segments import read_segments, writable_formats, write_segments
 from pial.progress import Progress
 from pial.study.edits.draft import Change
 from pial.study.state import Segment, State
 from pial.study.study import Edit
 from pial.workflow import exchange
+from pial_app.jobs.export_dialogs import FormatDialog, NavigationDialog
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.widgets import dialogs
-from pial_app.widgets.controls import ask_folder, ask_open_path, ask_save_path
+from pial_app.widgets.controls import ask_folder, ask_open_path
 
 Importer = Callable[[Path, State, Progress], tuple[Change, Sequence[str]]]
 """Reads a file into a change of the study, and warnings."""
@@ -36,7 +38,7 @@ def _segments(path: Path, state: State, progress: Progress) -> tuple[Change, Seq
 
 
 def _brain(path: Path, state: State, _progress: Progress) -> tuple[Change, Sequence[str]]:
-    labels = read_labels(path, state.scan)
+    labels = read_mask(path, state.scan)
     return exchange.import_brain(labels.data), labels.warnings
 
 
@@ -46,15 +48,15 @@ def _table(path: Path, _state: State, _progress: Progress) -> tuple[Change, Sequ
 
 
 def _points(path: Path, _state: State, _progress: Progress) -> tuple[Change, Sequence[str]]:
-    points = read_points(path)
-    return lambda state: replace(state, plan=state.plan.with_landmarks(points)), ()
+    markups = read_markups(path)
+    return lambda state: exchange.import_markups(state, markups), ()
 
 
 IMPORTS: dict[str, tuple[Importer, str]] = {
     "Segments": (_segments, dialogs.IMAGE_FILTER),
     "Brain mask": (_brain, dialogs.IMAGE_FILTER),
     "Label table": (_table, dialogs.file_filter("Label tables", [".label", ".txt", ".ctbl", ".csv", ".tsv", ".lut"])),
-    "Points": (_points, dialogs.file_filter("Slicer point lists", list(POINT_SUFFIXES))),
+    "Points": (_points, dialogs.file_filter("Point lists and measurements", list(POINT_SUFFIXES))),
 }
 
 
@@ -95,37 +97,60 @@ class Transfers:
         folder = ask_folder(self._window, "Choose a folder for the mask, tissues and volumes")
         if folder is None:
             return
-        if (folder / "volumes.csv").exists():
-            answer = dialogs.ask(self._window, f"{folder} already holds results.", "Replace them?", QMessageBox.Yes)
-            if answer != QMessageBox.Yes:
-                return
-        self.export_results(folder)
+        if not (folder / "volumes.csv").exists() or self._may_replace(f"{folder} already holds results."):
+            self.export_results(folder)
 
     def export_results(self, folder: Path) -> None:
-        state = self._session.state
-        self._jobs.start(
+        """Write the mask, tissues and volumes, once the steps that are running have ended."""
+        self._jobs.export(
             "Writing the results",
-            lambda _: exchange.export_results(folder, state),
+            lambda state, _: exchange.export_results(folder, state),
             lambda _: self._session.notify(f"Wrote the results to {folder}"),
         )
 
     def ask_export_segments(self, only_active: bool) -> None:
-        segments = (
-            [self._session.active] if only_active else [each for each in self._session.state.segments if each.visible]
-        )
-        name = exchange.file_stem(segments[0].name) + ".nii.gz" if only_active else "segments.seg.nrrd"
-        if (path := ask_save_path(self._window, "Export segments", name, SEGMENT_FORMATS)) is not None:
-            self.export_segments(path, segments)
+        """Ask for a file in one of the formats that this study can write, and export segments to it."""
+        active, formats = self._session.active, writable_formats(self._session.state.scan)
+        name = exchange.file_stem(active.name) + ".nii.gz" if only_active else "segments.seg.nrrd"
+        if (path := FormatDialog(self._window, "Export segments", name, formats).ask()) is not None:
+            self.export_segments(path, [active] if only_active else None)
 
-    def export_segments(self, path: Path, segments: Sequence[Segment]) -> None:
-        state = self._session.state
+    def export_segments(self, path: Path, segments: Sequence[Segment] | None = None) -> None:
+        """Write these segments, or all visible ones, as they are once the steps that are running have ended."""
 
-        def done(warnings: Sequence[str]) -> None:
-            self._session.notify(f"Wrote {path}")
-            self._session.warn(warnings)
+        def work(state: State, progress: Progress) -> list[str]:
+            visible = [segment for segment in state.segments if segment.visible]
+            chosen = visible if segments is None else [state.segment(segment.id) for segment in segments]
+            return write_segments(path, state.scan, exchange.named_masks(state, chosen), progress=progress)
 
-        self._jobs.start(
-            f"Writing {path.name}",
-            lambda progress: write_segments(path, state.scan, exchange.named_masks(state, segments), progress=progress),
-            done,
-        )
+        self._jobs.export(f"Writing {path.name}", work, partial(self._tell_written, str(path)))
+
+    def ask_export_navigation(self) -> None:
+        """Ask what to export for a navigation system and where to, and write it."""
+        from pial.report.navigation import holds_export
+
+        dialog = NavigationDialog(self._window, self._session.state)
+        folder = ask_folder(self._window, "Choose a folder for the navigation export") if dialog.exec() else None
+        if folder is not None and (not holds_export(folder) or self._may_replace(f"{folder} already holds a plan.")):
+            self.export_navigation(folder, dialog.segment_ids, dialog.names_patient.isChecked())
+        dialog.deleteLater()
+
+    def export_navigation(
+        self, folder: Path, segment_ids: Sequence[int] | None = None, names_patient: bool = True
+    ) -> None:
+        """Write the plan for a navigation system, with these segments or else the usual ones."""
+
+        def work(state: State, progress: Progress) -> list[str]:
+            from pial.report.navigation import export_navigation
+
+            segments = None if segment_ids is None else [state.segment(key) for key in segment_ids]
+            return export_navigation(folder, state, segments, names_patient=names_patient, progress=progress)
+
+        self._jobs.export("Writing the plan", work, partial(self._tell_written, f"the plan to {folder}"))
+
+    def _may_replace(self, question: str) -> bool:
+        return dialogs.ask(self._window, question, "Replace what is there?", QMessageBox.Yes) == QMessageBox.Yes
+
+    def _tell_written(self, what: str, warnings: Sequence[str]) -> None:
+        self._session.notify(f"Wrote {what}")
+        self._session.warn(warnings)

@@ -68,12 +68,12 @@ class Worklist(QObject):
             self.show(next((row for row in candidates if row.needs_review), candidates[0]))
 
         folder = folder.resolve()
-        self._jobs.cancel()
+        self._jobs.cancel_all_but_exports()
         self._jobs.start(f"Opening {folder.name}", lambda _: worst_first(read_rows(folder)), show)
 
     def show(self, listed: CaseRow) -> None:
         row = read_row(listed.folder.batch, listed.folder.case)  # a batch may be running
-        self._jobs.cancel()
+        self._jobs.cancel_all_but_exports()
         future = self._preloader.load(row)
         if self._preloader.has(row):
             self._adopt(row, future.result())
@@ -105,7 +105,7 @@ class Worklist(QObject):
         if self._jobs.current is None:
             self._store(row, store)
         else:
-            self._jobs.start("Storing the decision", lambda _: None, lambda _: self._store_if_open(row, store))
+            self._jobs.export("Storing the decision", lambda *_: None, lambda _: self._store_if_open(row, store))
 
     def _store_if_open(self, row: CaseRow, store: Callable[[CaseRow, State], None]) -> None:
         if self.current is row:

@@ -121,7 +121,9 @@ def _words(line: str) -> list[str]:
 
 
 def _by_column(columns: list[str], rows: _Rows) -> dict[int, _Label]:
-    records = {number: dict(zip(columns, cells, strict=False)) for number, cells in rows.items() if not is_total(cells[0])}
+    records = {
+        number: dict(zip(columns, cells, strict=False)) for number, cells in rows.items() if not is_total(cells[0])
+    }
     values = {column: [record.get(column, "") for record in records.values()] for column in columns}
     ids = [column for column in _ID_COLUMNS if 2 * sum(map(_is_number, values.get(column, ()))) > len(records)]
     # pandas calls its own row numbers "index" too.
@@ -132,7 +134,11 @@ def _by_column(columns: list[str], rows: _Rows) -> dict[int, _Label]:
     if not ids or not (names or colours):
         return {}
     return {
-        number: (record.get(ids[0], ""), record.get(names[0], "") if names else "", [record.get(column, "") for column in colours])
+        number: (
+            record.get(ids[0], ""),
+            record.get(names[0], "") if names else "",
+            [record.get(column, "") for column in colours],
+        )
         for number, record in records.items()
     }
 
@@ -219,7 +225,9 @@ def _colour(cells: list[str], full: int) -> str:
     if all(cell.lower() in ("", "n/a", "na", "nan") for cell in cells):
         return ""
     if len(cells) == 3:
-        return to_colour([_whole(cell) if full == 255 else round(255 * float(cell.replace(",", "."))) for cell in cells])
+        return to_colour(
+            [_whole(cell) if full == 255 else round(255 * float(cell.replace(",", "."))) for cell in cells]
+        )
     if channels := re.fullmatch(r"(?:rgba?)?[(\[]?(\d+)[ ,]+(\d+)[ ,]+(\d+)(?:[ ,]+[\d.]+)?[)\]]?", cells[0]):
         return to_colour([int(channel) for channel in channels.groups()])
     try:

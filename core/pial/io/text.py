@@ -17,7 +17,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _TOTALS = {"total", "totals", "grand total", "subtotal", "sub-total", "sum", "σ", "∑"}
-_TOTALS |= {"summe", "gesamt", "gesamtergebnis", "ergebnis", "somme", "totale", "totaal", "suma", "итого", "合計", "合计"}
+_TOTALS |= {
+    "summe",
+    "gesamt",
+    "gesamtergebnis",
+    "ergebnis",
+    "somme",
+    "totale",
+    "totaal",
+    "suma",
+    "итого",
+    "合計",
+    "合计",
+}
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 """Western words have an accent here and there. A run of them is another script, or UTF-8 that was damaged."""
 

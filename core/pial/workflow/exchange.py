@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from pial.brain.results import QUALITY_FILE, write_results
+from pial.brain.results import QUALITY_FILE, save_results
 from pial.errors import PialError
 from pial.io import write_volume
+from pial.io.binary_masks import as_mask
+from pial.io.markups import Markup
 from pial.io.segments import NamedMask
-from pial.quality.checks import check_quality
+from pial.quality.check import check_result
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import compute
+from pial.study.plan import Kind
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
+from pial.tissue.model import ADULT_CLASSES
+from pial.workflow.checking import study_result
 from pial.workflow.measuring import write_measurements
 
 _MEASUREMENTS = "measurements.csv"
+_STANDARD_ROWS = ("Brain", "Intracranial", *(tissue.name for tissue in ADULT_CLASSES))
 _SEGMENT_FILE = re.compile(r"segment-\d+-[\w-]+\.nii\.gz")
 
 
@@ -30,16 +39,10 @@ def export_results(folder: Path, state: State) -> None:
     An earlier export in the folder is replaced whole, or its masks would pass for this study's.
     """
     others = [each for each in state.own_segments if not state.is_empty(each.id)]
-    mask = state.mask(BRAIN)
-    if not others and not mask.any():
+    if not others and state.is_empty(BRAIN):
         raise PialError("The study has nothing to export: every segment is empty.")
-    names = [each.name for each in others]
-    volumes = {
-        each.name if names.count(each.name) == 1 else f"{each.name} ({each.id})": state.volume_ml(each.id)
-        for each in others
-    }
-    earlier, tissues = _exported_before(folder), state.tissues()
-    write_results(folder, state.scan, mask, tissues, check_quality(state.scan, mask, state.head, tissues), volumes)
+    earlier, result = _exported_before(folder), study_result(state)
+    save_results(folder, result, check_result(result), _volumes_by_name(state, others))
     files = {folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz": each.id for each in others}
     for path, segment_id in files.items():
         write_volume(path, state.scan.with_data(state.mask(segment_id)))
@@ -48,6 +51,18 @@ def export_results(folder: Path, state: State) -> None:
             path.unlink(missing_ok=True)
     if state.plan.marks:
         write_measurements(folder / _MEASUREMENTS, state.plan)
+
+
+def _volumes_by_name(state: State, segments: list[Segment]) -> dict[str, float]:
+    """Return each segment's ml. One that shares its name with another, or with a standard row, gets its id too."""
+    names = Counter(name.strip().casefold() for name in (*_STANDARD_ROWS, *(segment.name for segment in segments)))
+    volumes: dict[str, float] = {}
+    for segment in segments:
+        name = segment.name
+        while name in volumes or names[name.strip().casefold()] > (name == segment.name):
+            name = f"{name} ({segment.id})"
+        volumes[name] = state.volume_ml(segment.id)
+    return volumes
 
 
 def _exported_before(folder: Path) -> set[Path]:
@@ -68,7 +83,15 @@ def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
         raise PialError("There is nothing to export: no visible segment has any voxels.")
     short = [1 if each.id == BRAIN else each.id - (each.within or 0) for each in chosen]
     ids = short if len(set(short)) == len(short) else [each.id for each in chosen]
-    return [NamedMask(key, each.name, each.colour, state.mask(each.id)) for key, each in zip(ids, chosen, strict=True)]
+    return [
+        NamedMask(key, segment.name, segment.colour, state.mask(segment.id), segment.id in state.excluded)
+        for key, segment in zip(ids, chosen, strict=True)
+    ]
+
+
+def usual_segments(state: State) -> list[Segment]:
+    """Return the segments that go to navigation unless the user chooses: the visible ones, without the tissues."""
+    return [segment for segment in state.segments if segment.visible and segment.within != BRAIN]
 
 
 def import_segments(masks: Iterable[NamedMask]) -> Change:
@@ -87,17 +110,29 @@ def import_segments(masks: Iterable[NamedMask]) -> Change:
 
 
 def import_brain(labels: np.ndarray) -> Change:
-    block = Block.of(labels != 0)
+    """Return the change that makes a mask, or the likelier half of a probability map, the study's brain."""
+    block = Block.of(as_mask(labels)[0])
     if not block.values.size:
         raise PialError("The mask is empty where it covers this scan.")
     return lambda state: update_segment(compute(state, BRAIN, block), BRAIN, disagreement=None)
 
 
+def import_markups(state: State, markups: Iterable[Markup]) -> State:
+    """Return the study with the landmarks, measurements and paths added to its plan."""
+    plan = state.plan
+    for markup in markups:
+        plan = plan.with_mark(cast(Kind, markup.kind), markup.points, markup.name)
+        if markup.width_mm:
+            plan = plan.with_changed_mark(len(plan.marks) - 1, width_mm=markup.width_mm)
+    return replace(state, plan=plan)
+
+
 def apply_label_table(state: State, table: dict[int, tuple[str, str]]) -> State:
+    """Return the study with the table's names and colours. A segment keeps those that the table does not give."""
     matching = [each.id for each in state.own_segments if each.id in table]
     if not matching:
         raise PialError("No segment has an id that the table lists. Import the label map first.")
     for segment_id in matching:
-        name, colour = table[segment_id]
-        state = update_segment(state, segment_id, name=name, colour=colour)
+        (name, colour), segment = table[segment_id], state.segment(segment_id)
+        state = update_segment(state, segment_id, name=name or segment.name, colour=colour or segment.colour)
     return state

@@ -1,0 +1,104 @@
+"""What the window asks before an export."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from PyQt5.QtCore import QSettings, Qt
+from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QListWidget, QListWidgetItem, QWidget
+
+from pial.io.segments import writable_formats
+from pial.io.suffixes import suffix_of
+from pial.study.state import State
+from pial.workflow.exchange import usual_segments
+from pial_app.widgets.controls import check_box, column, label, suggest_saving_in, swatch
+
+
+class FormatDialog(QFileDialog):
+    """Asks for a file name, and keeps its suffix and the chosen type in step. `formats` gives each suffix a title.
+
+    It is Qt's own dialog, since the systems' dialogs take only ".gz" of ".nii.gz" for the suffix.
+    """
+
+    def __init__(self, parent: QWidget, title: str, name: str, formats: Mapping[str, str]) -> None:
+        super().__init__(parent, title, str(QSettings().value("save_folder", str(Path.home()))))
+        self._filters = {suffix: f"{text} (*{suffix})" for suffix, text in formats.items()}
+        self.setOption(QFileDialog.DontUseNativeDialog)
+        self.setAcceptMode(QFileDialog.AcceptSave)
+        self.setNameFilters(self._filters.values())
+        self.name_field = self.findChild(QLineEdit, "fileNameEdit")
+        self._name = name
+        self._show_type_of(name)
+        self.selectFile(name)
+        self.name_field.textEdited.connect(self._show_type_of)
+        self.currentChanged.connect(lambda _: self._show_type_of(self.name_field.text()))
+        self.filterSelected.connect(lambda _: self._show_suffix())
+
+    def ask(self) -> Path | None:
+        """Return the chosen file, or None if the user cancels."""
+        path = Path(self.selectedFiles()[0]) if self.exec() else None
+        if path is not None:
+            suggest_saving_in(path.parent)
+        self.deleteLater()
+        return path
+
+    def accept(self) -> None:
+        """Complete a name that has no suffix, before Qt asks about replacing the file."""
+        name = self.name_field.text()
+        if name and not suffix_of(name, self._filters) and not Path(self.selectedFiles()[0]).is_dir():
+            self.name_field.setText(name + self._chosen_suffix())
+        super().accept()
+
+    def _chosen_suffix(self) -> str:
+        return next(suffix for suffix, text in self._filters.items() if text == self.selectedNameFilter())
+
+    def _show_type_of(self, name: str) -> None:
+        self._name = name
+        if (suffix := suffix_of(name, self._filters)) and suffix != self._chosen_suffix():
+            cursor = self.name_field.cursorPosition()
+            self.selectNameFilter(self._filters[suffix])
+            # Qt has now put the last part of the type's suffix on the name.
+            self.name_field.setText(name)
+            self.name_field.setCursorPosition(cursor)
+
+    def _show_suffix(self) -> None:
+        if stem := self._name[: len(self._name) - len(suffix_of(self._name, self._filters))]:
+            self._name = stem + self._chosen_suffix()
+            self.name_field.setText(self._name)
+
+
+class NavigationDialog(QDialog):
+    """Asks which segments go to the navigation system, and whether the PDF names the patient."""
+
+    def __init__(self, parent: QWidget, state: State) -> None:
+        super().__init__(parent, windowTitle="Export for navigation")
+        self.segments, usual = QListWidget(), usual_segments(state)
+        self._offered = [segment for segment in state.segments if not state.is_empty(segment.id)]
+        for segment in self._offered:
+            entry = QListWidgetItem(swatch(segment.colour), segment.name, self.segments)
+            entry.setCheckState(Qt.Checked if segment in usual else Qt.Unchecked)
+        has_dicom = ".dcm" in writable_formats(state.scan)
+        tip = "The DICOM files always name the patient, so that the navigation system files them with the scan."
+        self.names_patient = check_box("Name the patient in the PDF", tip, lambda _: None, checked=has_dicom)
+        self.names_patient.setEnabled(has_dicom)
+        self.note = label(_what_is_written(has_dicom), role="muted", wrap=True)
+        paths = ", ".join(path.name for path in state.plan.trajectories) or "none is planned"
+        buttons = QDialogButtonBox(QDialogButtonBox.Cancel, accepted=self.accept, rejected=self.reject)
+        buttons.addButton("Choose a folder…", QDialogButtonBox.AcceptRole).setDefault(True)
+        parts = label("Segments", role="heading"), self.segments, label(f"Paths: {paths}", wrap=True)
+        self.setLayout(column(*parts, self.names_patient, self.note, buttons, margin=12))
+        self.resize(440, 420)
+
+    @property
+    def segment_ids(self) -> list[int]:
+        """The ids of the ticked segments."""
+        ticks = (self.segments.item(place).checkState() == Qt.Checked for place in range(self.segments.count()))
+        return [segment.id for segment, is_ticked in zip(self._offered, ticks, strict=True) if is_ticked]
+
+
+def _what_is_written(has_dicom: bool) -> str:
+    rest = "each path as a line of 3D Slicer, each segment as STL, and the plan as PDF."
+    if has_dicom:
+        return f"Writes a DICOM series with the paths and segments (but not the brain) burned in, RTSTRUCT, SEG, {rest}"
+    return f"Writes {rest} No DICOM can be written, since this scan has no DICOM files to refer to."
