@@ -18,6 +18,7 @@ DISCLAIMER = "Pial is research software. It is not a certified medical device."
 _LICENCE = "Free software under the GNU GPL, version 3 or later."
 PAGES = (
     "first-segmentation",
+    "viewing",
     "mending",
     "planning",
     "structures",
@@ -37,6 +38,7 @@ PAGES = (
 _GESTURES = {
     "Change slice": "Wheel, Up, Down",
     "Zoom": "Right-drag, Ctrl+wheel",
+    "Set the crosshair, with any tool": "Shift+move",
     "Pan": "Middle-drag",
     "Maximise or restore a view": "Double-click",
     "Erase with the brush, polygon or fill": "Right button",

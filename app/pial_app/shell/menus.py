@@ -16,6 +16,7 @@ from pial_app.panels.layers.bar import MIX_BUTTONS, next_layer, set_mix, switch_
 from pial_app.scene import exports
 from pial_app.shell import help as help_windows
 from pial_app.shell.aligning import LINES, align_to_ac_pc, align_to_line
+from pial_app.shell.toolbar import ToolBar
 from pial_app.shell.workspace import PREFERENCES, Workspace
 from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import GROUPS
@@ -23,6 +24,8 @@ from pial_app.widgets.controls import plain_tip
 from pial_app.widgets.theme import icon
 from pial_app.worklist.bar import KEYS
 from pial_resources import SAMPLE_SCAN
+
+_KEEP_PATIENT = "Keep the patient's details in the study"
 
 
 class Menus:
@@ -33,8 +36,7 @@ class Menus:
         self.actions: dict[str, QAction] = {}
         self._need_study: list[QAction] = []
         self._tools: dict[type[Tool], QAction] = {}
-        self.toolbar = QToolBar("Tools", objectName="tools", movable=False, iconSize=QSize(20, 20))
-        self.toolbar.toggleViewAction().setVisible(False)
+        self.toolbar = ToolBar()
         window.addToolBar(self.toolbar)
         bar = window.menuBar()
         self._file_menu(bar.addMenu("&File"))
@@ -48,6 +50,7 @@ class Menus:
             action.setEnabled(False)
         self._session.opened.connect(lambda: [action.setEnabled(True) for action in self._need_study])
         self._session.changed.connect(self._show_history)
+        self._session.changed.connect(self._show_kept_patient)
         self._session.view_changed.connect(
             lambda _: self.actions["Show the overlay"].setChecked(self._session.view.overlay_visible)
         )
@@ -78,6 +81,7 @@ class Menus:
         menu.addSeparator()
         self.add(menu, "Save the study", window.documents.save, "Ctrl+S", tool_icon="content-save-outline")
         self.add(menu, "Save the study as…", window.documents.save_as, "Ctrl+Shift+S")
+        self.add(menu, _KEEP_PATIENT, self._keep_patient).setCheckable(True)
         menu.addSeparator()
         importing, exporting = menu.addMenu("Import"), menu.addMenu("Export")
         for kind in IMPORTS:
@@ -128,7 +132,7 @@ class Menus:
                 action.setToolTip(plain_tip(f"{action.toolTip()}. {kind.hint}"))
                 exclusive.addAction(action)
                 if kind.is_captioned and kind.on_toolbar:
-                    self.toolbar.widgetForAction(action).setToolButtonStyle(Qt.ToolButtonTextBesideIcon)
+                    self.toolbar.caption(action)
             menu.addSeparator()
         self.add(menu, "Larger brush or reach", partial(toolbox.resize, 1), "+", "=")
         self.add(menu, "Smaller brush or reach", partial(toolbox.resize, -1), "-", "_")
@@ -168,7 +172,8 @@ class Menus:
 
     def _layers_menu(self, menu: QMenu) -> None:
         window, session = self._window, self._session
-        self.add(menu, "Add an image…", window.add_layers, "Ctrl+L")
+        self.add(menu, "Add an image…", window.documents.ask_layers, "Ctrl+L")
+        self.add(menu, "Segment the shown layer instead", window.layers.segment_instead)
         self.add(menu, "Show the Layers panel", partial(window.show_panel, window.layers))
         menu.addSeparator()
         self.add(menu, "Switch the two images", partial(switch_image, session), "X")
@@ -239,6 +244,13 @@ class Menus:
             action = self.actions[title]
             action.setEnabled(bool(steps))
             action.setText(f"{title}: {steps[-1].label}".replace("&", "&&") if steps else title)
+
+    def _keep_patient(self) -> None:
+        self._window.documents.keep_patient(self.actions[_KEEP_PATIENT].isChecked())
+        self._show_kept_patient()
+
+    def _show_kept_patient(self) -> None:
+        self.actions[_KEEP_PATIENT].setChecked(any(layer.patient for layer in self._session.state.layers))
 
     def _step_segment(self, step: int) -> None:
         ids = [segment.id for segment in self._session.state.segments]

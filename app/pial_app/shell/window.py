@@ -9,7 +9,7 @@ from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 
 from pial_app.patient import window_title
 from pial_app.shell.menus import Menus
-from pial_app.shell.workspace import Workspace, batch_at
+from pial_app.shell.workspace import Workspace, batch_folder
 
 _SLICE_KEYS = {Qt.Key_Up: 1, Qt.Key_Down: -1, Qt.Key_PageUp: 5, Qt.Key_PageDown: -5}
 
@@ -61,9 +61,9 @@ class Window(Workspace):
         """Open or import what was dropped."""
         event.accept()
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if len(paths) == 1 and batch_at(paths[0]) is not None:
-            self.open(paths[0])
-        else:
+        if len(paths) == 1 and (batch := batch_folder(paths[0])) is not None:
+            self.worklist.open(batch)
+        elif paths:
             self.documents.drop(paths)
 
     def _show_title(self) -> None:

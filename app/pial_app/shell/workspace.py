@@ -36,14 +36,11 @@ from pial_app.worklist.controller import Worklist
 from pial_app.worklist.panel import CasesPanel
 
 _NOTE_MS = 6000
+_FIRST_SIZE = QSize(1700, 1000)
+_FRAME = QSize(16, 48)
+"""Left for the title bar and borders, whose size is not known until the window is on screen."""
 PREFERENCES = {"radiological": True, "hides_patient": False}
 """The session's switches that are kept from one start to the next, with their defaults."""
-
-
-def batch_at(path: Path) -> Path | None:
-    """Return the batch folder that a path is, or whose list, summary or index it is; else None."""
-    folder = path.parent if path.name in (MANIFEST, SUMMARY, INDEX) else path
-    return folder if is_batch(folder) else None
 
 
 class Workspace(QMainWindow):
@@ -82,7 +79,7 @@ class Workspace(QMainWindow):
 
     def open(self, path: Path) -> None:
         """Open a scan, a study or a batch."""
-        if (batch := batch_at(path)) is not None:
+        if (batch := batch_folder(path)) is not None:
             self.worklist.open(batch)
         else:
             self.documents.open(path)
@@ -111,10 +108,6 @@ class Workspace(QMainWindow):
         if (path := ask_folder(self, "Open a folder")) is not None:
             self.open(path)
 
-    def add_layers(self) -> None:
-        """Ask for further images of this head."""
-        self.documents.ask_layers()
-
     def shut_down(self, keep_journal: bool = False) -> None:
         """Stop the workers, then rendering, then the journal."""
         self.review.stop()
@@ -129,8 +122,8 @@ class Workspace(QMainWindow):
         self.brain, self.editing = BrainPanel(session, jobs, toolbox), EditingPanel(session)
         self.planning = PlanningPanel(session, jobs, self.views.scene, toolbox)
         self.segments, self.review = SegmentsPanel(session, jobs), ReviewPanel(session, jobs, self.views)
-        self.compare, self.layer_bar = ComparePanel(session, jobs), LayerBar(session, self.add_layers)
-        self.layers = LayersPanel(session, toolbox, self.add_layers, lambda layer: self.documents.register_again(layer))
+        self.compare, self.layer_bar = ComparePanel(session, jobs), LayerBar(session, self.documents.ask_layers)
+        self.layers = LayersPanel(session, toolbox, self.documents)
         self.layers.fit.opened.connect(lambda: self.show_panel(self.layers))
         self.structures = StructuresPanel(session, jobs, toolbox)
         work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
@@ -191,7 +184,10 @@ class Workspace(QMainWindow):
     def _restore_layout(self) -> None:
         settings = QSettings()
         if not self.restoreGeometry(settings.value("layout/window", b"")):
-            self.resize(QApplication.primaryScreen().availableSize().boundedTo(QSize(1700, 1050)))
+            room = QApplication.primaryScreen().availableSize() - _FRAME
+            self.resize(room.boundedTo(_FIRST_SIZE))
+            if self.size() != _FIRST_SIZE:
+                self.setWindowState(Qt.WindowMaximized)
         for name, splitter in self._splitters.items():
             splitter.restoreState(settings.value(f"layout/{name}", b""))
 
@@ -201,6 +197,12 @@ class Workspace(QMainWindow):
         if self.session.study is not None:
             for name, splitter in self._splitters.items():
                 settings.setValue(f"layout/{name}", splitter.saveState())
+
+
+def batch_folder(path: Path) -> Path | None:
+    """Return the batch that a folder, or one of its summary files, stands for; else None."""
+    folder = path.parent if path.name in (MANIFEST, SUMMARY, INDEX) and not path.is_dir() else path
+    return folder if is_batch(folder) else None
 
 
 def _tabs(panels: dict[str, QWidget], width: int) -> QTabWidget:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFont, QFontMetrics, QPainter
 
-from pial_app.views.shapes import pen, write_shadowed
+from pial_app.views.shapes import PLATE, pen, write_shadowed
 from pial_app.widgets import theme
 
 Line = tuple[str, str]
@@ -59,6 +59,8 @@ def paint_rim(painter: QPainter, view: QRectF, letters: Mapping[str, str], capti
     _paint_scale(painter, QRectF(frame.right() - width, frame.bottom() - line - 3, width, line), scale)
     painter.setFont(bold)
     for side, letter in letters.items():
+        # The plate keeps the crosshair from striking the letter through.
+        painter.fillRect(painter.boundingRect(frame, _LETTER_PLACES[side], letter).adjusted(-2, 0, 2, 0), PLATE)
         write_shadowed(painter, frame, _LETTER_PLACES[side], letter)
 
 

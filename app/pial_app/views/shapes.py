@@ -16,6 +16,7 @@ _FAR = 1e4
 _CROSSHAIR_GAP_PIXELS = 7
 _PIN_RADIUS = 6.0
 _SHADOW = "#07090c"
+PLATE = QColor(7, 9, 12, 215)
 
 
 @cache
@@ -78,7 +79,7 @@ def _paint_caption(painter: QPainter, shape: Shape, beside: QPointF, earlier: li
     while any(frame.intersects(other) for other in earlier):
         frame.translate(0, frame.height() / 2)
     painter.setPen(Qt.NoPen)
-    painter.setBrush(QColor(7, 9, 12, 205))
+    painter.setBrush(PLATE)
     painter.drawRoundedRect(frame, 3, 3)
     painter.setPen(QColor(shape.colour))
     painter.drawText(frame.adjusted(4, 1, 0, 0), Qt.TextDontClip, shape.text)

@@ -63,7 +63,7 @@ class FitCard(QFrame):
             nudge.setAutoRepeat(True)
             nudge.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
         buttons = row(self.accept_button, self.drag_button, again, spacing=4)
-        self.setLayout(column(buttons, form({"Shift": shifts, "Turn": turns}), self.text, self.doubt, margin=6))
+        self.setLayout(column(buttons, self.doubt, self.text, form({"Shift": shifts, "Turn": turns}), margin=6))
         session.opened.connect(self._forget)
         session.changed.connect(self._on_changed)
         session.view_changed.connect(lambda names: names & {"background", "second", "mix", "shown"} and self._refresh())

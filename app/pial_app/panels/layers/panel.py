@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from PyQt5.QtCore import QSignalBlocker, Qt
+from PyQt5.QtCore import QSignalBlocker, QSize, Qt
 from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from pial.study.edits.layers import remove_layer, rename_layer, use_as_channel
 from pial.study.layers import SCAN_LAYER, Layer
+from pial_app.jobs.documents import Documents
 from pial_app.panels.display import DisplayPanel
 from pial_app.panels.layers.fit import FitCard
 from pial_app.session import Session
@@ -29,7 +30,7 @@ from pial_app.widgets.controls import (
     show_quietly,
 )
 
-_ROWS = (2, 5)
+_ROWS = (2, 4)
 """The fewest and the most that the list shows without scrolling."""
 _WATCHED = {"background", "second", "mix", "shown", "levels", "displays"}
 
@@ -37,18 +38,17 @@ _WATCHED = {"background", "second", "mix", "shown", "levels", "displays"}
 class LayersPanel(QWidget):
     """Clicking a layer shows it, and a double click renames it."""
 
-    def __init__(
-        self, session: Session, toolbox: Toolbox, add: Callable[[], object], register_again: Callable[[int], object]
-    ) -> None:
+    def __init__(self, session: Session, toolbox: Toolbox, documents: Documents) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._documents = session, documents
         self._listed: tuple[Layer, ...] = ()
-        self.fit, self.display = FitCard(session, toolbox, register_again), DisplayPanel(session)
+        self.fit, self.display = FitCard(session, toolbox, documents.register_again), DisplayPanel(session)
         self.list = QListWidget(focusPolicy=Qt.NoFocus, horizontalScrollBarPolicy=Qt.ScrollBarAlwaysOff)
+        self.list.setIconSize(QSize(16, 16))
         self.list.setEditTriggers(QListWidget.DoubleClicked)
         self.list.currentRowChanged.connect(lambda place: place >= 0 and session.show_image(self._listed[place].key))
         self.list.itemChanged.connect(self._rename)
-        self.add_button = button("Add an image…", "layers-plus", "Another scan of this head (Ctrl+L)", add)
+        self.add_button = button("Add an image…", "layers-plus", "Another scan of this head (Ctrl+L)", documents.ask_layers)
         self.rename_button = icon_button(
             "rename-box", "Rename (double-click)", lambda: self.list.editItem(self.list.currentItem())
         )
@@ -68,9 +68,16 @@ class LayersPanel(QWidget):
         )
         rows = {"Colours": self.colour_map, "W / L": row(self.width_field, self.level_field, automatic, spacing=2)}
         buttons = row(self.add_button, None, self.rename_button, self.fit_button, self.remove_button, spacing=2)
-        self.setLayout(column(self.fit, self.list, buttons, form(rows), self.channel, self.display, None, margin=8))
+        self.setLayout(column(self.list, buttons, self.fit, form(rows), self.channel, self.display, None, margin=8))
         session.changed.connect(self._refresh)
         session.view_changed.connect(lambda names: names & _WATCHED and self._refresh())
+
+    def segment_instead(self) -> None:
+        """Start a study whose segments lie on the shown layer's grid."""
+        if self._layer.id == SCAN_LAYER:
+            self._session.notify("The segments lie on this image already. Show another layer first.", is_error=True)
+        else:
+            self._documents.segment_layer(self._layer.id)
 
     @property
     def _layer(self) -> Layer:
