@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,14 @@ TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
 
 from displays import start_application  # noqa: E402
-from driver import AXIAL, CORONAL, Driver, wait_until  # noqa: E402
+from driver import AXIAL, CORONAL, SAGITTAL, Driver, wait_until  # noqa: E402
 from pial.anatomy.deep.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial.contours.raster import trace_contours  # noqa: E402
 from pial.io import read_scan  # noqa: E402
+from pial.spatial.planes import turned  # noqa: E402
+from pial.spatial.resampling import resize  # noqa: E402
+from pial.spatial.transforms import rigid_transform  # noqa: E402
+from pial.study.edits.layers import add_layer  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.volume import Volume  # noqa: E402
 from pial_app.jobs.runner import DEFAULT_FRAMES_PER_SECOND  # noqa: E402
@@ -44,12 +49,12 @@ def padded(scan: Volume) -> Volume:
     return Volume.from_array(np.pad(scan.data, [(each // 2, each - each // 2) for each in extra]), scan.affine)
 
 
-def timed(act: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def timed(act: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    start = clock()
     act()
     for _ in range(2):  # the scene notes its changes in one round of events, and paints in the next
         QApplication.processEvents()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def show(title: str, seconds: Iterable[float], target: str) -> None:
@@ -107,10 +112,9 @@ def measure_cancelling(driver: Driver) -> None:
 
 def measure_editing(driver: Driver) -> None:
     x, y, z = (int(each) for each in np.argwhere(driver.state.mask(BRAIN)).mean(axis=0))
-    driver.session.move_cursor((x, y, z - 30))
+    driver.session.move_cursor((x, y, z + 30))
     driver.key(Qt.Key_1)
     driver.settle_3d()
-    show("Slice change", (timed(lambda: driver.wheel(AXIAL, 1)) for _ in range(60)), "16")
 
     handle, moves, ends, undos = driver.window.windowHandle(), [], [], []
     driver.key(Qt.Key_4)
@@ -155,6 +159,34 @@ def measure_structures(driver: Driver) -> None:
         show(f"One hippocampus, {title}", runs, "1000")
 
 
+def measure_slices(driver: Driver, clock: Callable[[], float]) -> None:
+    """Time slice changes with the brain's tissues over one and two layers, on the grid and on turned planes."""
+    session, scan = driver.session, driver.state.scan
+    middle = scan.to_world(np.argwhere(driver.state.mask(BRAIN)).mean(axis=0))
+    finer = Volume.from_array(resize(scan.data, (384, 384, 192)), scan.affine @ np.diag([2 / 3, 2 / 3, 4 / 3, 1]))
+    placed = rigid_transform((3, -2, 4), (5, 3, -8), middle)
+    session.edit("Add a layer", lambda state: add_layer(state, finer, "Second", transform=placed))
+    oblique = turned(turned(session.orientations, AXIAL, 30), SAGITTAL, 25)
+    driver.key(Qt.Key_1)
+    for title, mix, orientations, target in (
+        ("Slice change", "single", (), "16"),
+        ("Slice change, two layers blended", "blend", (), "16"),
+        ("Slice change, two layers side by side", "side by side", (), "16"),
+        ("Oblique slice change", "single", oblique, "33"),
+        ("Oblique slice change, two layers blended", "blend", oblique, "33"),
+    ):
+        session.set_view(mix=mix)
+        seconds = []
+        for axis in range(3):
+            session.show_planes(orientations, middle)
+            driver.settle_3d()
+            seconds += [timed(partial(driver.wheel, axis, 1), clock) for _ in range(20)]
+        show(title, seconds, target)
+    session.set_view(mix="single")
+    session.show_planes(())
+    session.undo()
+
+
 def measure_launch() -> None:
     def launch() -> Any:
         return subprocess.run([sys.executable, "-c", LAUNCH], check=True)
@@ -165,15 +197,23 @@ def measure_launch() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scan", nargs="?", type=Path, default=SAMPLE_SCAN, help="padded to 256³ (default: the sample)")
-    scan = padded(read_scan(parser.parse_args().scan))
+    parser.add_argument("--slices", action="store_true", help="time only the slice changes")
+    parser.add_argument("--cpu", action="store_true", help="count the GUI thread's CPU time for the slice changes")
+    arguments = parser.parse_args()
     _application = start_application()
-    measure_launch()
-    driver = Driver()
-    driver.show(State(scan))
-    measure_steps(driver)
-    measure_cancelling(driver)
-    measure_editing(driver)
-    measure_structures(driver)
+    if not arguments.slices:
+        measure_launch()
+    driver, clock = Driver(), time.thread_time if arguments.cpu else time.perf_counter
+    driver.show(State(padded(read_scan(arguments.scan))))
+    if arguments.slices:
+        run_job(driver, driver.window.brain.run_all_button.click)
+        measure_slices(driver, clock)
+    else:
+        measure_steps(driver)
+        measure_slices(driver, clock)
+        measure_cancelling(driver)
+        measure_editing(driver)
+        measure_structures(driver)
     assert not driver.errors, driver.errors
     driver.close()
 

@@ -7,7 +7,7 @@ from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QApplication
 
-from dicom_series import write_series
+from dicom_series import IDENTIFIERS, classic_slices, numbered_voxels, save
 from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
 from pial.spatial.planes import along_line, turned
 from pial.spatial.transforms import apply_affine, rigid_transform, shift_and_turn
@@ -193,11 +193,12 @@ def test_the_panel_and_the_tools_act_on_the_shown_layer(layered):
 
 
 def test_the_patient_shows_until_hidden_and_no_caption_reaches_a_letter(driver, tmp_path):
-    DICOM
+    driver.open(save(tmp_path / IDENTIFIERS[0], classic_slices(numbered_voxels((12, 12, 8)))))
     canvas = driver.canvas(AXIAL)
-    assert "Doe" in driver.window.windowTitle() and "Doe" in repr(canvas.captions)
+    for word in IDENTIFIERS[:3]:
+        assert word in driver.window.windowTitle() and word in repr(canvas.captions)
     driver.key(Qt.Key_H, Qt.ControlModifier)
-    assert "doe" not in (driver.window.windowTitle() + repr(canvas.captions)).lower()
+    assert not any(word in driver.window.windowTitle() + repr(canvas.captions) for word in IDENTIFIERS)
 
     before, lines = pixels_of(canvas), [("A very long caption " * 9, "#ffffff")] * 40
     canvas.captions = Captions(lines, lines, lines)
@@ -212,7 +213,9 @@ def test_banners_move_nothing_and_cover_no_control(scan):
     def places():
         QApplication.processEvents()
         widgets = [*window.findChildren(QAbstractButton), *map(scan.canvas, range(3))]
-        return {widget: QRect(widget.mapTo(window, QPoint()), widget.size()) for widget in widgets if widget.isVisible()}
+        return {
+            widget: QRect(widget.mapTo(window, QPoint()), widget.size()) for widget in widgets if widget.isVisible()
+        }
 
     before = places()
     scan.session.warn(["A long warning. " * 60])

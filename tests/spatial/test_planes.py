@@ -20,7 +20,9 @@ def test_a_turned_plane_cuts_the_values_that_lie_on_it(axis):
     plane = Plane.through(MIDDLE, orientations[axis], axis)
     first = plane.locate(MIDDLE)[:2] - 2
     cut = plane.cut(RAMP.data, RAMP.affine, first, (1, 0.5), (5, 7))
-    assert cut == pytest.approx(plane.world(first + np.moveaxis(np.indices((5, 7)), 0, -1) * (1, 0.5)) @ SLOPE, abs=1e-3)
+    assert cut == pytest.approx(
+        plane.world(first + np.moveaxis(np.indices((5, 7)), 0, -1) * (1, 0.5)) @ SLOPE, abs=1e-3
+    )
     assert plane.locate(MIDDLE)[2] == pytest.approx(0)
     assert np.isnan(plane.cut(RAMP.data, RAMP.affine, first + 100, 1, (2, 2))).all()
 

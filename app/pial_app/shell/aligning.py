@@ -1,20 +1,42 @@
 """Turning the slice views to the commissures or along a line of the plan."""
 
+from functools import partial
+
 from pial.errors import PialError
+from pial.progress import Progress
 from pial.spatial.planes import along_ac_pc, along_line
 from pial.study.plan import Mark
+from pial.study.state import State
+from pial.study.study import Edit
+from pial.surface.camera import Point
 from pial_app.session import Session
 
 LINES = ("trajectory", "ruler")
 
 
 def align_to_ac_pc(session: Session) -> None:
-    """Turn the views to the landmarks AC and PC, with the crosshair midway between them."""
-    marks = session.state.plan.marks
-    landmarks = {mark.name.strip().upper(): mark.points[0] for mark in marks if mark.kind == "landmark"}
-    if not {"AC", "PC"} <= landmarks.keys():
-        session.notify("Place two landmarks first, and name them AC and PC in the Plan panel.", is_error=True)
-        return
+    """Turn the views to the landmarks AC and PC, which are found first if the plan lacks them."""
+    if {"AC", "PC"} <= _landmarks(session).keys():
+        _show_ac_pc(session)
+    else:
+        session.run("Finding AC and PC", _find_commissures, partial(_show_ac_pc, session))
+
+
+def _find_commissures(state: State, progress: Progress) -> Edit:
+    from pial.workflow.anatomy import name_cortex  # slow to import, and the window must start fast
+
+    return name_cortex(state, progress)
+
+
+def _landmarks(session: Session) -> dict[str, Point]:
+    marks = reversed(session.state.plan.marks)  # of two with one name, the older counts
+    return {mark.name.strip().upper(): mark.points[0] for mark in marks if mark.kind == "landmark"}
+
+
+def _show_ac_pc(session: Session) -> None:
+    landmarks, anatomy = _landmarks(session), session.state.anatomy
+    if anatomy is not None and anatomy.doubt:
+        session.warn([anatomy.doubt])
     try:
         orientations = along_ac_pc(landmarks["AC"], landmarks["PC"], landmarks.get("MIDLINE"))
     except PialError as error:

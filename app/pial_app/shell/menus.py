@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PyQt5.QtCore import QSettings, QSize, Qt
+from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtGui import QKeySequence
-from PyQt5.QtWidgets import QAction, QActionGroup, QDialog, QMenu, QToolBar
+from PyQt5.QtWidgets import QAction, QActionGroup, QDialog, QMenu
 
 from pial_app.jobs.documents import recent_files
 from pial_app.jobs.transfers import IMPORTS

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from PyQt5.QtCore import QSignalBlocker, QSize, Qt
 from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
@@ -48,7 +46,9 @@ class LayersPanel(QWidget):
         self.list.setEditTriggers(QListWidget.DoubleClicked)
         self.list.currentRowChanged.connect(lambda place: place >= 0 and session.show_image(self._listed[place].key))
         self.list.itemChanged.connect(self._rename)
-        self.add_button = button("Add an image…", "layers-plus", "Another scan of this head (Ctrl+L)", documents.ask_layers)
+        self.add_button = button(
+            "Add an image…", "layers-plus", "Another scan of this head (Ctrl+L)", documents.ask_layers
+        )
         self.rename_button = icon_button(
             "rename-box", "Rename (double-click)", lambda: self.list.editItem(self.list.currentItem())
         )
