@@ -8,7 +8,7 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QApplication
 
 from dicom_series import IDENTIFIERS, classic_slices, numbered_voxels, save
-from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
+from driver import AXIAL, CORONAL, SAGITTAL, circle, pixels_of
 from pial.spatial.planes import along_line, turned
 from pial.spatial.transforms import apply_affine, rigid_transform, shift_and_turn
 from pial.study.edits.layers import add_layer
@@ -83,7 +83,7 @@ def test_turning_by_hand_keeps_clicks_on_the_plane_and_paint_on_the_grid(scan, t
     session.edit("Fill", lambda state: replace(state, segments=(replace(state.segments[0], filled=True),)))
     scan.key(Qt.Key_U)
     centre = np.array(in_plane(scan.canvas(AXIAL), SPOT))
-    scan.drag(AXIAL, [centre + (12, 0), centre + 12 * np.array([np.cos(np.pi / 6), 0.5])])
+    scan.drag(AXIAL, circle(centre, 12, count=12)[:2])
     assert session.plane(SAGITTAL).normal == pytest.approx((np.cos(np.pi / 6), 0.5, 0), abs=0.02)
     assert scan.window.views.slices[CORONAL].title.text() in ("Coronal 29°", "Coronal 30°", "Coronal 31°")
     red, _, blue = colour_at(scan.canvas(CORONAL), SPOT)

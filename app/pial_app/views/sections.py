@@ -72,6 +72,9 @@ class Sections:
         codes = section.values & INSIDE
         if segment.within is not None:
             codes &= self.whole(self.of_block(state.block(segment.within)))[_cells(section)]
+        for lesion in state.lesions_in(segment):
+            if (cut := self.of_block(state.block(lesion))) is not None:
+                codes &= ~self.whole(cut)[_cells(section)]
         return Section(codes.view(np.bool_), section.corner)
 
     def whole(self, section: Section | None) -> Array:
