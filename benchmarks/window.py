@@ -46,7 +46,7 @@ cli.main(["--sample"])
 
 def padded(scan: Volume) -> Volume:
     extra = [max(SIDE - size, 0) for size in scan.shape]
-    return Volume.from_array(np.pad(scan.data, [(each // 2, each - each // 2) for each in extra]), scan.affine)
+    return Volume.from_array(np.pad(scan.data, [(count // 2, count - count // 2) for count in extra]), scan.affine)
 
 
 def timed(act: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
@@ -58,7 +58,7 @@ def timed(act: Callable[[], object], clock: Callable[[], float] = time.perf_coun
 
 
 def show(title: str, seconds: Iterable[float], target: str) -> None:
-    ms = sorted(1000 * each for each in seconds)
+    ms = sorted(1000 * time_taken for time_taken in seconds)
     print(f"{title:46}median {statistics.median(ms):7.1f} ms   worst {ms[-1]:7.1f} ms   target {target}", flush=True)
 
 
@@ -111,7 +111,7 @@ def measure_cancelling(driver: Driver) -> None:
 
 
 def measure_editing(driver: Driver) -> None:
-    x, y, z = (int(each) for each in np.argwhere(driver.state.mask(BRAIN)).mean(axis=0))
+    x, y, z = (int(at) for at in np.argwhere(driver.state.mask(BRAIN)).mean(axis=0))
     driver.session.move_cursor((x, y, z + 30))
     driver.key(Qt.Key_1)
     driver.settle_3d()

@@ -48,7 +48,7 @@ class Driver:
 
     @property
     def errors(self):
-        return [each.text for each in self.notices if each.level == "error"]
+        return [notice.text for notice in self.notices if notice.level == "error"]
 
     def activate(self):
         self.window.activateWindow()
@@ -80,7 +80,7 @@ class Driver:
     def pixel(self, axis, point):
         """Where a point of a slice, in voxels, is in the window."""
         canvas = self.canvas(axis)
-        return canvas.mapTo(self.window, canvas.to_pixel([float(each) for each in point]).toPoint())
+        return canvas.mapTo(self.window, canvas.to_pixel([float(part) for part in point]).toPoint())
 
     def press(self, widget, at=None):
         assert widget.isVisible() and widget.isEnabled()

@@ -25,7 +25,7 @@ def driver(qapp, qtbot, tmp_path, monkeypatch):
     driver = Driver()
     yield driver
     driver.close()
-    assert not [each.name for each in threading.enumerate() if each.name.startswith(("job", "journal"))]
+    assert not [thread.name for thread in threading.enumerate() if thread.name.startswith(("job", "journal"))]
 
 
 @pytest.fixture

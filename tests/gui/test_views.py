@@ -156,7 +156,7 @@ def test_nothing_is_clipped_at_1366_by_768(driver, segmented_state):
             ):
                 assert widget.width() >= widget.minimumSizeHint().width(), widget.text()
     toolbar = window.menus.toolbar
-    assert all(toolbar.widgetForAction(each).isVisible() for each in toolbar.actions())
+    assert all(toolbar.widgetForAction(action).isVisible() for action in toolbar.actions())
     assert not driver.state.is_empty(BRAIN)
 
 

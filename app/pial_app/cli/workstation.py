@@ -13,12 +13,14 @@ SAMPLE_FOLDER = Path("pial-sample")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare what the window can be started with."""
     start = parser.add_mutually_exclusive_group()
     start.add_argument("path", metavar="SCAN", nargs="?", type=Path, help="a scan, a study or a batch's folder")
     start.add_argument("--sample", action="store_true", help="open the sample head")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the window, and return the exit status."""
     if arguments.path is not None and not arguments.path.exists():
         raise PialError(f"{arguments.path}: no such file, folder or command")
     if not _choose_display():

@@ -19,16 +19,19 @@ def _with(holder: Any, path: str, value: Any) -> Any:
 
 
 class Fields:
-    """A `path` names a value in the state, such as "settings.morphology.erode_mm". Changes are undo steps."""
+    """Makes widgets that are tied to a `path` in the state, such as "settings.morphology.erode_mm"."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
 
     def set(self, path: str, value: Any) -> None:
+        """Change a value of the state, as an undo step."""
         if attrgetter(path)(self._session.state) != value:
             self._session.edit("Change a setting", lambda state: _with(state, path, value), path)
 
     def number(self, path: str, low: float, high: float, step: float, unit: str, tip: str) -> QDoubleSpinBox:
+        """Return a number field that follows and sets a value."""
+
         def changed(value: float) -> None:
             self.set(path, type(attrgetter(path)(self._session.state))(value))
 
@@ -37,17 +40,19 @@ class Fields:
         return widget
 
     def choice(self, path: str, titles: Mapping[Any, str], tip: str) -> DropDown:
+        """Return a drop-down list that follows and sets a value."""
         widget = DropDown(titles, tip, lambda value: self.set(path, value))
         self._follow(path, widget.show_value)
         return widget
 
     def check(self, path: str, text: str, tip: str) -> QCheckBox:
+        """Return a check box that follows and sets a value."""
         widget = check_box(text, tip, lambda value: self.set(path, value))
         self._follow(path, lambda value: show_quietly(widget, value))
         return widget
 
     def view_choice(self, name: str, titles: Callable[[], Mapping[str, str]], tip: str) -> DropDown:
-        """For a field of the view. A value that is not on offer shows as the first that is."""
+        """Return a drop-down list for a field of the view. A value that is not on offer shows as the first that is."""
         widget = DropDown({}, tip, lambda value: self._session.set_view(**{name: value}))
 
         def show(names: set[str] | None = None) -> None:

@@ -21,6 +21,7 @@ _SIGNAL_CHECK_MS = 250
 
 
 def make_application() -> QApplication:
+    """Return the themed QApplication."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     QApplication.setAttribute(Qt.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.AA_UseHighDpiPixmaps)
@@ -33,6 +34,7 @@ def make_application() -> QApplication:
 
 
 def run_window(path: Path | None) -> int:
+    """Show the window, with `path` open if there is one, and return the exit status once it closes."""
     application = make_application()
     window = Window()
 

@@ -58,7 +58,7 @@ class _Page(QTextBrowser):
         return picture.scaledToWidth(min(picture.width(), _PICTURE_WIDTH), Qt.SmoothTransformation)
 
     def tidy(self) -> None:
-        """Qt's Markdown sets tables and paragraphs very tight."""
+        """Space out the tables and headings, which Qt's Markdown sets very tight."""
         for frame in self.document().rootFrame().childFrames():
             if isinstance(frame, QTextTable):
                 style = frame.format()
@@ -77,6 +77,8 @@ class _Page(QTextBrowser):
 
 
 class Manual(QDialog):
+    """The pages under docs/, beside their table of contents."""
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, windowTitle="Pial manual")
         self._urls = [QUrl.fromLocalFile(str(MANUAL / f"{name}.md")) for name in PAGES]
@@ -97,7 +99,7 @@ class Manual(QDialog):
 
     def _on_page(self, url: QUrl) -> None:
         self.page.tidy()
-        names = [each.fileName() for each in self._urls]
+        names = [listed.fileName() for listed in self._urls]
         if url.fileName() in names:
             self.contents.blockSignals(True)
             self.contents.setCurrentRow(names.index(url.fileName()))
@@ -105,12 +107,14 @@ class Manual(QDialog):
 
 
 def keys_dialog(parent: QWidget, actions: Mapping[str, QAction]) -> QDialog:
-    keys = {title.rstrip("…"): each.shortcut().toString() for title, each in actions.items() if each.shortcuts()}
+    """Return a table of the mouse's gestures and the commands' keys."""
+    keys = {title.rstrip("…"): action.shortcut().toString() for title, action in actions.items() if action.shortcuts()}
     return _table_dialog(parent, "Keys and mouse", ["Action", "Key"], list((_GESTURES | keys).items()))
 
 
 def log_dialog(parent: QWidget, log: Iterable[LogEntry]) -> QDialog:
-    rows = [(each.action, each.time[:19].replace("T", " ")) for each in log]
+    """Return a table of the study's log, newest first."""
+    rows = [(entry.action, entry.time[:19].replace("T", " ")) for entry in log]
     return _table_dialog(parent, "What was done", ["Action", "Time"], rows[::-1])
 
 
@@ -124,8 +128,9 @@ def _table_dialog(parent: QWidget, title: str, header: Sequence[str], rows: Sequ
 
 
 def about_box(parent: QWidget) -> QMessageBox:
+    """Return the version, licence and credits in a box."""
     text = f"Pial {__version__}\nBrain segmentation in head MRI\n\n{DISCLAIMER}\n\n{_LICENCE}"
     box = QMessageBox(QMessageBox.NoIcon, "About Pial", text, QMessageBox.Close, parent)
     box.setIconPixmap(parent.windowIcon().pixmap(64, 64))
-    box.setDetailedText("\n\n".join(each.read_text(encoding="utf-8") for each in sorted(FOLDER.glob("*/CREDIT*"))))
+    box.setDetailedText("\n\n".join(credit.read_text(encoding="utf-8") for credit in sorted(FOLDER.glob("*/CREDIT*"))))
     return box

@@ -16,6 +16,8 @@ from pial_resources import SAMPLE_SCAN
 
 
 class Welcome(QWidget):
+    """Offers to open a file, a folder, the sample or a recent file."""
+
     def __init__(
         self, open_path: Callable[[Path], object], ask_file: Callable[[], object], ask_folder: Callable[[], object]
     ) -> None:
@@ -28,11 +30,11 @@ class Welcome(QWidget):
             button("Open a folder…", "folder-outline", "DICOM series, or the results of a batch", ask_folder),
             self.sample_button,
         ]
-        for each in starts:
-            each.setMinimumHeight(36)
-        recent = [button(_short(each), "history", str(each), partial(open_path, each)) for each in recent_files()[:5]]
-        for each in recent:
-            each.setProperty("role", "link")
+        for start in starts:
+            start.setMinimumHeight(36)
+        recent = [button(_short(path), "history", str(path), partial(open_path, path)) for path in recent_files()[:5]]
+        for link in recent:
+            link.setProperty("role", "link")
         texts = [
             logo,
             label("Pial", "title"),
@@ -40,12 +42,12 @@ class Welcome(QWidget):
             label("DICOM, NIfTI, Analyze, MGZ, NRRD, MetaImage, MINC and PAR/REC", "muted"),
         ]
         disclaimer = label(DISCLAIMER, "muted")
-        for each in (*texts, disclaimer):
-            each.setAlignment(Qt.AlignCenter)
+        for text in (*texts, disclaimer):
+            text.setAlignment(Qt.AlignCenter)
         middle = boxed(column(*texts, label(), row(*starts, spacing=10), label(), *recent, spacing=8))
         self.setLayout(column(None, row(None, middle, None), None, disclaimer, margin=16))
 
 
 def _short(path: Path) -> str:
-    """Scans are often all called the same, so the folder is named too. A doubled ampersand shows as one."""
+    """Return a path's folder and name for a button, since scans often share a name. `&` is escaped."""
     return str(Path(*path.parts[-2:]))[-70:].replace("&", "&&")

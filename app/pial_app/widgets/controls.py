@@ -37,18 +37,19 @@ Part: TypeAlias = QWidget | QLayout | None
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
-    """`role` is a style: heading, muted or title."""
+    """Return a plain-text label. `role` is a style: heading, muted or title."""
     widget = QLabel(text, textFormat=Qt.PlainText, wordWrap=wrap)
     widget.setProperty("role", role)
     return widget
 
 
 def plain_tip(text: str) -> str:
-    """A tooltip that wraps, and in which a user's text cannot become markup."""
+    """Return a tooltip that wraps, and in which a user's text cannot become markup."""
     return f"<qt>{html.escape(text)}</qt>" if text else ""
 
 
 def button(text: str, icon_name: str, tip: str, clicked: Callable[[], object], primary: bool = False) -> QPushButton:
+    """Return a push button. `primary` marks the usual next step."""
     widget = QPushButton(text, toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus)
     if icon_name:
         widget.setIcon(icon(icon_name))
@@ -58,6 +59,7 @@ def button(text: str, icon_name: str, tip: str, clicked: Callable[[], object], p
 
 
 def icon_button(icon_name: str, tip: str, clicked: Callable[[], object]) -> QToolButton:
+    """Return a flat button with an icon."""
     widget = QToolButton(toolTip=plain_tip(tip), accessibleName=tip, focusPolicy=Qt.TabFocus)
     if icon_name:
         widget.setIcon(icon(icon_name))
@@ -66,6 +68,7 @@ def icon_button(icon_name: str, tip: str, clicked: Callable[[], object]) -> QToo
 
 
 def check_box(text: str, tip: str, changed: Callable[[bool], object], checked: bool = False) -> QCheckBox:
+    """Return a check box."""
     widget = QCheckBox(text, toolTip=plain_tip(tip), checked=checked, focusPolicy=Qt.TabFocus)
     widget.toggled.connect(changed)
     return widget
@@ -74,6 +77,7 @@ def check_box(text: str, tip: str, changed: Callable[[bool], object], checked: b
 def number(
     low: float, high: float, step: float, unit: str, tip: str, changed: Callable[[float], object], value: float = 0.0
 ) -> QDoubleSpinBox:
+    """Return a number field, whose decimals follow `step`."""
     widget = QDoubleSpinBox(decimals=0 if step >= 1 else 1 if step >= 0.1 else 2, keyboardTracking=False)
     widget.setRange(low, high)
     widget.setSingleStep(step)
@@ -86,20 +90,21 @@ def number(
 
 
 def percent_slider(tip: str, changed: Callable[[float], object]) -> QSlider:
-    """`changed` is given a share from 0 to 1."""
+    """Return a slider that gives `changed` a share from 0 to 1."""
     widget = QSlider(Qt.Horizontal, maximum=100, toolTip=plain_tip(tip), focusPolicy=Qt.TabFocus)
     widget.valueChanged.connect(lambda percent: changed(percent / 100))
     return widget
 
 
 def intensity_field(tip: str, changed: Callable[[], object]) -> QDoubleSpinBox:
+    """Return a number field for an intensity; fill it with `show_intensity`."""
     widget = number(-1e15, 1e15, 1, "", tip, lambda _: changed())
     widget.setFixedWidth(90)
     return widget
 
 
 def show_intensity(widget: QDoubleSpinBox, value: float, levels: tuple[float, float]) -> None:
-    """Scans come at any scale, so the step and the decimals follow the range on display."""
+    """Set an intensity field quietly. Scans come at any scale, so its step and decimals follow `levels`."""
     digits = math.floor(math.log10(levels[1] - levels[0] or 1))
     with QSignalBlocker(widget):
         widget.setDecimals(max(2 - digits, 0))
@@ -120,9 +125,11 @@ class DropDown(QComboBox):
 
     @property
     def value(self) -> Any:
+        """The chosen value, or None if there are none."""
         return list(self._titles)[self.currentIndex()] if self._titles else None
 
     def offer(self, titles: Mapping[Any, str]) -> None:
+        """Replace the choices, and keep the chosen one if it is still among them."""
         if list(titles.items()) != list(self._titles.items()):
             previous, self._titles = self.value, dict(titles)
             self.clear()
@@ -130,11 +137,12 @@ class DropDown(QComboBox):
             self.show_value(previous)
 
     def show_value(self, value: Any) -> None:
+        """Select a value without calling `changed`."""
         if value in self._titles:
             self.setCurrentIndex(list(self._titles).index(value))
 
     def choose(self, value: Any) -> None:
-        """As if the user had picked it."""
+        """Select a value as if the user had picked it."""
         self.show_value(value)
         self._changed(self.value)
 
@@ -157,6 +165,7 @@ class Table(QTableWidget):
         self.verticalHeader().setDefaultSectionSize(22)
 
     def show_rows(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """Replace the header and the rows."""
         self.setColumnCount(len(header))
         self.setRowCount(len(rows))
         self.setHorizontalHeaderLabels(header)
@@ -176,6 +185,7 @@ def _alignment(column_index: int) -> Qt.Alignment:
 
 
 def swatch(colour: str) -> QIcon:
+    """Return a square icon of one colour."""
     square = QPixmap(14, 14)
     square.fill(QColor(colour))
     coloured = QIcon(square)
@@ -184,14 +194,17 @@ def swatch(colour: str) -> QIcon:
 
 
 def row(*parts: Part, spacing: int = 6) -> QHBoxLayout:
+    """Return a horizontal layout of the parts."""
     return _filled(QHBoxLayout(), parts, 0, spacing)
 
 
 def column(*parts: Part, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
+    """Return a vertical layout of the parts."""
     return _filled(QVBoxLayout(), parts, margin, spacing)
 
 
 def form(rows: Mapping[str, QWidget | QLayout]) -> QFormLayout:
+    """Return a layout of fields, each beside its title."""
     layout = QFormLayout(fieldGrowthPolicy=QFormLayout.AllNonFixedFieldsGrow, spacing=5)
     layout.setContentsMargins(0, 0, 0, 0)
     for title, field in rows.items():
@@ -200,7 +213,7 @@ def form(rows: Mapping[str, QWidget | QLayout]) -> QFormLayout:
 
 
 def boxed(layout: QLayout, role: str = "") -> QFrame:
-    """A widget round a layout. `role` is a style: card or bar."""
+    """Return a widget round a layout. `role` is a style: card or bar."""
     frame = QFrame()
     frame.setProperty("role", role)
     frame.setLayout(layout)
@@ -208,6 +221,7 @@ def boxed(layout: QLayout, role: str = "") -> QFrame:
 
 
 def scrolling(widget: QWidget) -> QScrollArea:
+    """Return an area in which a widget scrolls up and down."""
     area = QScrollArea(widgetResizable=True, frameShape=QFrame.NoFrame, focusPolicy=Qt.NoFocus)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
     area.setWidget(widget)
@@ -215,15 +229,17 @@ def scrolling(widget: QWidget) -> QScrollArea:
 
 
 def ask_open_path(parent: QWidget, title: str, filters: str) -> Path | None:
+    """Ask for a file to read. Return None if the user cancels."""
     return _remembered(QFileDialog.getOpenFileName(parent, title, _last_folder(), filters)[0])
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
+    """Ask for a folder. Return None if the user cancels."""
     return _remembered(QFileDialog.getExistingDirectory(parent, title, _last_folder()))
 
 
 def ask_save_path(parent: QWidget, title: str, name: str, formats: Mapping[str, str]) -> Path | None:
-    """`formats` gives a title for each suffix. A name typed without one gets the suffix of the chosen format."""
+    """Ask for a file to write, and add the chosen format's suffix if need be. `formats` gives titles by suffix."""
     filters = {f"{text} (*{suffix})": suffix for suffix, text in formats.items()}
     start = str(Path(QSettings().value("save_folder", _last_folder())) / name)
     while True:
@@ -237,7 +253,7 @@ def ask_save_path(parent: QWidget, title: str, name: str, formats: Mapping[str, 
 
 
 def suggest_saving_in(folder: Path) -> None:
-    """Set for each study, so that one patient's files are never offered another's folder."""
+    """Set where saving starts. Each study does, so that one patient's files are never offered another's folder."""
     QSettings().setValue("save_folder", str(folder))
 
 

@@ -14,11 +14,12 @@ AXIS_COLOURS = ("#e8c35a", "#6cc48a", "#e57f7f")
 
 
 def icon(name: str, colour: str = TEXT) -> QIcon:
-    """A Material Design icon."""
+    """Return a Material Design icon."""
     return qtawesome.icon(f"mdi6.{name}", color=colour, color_disabled=DISABLED)
 
 
 def apply_theme(application: QApplication) -> None:
+    """Give the application its palette, font, style sheet and icon."""
     application.setStyle("Fusion")
     palette = QPalette(QColor(RAISED), QColor(WINDOW))
     for roles, colour in (
