@@ -11,7 +11,7 @@ from pial.brain.pipeline import segment_head
 from pial.brain.settings import BrainSettings
 from pial.contours.balloon.propagate import propagate_brain
 from pial.contours.model import BalloonSettings, Pin, Seed, SnakeSettings
-from pial.contours.snake.tracking import propagate_structure
+from pial.contours.snake.propagate import propagate_structure
 from pial.io import read_scan
 from pial.progress import Progress
 from pial.tissue.model import TissueInput

@@ -7,7 +7,7 @@ from pial.contours.interpolate import fill_between
 from pial.contours.model import Pin, Seed, SnakeSettings
 from pial.contours.raster import fill_contours
 from pial.contours.snake.label_maps import propagate_labels
-from pial.contours.snake.tracking import propagate_structure
+from pial.contours.snake.propagate import propagate_structure
 from pial.io import read_labels, read_scan
 from pial.progress import Progress
 from pial.volume import Volume

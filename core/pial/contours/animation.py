@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from pial.contours.engine import Watcher, smooth_contours
 from pial.contours.model import ContourFrame
 from pial.contours.stack import SliceRun
 from pial.progress import Progress
-from pial.volume import Mask
+from pial.volume import Mask, plane
 
 
 @dataclass
@@ -31,11 +33,19 @@ class Animation:
 
     def finish(self, index: int, region: Mask) -> None:
         """Show a slice's result."""
-        self._progress_at(index).preview(
-            lambda: ContourFrame(self.stack.axis, self.stack.first + index, smooth_contours(region), region.copy())
-        )
+        self._progress_at(index).preview(partial(_finished_frame, self.stack.axis, self.stack.first + index, region))
         self.done += 1
         self.progress.report(self.done / self.visits)
 
     def _progress_at(self, index: int) -> Progress:
         return self.progress if self.stack.is_wanted(index) else self.progress.unwatched()
+
+
+def show_slices(mask: Mask, axis: int, indices: Iterable[int], progress: Progress) -> None:
+    """Preview some finished slices of a mask on the scan's grid."""
+    for index in indices:
+        progress.preview(partial(_finished_frame, axis, index, plane(mask, axis, index)))
+
+
+def _finished_frame(axis: int, index: int, region: Mask) -> ContourFrame:
+    return ContourFrame(axis, index, smooth_contours(region), region.copy())

@@ -20,6 +20,8 @@ class Seed:
     index: int
     mask: Mask
     exact: bool = False
+    axis: int | None = None
+    """The axis that the slice lies across. None means the axis of the propagation."""
 
 
 @dataclass(frozen=True)

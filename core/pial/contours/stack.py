@@ -9,8 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from pial.contours.model import Pin, Propagation, Seed, Span
+from pial.contours.seeds import seeds_by_axis
 from pial.errors import PialError
 from pial.volume import AXES, Array, Mask, Spacing, plane_axes
+
+NO_OUTLINE = "there is no outline to propagate: draw one on at least one slice"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,9 @@ class SliceRun:
     ) -> SliceRun:
         """Check the user's input against a grid of `shape`, and choose the slices."""
         across, along = plane_axes(axis)
-        ordered = _checked_seeds(seeds, axis, shape[axis], (shape[across], shape[along]))
+        ordered = seeds_by_axis(seeds, axis, shape).get(axis, [])
+        if not any(seed.mask.any() for seed in ordered):
+            raise PialError(NO_OUTLINE)
         start, end = (0, shape[axis]) if span is None else (max(span[0], 0), min(span[1], shape[axis]))
         if start >= end:
             raise PialError(f"the range holds none of the {shape[axis]} {AXES[axis]} slices")
@@ -89,14 +94,11 @@ def disagreement_of(one: Mask, other: Mask) -> float:
     return np.count_nonzero(one != other) / max(int(np.count_nonzero(one) + np.count_nonzero(other)), 1)
 
 
-def _checked_seeds(seeds: Sequence[Seed], axis: int, count: int, shape: tuple[int, int]) -> list[Seed]:
-    """In slice order and one to a slice. Rough seeds with nothing in them say nothing, and are dropped."""
-    by_slice: dict[int, Seed] = {}
-    for seed in seeds:
-        if not 0 <= seed.index < count or seed.mask.shape != shape:
-            raise PialError(f"the outline on {AXES[axis]} slice {seed.index} does not fit the scan")
-        earlier = by_slice.get(seed.index, seed)
-        by_slice[seed.index] = Seed(seed.index, (seed.mask != 0) | (earlier.mask != 0), seed.exact or earlier.exact)
-    if not any(seed.mask.any() for seed in by_slice.values()):
-        raise PialError("there is no outline to propagate: draw one on at least one slice")
-    return [seed for _, seed in sorted(by_slice.items()) if seed.exact or seed.mask.any()]
+def ball(shape: tuple[int, ...], spacing: Spacing, centre: Sequence[int], mm: float) -> Mask:
+    """Return the voxels within `mm` of `centre`, which may be outside the grid."""
+    mask = np.zeros(shape, bool)
+    offsets = [(np.arange(size) - at) * step for size, at, step in zip(shape, centre, spacing, strict=True)]
+    near = [np.flatnonzero(np.abs(offset) <= mm) for offset in offsets]
+    x, y, z = np.ix_(*(offset[indices] for offset, indices in zip(offsets, near, strict=True)))
+    mask[np.ix_(*near)] = x**2 + y**2 + z**2 <= mm**2
+    return mask

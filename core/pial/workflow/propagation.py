@@ -8,7 +8,7 @@ import numpy as np
 
 from pial.brain.balloon import propagate_outlines
 from pial.contours.model import Pin, Propagation, Seed, Span
-from pial.contours.snake.tracking import propagate_structure
+from pial.contours.snake.propagate import propagate_structure
 from pial.errors import PialError
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft

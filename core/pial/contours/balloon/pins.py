@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pial.contours.balloon.coarse import CELL_MM, CoarseGrid
 from pial.contours.balloon.flood import flood
 from pial.contours.model import Pin
+from pial.contours.stack import ball
 from pial.morphology.balls import dilate, opening
 from pial.morphology.components import component_at
 from pial.progress import Progress
@@ -43,16 +42,6 @@ def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin, progres
         progress.check()
         part = dilate(component_at(opening(part, grid.spacing, _THIN_MM), start), grid.spacing, 1.8 * CELL_MM)
     return (grid.enlarge(part) & wrong) | ball(estimate.shape, spacing, pin.voxel, _PIN_MM)
-
-
-def ball(shape: tuple[int, ...], spacing: Spacing, centre: Sequence[int], mm: float) -> Mask:
-    """The voxels within `mm` of `centre`, which may be outside the grid."""
-    mask = np.zeros(shape, bool)
-    offsets = [(np.arange(size) - at) * step for size, at, step in zip(shape, centre, spacing, strict=True)]
-    near = [np.flatnonzero(np.abs(each) <= mm) for each in offsets]
-    x, y, z = np.ix_(*(each[indices] for each, indices in zip(offsets, near, strict=True)))
-    mask[np.ix_(*near)] = x**2 + y**2 + z**2 <= mm**2
-    return mask
 
 
 def _summit(depth: Array, away: Array) -> tuple[int, ...] | None:

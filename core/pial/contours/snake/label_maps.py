@@ -6,7 +6,7 @@ import numpy as np
 
 from pial.contours.model import SnakeSettings, Span
 from pial.contours.seeds import seeds_from_labels
-from pial.contours.snake.tracking import propagate_structure
+from pial.contours.snake.propagate import propagate_structure
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
 from pial.volume import Array, Volume, bounding_box
@@ -30,7 +30,7 @@ def propagate_labels(
     result, deepest = np.zeros_like(labels), np.zeros(labels.shape, np.float32)
     for done, value in enumerate(values):
         outlined = labels == value
-        _, seeds = seeds_from_labels(outlined, axis, exact=exact)
+        _, seeds = seeds_from_labels(outlined, axis, exact=exact, insist=False)
         part = progress.part(done / len(values), (done + 1) / len(values))
         mask = propagate_structure(scan, axis, seeds, settings, span=span, progress=part).mask
         if (box := bounding_box(mask, 1)) is not None:

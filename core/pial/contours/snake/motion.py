@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
+from pial.spatial.resampling import sample
 from pial.volume import Array
 
 _BLUR_PIXELS = 0.6
@@ -51,12 +52,12 @@ def slice_motion(before: Array, after: Array, spacing: Sequence[float], limit_mm
 
 def warp(image: Array, offsets: Array) -> Array:
     """The image as read at each pixel plus its offset."""
-    return ndimage.map_coordinates(image, np.indices(image.shape) + offsets, order=1, mode="nearest")
+    return sample(image, np.indices(image.shape) + offsets)
 
 
 def chain(steps: Sequence[Array]) -> list[Array]:
     """Where each pixel came from after none, one, two... of the motions in `steps`, as offsets for `warp`."""
     origins = [np.zeros_like(steps[0])]
     for step in steps:
-        origins.append(np.stack([warp(each, -step) for each in origins[-1]]) - step)
+        origins.append(np.stack([warp(offsets, -step) for offsets in origins[-1]]) - step)
     return origins

@@ -1,8 +1,9 @@
-"""A structure from one outline or several: the tracked snake of Ashton et al. (1995)."""
+"""Following a structure along one axis: the tracked snake of Ashton et al. (1995)."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,9 +19,9 @@ from pial.contours.snake.slice_snake import Snake
 from pial.contours.stack import SliceRun, disagreement_of
 from pial.errors import PialError
 from pial.intensities import find_scaling
-from pial.progress import SILENT, Progress
+from pial.progress import Progress
 from pial.spatial.distance import signed_distance
-from pial.volume import Array, Box, Mask, Volume
+from pial.volume import Array, Box, Mask, Volume, plane_axes
 
 _LEG_MM = 6.0
 """Beyond the outlines, a block covers this far ahead."""
@@ -33,27 +34,24 @@ _LEAST_LIKENESS = 0.5
 _SEED_PASSES = 3
 
 
-def propagate_structure(
+def track_structure(
     scan: Volume,
     axis: int,
     seeds: Sequence[Seed],
     settings: SnakeSettings,
-    *,
-    pins: Sequence[Pin] = (),
-    span: Span | None = None,
-    progress: Progress = SILENT,
+    pins: Sequence[Pin],
+    span: Span | None,
+    progress: Progress,
 ) -> Propagation:
-    """Follow a structure between its outlines, and beyond them until it ends or `span` does. Previews `ContourFrame`s.
+    """Run the snake from slice to slice along one axis, from the seeds across it. Previews `ContourFrame`s.
 
-    Make carefully drawn seeds exact: the others first settle on the edges near them.
+    The mask reaches beyond `span` as far as the outlines on either side of it.
     """
-    if not all(0 <= weight < np.inf for weight in (settings.continuity, settings.elasticity, settings.rigidity)):
-        raise PialError("the snake's weights must be numbers of 0 or more")
     stack = SliceRun.around(scan.shape, scan.spacing, axis, seeds, pins, span)
-    if min(scan.shape[each] for each in range(3) if each != axis) < 2:
+    if min(scan.shape[side] for side in plane_axes(axis)) < 2:
         raise PialError("the slices across this axis are only one voxel wide")
-    tracker = _Tracker(scan, stack, seeds, settings, progress.part(0, 1, "Tracking the structure"))
-    return stack.result(*tracker.run())
+    regions, disagreement = _Tracker(scan, stack, seeds, settings, progress).run()
+    return replace(replace(stack, span=(stack.first, stack.stop)).result(regions, disagreement), span=stack.span)
 
 
 class _Tracker:
@@ -152,7 +150,7 @@ class _Tracker:
         if not self.settings.track_motion:
             return lambda depth, _start, _end: depth
         motions = [block.motion(step) for step in range(len(block.slices) - 1)]
-        upwards, downwards = chain(motions), chain([-each for each in reversed(motions)])
+        upwards, downwards = chain(motions), chain([-motion for motion in reversed(motions)])
         return lambda depth, start, end: warp(depth, downwards[start - end] if start else upwards[end])
 
     def _settle(self, block: Neighbourhood, step: int, expected: Array, pressure: Array) -> Array:
