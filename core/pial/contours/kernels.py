@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
+from pial.compiled import compiled
 from pial.volume import Array, Mask
 
 _STEP_X, _STEP_Y = (1, 0, -1, 0), (0, 1, 0, -1)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def trace_rings(mask: Mask, points: Array, ends: Array) -> int:
     """Walk the borders of a mask whose own rim is false. Ring i fills `points` up to `ends[i]`; returns their count.
 
@@ -42,7 +42,7 @@ def trace_rings(mask: Mask, points: Array, ends: Array) -> int:
     return rings
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def move_ring(ring: Array, field: Array, taps: Array, aspect: Array, step: float, steps: int) -> None:
     """Take `steps` steps of (I + τA) vᵗ = vᵗ⁻¹ + τ (pressure · n + pull) in place.
 
@@ -76,7 +76,7 @@ def move_ring(ring: Array, field: Array, taps: Array, aspect: Array, step: float
             ring[i, 0], ring[i, 1] = x, y
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def add_winding(ring: Array, winding: Array) -> None:
     """Add to each pixel the number of times that the ring winds round it."""
     for i in range(len(ring)):

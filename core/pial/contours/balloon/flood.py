@@ -6,8 +6,8 @@ scikit-image's takes seconds on a head. With few levels, one queue for each leve
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
+from pial.compiled import compiled
 from pial.volume import Array, Mask
 
 _INSIDE, _OUTSIDE, _WALL = 1, 2, 3
@@ -26,7 +26,7 @@ def flood(height: Array, inside: Mask, outside: Mask) -> Mask:
     return flat.reshape(labels.shape)[1:-1, 1:-1, 1:-1] == _INSIDE
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _flood(height: Array, labels: Array, neighbours: Array) -> None:
     # Each level's queue is a linked list. Its head is the extra node at `count + level`.
     count = len(labels)
