@@ -36,7 +36,7 @@ def case(name: str) -> tuple[Volume, Array]:
 
 
 def cases(folder: str) -> Iterator[str]:
-    return (f"{folder}/{each.name}" for each in sorted((DATA / folder).iterdir()))
+    return (f"{folder}/{child.name}" for child in sorted((DATA / folder).iterdir()))
 
 
 def brainweb(noise_pct: float, field_pct: float, noise_slope: float = 0.0) -> TissueInput:
@@ -60,13 +60,13 @@ def compare(labels: Array, truth: Array, scan: Volume) -> list[Comparison]:
 
 
 def tanimoto(labels: Array, truth: Array, scan: Volume) -> str:
-    return ", ".join(f"{NAMES[each.label]} {each.tanimoto:.3f}" for each in compare(labels, truth, scan))
+    return ", ".join(f"{NAMES[overlap.label]} {overlap.tanimoto:.3f}" for overlap in compare(labels, truth, scan))
 
 
 def volume_fractions(labels: Array, truth: Array, scan: Volume) -> str:
     return ", ".join(
-        f"{NAMES[each.label]} {each.true_positive_fraction:.1%} / {each.false_positive_fraction:.1%}"
-        for each in compare(labels, truth, scan)
+        f"{NAMES[overlap.label]} {overlap.true_positive_fraction:.1%} / {overlap.false_positive_fraction:.1%}"
+        for overlap in compare(labels, truth, scan)
     )
 
 
@@ -120,14 +120,17 @@ def local_sigma() -> None:
     for title, noise, slope in (("even noise of 3%", 3, 0), ("even noise of 9%", 9, 0), ("noise of 0 to 18%", 9, 1)):
         image = brainweb(noise, 40, slope).scan.data
         local, fixed = (
-            (gibbs.cluster(image, ids > 0, scan.spacing, replace(gibbs.BRAIN_SETTINGS, local_variance=each)) != truth)
-            for each in (True, False)
+            (
+                gibbs.cluster(image, ids > 0, scan.spacing, replace(gibbs.BRAIN_SETTINGS, local_variance=is_local))
+                != truth
+            )
+            for is_local in (True, False)
         )
         print(f"  {title}: local σ {local[truth > 0].mean():.1%}, fixed σ {fixed[truth > 0].mean():.1%}")
 
 
 def main() -> None:
-    experiments = {each.__name__: each for each in (level_set, relative_threshold, hindbrain, local_sigma)}
+    experiments = {run.__name__: run for run in (level_set, relative_threshold, hindbrain, local_sigma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=experiments, default=list(experiments))
     for name in parser.parse_args().only:

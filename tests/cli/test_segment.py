@@ -35,12 +35,12 @@ def test_everything_is_written_on_the_files_own_grid(head, segmented_state, tmp_
     assert main(["segment", head, "-o", str(out), "--save", "corrected,field,probabilities,surface,report"]) == 0
     mask, tissues = read(out, "brain_mask"), read(out, "tissues")
     assert np.array_equal(mask, stored(segmented_state.mask(BRAIN))) and np.array_equal(tissues > 0, mask)
-    assert all(np.allclose(nib.load(each).affine, nib.load(head).affine) for each in out.glob("*.nii.gz"))
+    assert all(np.allclose(nib.load(path).affine, nib.load(head).affine) for path in out.glob("*.nii.gz"))
     assert np.allclose(read(out, "corrected") * read(out, "field"), nib.load(head).dataobj, atol=0.01)
     assert read(out, "probabilities").shape == (*mask.shape, 3)
     with (out / "volumes.csv").open(encoding="utf-8-sig") as table:
         ml = [float(row["volume_ml"]) for row in csv.DictReader(table)]
-    assert ml == pytest.approx([0.008 * each for each in (mask.sum(), *np.bincount(tissues.ravel())[1:])])
+    assert ml == pytest.approx([0.008 * count for count in (mask.sum(), *np.bincount(tissues.ravel())[1:])])
     quality = json.loads((out / "quality.json").read_text())
     assert [quality[key] for key in ("status", "mask", "tissues", "findings")] == ["ok", "ok", "ok", []]
     assert (out / "brain.stl").stat().st_size > 10**5 and "<html" in (out / "report.html").read_text()
@@ -52,7 +52,9 @@ def test_a_given_mask_is_kept_and_its_fault_reported_in_the_files_slices(head, s
     given = save(tmp_path / "given.nii", mask, segmented_state.scan)
     assert main(["segment", head, "--mask", given, "-o", str(tmp_path)]) == 0
     assert np.array_equal(read(tmp_path, "brain_mask"), stored(mask))
-    (jump,) = (each for each in json.loads((tmp_path / "quality.json").read_text())["findings"] if "axis" in each)
+    (jump,) = (
+        finding for finding in json.loads((tmp_path / "quality.json").read_text())["findings"] if "axis" in finding
+    )
     assert (jump["axis"], jump["file_axis"], jump["slices"]) == ("sagittal", 1, [59, 60, 61])
 
 

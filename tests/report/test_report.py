@@ -47,9 +47,9 @@ def test_the_report_holds_the_figures_and_its_own_pictures_and_names_stay_text(s
         assert text in html
     assert "<script" not in html and "&lt;script&gt;" in html and "{{ 7*7 }}" in html
     sources = re.findall(r'(?:src|href)="([^"]*)"', html)
-    assert len(sources) == 5 and all(each.startswith("data:image/") for each in sources)
-    for each in sources:
-        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(each.split(",")[1])))).std() > 10
+    assert len(sources) == 5 and all(source.startswith("data:image/") for source in sources)
+    for source in sources:
+        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(source.split(",")[1])))).std() > 10
 
 
 def test_a_study_with_nothing_in_it_has_a_report_too(state):
@@ -77,7 +77,7 @@ def test_a_left_lesion_is_on_the_right_of_radiological_slices(state):
 
 @pytest.mark.parametrize(("name", "expected"), [("Anterior", (0.68, 0.4)), ("Superior", (0.32, 0.5))])
 def test_the_lesion_shows_through_the_brain_on_its_own_side(state, name, expected):
-    shown = bodies(state, SceneView(), {each.key: build_part(state, each) for each in shown_parts(state, SceneView())})
+    shown = bodies(state, SceneView(), {part.key: build_part(state, part) for part in shown_parts(state, SceneView())})
     picture = view_picture(shown, (), Camera(radius_mm=50).facing(VIEWPOINTS[name]), 150)
     assert red_centre(picture) == pytest.approx(expected, abs=0.015)
     hidden = view_picture([replace(shown[0], opacity=1), shown[1]], (), Camera(radius_mm=50), 150)

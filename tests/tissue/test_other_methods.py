@@ -89,7 +89,7 @@ def test_classes_are_named_rightly_on_t2(method, brain):
 @each_method
 def test_the_users_class_values_are_used(method, brain):
     inputs, truth = brain
-    classes = tuple(replace(each, value=10 - each.value) for each in ADULT_CLASSES)
+    classes = tuple(replace(tissue, value=10 - tissue.value) for tissue in ADULT_CLASSES)
     assert dice(labels_of(inputs, method, classes=classes) == 10 - WHITE, truth == WHITE) > 0.97
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pial.spatial.resampling import sample
 from pial.volume import Array, Mask
 
 _POINTS = 3000
@@ -21,11 +22,12 @@ class MirrorPlane:
     offset: float
 
     def mirror(self, points: Array) -> Array:
+        """Return the mirror images of points of shape (n, 3)."""
         return points - 2 * np.outer(points @ self.normal - self.offset, self.normal)
 
 
 def symmetry_plane(mask: Mask, spacing: Array) -> MirrorPlane:
-    """For a non-empty mask, best given on a lattice of a few millimetres."""
+    """Return the plane that best mirrors a mask onto itself. The mask is not empty, and is on a coarse lattice."""
     from scipy import ndimage, optimize
 
     soft = ndimage.gaussian_filter(np.pad(mask, 2).astype(np.float32), 2.0 / spacing)
@@ -37,7 +39,7 @@ def symmetry_plane(mask: Mask, spacing: Array) -> MirrorPlane:
         return MirrorPlane(normal, float(normal @ centre + 50 * unknowns[2]))
 
     def mismatch(unknowns: Array) -> float:
-        return -float(ndimage.map_coordinates(soft, (plane_of(unknowns).mirror(some) / spacing).T + 2, order=1).mean())
+        return -float(sample(soft, (plane_of(unknowns).mirror(some) / spacing).T + 2).mean())
 
     # The plane of a symmetric solid is across one of its principal axes.
     axes = np.linalg.eigh((points - centre).T @ (points - centre))[1].T

@@ -26,7 +26,7 @@ def outline_picture(
     side: int = 320,
     levels: tuple[float, float] | None = None,
 ) -> Image.Image:
-    """The axial, coronal and sagittal slices through `voxel` in a row, each `side` pixels square.
+    """Return the axial, coronal and sagittal slices through `voxel` in a row, each `side` pixels square.
 
     By default they pass through the middle of the first mask.
     """
@@ -36,7 +36,7 @@ def outline_picture(
 
 
 def middle(mask: Mask) -> list[int]:
-    """The middle of a mask's box, a little to one side: the midline itself shows the fissure and no cortex."""
+    """Return the middle of a mask's box, a little to one side: the midline itself shows the fissure and no cortex."""
     box = bounding_box(mask) or tuple(slice(0, size) for size in mask.shape)
     return [
         int(span.start + share * (span.stop - span.start)) for span, share in zip(box, (0.56, 0.5, 0.55), strict=True)
@@ -46,6 +46,7 @@ def middle(mask: Mask) -> list[int]:
 def slice_picture(
     scan: Volume, masks: Outlined, axis: int, index: int, side: int, levels: tuple[float, float]
 ) -> Image.Image:
+    """Return one slice with the outlines of the masks, `side` pixels along its longer edge."""
     extent = np.multiply(scan.shape, scan.spacing)[list(plane_axes(axis))]
     width, height = np.maximum(np.rint(extent * side / extent.max()), 1).astype(int).tolist()
 
@@ -74,7 +75,7 @@ def lettered(picture: Image.Image, letters: Sequence[str]) -> Image.Image:
 
 
 def tiled(pictures: Sequence[Image.Image], columns: int) -> Image.Image:
-    """Pictures of one size, in rows."""
+    """Return pictures of one size, in rows."""
     width, height = pictures[0].size
     sheet = Image.new("RGB", (columns * width, -(-len(pictures) // columns) * height))
     for number, picture in enumerate(pictures):

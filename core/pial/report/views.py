@@ -31,6 +31,7 @@ def view_picture(
     title: str = "",
     progress: Progress = SILENT,
 ) -> Image.Image:
+    """Return a 3D view of the bodies and marks, `side` pixels square, drawn without OpenGL."""
     opaque = DepthImage(np.full((side, side, 4), (0, 0, 0, 255), np.uint8), np.full((side, side), FAR))
     translucent = []
     for body in bodies:
@@ -73,7 +74,7 @@ def _layer(body: Body, camera: Camera, side: int, progress: Progress) -> DepthIm
 
 
 def _depth_range(solid: Solid, camera: Camera, pixels: Array) -> tuple[Array, Array]:
-    """For each pixel, depths between which its ray can meet the solid. They spare the march through empty space."""
+    """Return, for each pixel, depths between which its ray can meet the solid. They save marching."""
     size, inside = (len(pixels), len(pixels)), solid.values > LEVEL
     points = np.argwhere(inside & ~ndimage.binary_erosion(inside)) @ solid.affine[:3, :3].T + solid.affine[:3, 3]
     reach_mm = 1.8 * solid.spacing.max()

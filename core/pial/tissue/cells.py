@@ -21,12 +21,12 @@ class Cells:
         self.count = math.prod(self.shape)
 
     def numbers(self) -> Array:
-        """Each voxel's cell, as int32."""
+        """Return each voxel's cell, as int32."""
         x, y, z = self._along_axes
         return (x[:, None, None] * self.shape[1] + y[:, None]) * self.shape[2] + z
 
     def window_mean(self, sums: Array, mm: float) -> Array:
-        """The mean of `sums`, shape (cells, ...), over the cube `mm` wide round each cell."""
+        """Return the mean of `sums`, shape (cells, ...), over the cube `mm` wide round each cell."""
         from scipy import ndimage
 
         widths = [2 * int(mm / step / 2) + 1 for step in self._mm]

@@ -18,13 +18,13 @@ _PLAINLY_DARKER = 0.97
 
 
 def three_classes(inputs: TissueInput, settings: TissueSettings, method: str) -> tuple[TissueClass, ...]:
-    """The CSF, grey and white classes of the settings. Refuses what only EM can do."""
+    """Return the CSF, grey and white classes of the settings. Refuses what only EM can do."""
     if inputs.channels:
         raise PialError(f"{method} reads one channel: leave out the further channels, or choose EM")
     if inputs.training:
         raise PialError(f"{method} takes no training points: clear them, or choose EM")
-    classes = tuple(each for each in settings.classes if each.kind in (CSF, GREY, WHITE))
-    if sorted(each.kind for each in classes) != [CSF, GREY, WHITE]:
+    classes = tuple(tissue for tissue in settings.classes if tissue.kind in (CSF, GREY, WHITE))
+    if sorted(tissue.kind for tissue in classes) != [CSF, GREY, WHITE]:
         raise PialError(f"{method} finds one class each of CSF, grey and white matter: choose EM for other classes")
     return classes
 
@@ -46,6 +46,7 @@ class StrippedBrain:
 
     @classmethod
     def of(cls, inputs: TissueInput, settings: TissueSettings, method: str) -> StrippedBrain:
+        """Crop and clean the scan, or say why `method` cannot classify it."""
         classes = three_classes(inputs, settings, method)
         if inputs.mask is None:
             raise PialError(f"{method} needs a brain mask: isolate the brain first")
@@ -69,10 +70,12 @@ class StrippedBrain:
         return cls(image, mask, fitted, spacing, box, inputs.scan.shape, classes, contrast)
 
     def classification(self, ranks: Array, gain: GainField | None = None) -> Classification:
-        table = np.array([0, *(each.value for each in dark_to_bright(self.classes, self.contrast))], np.uint8)
+        """Return the ranks as classes on the scan's grid."""
+        table = np.array([0, *(tissue.value for tissue in dark_to_bright(self.classes, self.contrast))], np.uint8)
         labels = np.zeros(self.scan_shape, np.uint8)
         labels[self.box] = table[ranks]
         return Classification(labels, self.classes, gain)
 
     def preview(self, ranks: Array, progress: Progress, gain: GainField | None = None) -> None:
+        """Offer the ranks of an iteration to whoever watches `progress`."""
         progress.preview(lambda: self.classification(ranks, gain))

@@ -12,7 +12,7 @@ BRAIN_SETTINGS = GibbsSettings(beta=0.4, partial_volume=True)
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
-    """CSF, grey and white matter inside `inputs.mask`, previewed after each pass."""
+    """Classify CSF, grey and white matter inside `inputs.mask`, previewed after each pass."""
     brain = StrippedBrain.of(inputs, settings, "Gibbs clustering")
     for ranks in cluster_passes(brain.image, brain.mask, brain.spacing, BRAIN_SETTINGS, progress, brain.fitted):
         brain.preview(ranks, progress)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.errors import PialError
 from pial.morphology.grid import INTERIOR, padded
 from pial.progress import SILENT, Progress
@@ -28,6 +28,8 @@ _WIDEST_SIGMA = 1.25
 
 @dataclass(frozen=True)
 class GibbsSettings:
+    """The number of classes, the strength of the prior, and the windows."""
+
     classes: int = 3
     beta: float = 1.0
     """A pair of face neighbours 1 mm apart adds −β to the energy if they agree and +β if not."""
@@ -42,7 +44,7 @@ class GibbsSettings:
 def cluster(
     image: Array, region: Mask, spacing: Sequence[float], settings: GibbsSettings, progress: Progress = SILENT
 ) -> Array:
-    """A uint8 class map of a 3D image: 0 outside `region`, and inside it 1 for the darkest class, 2 for the next..."""
+    """Return a uint8 class map: 0 outside `region`, and inside it 1 for the darkest class, 2 for the next..."""
     *_, labels = cluster_passes(image, region, spacing, settings, progress, region)
     return labels
 
@@ -50,7 +52,7 @@ def cluster(
 def cluster_passes(
     image: Array, region: Mask, spacing: Sequence[float], settings: GibbsSettings, progress: Progress, fitted: Mask
 ) -> Iterator[Array]:
-    """The class map after k-means and after each pass. Only the voxels in `fitted` shape the classes."""
+    """Yield the class map after k-means and after each pass. Only the voxels in `fitted` shape the classes."""
     if not (region & fitted).any():
         raise PialError("there are no voxels to cluster")
     field = _Field(image, region, fitted, spacing, settings)
@@ -101,7 +103,7 @@ class _Field:
         return means, np.maximum(variances, _LEAST_VARIANCE)
 
     def local_moments(self, mm: float, means: Array, variances: Array, progress: Progress) -> tuple[Array, Array]:
-        """Each class's mean and variance in the window round each cell, shape (cells, classes)."""
+        """Return each class's mean and variance in the window round each cell, shape (cells, classes)."""
         count, total, squares = (self.cells.window_mean(sums, mm) for sums in self._cell_sums())
         progress.check()
         inherited = _INHERITED_SHARE * count.sum(axis=1, keepdims=True) + 1e-6
@@ -112,7 +114,7 @@ class _Field:
         return local_means, np.maximum(np.broadcast_to(variances, local_means.shape), _LEAST_VARIANCE)
 
     def sweep(self, means: Array, variances: Array, progress: Progress) -> None:
-        """No two voxels of one colour are neighbours, so threads cannot change the result."""
+        """Relabel one colour, then the other. Neighbours differ in colour, so threads cannot change the result."""
         if self.settings.partial_volume:
             variances = np.minimum(variances, _WIDEST_SIGMA**2 * variances.min(axis=1, keepdims=True))
         model = np.stack([means, 0.5 / variances, 0.5 * np.log(variances)], axis=-1)
@@ -136,14 +138,14 @@ class _Field:
 
 
 def _standardised(values: Array, fitted: Array) -> Array:
-    """In standard deviations from the mean. Vessels and fat are clipped, or they would take a class for themselves."""
+    """Return z-scores. Vessels and fat are clipped, or they would take a class for themselves."""
     low, high = np.percentile(fitted[:: fitted.size // _K_MEANS_SAMPLES + 1], [0.1, 99.7]).tolist()
     usual = np.clip(fitted, low, high)
     return (np.clip(values, low, high) - usual.mean()) / (usual.std() or np.float32(1))
 
 
 def _k_means_borders(values: Array, classes: int) -> Array:
-    """The intensities between the k-means classes. In one dimension a class is a run of the sorted values."""
+    """Return the intensities between the k-means classes. In one dimension a class is a run of the sorted values."""
     ordered = np.sort(values[:: values.size // _K_MEANS_SAMPLES + 1])
     running = np.concatenate([[0], np.cumsum(ordered, dtype=np.float64)])
     centres = np.linspace(ordered[0], ordered[-1], 2 * classes + 1)[1::2]
@@ -154,7 +156,7 @@ def _k_means_borders(values: Array, classes: int) -> Array:
     return (centres[1:] + centres[:-1]) / 2
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _accumulate(labels: Array, voxels: Array, values: Array, cell: Array, counted: Mask, sums: Array) -> None:
     for n in range(voxels.size):
         if counted[n]:
@@ -164,7 +166,7 @@ def _accumulate(labels: Array, voxels: Array, values: Array, cell: Array, counte
             sums[2, cell[n], label] += values[n] * values[n]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _choose_modes(
     labels: Array, voxels: Array, values: Array, cell: Array, model: Array, strides: Array, pulls: Array
 ) -> None:

@@ -30,7 +30,7 @@ _AREA_PER_VARIANCE = 2.0
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
-    """CSF, grey and white matter inside `inputs.mask`, previewed at each iteration. The fourth phase is background."""
+    """Classify what `inputs.mask` holds, with a preview at each iteration. The fourth phase is background."""
     brain = StrippedBrain.of(inputs, settings, "the level set")
     for phases, gain in _evolve(brain, settings, progress.part(0, 0.9)):
         brain.preview(phases * brain.mask, progress, gain)
@@ -75,7 +75,7 @@ def _representative(phases: Array, fitted: Mask) -> Mask:
 
 
 def _phase_means(values: Array, phases: Array) -> Array:
-    """The background's 0, then the others in rising order.
+    """Return the background's 0, then the others in rising order.
 
     A phase that is empty or no different from another restarts in the widest gap, or two could share one tissue.
     """

@@ -8,9 +8,9 @@ differ in one function only, so no voxel has to pass through a worse phase to re
 from collections.abc import Sequence
 from functools import partial
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
 from pial.volume import Array
@@ -35,7 +35,7 @@ class LevelSets:
         self._slabs = chunks(shape[0], max(_VOXELS_PER_CALL // (shape[1] * shape[2]), 1))
 
     def phases(self) -> Array:
-        """0 to 3 at each voxel."""
+        """Return the phase, 0 to 3, of each voxel."""
         first, second = ((function > 0).view(np.uint8) for function in self._functions)
         return _PHASE_OF_SIGNS[2 * first + second]
 
@@ -58,15 +58,15 @@ class LevelSets:
 
 
 def _cylinders(shape: Sequence[int], shift: float) -> Array:
-    """Positive inside a grid of upright cylinders, which is moved by `shift` of its pitch."""
+    """Return a function that is positive inside a grid of upright cylinders, moved by `shift` of its pitch."""
     x, y = (((np.arange(count) + 0.5) * _CYLINDERS_A_SIDE / count + shift) % 1 - 0.5 for count in shape[:2])
     depth = (0.35 - np.hypot(x[:, None], y)) * min(shape[:2]) / _CYLINDERS_A_SIDE
     return np.repeat(np.clip(depth, -1, 1).astype(np.float32)[..., None], shape[2], axis=2)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _measure_conductance(phi: Array, conductance: Array, weights: Array, start: int, stop: int) -> None:
-    """1/|∇φ| by forward differences: the explicit part of the curvature term."""
+    """Fill `conductance` with 1/|∇φ| by forward differences: the explicit part of the curvature term."""
     nx, ny, nz = phi.shape
     for i in range(start, stop):
         for j in range(ny):
@@ -79,7 +79,7 @@ def _measure_conductance(phi: Array, conductance: Array, weights: Array, start: 
                 conductance[i, j, k] = 1 / np.sqrt(squared + _SLOPE_FLOOR**2)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _relax(
     phi: Array,
     conductance: Array,
@@ -92,7 +92,7 @@ def _relax(
     start: int,
     stop: int,
 ) -> None:
-    """The step on one colour of a chequerboard, implicit in each voxel's own value. At the edge φ is mirrored."""
+    """Step one colour of a chequerboard, implicit in each voxel's own value. At the edge φ is mirrored."""
     nx, ny, nz = phi.shape
     rate = _TIME_STEP / 2
     for i in range(start, stop):

@@ -27,7 +27,7 @@ def tidy(ranks: Array, image: Array, fitted: Mask, progress: Progress) -> Array:
 
 
 def _without_specks(ranks: Array) -> Array:
-    """A voxel with no face neighbour of its own class takes the commonest class among them."""
+    """Give each voxel with no face neighbour of its own class the commonest class among them."""
     rimmed = padded(ranks)
     alone = ranks > 0
     for shift in _FACES:

@@ -8,7 +8,7 @@ from pial.tissue.stripped import StrippedBrain
 
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
-    """CSF, grey and white matter in a T1 scan, previewed at each step of the threshold search.
+    """Classify CSF, grey and white matter in a T1 scan, previewed at each step of the threshold search.
 
     Without a mask the brain is found as well: the labels are 0 outside it, and `parts` holds the hindbrain.
     """

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.morphology.grid import flat_offsets, padded, step_lengths
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
@@ -33,7 +33,7 @@ class GradientGraph:
         self._in_parts(partial(_point_uphill, *grid, self._parent, self._step_mm), voxels.size)
 
     def climb(self, nodes: Array, mm: float, among: Mask | None = None) -> Array:
-        """For each of `nodes`, the farthest node within `mm` up its path, or the farthest of those in `among`."""
+        """Return, for each of `nodes`, the farthest node within `mm` up its path, optionally `among` some."""
         reached = nodes.copy()
         allowed = np.ones(self.nodes.size, bool) if among is None else among
         self._in_parts(partial(_climb, self._parent, self._step_mm, allowed, float(mm), reached), nodes.size)
@@ -48,7 +48,7 @@ class GradientGraph:
 
 
 def least_along(values: Array, references: Array, progress: Progress) -> Array:
-    """The least of each node's value, its reference's, that one's reference's, and so on to the summit."""
+    """Return the least of each node's value, its reference's, that one's reference's, and so on to the summit."""
     while True:
         progress.check()
         values = np.minimum(values, values[references])
@@ -58,7 +58,7 @@ def least_along(values: Array, references: Array, progress: Progress) -> Array:
         references = further
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _point_uphill(
     heights: Array,
     node_at: Array,
@@ -80,9 +80,9 @@ def _point_uphill(
                 parent[node], step_mm[node] = node_at[voxel + offsets[k]], lengths[k]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _climb(parent: Array, step_mm: Array, allowed: Mask, mm: float, reached: Array, start: int, stop: int) -> None:
-    """The first step is always taken, however thick the slices."""
+    """Follow each path for the given length. The first step is always taken, however thick the slices."""
     for n in range(start, stop):
         here, climbed = reached[n], 0.0
         while parent[here] != here and (climbed == 0 or climbed + step_mm[here] <= mm):

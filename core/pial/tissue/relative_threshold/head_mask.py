@@ -22,7 +22,7 @@ _CONNECTOR_MM = 4.0
 
 
 def head_mask(image: Array, spacing: Spacing, progress: Progress) -> Mask:
-    """The solid head in a clean scan: what is air at none of several smoothing scales, closed and opened."""
+    """Return the solid head in a clean scan: what is air at none of several smoothing scales, closed and opened."""
     from scipy import ndimage
 
     scales = [ndimage.gaussian_filter(image, sigma_mm / np.array(spacing)) for sigma_mm in _SCALES_MM]
@@ -40,7 +40,7 @@ def head_mask(image: Array, spacing: Spacing, progress: Progress) -> Mask:
 
 
 def air_threshold(values: Array) -> float:
-    """a + 3b of a Rayleigh distribution with shift a and scale b, fitted again and again to the values below it."""
+    """Return a + 3b of a Rayleigh distribution with shift a and scale b, fitted repeatedly to the values below it."""
     threshold = _BRIGHTEST_AIR if values.size else 0.0
     for _ in range(_REFITS):
         values = values[values <= threshold]

@@ -22,7 +22,7 @@ _DOUBT_MM = 10.0
 
 
 def find_hindbrain(labels: Array, spacing: Spacing, progress: Progress) -> Mask:
-    """The grey and white matter of the brain stem and cerebellum, or nothing if no such part comes away.
+    """Return the grey and white matter of the brain stem and cerebellum, or nothing if no such part comes away.
 
     The voxels of `labels` are about 1 mm cubes.
     """
@@ -37,7 +37,7 @@ def find_hindbrain(labels: Array, spacing: Spacing, progress: Progress) -> Mask:
 
 
 def _part_white_matter(white: Mask, progress: Progress) -> tuple[Mask, Mask] | None:
-    """The largest piece that a wide opening drops, and the cerebral white matter that it keeps."""
+    """Return the largest piece that a wide opening drops, and the cerebral white matter that it keeps."""
     skeleton = Skeleton.of(white, progress.part(0, 0.4))
     least, most = np.multiply(_SHARE_OF_WHITE, np.count_nonzero(white))
     for tried, size in enumerate(_OPENINGS):
@@ -49,7 +49,7 @@ def _part_white_matter(white: Mask, progress: Progress) -> tuple[Mask, Mask] | N
 
 
 def _trunk(white: Mask) -> Mask:
-    """Without the thin strands that tie the stem to the temporal poles, or the cerebrum to the cerebellum."""
+    """Drop the thin strands that tie the stem to the temporal poles, or the cerebrum to the cerebellum."""
     return dilate(largest_component(erode(white, _CUBES, _STRAND_MM)), _CUBES, _STRAND_MM)
 
 
@@ -65,7 +65,7 @@ def _refine(hind: Mask, cerebral: Mask, tissue: Mask, spacing: Spacing, progress
 
 
 def _hangs_under(part: Mask, cerebral: Mask) -> bool:
-    """Unlike a dropped temporal lobe, the hindbrain lies on the midline."""
+    """Return whether a piece lies on the midline, as the hindbrain does and a dropped temporal lobe does not."""
     if not cerebral.any():
         return False
     sideways, _, upwards = np.argwhere(part).mean(axis=0) - np.argwhere(cerebral).mean(axis=0)

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.morphology.grid import flat_offsets, step_lengths
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
@@ -14,7 +14,7 @@ _VOXELS_PER_CALL = 250_000
 
 
 def prominence(image: Array, where: Mask, spacing: Spacing, progress: Progress) -> Array:
-    """For each voxel of `where`, how far it stands above both of its most contrasting pair of opposite neighbours.
+    """Return how far each voxel of `where` stands above both of its most contrasting pair of opposite neighbours.
 
     Positive on a ridge, negative in a valley, and 0 on a slope.
     """
@@ -32,7 +32,7 @@ def prominence(image: Array, where: Mask, spacing: Spacing, progress: Progress) 
 
 
 def negative_laplacian(image: Array, spacing: Spacing) -> Mask:
-    """The voxels that are brighter than their neighbours on average: a wider net than `prominence`, with no gaps."""
+    """Return the voxels brighter than their neighbours on average: a wider net than `prominence`, with no gaps."""
     from scipy import ndimage
 
     second = (
@@ -42,7 +42,7 @@ def negative_laplacian(image: Array, spacing: Spacing) -> Mask:
     return np.asarray(sum(second)) < 0
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _measure(image: Array, offsets: Array, lengths: Array, voxels: Array, heights: Array) -> None:
     for n in range(voxels.size):
         voxel, strongest = voxels[n], -1.0

@@ -27,7 +27,7 @@ class Pairs:
         self._differences = np.abs(first - second).astype(np.float64)
 
     def best_threshold(self, ratios: Array, candidates: Array, settled: Mask) -> float:
-        """Of the rising `candidates`, the T with the least measure when `ratios < T` divides the nodes not `settled`.
+        """Return the T among rising `candidates` with least measure when `ratios < T` divides the nodes not `settled`.
 
         The arrays are shaped like `nodes`. A pair is split by just the thresholds between its two ratios, so one
         histogram scores every candidate.

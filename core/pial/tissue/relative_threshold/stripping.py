@@ -29,7 +29,7 @@ _BRIGHTEST_WHITE = 1.35
 def strip(
     relative: RelativeImage, thresholds: Thresholds, core: Mask, lesion: Mask, progress: Progress
 ) -> Iterator[Array]:
-    """The labels after each stage. In the last, only the brain and its CSF have any. `core` is known to be brain."""
+    """Yield the labels after each stage. In the last, only the brain and its CSF have any. `core` is surely brain."""
     labels = relative.labels(thresholds)
     white, network = _white_matter(relative, labels, thresholds, core, progress.part(0, 0.3))
     yield white * np.uint8(WHITE)
@@ -54,7 +54,7 @@ def strip(
 def _white_matter(
     relative: RelativeImage, labels: Array, thresholds: Thresholds, core: Mask, progress: Progress
 ) -> tuple[Mask, Mask]:
-    """The brain's white matter, and the same with the voxels that hold its thin parts together."""
+    """Return the brain's white matter, and the same with the voxels that hold its thin parts together."""
     ridges, links = relative.white_ridges(labels, thresholds)
     white = (labels == WHITE) | ridges
     network = white | links
@@ -64,7 +64,7 @@ def _white_matter(
 
 
 def _csf(relative: RelativeImage, dark: Mask, brain: Mask, to_white: Array, progress: Progress) -> Mask:
-    """What has a path to the brain, and the voxels beside it that fit its Gaussian."""
+    """Return what has a path to the brain, and the voxels beside it that fit its Gaussian."""
     csf = dark & ~brain & relative.leads_to(brain, _PATH_MM)
     if csf.any():
         fits = dark & (np.abs(to_white - to_white[csf].mean()) <= _CSF_SIGMAS * to_white[csf].std())

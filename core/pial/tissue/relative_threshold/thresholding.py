@@ -31,11 +31,13 @@ _BLACK = 1e-4
 
 @dataclass(frozen=True)
 class Thresholds:
+    """The paper's T_gw and T_cg: the ratios to a reference under which a voxel is grey, or CSF."""
+
     grey_white: float
     csf_grey: float
 
     def label(self, to_white: Array) -> Array:
-        """CSF, GREY or WHITE for each ratio to white matter."""
+        """Return CSF, GREY or WHITE for each ratio to white matter."""
         darkest_grey = self.csf_grey * grey_level(self.grey_white)
         return np.uint8(CSF) + (to_white >= darkest_grey) + (to_white >= self.grey_white)
 
@@ -63,7 +65,7 @@ class RelativeImage:
         self._pairs = Pairs(image, region, searched, spacing)
 
     def search(self, progress: Progress) -> Iterator[Thresholds]:
-        """The paper's thresholds, then better ones: each is searched in turn while the other's labels stand."""
+        """Yield the paper's thresholds, then better ones: each is searched in turn while the other's labels stand."""
         nodes, found = self._pairs.nodes, _PAPER_THRESHOLDS
         least = self._least_ratios[nodes]
         for done in range(_MOST_SEARCHES):
@@ -76,13 +78,13 @@ class RelativeImage:
         yield self._centred(found)
 
     def labels(self, thresholds: Thresholds) -> Array:
-        """CSF, GREY or WHITE throughout the region. Every summit is white, whatever tissue it lies in."""
+        """Return CSF, GREY or WHITE throughout the region. Every summit is white, whatever tissue it lies in."""
         white = self._least_ratios >= thresholds.grey_white
         csf = self._csf_ratios(self.graph.nodes, thresholds.grey_white) < thresholds.csf_grey
         return self.on_grid(np.where(white, np.uint8(WHITE), np.where(csf, np.uint8(CSF), np.uint8(GREY))))
 
     def white_ridges(self, labels: Array, thresholds: Thresholds) -> tuple[Mask, Mask]:
-        """The grey ridges that are white matter, and the voxels that count as white for connectivity only."""
+        """Return the grey ridges that are white matter, and the voxels that count as white for connectivity only."""
         grey = labels == GREY
         heights = np.zeros(labels.shape, np.float32)
         heights[grey] = prominence(self.smooth, grey, self.spacing, self._progress)
@@ -99,7 +101,7 @@ class RelativeImage:
         )
 
     def relative_to(self, white: Mask) -> Array:
-        """Each voxel's ratio to the `white` voxels round it, or to all of them where none is near."""
+        """Return each voxel's ratio to the `white` voxels round it, or to all of them where none is near."""
         cells = Cells(white.shape, self.spacing)
         numbers = cells.numbers()
         values = self.smooth[white]
@@ -112,11 +114,12 @@ class RelativeImage:
         return self.smooth / np.maximum(levels, _BLACK).astype(np.float32)[numbers]
 
     def leads_to(self, target: Mask, mm: float) -> Mask:
-        """The voxels whose path meets `target` within `mm`."""
+        """Return the voxels whose path meets `target` within `mm`."""
         met = target[self.region]
         return self.on_grid(met[self.graph.climb(self.graph.nodes, mm, met)])
 
     def on_grid(self, of_nodes: Array) -> Array:
+        """Return the nodes' values on the region's grid, with 0 elsewhere."""
         grid = np.zeros(self.region.shape, of_nodes.dtype)
         grid[self.region] = of_nodes
         return grid
@@ -137,18 +140,18 @@ class RelativeImage:
         return self._with_best_csf(float(np.clip(round(half_way, 2), *_GREY_WHITE_CANDIDATES[[0, -1]])))
 
     def _csf_ratios(self, nodes: Array, grey_white: float) -> Array:
-        """To the grey level that follows from the white reference of the farthest grey voxel on the path."""
+        """Return ratios to the grey level implied by the white reference of the farthest grey voxel on the path."""
         last_grey = self.graph.climb(nodes.ravel(), np.inf, self._least_ratios < grey_white).reshape(nodes.shape)
         return self._values[nodes] / (self._reference_values[last_grey] * grey_level(grey_white))
 
 
 def grey_level(grey_white: float) -> float:
-    """Grey matter's ratio to white, given that the threshold lies half way between them."""
+    """Return grey matter's ratio to white, given that the threshold lies half way between them."""
     return 1 - 2 * (1 - grey_white)
 
 
 def smooth_within(image: Array, region: Mask, spacing: Spacing, sigma_mm: float, progress: Progress) -> Array:
-    """A Gaussian average of the region's own voxels, so that its edge is not darkened."""
+    """Return a Gaussian average of the region's own voxels, so that its edge is not darkened."""
     from scipy import ndimage
 
     def blur(values: Array) -> Array:
@@ -162,5 +165,6 @@ def smooth_within(image: Array, region: Mask, spacing: Spacing, sigma_mm: float,
 
 
 def require_t1(contrast: str) -> None:
+    """Refuse any contrast but T1."""
     if contrast != "t1":
         raise PialError(f"{METHOD} needs a T1 scan, in which white matter is the brightest: choose another method")

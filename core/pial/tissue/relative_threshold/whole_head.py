@@ -34,6 +34,7 @@ _NO_BRAIN = f"{METHOD} found no head with a brain in the scan: give a brain mask
 
 
 def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progress) -> Classification:
+    """Find the brain in a whole T1 head and classify it, with the hindbrain as a part of its own."""
     classes = three_classes(inputs, settings, METHOD)
     head = _Head.of(inputs.scan, inputs.exclude, progress.part(0, 0.1, "Finding the head"))
     searched = head.core & ~head.excluded
@@ -92,7 +93,7 @@ class _Head:
         return whole
 
     def classification(self, kinds: Array, classes: tuple[TissueClass, ...]) -> Classification:
-        table = np.array([0, *(each.value for each in sorted(classes, key=lambda each: each.kind))], np.uint8)
+        table = np.array([0, *(tissue.value for tissue in sorted(classes, key=lambda tissue: tissue.kind))], np.uint8)
         return Classification(self.on_scan(table[kinds]), classes)
 
 
@@ -102,7 +103,7 @@ def _spacing(sizes: Array) -> Spacing:
 
 
 def _top_of(mask: Mask, head: Mask, slices: float) -> Mask:
-    """The part of `mask` within so many axial slices of the top of the head."""
+    """Return the part of `mask` within so many axial slices of the top of the head."""
     top = np.flatnonzero(head.any(axis=(0, 1))).max(initial=0)
     return mask & (np.arange(mask.shape[2]) >= top - slices)
 
