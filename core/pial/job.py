@@ -20,6 +20,7 @@ from pial.io import read_scan, write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.io.binary_masks import read_mask
 from pial.progress import SILENT, Progress
+from pial.quality.result import Result
 from pial.tissue.model import ADULT_CLASSES, Classification, TissueInput
 from pial.volume import Array, Mask, Volume
 
@@ -28,6 +29,8 @@ EXTRAS = {
     "field": "field.nii.gz",
     "probabilities": "probabilities.nii.gz",
     "stripped": "stripped.nii.gz",
+    "intracranial": "intracranial.nii.gz",
+    "mni": "mni.nii.gz",
     "surface": "brain.stl",
     "report": "report.html",
 }
@@ -80,9 +83,11 @@ def run_job(scan: Volume, job: SegmentationJob, progress: Progress = SILENT) -> 
     with _naming(scan.source.path):
         found = segment_head(inputs, job.settings, axis=axis, seeds=seeds, progress=progress.part(0.05, 0.9))
     progress.report(0.9, "Writing the results")
-    _write_extras(inputs, job, found, warnings, progress.part(0.9, 0.95))
+    result = results.result_of(inputs, found)
+    _write_images(result, job, warnings, progress.part(0.9, 0.93))
+    _write_extras(inputs, job, found, warnings, progress.part(0.93, 0.97))
     further = _further_volumes(inputs, found.classification)
-    volumes = results.save_results(job.folder, results.result_of(inputs, found), found.quality, further, warnings)
+    volumes = results.save_results(job.folder, result, found.quality, further, warnings)
     if stale := [name for key, name in EXTRAS.items() if key not in job.extras and (job.folder / name).exists()]:
         warnings.append(f"{job.folder} still holds files of an earlier run: {', '.join(stale)}")
     return Outcome(found, volumes, tuple(warnings))
@@ -92,6 +97,8 @@ def _check(scan: Volume, job: SegmentationJob) -> None:
     """Refuse a job before the work is done, not after."""
     if unknown := [extra for extra in job.extras if extra not in EXTRAS]:
         raise PialError(f"there is no '{unknown[0]}' to save: choose from {', '.join(EXTRAS)}")
+    if "intracranial" in job.extras and not job.settings.use_atlas:
+        raise PialError("the intracranial mask comes from the network, which is turned off with the atlas")
     if job.mask is not None and job.seeds is not None:
         raise PialError(f"{job.seeds}: outlines have nothing to find when the mask is given")
     if job.study is not None and job.study.suffix.lower() != ".pial":
@@ -144,6 +151,40 @@ def _healthy_labels(inputs: TissueInput, classification: Classification) -> Arra
     return classification.labels if inputs.exclude is None else classification.labels * ~inputs.exclude
 
 
+def _write_images(result: Result, job: SegmentationJob, warnings: list[str], progress: Progress) -> None:
+    """Write the extras that are made from the result alone. One that cannot be made becomes a warning."""
+    for extra, make in (("stripped", _stripped), ("intracranial", _intracranial), ("mni", _in_mni_space)):
+        if extra not in job.extras:
+            continue
+        try:
+            image = make(result, warnings, progress)
+        except PialError as error:
+            (job.folder / EXTRAS[extra]).unlink(missing_ok=True)
+            warnings.append(f"{EXTRAS[extra]} is not written: {error}")
+        else:
+            write_volume(job.folder / EXTRAS[extra], image)
+
+
+def _stripped(result: Result, _warnings: list[str], _progress: Progress) -> Volume:
+    return result.scan.with_data(np.where(result.mask, result.scan.data, 0))
+
+
+def _intracranial(result: Result, _warnings: list[str], _progress: Progress) -> Volume:
+    if result.intracranial is None:
+        raise PialError("no head was found in the scan")
+    return result.scan.with_data(result.intracranial)
+
+
+def _in_mni_space(result: Result, warnings: list[str], progress: Progress) -> Volume:
+    from pial.anatomy.mni import register_to_mni, resample_to_mni
+    from pial.anatomy.model import poor_fit
+
+    to_mni, agreement = register_to_mni(result.scan, result.healthy_tissues, result.exclude, progress)
+    if warning := poor_fit(agreement):
+        warnings.append(warning)
+    return resample_to_mni(result.scan, to_mni)
+
+
 def _write_extras(
     inputs: TissueInput, job: SegmentationJob, found: Segmentation, warnings: list[str], progress: Progress
 ) -> None:
@@ -160,8 +201,6 @@ def _write_extras(
 
         probabilities = class_probabilities(replace(inputs, mask=found.mask), classification)
         write_volume(paths["probabilities"], scan.with_data(probabilities))
-    if "stripped" in paths:
-        write_volume(paths["stripped"], scan.with_data(np.where(found.mask, scan.data, 0)))
     if "surface" in paths and found.mask.any():
         from pial.surface.export import write_mask_surface
 

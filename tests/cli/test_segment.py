@@ -32,15 +32,31 @@ def head(small_scan, tmp_path):
 
 def test_everything_is_written_on_the_files_own_grid(head, segmented_state, tmp_path):
     out = tmp_path / "out"
-    assert main(["segment", head, "-o", str(out), "--save", "corrected,field,probabilities,surface,report"]) == 0
-    mask, tissues = read(out, "brain_mask"), read(out, "tissues")
+    assert (
+        main(
+            [
+                "segment",
+                head,
+                "-o",
+                str(out),
+                "--save",
+                "corrected,field,probabilities,surface,report,stripped,intracranial",
+            ]
+        )
+        == 0
+    )
+    mask, tissues, skull = (read(out, name) for name in ("brain_mask", "tissues", "intracranial"))
     assert np.array_equal(mask, stored(segmented_state.mask(BRAIN))) and np.array_equal(tissues > 0, mask)
     assert all(np.allclose(nib.load(path).affine, nib.load(head).affine) for path in out.glob("*.nii.gz"))
     assert np.allclose(read(out, "corrected") * read(out, "field"), nib.load(head).dataobj, atol=0.01)
     assert read(out, "probabilities").shape == (*mask.shape, 3)
     with (out / "volumes.csv").open(encoding="utf-8-sig") as table:
         ml = [float(row["volume_ml"]) for row in csv.DictReader(table)]
-    assert ml == pytest.approx([0.008 * count for count in (mask.sum(), *np.bincount(tissues.ravel())[1:])])
+    assert ml == pytest.approx(
+        [0.008 * count for count in (mask.sum(), *np.bincount(tissues.ravel())[1:], skull.sum())]
+    )
+    assert skull[mask > 0].all() and 1.02 < skull.sum() / mask.sum() < 1.4
+    assert np.array_equal(read(out, "stripped"), mask * np.asarray(nib.load(head).dataobj))
     quality = json.loads((out / "quality.json").read_text())
     assert [quality[key] for key in ("status", "mask", "tissues", "findings")] == ["ok", "ok", "ok", []]
     assert (out / "brain.stl").stat().st_size > 10**5 and "<html" in (out / "report.html").read_text()

@@ -85,8 +85,7 @@ class ReviewPanel(QWidget):
         subject = (
             state.scan,
             state.blocks(segment.id),
-            [state.block(other.id) for other in state.segments if other.within == BRAIN or other.id in state.excluded],
-            state.excluded,
+            [state.blocks(tissue.id) for tissue in state.segments if tissue.within == BRAIN],
             state.head,
             state.results,
             segment.outlines,

@@ -15,13 +15,15 @@ from pial.brain.volume_table import QUALITY_FILE, SEGMENT, VOLUMES_FILE, scan_ch
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.atomic import atomic_path
-from pial.quality.findings import MASK, TISSUES, Finding, Quality
+from pial.quality.findings import CUT, MASK, TISSUES, Finding, Quality
+from pial.quality.lattice import Lattice
 from pial.quality.result import Result
 from pial.threads import in_parallel
 from pial.tissue.model import ADULT_CLASSES, TissueInput
 from pial.volume import AXES, Array, Mask, Volume
 
 MASK_FILE, TISSUES_FILE = "brain_mask.nii.gz", "tissues.nii.gz"
+INTRACRANIAL_ROW = "Intracranial"
 FILES = (MASK_FILE, TISSUES_FILE, VOLUMES_FILE, QUALITY_FILE)
 
 
@@ -59,10 +61,10 @@ def save_results(
     images = {MASK_FILE: result.mask, TISSUES_FILE: result.healthy_tissues}
     in_parallel(lambda name: write_volume(folder / name, scan.with_data(images[name])), images)
     volumes = volumes_ml(result)
-    tissue_names = {tissue.name for tissue in (*ADULT_CLASSES, *result.classes)}
-    notes = dict.fromkeys(tissue_names if quality.tissue_warning else (), quality.tissue_warning)
+    notes = {tissue.name: quality.tissue_warning for tissue in (*ADULT_CLASSES, *result.classes)}
+    notes[INTRACRANIAL_ROW] = intracranial_warning(result, quality)
     rows = [
-        {"name": name, "volume_ml": f"{ml:.3f}"} | ({"note": notes[name]} if name in notes else {})
+        {"name": name, "volume_ml": f"{ml:.3f}"} | ({"note": notes[name]} if notes.get(name) else {})
         for name, ml in (*volumes.items(), *extra_volumes.items())
     ]
     update_volumes(folder, scan, SEGMENT, rows)
@@ -95,10 +97,23 @@ def make_folder(folder: str | Path) -> Path:
 
 
 def volumes_ml(result: Result) -> dict[str, float]:
-    """Return the volumes of the brain and of each tissue. An excluded lesion counts as brain, but as no tissue."""
+    """Return the volumes of the brain, each tissue and, if it is known, the inside of the skull.
+
+    An excluded lesion counts as brain, but as no tissue.
+    """
     tissues = result.healthy_tissues
     regions = {"Brain": result.mask} | {tissue.name: tissues == tissue.kind for tissue in ADULT_CLASSES}
+    if result.intracranial is not None:
+        regions[INTRACRANIAL_ROW] = result.intracranial
     return {name: int(np.count_nonzero(region)) * result.scan.voxel_ml for name, region in regions.items()}
+
+
+def intracranial_warning(result: Result, quality: Quality) -> str:
+    """Return why the intracranial volume is too small, or an empty string."""
+    if result.prediction is not None and Lattice(result).is_stripped:
+        return "The scan is stripped of its skull, so this is too small."
+    is_cut = any(finding.kind == CUT for finding in quality.findings)
+    return "The scan lacks a part of the brain, so this is too small." if is_cut else ""
 
 
 def write_results(

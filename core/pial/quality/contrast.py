@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pial.intensities import is_hounsfield
 from pial.quality.findings import TISSUES, Finding
 from pial.quality.lattice import Lattice
 from pial.quality.recognition import white_share
@@ -16,8 +17,6 @@ _THICKEST_MM = 3.5
 """The cortex is 2 to 4 mm thick, so in a thicker slice no voxel is purely grey."""
 _ADULT_WHITE_SHARE = (0.28, 0.58)
 _LEAST_SEPARATION = 0.8
-_CT_AIR, _CT_BRAIN = (-1100, -900), (10, 60)
-"""In Hounsfield units."""
 
 
 def check_contrast(lattice: Lattice) -> Iterator[Finding]:
@@ -28,7 +27,7 @@ def check_contrast(lattice: Lattice) -> Iterator[Finding]:
 
 
 def _doubt(lattice: Lattice) -> tuple[str, str] | None:
-    if _is_ct(lattice):
+    if is_hounsfield(lattice.scan.data):
         return "ct", "This is a CT, on which grey and white matter cannot be told apart"
     if (thickness := max(lattice.scan.spacing)) > _THICKEST_MM:
         return "thick-slices", f"The slices are {thickness:.1f} mm apart, too far to tell grey from white matter"
@@ -41,11 +40,6 @@ def _doubt(lattice: Lattice) -> tuple[str, str] | None:
     if lattice.is_whole and not least < share < most:
         return "proportion", f"White matter makes up {share:.0%} of the tissue, where 40 to 50% is usual"
     return None
-
-
-def _is_ct(lattice: Lattice) -> bool:
-    is_air = (lattice.values > _CT_AIR[0]) & (lattice.values < _CT_AIR[1])
-    return is_air.mean() > 0.01 and _CT_BRAIN[0] < np.median(lattice.values[lattice.mask]) < _CT_BRAIN[1]
 
 
 def _separation(one: Array, other: Array) -> float:

@@ -9,12 +9,11 @@ import numpy as np
 
 from pial.morphology.balls import dilate, opening
 from pial.priors.atlas import lookup, maps, space
-from pial.quality.findings import SCAN, Finding
+from pial.quality.findings import CUT, SCAN, Finding
 from pial.quality.lattice import Lattice
 from pial.quality.places import SIDES
 from pial.volume import Array, Mask
 
-_KIND = "cut"
 _LEAST_LOSS_ML = 10.0
 """Under 1% of a brain, which is less than two scans of one head differ by."""
 _BRAIN_RADIUS_MM = 70.0
@@ -39,7 +38,7 @@ def _cut_by_edge(lattice: Lattice) -> Iterator[Finding]:
         ml = max(_cap_ml(lattice.face_mm2(face, axis)), np.count_nonzero(beyond) * _atlas_node_ml(lattice))
         if ml >= _LEAST_LOSS_ML:
             message = f"The brain runs out of the scan at the {SIDES[axis][end]}: about {ml:.0f} ml is cut off."
-            found = lattice.lump(face).finding(_KIND, message, SCAN)
+            found = lattice.lump(face).finding(CUT, message, SCAN)
             x, y, z = (index if other == axis else at for other, at in enumerate(found.voxel or ()))
             yield replace(found, axis=axis, slices=(index,), voxel=(x, y, z), ml=round(ml, 1))
 
@@ -54,7 +53,7 @@ def _cut_by_blank(lattice: Lattice) -> Iterator[Finding]:
         if ml >= _LEAST_LOSS_ML:
             cause = "as after padding or defacing"
             message = f"The scan is blank from the {lump.place} on, {cause}: about {ml:.0f} ml of brain is cut off."
-            yield replace(lump.finding(_KIND, message, SCAN), ml=round(ml, 1))
+            yield replace(lump.finding(CUT, message, SCAN), ml=round(ml, 1))
 
 
 def _outline_mm2(sheet: Mask, spacing: list[float]) -> float:

@@ -12,6 +12,8 @@ MASK, TISSUES, SCAN = "mask", "tissues", "scan"
 
 LEAK, MISSING = "leak", "missing"
 """The kinds of finding that a click on their voxel can mend."""
+CUT = "cut"
+"""The kind of finding that says that the scan lacks a part of the brain."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pial.priors.atlas.model import AtlasFit
-from pial.priors.model import Prediction
+from pial.priors.model import INTRACRANIAL, Prediction
 from pial.tissue.model import ADULT_CLASSES, WHITE, GainField, TissueClass
 from pial.volume import Array, Mask, Volume
 
@@ -40,6 +40,11 @@ class Result:
         """The tissues without the excluded lesion; all 0 if there are none yet."""
         tissues = np.zeros(self.mask.shape, np.uint8) if self.tissues is None else self.tissues
         return tissues if self.exclude is None else tissues * ~self.exclude
+
+    @cached_property
+    def intracranial(self) -> Mask | None:
+        """The inside of the skull, which always holds the mask. None without the network."""
+        return None if self.prediction is None else self.prediction.mask(INTRACRANIAL, self.scan.shape) | self.mask
 
     @property
     def trusted_fit(self) -> AtlasFit | None:

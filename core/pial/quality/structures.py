@@ -9,7 +9,7 @@ import numpy as np
 from pial.anatomy.deep import catalogue
 from pial.morphology.balls import erode
 from pial.priors.atlas.model import AtlasFit
-from pial.quality.findings import Finding, Quality
+from pial.quality.findings import CUT, Finding, Quality
 from pial.quality.lattice import AXIAL
 from pial.quality.orientation import check_orientation
 from pial.quality.reading import check_reading
@@ -34,7 +34,7 @@ def structure_findings(scan: Volume, labels: Array) -> Iterator[Finding]:
     ml = np.bincount(labels[box].ravel(), minlength=256) * scan.voxel_ml
     at_edge = {label for axis in range(3) for label in np.unique(labels.take((0, -1), axis)).tolist()}
     absent = {label for label in catalogue.STRUCTURES if not ml[label]}
-    for kind, problem, chosen in (("absent", "Not found", absent), ("cut", "Cut off by the scan's edge", at_edge)):
+    for kind, problem, chosen in (("absent", "Not found", absent), (CUT, "Cut off by the scan's edge", at_edge)):
         if names := [structure.name for label, structure in catalogue.STRUCTURES.items() if label in chosen]:
             yield Finding(f"{problem}: {', '.join(names).lower()}.", kind=kind)
     if (thickness := max(scan.spacing)) > _THICKEST_MM:

@@ -13,6 +13,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from pial import __version__
+from pial.brain.results import intracranial_warning
 from pial.io.atomic import atomic_path
 from pial.progress import SILENT, Progress
 from pial.quality.check import check_result
@@ -76,7 +77,8 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         time=now().replace("T", " "),
         quality=quality,
         findings=list(_findings(state, quality)),
-        volumes=[(segment, _volume_ml(state, segment, result), _centre(state, segment)) for segment in present],
+        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment)) for segment in present],
+        intracranial=_intracranial(result, quality),
         tissue_warning=quality.tissue_warning if quality else "",
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
         views=[*views, *_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views"))],
@@ -96,11 +98,11 @@ def _scan_name(source: Source) -> str:
     return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"
 
 
-def _volume_ml(state: State, segment: Segment, result: Result) -> float:
-    """Return a segment's volume. A tissue's leaves out the excluded lesions, as in `volumes.csv`."""
-    if segment.within != BRAIN or result.exclude is None:
-        return state.volume_ml(segment.id)
-    return int(np.count_nonzero(state.mask(segment.id) & ~result.exclude)) * state.scan.voxel_ml
+def _intracranial(result: Result, quality: Quality | None) -> tuple[float, str] | None:
+    """Return the intracranial volume in ml and the warning that goes with it, if it is known."""
+    if quality is None or result.intracranial is None:
+        return None
+    return int(np.count_nonzero(result.intracranial)) * result.scan.voxel_ml, intracranial_warning(result, quality)
 
 
 def _centre(state: State, segment: Segment) -> str:
