@@ -54,6 +54,8 @@ class SegmentationJob:
     extras: tuple[str, ...] = ()
     """Keys of EXTRAS."""
     study: Path | None = None
+    report_in_3d: bool = True
+    """Without 3D views the report shows only slices, and is far quicker."""
 
     def outputs(self) -> Iterator[Path]:
         """Yield every file that the job may write."""
@@ -231,7 +233,7 @@ def _write_documents(inputs: TissueInput, job: SegmentationJob, found: Segmentat
     if "report" in job.extras:
         from pial.report.html import write_report
 
-        write_report(job.folder / EXTRAS["report"], state, progress=progress)
+        write_report(job.folder / EXTRAS["report"], state, progress=progress, in_3d=job.report_in_3d)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from pial.quality.coverage import check_coverage
 from pial.quality.extent import check_extent
 from pial.quality.findings import CHECK, FAILED, Finding, Quality
 from pial.quality.lattice import Lattice
+from pial.quality.motion import check_motion
 from pial.quality.orientation import check_orientation
 from pial.quality.reading import check_reading
 from pial.quality.recognition import check_recognition
@@ -31,6 +32,7 @@ BRAIN_CHECKS: tuple[Check, ...] = (
     check_extent,
     check_shape,
     check_continuity,
+    check_motion,
     check_contrast,
 )
 """These need a mask that is not empty."""

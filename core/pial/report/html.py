@@ -20,7 +20,6 @@ from pial.quality.check import check_result
 from pial.quality.findings import Quality
 from pial.quality.result import Result
 from pial.report.slices import outline_picture, slice_picture, tiled
-from pial.report.views import view_picture
 from pial.study.display import automatic_levels
 from pial.study.edits.segments import update_segment
 from pial.study.plan import SceneView
@@ -30,7 +29,6 @@ from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
 from pial.workflow.checking import study_result
 from pial.workflow.measuring import PASSAGE_HEADER, encounters, place, reading
-from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
 from pial_resources import FOLDER
 
 _SIDE = 400
@@ -54,16 +52,21 @@ class Figure:
         return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def write_report(path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> None:
+def write_report(
+    path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT, *, in_3d: bool = True
+) -> None:
     """Write the study's report as one HTML file."""
-    text = report_html(state, views, progress)
+    text = report_html(state, views, progress, in_3d=in_3d)
     progress.check()
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="replace")
 
 
-def report_html(state: State, views: Sequence[Figure] = (), progress: Progress = SILENT) -> str:
-    """Return the report. `views` are further 3D pictures. The markup is plain, so that Qt can lay it out as a PDF."""
+def report_html(state: State, views: Sequence[Figure] = (), progress: Progress = SILENT, *, in_3d: bool = True) -> str:
+    """Return the report, in markup that is plain enough for Qt to lay out as a PDF.
+
+    `views` are further 3D pictures. Without `in_3d` it draws none of its own, which saves most of its time.
+    """
     present = [segment for segment in state.segments if not state.is_empty(segment.id)]
     progress.report(0.05, "Checking the brain")
     result = study_result(state, progress.part(0.05, 0.1))
@@ -81,7 +84,7 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         intracranial=_intracranial(result, quality),
         tissue_warning=quality.tissue_warning if quality else "",
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
-        views=[*views, *_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views"))],
+        views=[*views, *(_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views")) if in_3d else ())],
         marks=[(mark.name, mark.kind.capitalize(), reading(mark)) for mark in state.plan.marks],
         passage_header=PASSAGE_HEADER,
         trajectories=[
@@ -150,6 +153,9 @@ def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
 
 
 def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
+    from pial.report.views import view_picture
+    from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
+
     view = replace(state.view.scene if state.view else SceneView(), volume=False)
     if not any(segment.in_3d for segment in state.segments):
         state = update_segment(state, BRAIN, in_3d=True)
