@@ -1,6 +1,10 @@
 """Small DICOM series whose voxels and geometry are known."""
 
+import shutil
+import subprocess
+
 import numpy as np
+import pytest
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
 
@@ -78,3 +82,11 @@ def save(folder, slices, name="IM{:03}"):
     for number, dataset in enumerate(slices, 1):
         dataset.save_as(folder / name.format(number), enforce_file_format=True)
     return folder
+
+
+def validator_errors(path):
+    """The errors that dciodvfy, of David Clunie's dicom3tools, finds in a file."""
+    if not shutil.which("dciodvfy"):
+        pytest.skip("dciodvfy is not installed (Debian's dicom3tools)")
+    said = subprocess.run(["dciodvfy", path], capture_output=True, text=True, errors="replace", check=False)
+    return [line for line in said.stderr.splitlines() if "Error" in line or "Abort" in line]

@@ -1,10 +1,13 @@
+import gzip
 import logging
 import pickle
 import shutil
 import zipfile
+from pathlib import Path
 
 import highdicom
 import numpy as np
+import pydicom
 import pytest
 from pydicom import uid
 
@@ -131,6 +134,97 @@ def test_duplicate_damaged_and_stray_files_are_named(tmp_path):
     scan = read_scan(tmp_path)
     assert_true(scan)
     assert [each[each.index("(") :] for each in scan.warnings] == ["(IM009; IM010).", "(IM011).", "(IM012)."]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        {"PatientName": "Müller^Zoë^^^"},
+        {"PatientName": "MÜLLER^ZOË ^=^"},
+        {"PatientName": "Müller^Zoë=ミュラー^ゾエ", "SpecificCharacterSet": "ISO_IR 192"},
+        {"PatientID": " MRN7734219 ", "SeriesNumber": "+03"},
+        {"PatientBirthDate": "1957.03.14"},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Invalid value")
+def test_equal_values_spelled_otherwise_keep_a_series_whole(tmp_path, spelling):
+    slices = classic_slices(VOXELS)
+    for dataset in slices[::2]:
+        dataset.update(spelling)
+    assert_true(scan := read_scan(save(tmp_path, slices)))
+    assert scan.warnings == ()
+
+
+@pytest.mark.parametrize("place", [8, -1, 3, 3.5])
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"ImageType": ["ORIGINAL", "PRIMARY", "LOCALIZER"]},
+        {"ImageType": ["ORIGINAL", "PRIMARY", "M", "MIP_TRA"]},
+        {"ImageType": ["DERIVED", "SECONDARY", "OTHER"]},
+        {"SliceThickness": 60},
+    ],
+)
+def test_a_parallel_localiser_or_projection_is_left_out(tmp_path, marks, place):
+    common = {"SeriesInstanceUID": "2.25.9", "ImageType": ["ORIGINAL", "PRIMARY", "M"]}
+    intruder = classic_slices(VOXELS * 0, **common | marks)[0]
+    move(intruder, slices=place)
+    assert_true(scan := read_scan(save(tmp_path, [*classic_slices(VOXELS, **common), intruder])))
+    assert scan.warnings == ("Images of this series that do not fit its stack are left out (IM009).",)
+
+
+def test_a_slice_of_another_type_that_fills_its_place_stays(tmp_path):
+    slices = classic_slices(VOXELS, ImageType=["ORIGINAL", "PRIMARY", "M"])
+    slices[4].ImageType, slices[7].ImageType = ["DERIVED", "PRIMARY", "M"], ["ORIGINAL", "PRIMARY", "M", "NORM"]
+    assert_true(scan := read_scan(save(tmp_path, slices)))
+    assert scan.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("heights", "thicknesses", "warnings"),
+    [
+        ([0, 1, 2, 3, 5, 7, 9, 11], [1] * 4 + [2] * 4, ["differ in thickness (1 mm; 2 mm)"]),
+        ([0, 1, 2, 5, 10, 15, 20, 25], [1] * 3 + [5] * 5, ["differ in thickness (1 mm; 5 mm)"]),
+        ([0, 1, 2, 3, 5, 7, 9, 11], [1] * 8, ["unevenly spaced, from 1 to 2 mm"]),
+        ([0, 1, 2, 3, 5, 7, 11, 13], [1] * 4 + [2] * 4, ["differ in thickness", "missing (1 between IM006 and IM007)"]),
+    ],
+)
+def test_slices_of_two_thicknesses_are_not_missing(tmp_path, heights, thicknesses, warnings):
+    slices = classic_slices(np.broadcast_to(np.multiply(heights, 10), VOXELS.shape).astype(np.uint16), np.eye(4))
+    for dataset, height, thickness in zip(slices, heights, thicknesses, strict=True):
+        dataset.ImagePositionPatient, dataset.SliceThickness = [0, 0, height], thickness
+    scan = read_scan(save(tmp_path, slices))
+    np.testing.assert_array_equal(scan.data[0, 0], np.arange(heights[-1] + 1) * 10)
+    assert all(part in warning for part, warning in zip(warnings, scan.warnings, strict=True))
+
+
+@pytest.mark.filterwarnings("ignore:The DICOM readers are highly experimental")
+def test_a_siemens_mosaic_lies_where_nibabel_puts_it(tmp_path):
+    from nibabel import nicom
+    from nibabel.nicom.dicomwrappers import wrapper_from_file
+
+    if not (packed := Path(nicom.__file__).parent / "tests/data/siemens_dwi_1000.dcm.gz").exists():
+        pytest.skip("nibabel is installed without its test files")
+    mosaic = pydicom.dcmread(gzip.open(packed))
+    mosaic.PixelData = np.random.default_rng(0).integers(0, 4000, (mosaic.Rows, mosaic.Columns), np.uint16).tobytes()
+    mosaic.save_as(tmp_path / "mosaic.dcm")
+    theirs, scan = wrapper_from_file(tmp_path / "mosaic.dcm"), read_scan(tmp_path / "mosaic.dcm")
+    wanted = Volume.from_array(theirs.get_data(), LPS @ theirs.affine)
+    np.testing.assert_array_equal(scan.data, wanted.data)
+    np.testing.assert_allclose(scan.affine, wanted.affine, atol=1e-3)
+    assert scan.warnings == ()
+
+
+def test_mosaics_without_a_slice_direction_warn_and_repeat_as_frames(tmp_path):
+    tiles = np.dstack([VOXELS, VOXELS[..., :1] * 0]).reshape(5, 6, 3, 3).transpose(3, 0, 2, 1).reshape(15, 18, 1)
+    corner = TILTED @ [[1, 0, 0, -5], [0, 1, 0, -6], [0, 0, 1, 0], [0, 0, 0, 1]]
+    for time in range(2):
+        (mosaic,) = classic_slices(tiles + time, corner, SeriesInstanceUID="2.25.9", AcquisitionNumber=time)
+        mosaic.ImageType, mosaic.SpacingBetweenSlices = ["ORIGINAL", "PRIMARY", "M", "MOSAIC"], 2.5
+        mosaic.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(0x0A, "US", 8)
+        save(tmp_path, [mosaic], f"{time}")
+    assert_true(scan := read_scan(tmp_path, frame=1), offset=1)
+    assert "Orientation assumed" in scan.warnings[0]
 
 
 def test_several_series_bring_a_choice(tmp_path):

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import struct
 from pathlib import Path
 
 import nibabel as nib
@@ -11,7 +12,7 @@ import SimpleITK
 
 from dicom_series import LPS, TILTED, classic_slices, enhanced, numbered_voxels, save
 from pial.errors import PialError
-from pial.io import read_scan, write_volume
+from pial.io import minc, read_scan, write_volume
 from pial.io.choices import ChoiceNeeded
 from pial.volume import Volume
 
@@ -94,6 +95,7 @@ def test_scaled_values_are_single_floats(tmp_path):
         ({"qform_code": 1, "pixdim": [-1, 0.9, 1.25, 2.5, 1, 1, 1, 1]}, "disagree on left and right"),
         ({"qform_code": 1, "qoffset_x": 36.5}, "disagree by up to 5.0 mm"),
         ({"qform_code": 1, "quatern_b": 3}, "qform is not valid"),
+        ({"qform_code": 1, "srow_y": np.nan}, "sform is not valid"),
         ({"sform_code": 0}, "Orientation assumed"),
         ({"sform_code": 0, "qform_code": 1, "pixdim": 0}, "no voxel size"),
         ({"xyzt_units": 1}, "taken as millimetres"),
@@ -102,6 +104,51 @@ def test_scaled_values_are_single_floats(tmp_path):
 def test_doubtful_geometry_warns(tmp_path, fields, doubt):
     (warning,) = read_scan(nifti(tmp_path / "scan.nii", **fields)).warnings
     assert doubt in warning
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"scl_slope": 1, "scl_inter": np.nan},
+        {"scl_slope": np.inf, "scl_inter": 7},
+        {"dim": [4, 5, 6, 8, 0, 0, 0, 0]},
+        {"dim": [7, 5, 6, 8, 1, 0, -1, 0], "pixdim": [0, 0.9, 1.25, 2.5, np.nan, 0, 0, 0]},
+        {"qform_code": 1, "srow_x": 0, "srow_y": 0, "srow_z": 0},
+    ],
+)
+def test_unset_nifti_fields_change_nothing(tmp_path, fields):
+    assert_true(scan := read_scan(nifti(tmp_path / "scan.nii", **fields)))
+    write_volume(tmp_path / "out.nii", scan)
+    np.testing.assert_allclose(nib.load(tmp_path / "out.nii").affine, TILTED, atol=1e-4)
+
+
+@pytest.mark.parametrize("excess", [1e-5, 3e-3])
+def test_a_quaternion_rounded_past_unit_length_is_a_half_turn(tmp_path, excess):
+    turn = {"quatern_b": 0, "quatern_c": 0, "quatern_d": 1 + excess}
+    scan = read_scan(nifti(tmp_path / "scan.nii", sform_code=0, qform_code=1, **turn))
+    np.testing.assert_allclose(scan.source.affine[:3, :3], np.diag([-0.9, -1.25, 2.5]), atol=1e-5)
+    assert scan.warnings == ()
+
+
+@pytest.mark.parametrize("version", [257, 513])
+def test_mgh_with_an_intent_in_its_version(tmp_path, version):
+    content = nib.MGHImage(VOXELS.astype(np.int16), TILTED).to_bytes()
+    (tmp_path / "scan.mgz").write_bytes(gzip.compress(version.to_bytes(4) + content[4:]))
+    assert_true(read_scan(tmp_path / "scan.mgz"))
+
+
+@pytest.mark.parametrize("packing", [bytes, gzip.compress])
+def test_a_minc_file_beyond_the_limit_is_refused_by_its_header(tmp_path, packing):
+    sizes = b"".join(struct.pack(">I8sI", 6, name, 2000) for name in (b"zspace", b"yspace", b"xspace"))
+    (tmp_path / "scan.mnc").write_bytes(packing(b"CDF\1" + struct.pack(">III", 0, 10, 3) + sizes))
+    assert_refused(tmp_path / "scan.mnc", "too large: 2000 × 2000 × 2000")
+
+
+def test_a_minc_file_of_too_many_bytes_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(minc, "MAX_UNPACKED_BYTES", 99)
+    monkeypatch.setattr(minc, "read_bounded", None)
+    (tmp_path / "scan.mnc").write_bytes(b"CDF\1" + bytes(99))
+    assert_refused(tmp_path / "scan.mnc", "too large")
 
 
 def test_analyze_takes_the_matrix_of_spm(tmp_path):
@@ -136,17 +183,48 @@ def test_frames_agree_with_nibabel(name):
         ("space: left-anterior-superior\nencoding: raw\nbyte skip: -1", b"junk" + RAW, (-1, 2, 3)),
         ('space: LPS\nencoding: gz\nspace units: "cm" "cm" "cm"', gzip.compress(RAW), (-10, -20, 30)),
         ("space: RAS\nencoding: ascii", " ".join(map(str, range(1, 241))).encode(), (1, 2, 3)),
+        ("Space: right anterior superior\nEncoding: HEX\nlineskip: 0", RAW.hex("\n", 32).encode(), (1, 2, 3)),
+        ("type:=anatomy\nspace:=MNI\nspace: RAS\nencoding: raw\nsizes:=big", RAW, (1, 2, 3)),
+        ("note:=a\nnote:=b: c\nspace: RAS\nspace: RAS\n# encoding: gz\nencoding: raw", RAW, (1, 2, 3)),
     ],
-    ids=["skips", "from the end", "centimetres", "text"],
+    ids=["skips", "from the end", "centimetres", "text", "spelling", "keys like fields", "repeats"],
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_nrrd_fields(tmp_path, fields, content, steps, newline):
-    header = f"{NRRD}{fields}\nspace directions: (1,0,0) (0,2,0) (0,0,3)\n\n".replace("\n", newline)
+    header = f"{NRRD}{fields}\nspace directions: ( 1, 0, 0 )(0,2,0)\t(0 ,0,3e0)\n\n".replace("\n", newline)
     (tmp_path / "scan.nrrd").write_bytes(header.encode() + content)
     scan = read_scan(tmp_path / "scan.nrrd")
     np.testing.assert_array_equal(scan.source.to_file_order(scan.data), VOXELS)
     np.testing.assert_array_equal(scan.source.affine, np.diag([*steps, 1]))
     assert scan.warnings == ()
+
+
+NRRD_TYPES = {
+    "i1": "signed char, int8, int8_t",
+    "u1": "uchar, unsigned char, uint8, uint8_t",
+    "i2": "short, short int, signed short, signed short int, int16, int16_t",
+    "u2": "ushort, unsigned short, unsigned short int, uint16, uint16_t",
+    "i4": "int, signed int, int32, int32_t",
+    "u4": "uint, unsigned int, uint32, uint32_t",
+    "i8": "longlong, long long, long long int, signed long long, signed long long int, int64, int64_t",
+    "u8": "ulonglong, unsigned long long, unsigned long long int, uint64, uint64_t",
+    "f4": "float",
+    "f8": "double",
+}
+
+
+def test_every_spelling_of_a_nrrd_type(tmp_path):
+    for code, spellings in NRRD_TYPES.items():
+        for spelling in spellings.split(", "):
+            header = NRRD.replace("unsigned short", spelling) + "encoding: raw\n\n"
+            (tmp_path / "scan.nrrd").write_bytes(header.encode() + VOXELS.astype(code).tobytes("F"))
+            scan = read_scan(tmp_path / "scan.nrrd")
+            np.testing.assert_array_equal(scan.source.to_file_order(scan.data), VOXELS.astype(code), strict=True)
+
+
+def test_a_nrrd_field_with_two_values_is_refused(tmp_path):
+    (tmp_path / "scan.nrrd").write_bytes(f"{NRRD}encoding: raw\nspace: RAS\nspace: LPS\n\n".encode() + RAW)
+    assert_refused(tmp_path / "scan.nrrd", "two different values for “space”")
 
 
 def test_nrrd_without_a_space_warns(tmp_path):

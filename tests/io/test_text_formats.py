@@ -18,7 +18,23 @@ TABLES = {
     "Slicer CSV": "LabelValue,Name,Color_R,Color_G,Color_B\n1,Noyau caudé,0,30,255\n1035,Region 2,200,10,0,",
     "spreadsheet": '#id;name;;;;\n1;"Noyau caudé";0;30;255;0;;\n;;;;\n1035;Region 2;200;10;0;0;;\n',
     "BIDS": "name\tindex\tcolor\nNoyau\xa0caudé\t1\t#001EFF\nRegion 2\t1035\t#c80a00\n",
+    "name first": 'Region name,Label ID,Colour\nNoyau caudé,1,001eff\nRegion 2,1035,"(200, 10, 0)"\n',
+    "colour first": "color\tindex\tname\n#001eff\t1\tNoyau caudé\n# a remark\n#c80a00ff\t1035\tRegion 2\n",
+    "colour first, no heading": "#001eff 1 Noyau caudé\n#c80a00 1035 Region 2\n",
+    "channels before the name": "1 0 30 255 Noyau caudé\n1035 200 10 0 Region 2\n",
+    "pandas": "\tindex\tname\tcolor\n0\t1.0\tNoyau caudé\t#001eff\n1\t1035.0\tRegion 2\t#c80a00\n",
+    "pandas twice": "Unnamed: 0,index,id,label,R,G,B\n0,0,1,Noyau caudé,0,0.118,1\n1,1,1035,Region 2,.784,.039,0\n",
+    "pandas, no heading": "0,1,Noyau caudé,0,30,255\n1,1035,Region 2,200,10,0\n",
+    "R": '"id"\t"name"\t"color"\n"1"\t1\t"Noyau caudé"\t"#001EFF"\n"2"\t1035\t"Region 2"\t"#C80A00"\n',
 }
+COLOURLESS = {
+    "spaces": "1 Left putamen\n2 Area 4\n",
+    "Label,Name": "Label,Name\n1,Left putamen\n2,Area 4\nTotal,\n",
+    "name first": "name,index\nLeft putamen,1\nArea 4,2\n",
+    "BIDS": "index\tname\tabbreviation\tcolor\n1\tLeft putamen\tPu\tn/a\n2\tArea 4\tA4\t\n",
+    "heading with spaces": "id name\n1 Left putamen\n2 Area 4\n",
+}
+NAMES = {1: ("Left putamen", ""), 2: ("Area 4", "")}
 POINTS = [("AC", (-1.5, 2.25, -4.0)), ("Entrée, left", (-30.0, -0.5, 61.0))]
 FCSV_ROWS = 'n1,{},-4,0,0,0,1,1,1,0,1,AC,\nn2,{},61,0,0,0,1,1,1,0,"Entrée, left",x,\n'
 POINT_LISTS = {
@@ -47,12 +63,36 @@ SAVED_AS = [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16
 @pytest.mark.parametrize(
     ("read", "text", "wanted"),
     [pytest.param(read_label_table, text, TABLE, id=name) for name, text in TABLES.items()]
+    + [pytest.param(read_label_table, text, NAMES, id=name) for name, text in COLOURLESS.items()]
     + [pytest.param(read_points, text, POINTS, id=name) for name, text in POINT_LISTS.items()],
 )
 def test_every_form_gives_the_same(tmp_path, read, text, wanted):
     for encoding, newline in SAVED_AS:
         (tmp_path / "file").write_text(text, encoding, newline=newline)
         assert read(tmp_path / "file") == wanted
+
+
+def test_channels_before_the_id_are_told_by_the_rising_ids(tmp_path):
+    (tmp_path / "lut").write_text("255 0 0 1 Left putamen\n0 255 0 2 Pons\n")
+    assert read_label_table(tmp_path / "lut") == {1: ("Left putamen", "#ff0000"), 2: ("Pons", "#00ff00")}
+
+
+def test_labels_with_a_hash_are_points_and_totals_are_not(tmp_path):
+    rows = [
+        "label,r,a,s",
+        "#1 entry,1,2,3",
+        "# checked twice, by me",
+        "Total resection,3,4,5",
+        "Mean,2,3,4",
+        "Total:,4,6,8",
+    ]
+    (tmp_path / "points.csv").write_text("\n".join(rows))
+    assert read_points(tmp_path / "points.csv") == [("#1 entry", (1, 2, 3)), ("Total resection", (3, 4, 5))]
+
+
+def test_a_row_of_an_fcsv_that_is_commented_out_is_no_point(tmp_path):
+    (tmp_path / "points.fcsv").write_text("# CoordinateSystem = RAS\n#" + FCSV_ROWS.format("1,2", "-30,-0.5"))
+    assert read_points(tmp_path / "points.fcsv") == POINTS[1:]
 
 
 def test_freesurfers_tissue_column_is_not_a_colour(tmp_path):
