@@ -41,7 +41,7 @@ def raster_icon():
 
 modules = modules_of(pial) | modules_of(pial_app)
 # numba finds a kernel's cache by the path of its source, so those modules stay files.
-kernels = [name for name, file in modules.items() if "cache=True" in file.read_text(encoding="utf-8")]
+kernels = [name for name, file in modules.items() if "@compiled" in file.read_text(encoding="utf-8")]
 analysis = Analysis(
     [str(HERE / "entry.py")],
     hiddenimports=[

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.morphology.components import largest_component
 from pial.morphology.grid import INTERIOR, flat_offsets, padded, step_lengths
 from pial.progress import SILENT, Progress
@@ -72,7 +72,7 @@ def _widened(mask: Mask) -> Mask:
     return mask
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _advance(
     distance: Array, waiting: Mask, offsets: Array, lengths: Array, limit: float, front: Array, queue: Array, count: int
 ) -> int:

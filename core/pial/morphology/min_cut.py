@@ -5,9 +5,9 @@ The libraries' maximum flows hold the GIL for seconds and cannot be cancelled, s
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.morphology.grid import INTERIOR, flat_offsets, padded, step_lengths
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Mask
@@ -41,7 +41,7 @@ def minimum_cut(source: Mask, sink: Mask, free: Mask, spacing: Sequence[float], 
     return source | rimmed[INTERIOR]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _push_towards_sink(neighbours: Array, room: Array, surplus: Array, depth: Array, order: Array) -> bool:
     """Find each node's depth from the nodes that still want flow (−1 if cut off), and push all surplus downhill.
 

@@ -9,6 +9,7 @@ from functools import partial
 import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.morphology.grid import CUBE, flat_offsets
 from pial.progress import Progress
 from pial.threads import chunks, in_parallel
@@ -79,13 +80,13 @@ def _sides_of_part(flat: Mask, voxels: Array, cube: Array, sides: Array, progres
     _count_sides(flat, voxels[part], cube, sides[part])
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _count_sides(flat: Mask, voxels: Array, cube: Array, sides: Array) -> None:
     for n in range(voxels.size):
         sides[n] = _background_pieces(_cube_bits(flat, voxels[n], cube))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _remove_simple(flat: Mask, voxels: Array, cube: Array) -> None:
     """One after another, since removing two simple voxels at once can cut the object."""
     for voxel in voxels:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.progress import SILENT, Progress
 from pial.spatial.deformation import Deformation
 from pial.spatial.resampling import blur, reduce, resample_onto
@@ -81,7 +81,7 @@ class _Smoother:
         return np.stack(in_parallel(smooth, field))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _warped(values: Array, matrix: Array, field: Array) -> Array:
     result = np.empty(field.shape[1:], np.float32)
     for i, j, k in np.ndindex(result.shape):
@@ -95,7 +95,7 @@ def _warped(values: Array, matrix: Array, field: Array) -> Array:
     return result
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _forces(fixed: Array, warped: Array, weights: Array) -> Array:
     """Return the step, of a voxel at most, that would make each voxel match, along the mean of the two gradients."""
     forces = np.zeros((3, *fixed.shape), np.float32)
@@ -112,7 +112,7 @@ def _forces(fixed: Array, warped: Array, weights: Array) -> Array:
     return forces
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _composed(field: Array, update: Array) -> Array:
     """Return the displacement of moving by `update` and then by `field`."""
     result = np.empty_like(field)

@@ -7,9 +7,9 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.threads import in_parallel, thread_count
 from pial.volume import Array, Mask
 
@@ -60,7 +60,7 @@ def lower_envelope(heights: Array, spacing: Sequence[float]) -> Array:
     return heights
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _lower_envelopes(lines: Array, weight: float, shares: int, share: int) -> None:
     """Replace one share of the lines along the middle axis by the lower envelope of the parabolas rooted on them."""
     outer, length, inner = lines.shape

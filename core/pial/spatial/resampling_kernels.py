@@ -1,8 +1,8 @@
 """The compiled loops of `resampling`. They are apart so that importing that module does not load numba."""
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.volume import Array
 
 
@@ -12,7 +12,7 @@ def readable(values: Array) -> Array:
     return np.ascontiguousarray(values, dtype)
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _place(matrix: Array, i: float, j: float, k: float) -> tuple[float, float, float]:
     return (
         matrix[0, 0] * i + matrix[0, 1] * j + matrix[0, 3] + matrix[0, 2] * k,
@@ -21,12 +21,12 @@ def _place(matrix: Array, i: float, j: float, k: float) -> tuple[float, float, f
     )
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _is_within(x: float, y: float, z: float, shape: tuple[int, int, int]) -> bool:
     return -0.5 <= x <= shape[0] - 0.5 and -0.5 <= y <= shape[1] - 0.5 and -0.5 <= z <= shape[2] - 0.5
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _neighbours(place: float, count: int) -> tuple[int, int, float]:
     """Return the voxels on either side of a place along one axis, and the weight of the second."""
     place = min(max(place, 0.0), count - 1.0)
@@ -35,7 +35,7 @@ def _neighbours(place: float, count: int) -> tuple[int, int, float]:
     return low, low + (place > low), place - low
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def interpolate(values: Array, x: float, y: float, z: float) -> float:
     """Return an image's value at one place in voxel coordinates. Beyond its edge the nearest voxel holds."""
     x0, x1, u = _neighbours(x, values.shape[0])
@@ -48,7 +48,7 @@ def interpolate(values: Array, x: float, y: float, z: float) -> float:
     return (1 - u) * ((1 - v) * a + v * b) + u * ((1 - v) * c + v * d)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def linear(values: Array, matrix: Array, bounded: bool, fill: float, result: Array) -> None:
     """Fill `result` by trilinear interpolation. If `bounded`, what lies beyond `values` gets `fill`."""
     for i in range(result.shape[0]):
@@ -61,7 +61,7 @@ def linear(values: Array, matrix: Array, bounded: bool, fill: float, result: Arr
                     result[i, j, k] = interpolate(values, x, y, z)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def nearest(values: Array, matrix: Array, bounded: bool, fill: float, result: Array) -> None:
     """Fill `result` with the nearest voxels. If `bounded`, what lies beyond `values` gets `fill`."""
     last_x, last_y, last_z = values.shape[0] - 1, values.shape[1] - 1, values.shape[2] - 1
@@ -79,7 +79,7 @@ def nearest(values: Array, matrix: Array, bounded: bool, fill: float, result: Ar
                     ]
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled(fastmath=True)
 def linear_with_gradient(values: Array, matrix: Array, points: Array) -> tuple[Array, Array, Array]:
     """Return an image's values at `points` (n, 3), its gradients there (n, 3), and which points lie in the image.
 
