@@ -8,7 +8,7 @@ from materials import Material as M
 RANGES = {
     #             T1            contrast T1   T2            FLAIR         PD            CT
     M.CSF:       [(0.03, 0.40), (0.05, 0.45), (0.85, 1.15), (0.03, 0.35), (0.70, 1.15), (0.05, 0.35)],
-    M.CORTEX:    [(0.48, 0.82), (0.60, 0.88), (0.35, 0.65), (0.95, 1.05), (0.90, 1.00), (0.95, 1.05)],
+    M.CORTEX:    [(0.48, 0.82), (0.60, 0.88), (0.28, 0.65), (0.95, 1.05), (0.90, 1.00), (0.95, 1.05)],
     M.WHITE:     [(0.97, 1.03), (0.97, 1.03), (0.60, 0.85), (0.62, 0.92), (0.70, 0.90), (0.70, 0.92)],
     M.DURA:      [(0.20, 0.80), (0.50, 1.60), (0.05, 0.45), (0.15, 1.00), (0.30, 0.90), (1.00, 1.80)],
     M.SINUS:     [(0.20, 0.95), (1.00, 2.40), (0.02, 0.50), (0.05, 0.80), (0.05, 1.00), (1.00, 1.70)],
@@ -28,7 +28,7 @@ RANGES = {
 """In T2 the range of white matter is a share of the cortex."""
 
 T1, CONTRAST_T1, T2, FLAIR, PD, CT, RANDOM = range(7)
-SHARES = [0.40, 0.09, 0.15, 0.14, 0.04, 0.06, 0.12]
+SHARES = [0.40, 0.10, 0.18, 0.14, 0.03, 0.06, 0.09]
 
 WHITENESS = {
     M.CEREBELLAR_GREY: (-0.1, 0.35),
@@ -60,6 +60,8 @@ def draw_contrast(random: np.random.Generator) -> tuple[int, np.ndarray]:
     if kind == RANDOM:
         means[[M.CSF, M.CORTEX, M.WHITE]] = random.permutation(np.cumsum(random.uniform(0.1, 0.5, 3)))
         means[M.BONE] *= random.choice([0.15, 1])
+    if kind == CT and random.random() < 0.7:  # Pial makes bone black if the values are Hounsfield units
+        means[[M.BONE, M.MARROW]] = random.uniform(0, 0.15)
     if kind != CT and random.random() < 0.15:  # fat suppression
         means[[M.FAT, M.MARROW]] *= random.uniform(0.1, 0.5)
 
@@ -72,4 +74,6 @@ def draw_contrast(random: np.random.Generator) -> tuple[int, np.ndarray]:
     means[M.CHOROID_PLEXUS] = means[M.CSF] + (means[M.MUCOSA] - means[M.CSF]) * random.uniform(0.3, 1)
     means[M.WHITE_LESION] = white + (means[M.OEDEMA] - white) * random.uniform(0.2, 1)
     means[M.VEIN], means[M.INNER_ARTERY] = means[M.SINUS], means[M.ARTERY]
-    return kind, means / means[[M.CSF, M.CORTEX, M.WHITE]].max()
+    # A scan is scaled by a high percentile of its brain, which falls short of the CSF where that is bright but scarce.
+    tissue = max(grey, white)
+    return kind, means / np.float32(tissue + max(means[M.CSF] - tissue, 0) * random.uniform(0.2, 1))

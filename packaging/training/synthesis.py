@@ -112,7 +112,7 @@ class Synthesiser:
         if not is_ct:
             image = np.sqrt(image**2 + (sigma * self._noise(random, "white", shape)) ** 2)
         blur = random.uniform(0.25, 0.72)
-        thick_axis = random.choice(3, p=[0.2, 0.2, 0.6]) if random.random() < (0.6 if is_ct else 0.22) else None
+        thick_axis = random.choice(3, p=[0.2, 0.2, 0.6]) if random.random() < (0.6 if is_ct else 0.28) else None
         for axis in range(3):
             weights = ndimage.gaussian_filter1d(np.eye(shape[axis], dtype=np.float32), blur, mode="nearest")
             if axis == thick_axis:
@@ -123,13 +123,13 @@ class Synthesiser:
 
 def _draw_variation(random: np.random.Generator) -> Variation:
     # The label maps are of old people, so most heads are made younger: narrow sulci, and the skull close to the cortex.
-    growth = random.uniform(-0.7, 1.5)
+    growth = random.uniform(-0.9, 1.3)
     return Variation(
         cortex_growth=growth,
         white_growth=0.4 * growth + random.uniform(-0.5, 0.4),
         ventricle_growth=random.uniform(1, 8) if random.random() < 0.12 else random.uniform(-3, 0.7),
-        skull_growth=max(random.uniform(-1, 3), 0.0),
-        dura=random.uniform(0, 2.2),
+        skull_growth=max(random.uniform(-1.5, 3), 0.0),
+        dura=random.uniform(0, 3),
         falx=random.uniform(0, 1.2),
         sinus_radius=random.uniform(1.5, 6),
         inner_table=random.uniform(0, 2.5),

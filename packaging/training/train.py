@@ -15,10 +15,12 @@ from unet import UNet
 
 from anatomy import prepare_head
 
-STEPS = 14000
+STEPS = 13000
 WARM_UP_STEPS = 100
 DECAY_SHARE = 0.45
 SAMPLED_CELLS = 6000
+BRAIN_WEIGHT = 5.0
+"""Of the squared error in the brain's share of a voxel, which matters more than any one class."""
 BATCHES = [(3, (48, 48, 48)), (2, (56, 64, 56)), (3, (48, 48, 48)), (1, (72, 88, 72))]
 """Patches in a batch and their shape, taken in turn: small ones bring more contrasts, large ones the whole head."""
 
@@ -101,7 +103,8 @@ def batch_loss(
     found = logs.exp()
     error = found - shares
     dice_loss = (error * error).sum(dim=1) / ((found * found).sum(dim=1) + (shares * shares).sum(dim=1) + 20)
-    return -(shares * logs).sum(dim=0).mean() + dice_loss.mean()
+    brain_error = error[Material.LATERAL_VENTRICLE :].sum(dim=0)
+    return -(shares * logs).sum(dim=0).mean() + dice_loss.mean() + BRAIN_WEIGHT * (brain_error * brain_error).mean()
 
 
 def _as_cells(voxels: np.ndarray) -> Tensor:

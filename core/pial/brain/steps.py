@@ -32,8 +32,8 @@ def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress 
 def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
     """Fit the atlas and classify the whole head. Previews a `ClassMap` at each iteration."""
     share = 0.65 if settings.use_atlas else 0.0
-    priors = priors_for(replace(inputs, mask=None), settings, progress.part(0, share))
     inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
+    priors = priors_for(inputs, settings, progress.part(0, share))
     # The other methods need a brain to work in, so EM finds it for them.
     in_head = _strips_by_itself(settings) or method_named(settings.tissue.method).classifies_head
     tissue = settings.tissue if in_head else replace(settings.tissue, method="em")

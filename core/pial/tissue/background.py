@@ -15,16 +15,16 @@ _PROBE_MM = 8.0
 # In units of bright tissue. Ordinary noise is a third of this at worst, and edges are rough only across themselves.
 _WILD_NOISE = 0.11
 _SLAB = 16
-_BRAIN_WINDOW_HU = (0, 100)
+_BONE_HU = 100
 
 
 def darken_background(scan: Volume) -> Volume:
     """Return the scan itself, unless its air is a grey constant (a standardised brain) or bright noise (MP2RAGE).
 
-    A CT is cut to the window in which a brain is read.
+    A CT's fat and bone are made black too, so that it looks like MRI to every later step.
     """
     if is_hounsfield(scan.data):
-        return scan.with_data(np.clip(scan.data, *_BRAIN_WINDOW_HU))
+        return scan.with_data(np.where((scan.data > 0) & (scan.data < _BONE_HU), scan.data, 0))
     scaling = find_scaling(scan.data)
     steps = lattice_steps(scan.spacing, _PROBE_MM)
     inner = (np.arange(1, count - 1, step) for count, step in zip(scan.shape, steps, strict=True))
