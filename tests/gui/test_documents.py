@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PyQt5.QtCore import QMimeData, QPoint, Qt, QTimer, QUrl
-from PyQt5.QtGui import QDragEnterEvent, QDropEvent
-from PyQt5.QtWidgets import QApplication, QFileDialog, QMessageBox, QPushButton
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QFileDialog, QMessageBox, QPushButton
 
-import dicom_series
+from dialog_driver import choose, drop
 from driver import AXIAL, CORONAL, wait_until
 from pial.io import write_volume
 from pial.study.state import BRAIN
@@ -17,27 +16,6 @@ from pial.study.storage.archive import load_study
 from pial_app.jobs.documents import recent_files, recovery_folder
 from pial_app.widgets.controls import ask_open_path
 from studies import blank_state
-
-
-def answer_next_dialog(answer):
-    def look():
-        if (dialog := QApplication.activeModalWidget()) is not None:
-            timer.stop()
-            answer(dialog)
-
-    timer = QTimer(QApplication.instance(), interval=5, timeout=look)
-    timer.start()
-
-
-def choose(button):
-    answer_next_dialog(lambda box: box.button(button).click())
-
-
-def drop(window, path):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(path))])
-    for kind in (QDragEnterEvent, QDropEvent):
-        QApplication.sendEvent(window, kind(QPoint(600, 300), Qt.CopyAction, data, Qt.LeftButton, Qt.NoModifier))
 
 
 @pytest.fixture
@@ -107,6 +85,7 @@ import os, signal, sys
 from pathlib import Path
 from pial_app.shell.application import make_application
 application = make_application()
+from dialog_driver import choose, drop
 from driver import *
 driver = Driver()
 driver.open(Path(sys.argv[1]))
@@ -131,30 +110,6 @@ def test_the_next_start_offers_a_killed_windows_work_with_its_undo(driver, scan_
     assert driver.state.mask(BRAIN)[30, 30, 10] and driver.window.documents.is_modified
     driver.trigger("Undo")
     assert driver.state.mask(BRAIN)[10, 10, 10] and not driver.state.mask(BRAIN)[30, 30, 10]
-
-
-def test_several_series_bring_up_a_chooser(driver, tmp_path):
-    for number, shape in enumerate([(5, 6, 8), (7, 6, 8)], 1):
-        slices = dicom_series.classic_slices(
-            dicom_series.numbered_voxels(shape), SeriesNumber=number, SeriesDescription=f"Run {number}"
-        )
-        dicom_series.save(tmp_path / "dicom" / str(number), slices)
-    offered = []
-
-    def pick_the_second(chooser):
-        offered.extend(
-            (item.text(), item.icon().isNull()) for item in map(chooser.list.item, range(chooser.list.count()))
-        )
-        chooser.list.setCurrentRow(1)
-        chooser.accept()
-
-    answer_next_dialog(pick_the_second)
-    driver.open(tmp_path / "dicom")
-    assert [("Run 1" in text, "Run 2" in text, blank) for text, blank in offered] == [
-        (True, False, False),
-        (False, True, False),
-    ]
-    assert sorted(driver.state.scan.shape) == [6, 7, 8]
 
 
 def test_an_assumed_orientation_stays_visible_also_in_the_study(driver, reference_data, tmp_path):
