@@ -11,6 +11,7 @@ from pial.study.edits.segments import toggle_slice_lock
 from pial.study.edits.writing import forget_painting
 from pial.volume import AXES
 from pial_app.session import Session
+from pial_app.tools.previewing import run_or_preview
 from pial_app.widgets.controls import DropDown, Part, boxed, button, column, form, label, number
 
 _TIPS = {
@@ -39,8 +40,8 @@ class EditingPanel(QWidget):
         self.buttons = {name: button(name, "", tip, partial(self._operate, name)) for name, tip in _TIPS.items()}
         *shaping, skeleton, geodesic, island, between = self.buttons.values()
         grid = QGridLayout(spacing=5)
-        for place, each in enumerate(shaping):
-            grid.addWidget(each, *divmod(place, 2))
+        for place, widget in enumerate(shaping):
+            grid.addWidget(widget, *divmod(place, 2))
         lock = button(
             "Lock or unlock this slice", "lock-outline", "In the view last under the pointer (L)", self.toggle_lock
         )
@@ -68,14 +69,11 @@ class EditingPanel(QWidget):
 
     def _operate(self, name: str) -> None:
         segment_id, mm, axis = self._session.active.id, self.size_field.value(), self.axis.value
-        before = self._session.state
-
-        def tell_if_unchanged() -> None:
-            if self._session.state is before:
-                self._session.notify(f"“{name}” found nothing to change.")
-
-        self._session.run(
-            name, lambda state, progress: operate(state, segment_id, name, mm, axis, progress), tell_if_unchanged
+        run_or_preview(
+            self._session,
+            name,
+            segment_id,
+            lambda state, progress: operate(state, segment_id, name, mm, axis, progress),
         )
 
     def _forget(self) -> None:

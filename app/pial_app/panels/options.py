@@ -1,19 +1,23 @@
-"""The bar under the toolbar: what the tool in hand does, and its options."""
+"""The bar under the toolbar: what the tool in hand does, its options, and the preview that waits for Enter."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from PyQt5.QtWidgets import QFrame, QSizePolicy
+from PyQt5.QtWidgets import QFrame, QSizePolicy, QWidget
 
 from pial_app.session import Session
+from pial_app.tools.marking import TOLERANCE_PCT, LesionTool, MarkingTool, RegionGrowTool, own_segment
 from pial_app.tools.mending import MendTool
 from pial_app.tools.painting import BRUSH_MM, BY_INTENSITY, BrushTool, FillTool, LimitedTool
+from pial_app.tools.previewing import PreviewTool
+from pial_app.tools.threshold import ThresholdTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.tools.training import TrainingTool
 from pial_app.widgets.controls import (
     DropDown,
     boxed,
+    button,
     check_box,
     intensity_field,
     label,
@@ -26,18 +30,34 @@ from pial_app.widgets.controls import (
 
 
 class OptionsBar(QFrame):
+    """Shows only the options of the tool in hand."""
+
     def __init__(self, session: Session, toolbox: Toolbox) -> None:
         super().__init__()
         self.setProperty("role", "bar")
         self.setFixedHeight(32)
         self._session, self._toolbox = session, toolbox
-        self._brush, self._mend, self._training = (
-            toolbox.tool(BrushTool),
-            toolbox.tool(MendTool),
-            toolbox.tool(TrainingTool),
-        )
         self._title, self._hint = label(role="heading"), label(role="muted")
         self._hint.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self._options = self._make_options()
+        self.summary = label(role="heading")
+        self.accept_button = button("Accept", "", "Make this change (Enter)", toolbox.accept_preview, primary=True)
+        self.discard_button = button("Discard", "", "Leave the segment as it is (Esc)", toolbox.discard_preview)
+        for widget in (self.accept_button, self.discard_button):
+            widget.setFixedHeight(26)
+            widget.setStyleSheet("padding: 0 12px")
+        self._preview = boxed(row(self.summary, self.accept_button, self.discard_button))
+        layout = row(self._title, *self._options, self._range, self._hint, self._preview, spacing=14)
+        layout.setContentsMargins(12, 0, 8, 0)
+        layout.setStretchFactor(self._hint, 1)
+        self.setLayout(layout)
+        for event in (toolbox.changed, session.changed, session.activated, session.preview_changed):
+            event.connect(self._refresh)
+        session.view_changed.connect(lambda names: self._refresh() if names & {"background", "shown"} else None)
+        toolbox.redraw.connect(self._show_preview)
+
+    def _make_options(self) -> dict[QWidget, tuple[type, ...]]:
+        """Return each group of options with the tools that have it."""
         self.size = number(*BRUSH_MM, 0.5, "mm", "The brush's diameter (+ and −)", lambda mm: self._set(size_mm=mm), 1)
         self.in_3d = check_box("3D", "Paint a ball through the neighbouring slices too", lambda on: self._set(in_3d=on))
         self._radius = number(
@@ -50,51 +70,78 @@ class OptionsBar(QFrame):
         self.low, self.high = (
             intensity_field(f"The {end} intensity to touch", self._set_range) for end in ("lowest", "highest")
         )
+        self._range = boxed(row(self.low, label("to", "muted"), self.high))
         self.tissue = DropDown({}, "The class that the points are examples of", lambda value: self._set(value=value))
         self.tissue.setMinimumContentsLength(16)
-        self._range = boxed(row(self.low, label("to", "muted"), self.high))
-        self._options = {
+        tip = "How far intensities may differ from the click's, as a share of the window (+ and −)"
+        self.tolerance = number(*TOLERANCE_PCT, 1, "%", tip, lambda share: self._set(tolerance_pct=share), 1)
+        tip = "Count the lesion as brain, but as no tissue"
+        self.excludes = check_box("Leave out of the tissues", tip, lambda on: self._set(excludes=on))
+        return {
             boxed(row(label("Size", "muted"), self.size, self.in_3d)): (BrushTool,),
             boxed(row(label("Reach", "muted"), self._radius)): (MendTool,),
-            boxed(row(label("Only on", "muted"), self.limit, self._range)): (BrushTool, FillTool),
+            boxed(row(label("Only on", "muted"), self.limit)): (BrushTool, FillTool, ThresholdTool),
             boxed(row(label("Class", "muted"), self.tissue)): (TrainingTool,),
+            boxed(row(label("Tolerance", "muted"), self.tolerance)): (RegionGrowTool,),
+            self.excludes: (LesionTool,),
         }
-        layout = row(self._title, *self._options, self._hint, spacing=14)
-        layout.setContentsMargins(12, 0, 8, 0)
-        layout.setStretchFactor(self._hint, 1)
-        self.setLayout(layout)
-        toolbox.changed.connect(self._refresh)
-        session.changed.connect(self._refresh)
-        session.activated.connect(self._refresh)
 
     def _set(self, **values: Any) -> None:
+        tool = self._toolbox.current
         for name, value in values.items():
-            setattr(self._toolbox.current, name, value)
+            setattr(tool, name, value)
+        if isinstance(tool, PreviewTool):
+            tool.refresh()
         self._refresh()
 
     def _set_limit(self, limit: int | str | None) -> None:
-        self._set(limit=limit, intensities=self._session.levels)
+        if isinstance(self._toolbox.current, ThresholdTool):
+            self._set(limit=limit, intensities=(self.low.value(), self.high.value()))
+        else:
+            self._set(limit=limit)
 
     def _set_range(self) -> None:
         self._set(intensities=(self.low.value(), self.high.value()))
 
     def _refresh(self) -> None:
-        state, tool = self._session.state, self._toolbox.current
-        self._title.setText(f"{tool.title}: {self._session.active.name[:30]}" if tool.edits_segment else tool.title)
+        session, toolbox, tool = self._session, self._toolbox, self._toolbox.current
+        self._title.setText(f"{tool.title}: {self._subject()[:30]}" if tool.edits_segment else tool.title)
         self._hint.setText(tool.hint)
         self._hint.setToolTip(plain_tip(tool.hint))
         for widget, kinds in self._options.items():
             widget.setVisible(isinstance(tool, kinds))
-        show_quietly(self.size, self._brush.size_mm)
-        show_quietly(self._radius, self._mend.radius_mm)
-        if isinstance(tool, LimitedTool):
-            self.limit.offer(
-                {None: "Anything", BY_INTENSITY: "Intensities"} | {each.id: each.name for each in state.segments}
-            )
+        show_quietly(self.size, toolbox.tool(BrushTool).size_mm)
+        show_quietly(self._radius, toolbox.tool(MendTool).radius_mm)
+        show_quietly(self.tolerance, toolbox.tool(RegionGrowTool).tolerance_pct)
+        self._show_limits()
+        training = toolbox.tool(TrainingTool)
+        self.tissue.offer({tissue.value: tissue.name for tissue in session.state.settings.tissue.classes})
+        self.tissue.show_value(training.value)
+        training.value = self.tissue.value
+        self._show_preview()
+
+    def _subject(self) -> str:
+        """Return the name of the segment that the tool changes."""
+        tool, segment = self._toolbox.current, self._session.active
+        if isinstance(tool, MarkingTool | ThresholdTool):
+            chosen = tool.subject if isinstance(tool, MarkingTool) else own_segment(self._session)
+            return chosen.name if chosen else "new segment"
+        return segment.name
+
+    def _show_limits(self) -> None:
+        tool = self._toolbox.current
+        self._range.setVisible(isinstance(tool, ThresholdTool) or getattr(tool, "limit", None) == BY_INTENSITY)
+        if isinstance(tool, LimitedTool | ThresholdTool):
+            by_intensity = {BY_INTENSITY: "Intensities"} if isinstance(tool, LimitedTool) else {}
+            names = {segment.id: segment.name for segment in self._session.state.segments}
+            self.limit.offer({None: "Anything"} | by_intensity | names)
             self.limit.show_value(tool.limit)
-            self._range.setVisible(tool.limit == BY_INTENSITY)
-            for field, value in zip((self.low, self.high), tool.intensities, strict=True):
-                show_intensity(field, value, self._session.levels)
-        self.tissue.offer({each.value: each.name for each in state.settings.tissue.classes})
-        self.tissue.show_value(self._training.value)
-        self._training.value = self.tissue.value
+            levels = self._session.shown.levels
+            for field, value in zip((self.low, self.high), tool.intensities or levels, strict=True):
+                show_intensity(field, value, levels)
+
+    def _show_preview(self) -> None:
+        preview, is_computing = self._session.preview, self._toolbox.is_computing
+        self._preview.setVisible(preview is not None or is_computing)
+        if is_computing or preview is not None:
+            self.summary.setText("Working…" if is_computing or preview is None else preview.summary)

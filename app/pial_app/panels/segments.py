@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
+from pial.measure.lesion import measure_lesion
+from pial.study.edits.preview import millilitres
 from pial.study.edits.segments import add_segment, remove_segment, update_segment
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
@@ -43,6 +46,7 @@ class SegmentsPanel(QWidget):
         self._session, self._jobs = session, jobs
         self._shown: list[Segment] = []
         self._volumes: dict[int, tuple[tuple[Block, ...], float]] = {}
+        self._measured: Block | None = None
         self._icons = {
             column: (theme.icon(off, _SWITCHED_OFF), theme.icon(on)) for column, (_, on, off, _) in _SWITCHES.items()
         }
@@ -58,10 +62,13 @@ class SegmentsPanel(QWidget):
         self.lesion = check_box(
             "Lesion", "Leave it out of the tissue fit, and keep it inside the brain", self._set_lesion
         )
+        self.size = label(role="muted")
+        self.size.setToolTip("The longest diameter on an axial slice, and the longest at right angles to it")
         self.setLayout(
             column(
                 row(label("Segments", "heading"), None, self.add_button, self.remove_button, spacing=0),
                 self.tree,
+                self.size,
                 row(self._filled, self._opacity, self.lesion, spacing=10),
                 margin=8,
                 spacing=4,
@@ -76,7 +83,7 @@ class SegmentsPanel(QWidget):
             self.tree.editItem(self.tree.currentItem(), NAME)
 
     def item(self, segment_id: int) -> QTreeWidgetItem:
-        return self.tree.topLevelItem([each.id for each in self._shown].index(segment_id))
+        return self.tree.topLevelItem([segment.id for segment in self._shown].index(segment_id))
 
     def _make_tree(self) -> QTreeWidget:
         tree = QTreeWidget(columnCount=6, rootIsDecorated=False, headerHidden=True, uniformRowHeights=True)
@@ -109,7 +116,7 @@ class SegmentsPanel(QWidget):
         chosen = self._session.active.id
 
         def change(state: State) -> State:
-            others = tuple(each for each in state.excluded if each != chosen)
+            others = tuple(other for other in state.excluded if other != chosen)
             return replace(state, excluded=(*others, chosen) if is_lesion else others)
 
         if self._session.edit("Mark a lesion", change) and self._session.state.head is not None:
@@ -144,11 +151,13 @@ class SegmentsPanel(QWidget):
                     self._fill(self.tree.topLevelItem(place) or QTreeWidgetItem(self.tree), segment)
         self._shown = list(state.segments)
         self._show_active()
-        known = {key: entry for key, entry in self._volumes.items() if state.has(key) and entry[0] == state.blocks(key)}
-        stale = [each.id for each in state.segments if each.id not in known]
+        known = {
+            key: entry for key, entry in self._volumes.items() if state.has(key) and entry[0] == _sources(state, key)
+        }
+        stale = [segment.id for segment in state.segments if segment.id not in known]
 
         def measure(_progress: object) -> dict[int, tuple[tuple[Block, ...], float]]:
-            return known | {key: (state.blocks(key), state.volume_ml(key)) for key in stale}
+            return known | {key: (_sources(state, key), _volume_ml(state, key)) for key in stale}
 
         self._jobs.start_quietly("Measuring the volumes", measure, self._show_volumes)
 
@@ -167,7 +176,7 @@ class SegmentsPanel(QWidget):
         with QSignalBlocker(self.tree):
             for place, segment in enumerate(self._shown):
                 ml = volumes[segment.id][1] if segment.id in volumes else 0
-                self.tree.topLevelItem(place).setText(VOLUME, f"{ml:.{(ml < 10) + (ml < 100)}f} ml" if ml else "–")
+                self.tree.topLevelItem(place).setText(VOLUME, millilitres(ml) if ml else "–")
 
     def _show_active(self) -> None:
         segment = self._session.active
@@ -180,3 +189,34 @@ class SegmentsPanel(QWidget):
         show_quietly(self._filled, segment.filled)
         show_quietly(self._opacity, round(100 * segment.opacity))
         self._opacity.setEnabled(segment.filled)
+        self._measure_active(is_own and not segment.role)
+
+    def _measure_active(self, is_drawn: bool) -> None:
+        """Show the diameters of a segment that the user made."""
+        state, segment_id = self._session.state, self._session.active.id
+        block = state.block(segment_id)
+        self.size.setVisible(is_drawn and block.values.size > 0)
+        if is_drawn and block.values.size and block is not self._measured:
+            self._measured = block
+            self._jobs.start_quietly(
+                "Measuring the diameters",
+                lambda _: measure_lesion(state.mask(segment_id, block.box), state.scan),
+                lambda size: self.size.setText(f"Axial diameters: {size.diameters}"),
+            )
+
+
+def _lesions(state: State, segment_id: int) -> tuple[int, ...]:
+    """Return the lesions that are left out of a tissue, and none for any other segment."""
+    return state.excluded if state.segment(segment_id).within == BRAIN else ()
+
+
+def _sources(state: State, segment_id: int) -> tuple[Block, ...]:
+    return (*state.blocks(segment_id), *map(state.block, _lesions(state, segment_id)))
+
+
+def _volume_ml(state: State, segment_id: int) -> float:
+    box = state.blocks(segment_id)[-1].box
+    mask = state.mask(segment_id, box)
+    for lesion_id in _lesions(state, segment_id):
+        mask &= ~state.mask(lesion_id, box)
+    return np.count_nonzero(mask) * state.scan.voxel_ml

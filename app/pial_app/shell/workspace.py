@@ -25,7 +25,7 @@ from pial_app.panels.segments import SegmentsPanel
 from pial_app.panels.structures.panel import StructuresPanel
 from pial_app.session import Notice, Session
 from pial_app.shell.welcome import Welcome
-from pial_app.tools.mending import MendTool
+from pial_app.tools.marking import MarkTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.grid import ViewGrid
 from pial_app.widgets.controls import ask_folder, ask_open_path, boxed, column, row, scrolling
@@ -86,7 +86,7 @@ class Workspace(QMainWindow):
 
     def start_mending(self) -> None:
         """Take up the mending tool, and go to the next doubtful slice."""
-        self.toolbox.select(MendTool)
+        self.toolbox.select(MarkTool)
         self.show_panel(self.editing)
         self.show_panel(self.review)
         self.review.next_doubt()
@@ -121,7 +121,10 @@ class Workspace(QMainWindow):
         self.options = OptionsBar(session, toolbox)
         self.brain, self.editing = BrainPanel(session, jobs, toolbox), EditingPanel(session)
         self.planning = PlanningPanel(session, jobs, self.views.scene, toolbox)
-        self.segments, self.review = SegmentsPanel(session, jobs), ReviewPanel(session, jobs, self.views)
+        self.segments, self.review = (
+            SegmentsPanel(session, jobs),
+            ReviewPanel(session, jobs, self.views, toolbox.mend_at),
+        )
         self.compare, self.layer_bar = ComparePanel(session, jobs), LayerBar(session, self.documents.ask_layers)
         self.layers = LayersPanel(session, toolbox, self.documents)
         self.layers.fit.opened.connect(lambda: self.show_panel(self.layers))

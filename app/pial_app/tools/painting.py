@@ -8,13 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from pial.marks.thresholds import in_range
 from pial.morphology.components import component_at
+from pial.spatial.planes import Plane
 from pial.study.edits.operations import choose_island
 from pial.study.edits.writing import paint
 from pial.study.state import State
 from pial.study.voxels import EMPTY, INSIDE, Block, box_shape, plane_box, union
 from pial.volume import Array, Box, Mask
 from pial_app.session import Session
+from pial_app.tools.previewing import run_or_preview
 from pial_app.tools.tool import Draft, Pointer, SegmentTool, Shape
 
 BRUSH_MM = (0.5, 60.0)
@@ -29,12 +32,27 @@ class LimitedTool(SegmentTool):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.limit: int | str | None = None
-        self.intensities = (0.0, 0.0)
+        self._ranges: dict[str, tuple[float, float]] = {}
+        session.opened.connect(self._forget_limits)
+
+    @property
+    def intensities(self) -> tuple[float, float]:
+        """The range for the image that is shown. Each image has its own, which starts as its window."""
+        shown = self.session.shown
+        return self._ranges.get(shown.key, shown.levels)
+
+    @intensities.setter
+    def intensities(self, intensities: tuple[float, float]) -> None:
+        self._ranges[self.session.shown.key] = intensities
+
+    def _forget_limits(self) -> None:
+        """Intensities and segment ids mean something else in the next study."""
+        self.limit, self._ranges = None, {}
 
     def allowed(self, state: State, box: Box) -> Mask:
+        """Return the voxels of a box that the tool may touch."""
         if self.limit == BY_INTENSITY:
-            values = state.scan.data[box]
-            return (values >= self.intensities[0]) & (values <= self.intensities[1])
+            return in_range(self.session.shown.read(box), self.intensities)
         if isinstance(self.limit, int) and state.has(self.limit):
             # A tissue's own voxels reach beyond the brain, which is where brain is painted in.
             return (state.block(self.limit).read(box) & INSIDE).view(np.bool_)
@@ -51,6 +69,11 @@ class BrushTool(LimitedTool):
         self.in_3d = False
         self._pointer: Pointer | None = None
         self._box = EMPTY.box
+
+    @property
+    def any_plane(self) -> bool:  # type: ignore[override]
+        """Whether the user has allowed painting on turned planes."""
+        return self.session.paints_turned
 
     def resize(self, steps: int) -> None:
         self.size_mm = float(np.clip(self.size_mm + steps * (1 if self.size_mm < 10 + steps else 2), *BRUSH_MM))
@@ -86,15 +109,15 @@ class BrushTool(LimitedTool):
         self.draft = None
         self.hover(None)
 
-    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
-        if self._pointer is not None and self._pointer.place == (axis, index):
+    def sketch_on(self, plane: Plane) -> Iterator[Shape]:
+        if self._pointer is not None and self._pointer.place == (plane.axis, plane.index):
             yield Shape(self._pointer.circle(self.size_mm / 2), "#ffffff", "loop", dashed=self.in_3d, width=1)
 
     def _sweep(self, state: State, start: Array, pointer: Pointer) -> tuple[Box, Mask]:
         """The voxels that the brush covers on its straight way from `start` to the pointer."""
         spacing, end = np.array(state.scan.spacing), pointer.position
         reach = self.size_mm / 2 / spacing
-        if not self.in_3d:
+        if not self.in_3d and pointer.plane.on_grid:
             reach[pointer.axis] = 0
         low = np.clip(np.floor(np.minimum(start, end) - reach), 0, state.scan.shape).astype(int).tolist()
         high = np.clip(np.ceil(np.maximum(start, end) + reach) + 1, 0, state.scan.shape).astype(int).tolist()
@@ -104,11 +127,13 @@ class BrushTool(LimitedTool):
             for grid, at, step in zip(np.ogrid[box], start, spacing, strict=True)
         ]
         way = ((end - start) * spacing).tolist()
-        along = np.clip(
-            sum(each * part for each, part in zip(offsets, way, strict=True)) / (math.hypot(*way) ** 2 or 1), 0, 1
-        )
-        squared = sum((each - along * part) ** 2 for each, part in zip(offsets, way, strict=True))
-        covered = np.asarray(squared <= (self.size_mm / 2) ** 2)
+        pairs = list(zip(offsets, way, strict=True))
+        along = np.clip(sum(offset * part for offset, part in pairs) / (math.hypot(*way) ** 2 or 1), 0, 1)
+        covered = np.asarray(sum((offset - along * part) ** 2 for offset, part in pairs) <= (self.size_mm / 2) ** 2)
+        if not self.in_3d and not pointer.plane.on_grid:
+            *rises, base = (pointer.plane.from_world @ state.scan.affine)[2]
+            height = base + sum(grid * rise for grid, rise in zip(np.ogrid[box], rises, strict=True))
+            covered &= np.abs(height) <= np.abs(rises).sum() / 2
         if pointer.is_inside(state.scan.shape):
             # A brush finer than the voxels still paints the one under it.
             covered[tuple(at - first for at, first in zip(pointer.voxel, low, strict=True))] = True
@@ -147,6 +172,9 @@ class IslandTool(SegmentTool):
     def press(self, pointer: Pointer) -> None:
         segment_id, keep = self.session.active.id, not pointer.right_button
         if pointer.is_inside(self.session.state.scan.shape):
-            self.session.run(
-                "Finding the island", lambda state, _: choose_island(state, segment_id, pointer.voxel, keep)
+            run_or_preview(
+                self.session,
+                "Island",
+                segment_id,
+                lambda state, _: choose_island(state, segment_id, pointer.voxel, keep),
             )

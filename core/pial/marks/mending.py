@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pial.errors import PialError
+from pial.marks.appearance import Contrast
 from pial.marks.brain_boundary import brain_by_opening, envelope, relative_intensity
 from pial.marks.corrections import influence
 from pial.marks.graph_cut import GraphCut, pieces_touching
@@ -18,13 +19,13 @@ from pial.marks.local_grid import LocalGrid, box_around, enclosing
 from pial.marks.model import Marks
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes, largest_component
+from pial.priors.model import BRAIN, Prediction
 from pial.progress import SILENT, Progress
-from pial.volume import Array, Box, Mask, Volume, bounding_box
-
-ExpectedBrain = Callable[[Box], Array]
-"""Returns the probability of brain on a box of the scan's grid, whose slices may step."""
+from pial.spatial.resampling import resample
+from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
 _STEP_MM = 2.0
+_REGION_STEP_MM = 1.3
 _BITE_MM = 50.0
 _FAULT_MM = 3.0
 _LEAK_MM = 3.0
@@ -40,28 +41,26 @@ _BOUNDARY_COST = 3.0
 
 
 def mend_mask(
-    scan: Volume, mask: Mask, marks: Marks, expected: ExpectedBrain | None = None, progress: Progress = SILENT
+    scan: Volume, mask: Mask, marks: Marks, prediction: Prediction | None = None, progress: Progress = SILENT
 ) -> Mask:
     """Return a brain mask without the leaks that outside marks lie in, and with the bites that inside marks lie in.
 
-    `expected` is the network's opinion, if there is one. Every mark is obeyed, and one that the mask already agrees
+    `prediction` is the network's, if there is one. Every mark is obeyed, and one that the mask already agrees
     with only holds its place.
     """
-    missed, taken = marks.inside[~mask[tuple(marks.inside.T)]], marks.outside[mask[tuple(marks.outside.T)]]
+    wrong = marks.against(mask)
     if (box := bounding_box(mask, tuple(int(4 / step) + 1 for step in scan.spacing))) is None:
         raise PialError("the mask is empty, so there is nothing to mend")
-    if len(missed):
-        box = enclosing(box, box_around(missed, _BITE_MM, scan.spacing, scan.shape))
-    mended = mask.copy()
-    if not len(missed) and not len(taken):
-        return mended
+    if len(wrong.inside):
+        box = enclosing(box, box_around(wrong.inside, _BITE_MM, scan.spacing, scan.shape))
+    if not len(wrong.voxels):
+        return mask.copy()
     grid = LocalGrid.on(box, scan.spacing, _STEP_MM)
-    before = (grid.shrink(mask[box]) > 0.4) | grid.mask_of(taken)
-    before &= ~grid.mask_of(missed)
+    before = _on_grid(mask, wrong, grid)
     inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
-    relative = relative_intensity(grid.shrink(scan.data[box]), before, grid.spacing) if before.any() else None
+    relative = relative_intensity(grid.shrink(scan.data[box]), before, grid.spacing)
     after = before
-    for done, estimate in enumerate(_estimates(grid, relative, before, expected)):
+    for done, estimate in enumerate(_estimates(grid, relative, before, prediction)):
         progress.report(done / 5)
         # Estimates are tight at the cortex, and losing cortex is worse than keeping a little fluid.
         spared = dilate(estimate, grid.spacing, _MARGIN_MM)
@@ -69,9 +68,34 @@ def mend_mask(
         after = after | _fault(~after & ~before & estimate, ~estimate, inside, grid, _FAULT_MM)
         if not (inside & ~after & ~before).any() and not (outside & after & before).any():
             break
-    after = _claimed(after, relative, inside, outside & ~inside, grid)
-    after = _tidied(before, after, inside, outside)
+    after = _claimed(after, relative / _SPREAD, inside, outside & ~inside, grid)
     progress.report(0.9)
+    return _on_scan(mask, before, _tidied(before, after, inside, outside), marks, grid)
+
+
+def correct_region(read: Callable[[Box], Array], spacing: Spacing, mask: Mask, marks: Marks) -> Mask:
+    """Return any region with each mark that contradicts it having claimed its surroundings, up to the image's edges.
+
+    `read` returns the image on a box of the mask's grid.
+    """
+    wrong = marks.against(mask)
+    if not len(wrong.voxels):
+        return mask.copy()
+    grid = LocalGrid.on(box_around(wrong.voxels, _LOCAL_MM, spacing, mask.shape), spacing, _REGION_STEP_MM)
+    before, values = _on_grid(mask, wrong, grid), read(grid.box)
+    inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
+    after = _claimed(before, Contrast.of(values).scores(grid.shrink(values)), inside, outside & ~inside, grid)
+    return _on_scan(mask, before, after, marks, grid)
+
+
+def _on_grid(mask: Mask, wrong: Marks, grid: LocalGrid) -> Mask:
+    """Return the mask on the coarse grid, where the marks that contradict it must still do so."""
+    return ((grid.shrink(mask[grid.box]) > 0.4) | grid.mask_of(wrong.outside)) & ~grid.mask_of(wrong.inside)
+
+
+def _on_scan(mask: Mask, before: Mask, after: Mask, marks: Marks, grid: LocalGrid) -> Mask:
+    """Return a copy of the mask with the change from `before` to `after` on the coarse grid made in it."""
+    mended = mask.copy()
     for changed, target, value in ((before & ~after, ~after, False), (after & ~before, after, True)):
         if changed.any():
             # Reaching a voxel further leaves no shavings of the finer grid behind.
@@ -81,10 +105,11 @@ def mend_mask(
     return mended
 
 
-def _estimates(grid: LocalGrid, relative: Array, brain: Mask, expected: ExpectedBrain | None) -> Iterator[Mask]:
+def _estimates(grid: LocalGrid, relative: Array, brain: Mask, prediction: Prediction | None) -> Iterator[Mask]:
     """Yield estimates of the brain on the coarse grid, the most trusted first."""
-    if expected is not None:
-        yield envelope(expected(grid) > _LEAST_PROBABILITY, grid.spacing)
+    if prediction is not None:
+        expected = resample(prediction.coarse(BRAIN), prediction.affine @ grid.to_scan, grid.shape, outside=0.0)
+        yield envelope(expected > _LEAST_PROBABILITY, grid.spacing)
     for mm in _OPENINGS_MM:
         yield brain_by_opening(relative, brain, grid.spacing, mm)
 
@@ -103,7 +128,7 @@ def _fault(difference: Mask, right_side: Mask, marked: Mask, grid: LocalGrid, cl
     return pieces_touching(dilate(body, grid.spacing, _TAPER_MM) & difference, body)
 
 
-def _claimed(region: Mask, relative: Array, inside: Mask, outside: Mask, grid: LocalGrid) -> Mask:
+def _claimed(region: Mask, scores: Array, inside: Mask, outside: Mask, grid: LocalGrid) -> Mask:
     """Return the region once the marks that it still contradicts have claimed their surroundings."""
     region = region.copy()
     for value, marked, opposed in ((False, outside, inside), (True, inside, outside)):
@@ -111,9 +136,9 @@ def _claimed(region: Mask, relative: Array, inside: Mask, outside: Mask, grid: L
         if not wrong.any():
             continue
         box = box_around(np.argwhere(wrong), _LOCAL_MM, grid.spacing, grid.shape)
-        scores, settled = relative[box] / _SPREAD, region[box] == value
-        claim = influence(wrong[box], ~settled, [scores], grid.spacing)
-        cut = GraphCut(scores.shape, grid.spacing, _edge_costs(scores))
+        settled = region[box] == value
+        claim = influence(wrong[box], ~settled, [scores[box]], grid.spacing)
+        cut = GraphCut(claim.shape, grid.spacing, _edge_costs(scores[box]))
         region[box] = cut.region(_CLAIM * claim - 1, settled | wrong[box], opposed[box] | (claim == 0)) == value
     return region
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pial.errors import PialError
-from pial.volume import Array
+from pial.volume import Array, Mask
 
 INSIDE_LABEL, OUTSIDE_LABEL = 1, 2
 
@@ -39,6 +39,10 @@ class Marks:
     def voxels(self) -> Array:
         """Return the indices of all marked voxels."""
         return np.concatenate([self.inside, self.outside])
+
+    def against(self, mask: Mask) -> Marks:
+        """Return the marks that a mask contradicts."""
+        return Marks(self.inside[~mask[tuple(self.inside.T)]], self.outside[mask[tuple(self.outside.T)]])
 
     def with_stroke(self, voxels: ArrayLike, inside: bool) -> Marks:
         """Return these marks and a new stroke, which replaces any earlier mark on its voxels."""

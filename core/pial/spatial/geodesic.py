@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
+from pial.compiled import compiled
 from pial.volume import Array, Mask
 
 _SWEEPS = 4
@@ -29,7 +29,7 @@ def geodesic_distance(seeds: Mask, costs: Array, spacing: Sequence[float], heigh
     return distance[1:-1, 1:-1, 1:-1]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _sweep(distance: Array, costs: Array, heights: Array, offsets: Array, lengths: Array) -> None:
     """Relax every voxel against the 13 neighbours that precede it, forwards and backwards in turn."""
     for sweep in range(_SWEEPS):

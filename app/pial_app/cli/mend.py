@@ -1,0 +1,43 @@
+"""`pial mend`: repair a brain mask where it is marked."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.io import write_volume
+from pial.io.binary_masks import read_mask
+from pial.marks.mending import mend_mask
+from pial.priors.finding import find_priors
+from pial.quality.orientation import check_orientation
+from pial_app.cli.inputs import load_scan
+from pial_app.cli.marks import add_marks_arguments, check_output, read_marks
+from pial_app.cli.terminal import terminal_progress, warn
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
+    add_marks_arguments(parser, "a label map: 1 is brain, 2 is not. A mark may be one voxel")
+    parser.add_argument("--mask", metavar="MASK", type=Path, required=True, help="the brain mask to repair")
+    parser.add_argument("--no-atlas", action="store_true", help="go by the scan alone, without the network")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the mended mask, print what changed, and return the exit status."""
+    check_output(arguments, arguments.mask)
+    scan = load_scan(arguments)
+    mask, marks = read_mask(arguments.mask, scan), read_marks(arguments.marks, scan)
+    if not mask.data.any():
+        raise PialError(f"{arguments.mask}: the mask is empty")
+    warn(mask.warnings)
+    with terminal_progress() as progress:
+        priors = None if arguments.no_atlas else find_priors(scan, brain=mask.data, progress=progress.part(0, 0.8))
+        mended = mend_mask(scan, mask.data, marks, priors and priors.prediction, progress.part(0.8, 1))
+    warn(finding.message for finding in check_orientation(scan, priors and priors.atlas_fit))
+    if not len(marks.against(mask.data).voxels):
+        warn([f"{arguments.marks}: the mask already agrees with every mark (1 is brain, 2 is not)"])
+    write_volume(arguments.output, scan.with_data(mended.astype(np.uint8)))
+    added, removed = (np.count_nonzero(part) * scan.voxel_ml for part in (mended & ~mask.data, mask.data & ~mended))
+    print(f"Added {added:.1f} ml, removed {removed:.1f} ml")
+    return 0
