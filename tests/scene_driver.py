@@ -2,6 +2,8 @@
 
 import numpy as np
 from PyQt5.QtCore import QPoint, Qt
+from PyQt5.QtTest import QTest
+from PyQt5.QtWidgets import QApplication
 
 from driver import pixels_of
 from pial.surface.camera import VIEWPOINTS, Camera
@@ -13,11 +15,12 @@ HALF_VIEW_MM = 60
 class SceneDriver:
     """Places are given in mm from the middle of the picture, rightward and upward, and so owe nothing to the camera."""
 
-    def __init__(self, driver, state):
+    def __init__(self, driver, state=None):
         self.driver, self.session = driver, driver.session
         self.pane, self.panel = driver.window.views.scene, driver.window.planning
         self.canvas = self.pane.canvas
-        driver.show(state)
+        if state is not None:
+            driver.show(state)
         driver.window.show_panel(self.panel)
         self.look_from("Anterior", wait=False)
 
@@ -36,15 +39,34 @@ class SceneDriver:
         return QPoint(round(width / 2 + rightward * scale), round(height / 2 - upward * scale))
 
     def drag(self, places, button=Qt.LeftButton):
-        self.driver.drag_pixels([self.canvas.mapTo(self.driver.window, self.pixel(*each)) for each in places], button)
+        self.driver.drag_pixels([self.canvas.mapTo(self.driver.window, self.pixel(*place)) for place in places], button)
 
     def click(self, rightward, upward):
         self.drag([(rightward, upward)])
 
-    def press(self, widget):
-        """A widget of the planning panel, scrolled into sight first."""
+    def reveal(self, widget):
+        """Turn and scroll the planning panel to one of its widgets."""
+        self.panel.reveal(widget)
+        QApplication.processEvents()
         self.driver.window.work_tabs.currentWidget().ensureWidgetVisible(widget)
-        self.driver.press(widget)
+
+    def press(self, widget, at=None):
+        self.reveal(widget)
+        self.driver.press(widget, at)
+
+    def tick(self, box):
+        self.press(box, QPoint(7, box.height() // 2))
+
+    def type(self, field, text):
+        self.press(field)
+        field.selectAll()
+        QTest.keyClicks(field, text)
+        QTest.keyClick(field, Qt.Key_Return)
+
+    def hover(self, rightward, upward):
+        QTest.mouseMove(
+            self.driver.window.windowHandle(), self.canvas.mapTo(self.driver.window, self.pixel(rightward, upward))
+        )
 
     def colour(self, rightward, upward):
         self.settle()

@@ -10,13 +10,14 @@ import pytest
 from PyQt5.QtCore import Qt
 
 from driver import AXIAL, circle, pixels_of
+from pial.spatial.planes import Plane
 from pial.study.edits.segments import update_segment
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.voxels import Block
 from pial_app.scene.mesh_cache import adjust_scene
-from pial_app.tools.measuring import AngleTool, LandmarkTool, RulerTool, TrajectoryTool
-from planning_phantom import BRAIN_MM, LEAK_AT, LEAK_MM, LESION, LESION_AT, LESION_MM, ball, ball_study
+from pial_app.tools.measuring import AngleTool, LandmarkTool, RulerTool, TrajectoryTool, plan_shapes
+from planning_phantom import BRAIN_MM, LEAK_AT, LEAK_MM, LESION, LESION_AT, ball, ball_study
 from scene_driver import SceneDriver
 
 
@@ -43,9 +44,9 @@ def test_left_is_left_and_clicks_move_the_crosshair_at_any_scale(scene):
     assert (scene.hue(18, 10), scene.hue(-18, 10)) == ("red", "blue")
     assert scene.colour(18, 10)[2] > 50, "the brain lies in front of the lesion, and tints it"
     scene.click(18, 10)
-    assert scene.cursor_mm == pytest.approx((-18, LESION_MM, 10), abs=1.3)
+    assert scene.cursor_mm == pytest.approx(LESION_AT, abs=0.7)
     scene.click(34, 34)
-    assert scene.cursor_mm == pytest.approx((-18, LESION_MM, 10), abs=1.3)
+    assert scene.cursor_mm == pytest.approx(LESION_AT, abs=0.7)
 
     scene.look_from("Superior")
     assert (scene.hue(-18, 0), scene.hue(18, 0)) == ("red", "blue")
@@ -100,25 +101,25 @@ def test_a_trajectory_from_two_clicks_at_any_scale(scene):
     scene.look_from("Superior")
     scene.press(scene.panel.marks.tools[TrajectoryTool])
     scene.click(-18, 0)
-    scene.click(-18, 0)
+    scene.click(-13, 3)
     scene.settle()
     (mark,) = scene.session.state.plan.marks
     top = np.sqrt(BRAIN_MM**2 - 18**2)
-    assert np.array(mark.points) == pytest.approx(np.array([(-18, 0, top), (-18, 0, 10 + LESION_MM)]), abs=0.8)
+    assert np.array(mark.points) == pytest.approx(np.array([(-18, 0, top), LESION_AT]), abs=0.8)
 
     plan = scene.session.state.plan.with_changed_mark(0, points=((-18.0, 0.0, 50.0), (-18.0, 0.0, -12.0)))
     scene.session.edit("Move", lambda state: replace(state, plan=plan))
     scene.settle()
-    table = scene.panel.marks.passages
+    table = scene.panel.review.segments
     brain, lesion, vessel = ([table.item(row, column).text() for column in range(4)] for row in range(3))
     assert scene.panel.marks.list.topLevelItem(0).text(1) == "62.0 mm"
     assert (brain[0], lesion[0], vessel[:3], lesion[3]) == ("Brain", "Lesion", ["Vessel", "", ""], "0")
     assert [float(each) for each in (*brain[1:3], *lesion[1:3])] == pytest.approx([50 - top, top + 12, 32, 16], abs=0.9)
-    assert float(vessel[3]) == pytest.approx(18 - 5, abs=0.7)
+    assert float(vessel[3]) == pytest.approx(18 - 5 - mark.width_mm / 2, abs=0.7)
 
     scene.panel.surfaces.list.topLevelItem(2).setCheckState(0, Qt.Checked)
     scene.look_from("Left", wait=False)
-    scene.press(scene.panel.marks.down_axis)
+    scene.press(scene.panel.path_views.down_axis)
     assert scene.hue(18, 0) == "green", "the vessel is level with the target, 18 mm to its right"
     scene.panel.view.depth.setValue(-20)
     assert (scene.hue(5, 0), scene.hue(18, 0)) == ("red", "grey")
@@ -145,7 +146,7 @@ def test_turning_zooming_bookmarks_and_the_other_ways_of_looking(scene):
     scene.drag([(0, 0), (0, 20)], Qt.RightButton)
     assert scene.session.view.scene.camera.radius_mm < 50
     marks = scene.panel.bookmarks.list
-    scene.driver.window.work_tabs.currentWidget().ensureWidgetVisible(marks)
+    scene.reveal(marks)
     scene.driver.press(marks.viewport(), marks.visualItemRect(marks.topLevelItem(0)).center())
     assert (scene.hue(-34, 34), scene.hue(0, 43)) == ("blue", "background")
 
@@ -157,7 +158,7 @@ def test_turning_zooming_bookmarks_and_the_other_ways_of_looking(scene):
     scene.driver.press(scene.pane.slices_button)
     assert (scene.hue(10, 42), scene.hue(0, 10)) == ("grey", "blue")
     scene.driver.press(scene.pane.slices_button)
-    scene.panel.view.switches["volume"].click()
+    scene.panel.volume.preset.choose("cortex")
     assert scene.hue(-10, 0) == "red" and scene.hue(0, 44) == "background"
     scene.driver.press(scene.pane.clip_button)
     assert scene.hue(-10, 0) == "grey"
@@ -187,8 +188,8 @@ def test_measuring_on_slices_and_in_3d(scene, study):
     assert float(rows.topLevelItem(0).text(1).split()[0]) == pytest.approx(50, abs=0.7)
     assert float(rows.topLevelItem(1).text(1).rstrip("°")) == pytest.approx(90, abs=1)
     assert (landmark.name, landmark.points[0]) == ("<b>Nasion</b>", pytest.approx((0, BRAIN_MM, 0), abs=0.8))
-    assert [each.text for each in driver.window.toolbox.shapes(AXIAL, 40) if each.text][-1] == landmark.name
-    assert not driver.window.toolbox.shapes(AXIAL, 50)
+    here, above = (list(plan_shapes(scene.session, Plane.of_slice(study.scan, AXIAL, index))) for index in (40, 50))
+    assert here[-1].text == landmark.name and not above
     scene.press(scene.panel.marks.remove)
     assert driver.state.plan.marks == (ruler, angle)
     for _ in range(5):

@@ -2,39 +2,35 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 from PIL import ImageColor
 from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonDataModel import vtkImageData, vtkPiecewiseFunction
-from vtkmodules.vtkCommonMath import vtkMatrix4x4
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkFiltersCore import vtkAppendPolyData, vtkTubeFilter
 from vtkmodules.vtkFiltersSources import vtkLineSource, vtkPlaneSource, vtkSphereSource
-from vtkmodules.vtkRenderingCore import (
-    vtkActor,
-    vtkColorTransferFunction,
-    vtkPolyDataMapper,
-    vtkTexture,
-    vtkVolume,
-)
-from vtkmodules.vtkRenderingVolume import vtkFixedPointVolumeRayCastMapper
+from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper, vtkTexture
 
-from pial.surface.mesh import Mesh, extract, polished, to_image
+from pial.surface.colouring import palette_of
+from pial.surface.mesh import Mesh, extract, polished
 from pial.surface.sections import Section
 from pial.surface.solid import Solid
-from pial.surface.stage import Rod
+from pial.surface.stage import Body, Rod
 
 _POLISH_BELOW_TRIANGLES = 400_000
 
-# `diffuseColor` carries the surface's openness. Glass is denser where the line of sight grazes it.
+# VTK's `opacity` carries the surface's openness. Glass is denser where the line of sight grazes it.
 _LIGHTING = """
   vec3 n = normalize(normalVCVSOutput);
-  float open = diffuseColor.r, facing = clamp(n.z, 0.0, 1.0);
+  vec3 paint = tint * diffuseColor;
+  float open = opacity, facing = clamp(n.z, 0.0, 1.0);
   vec3 key = normalize(vec3(-0.45, 0.6, 0.66)), fill = normalize(vec3(0.75, -0.15, 0.45));
   float light = 0.2 + 0.64 * max(dot(n, key), 0.0) + 0.17 * max(dot(n, fill), 0.0) + 0.16 * facing;
   float gloss = 0.16 * pow(max(dot(n, normalize(key + vec3(0.0, 0.0, 1.0))), 0.0), 36.0);
-  vec3 matt = mix(tint * tint * tint * 0.22, tint, open) * light * (1.2 - 0.2 * cover);
+  vec3 matt = mix(paint * paint * paint * 0.22, paint, open) * light * (1.2 - 0.2 * cover);
   vec3 shaded = matt + (gloss + 0.1 * pow(1.0 - facing, 3.0)) * open;
   shaded /= max(1.0, max(shaded.r, max(shaded.g, shaded.b)));
   float path = 0.8 / max(facing, 0.5);
@@ -57,11 +53,26 @@ def surface_mesh(solid: Solid) -> Mesh:
     return polished(mesh) if len(mesh.triangles) < _POLISH_BELOW_TRIANGLES else mesh
 
 
-def surface_actor(solid: Solid, mesh: Mesh) -> vtkActor:
-    polydata = mesh.to_polydata()
-    openness = (255 * solid.openness(mesh.points)).astype(np.uint8)
-    polydata.GetPointData().SetScalars(numpy_to_vtk(openness, deep=True))
-    return _lit_actor(polydata)
+class SurfaceProp:
+    """The actor of a mesh. Its points' colours hold the body's colouring, and their alpha holds the openness."""
+
+    def __init__(self, solid: Solid, mesh: Mesh) -> None:
+        self._points, self._polydata = mesh.points, mesh.to_polydata()
+        self._openness = (1 + 254 * solid.openness(mesh.points)).astype(np.uint8)
+        self._painted: object = ()
+        self.actor = _lit_actor(self._polydata)
+
+    def dressed_as(self, body: Body) -> vtkActor:
+        """Return the actor in a body's colours. Its points are painted again only if the colouring changed."""
+        wanted = body.colouring and (body.colouring, body.colour)
+        if wanted != self._painted:
+            self._painted, colours = wanted, np.full((len(self._points), 4), 255, np.uint8)
+            colours[:, 3] = self._openness
+            if body.colouring is not None:
+                colours[:, :3] = body.colouring.at(self._points, palette_of([body.colour]))
+            self._polydata.GetPointData().SetScalars(numpy_to_vtk(colours, deep=True))
+            self.actor.GetMapper().Modified()
+        return dress(self.actor, "#ffffff" if wanted else body.colour, body.opacity)
 
 
 def dress(actor: vtkActor, colour: str, opacity: float = 1.0) -> vtkActor:
@@ -75,12 +86,14 @@ def rod_actor(rods: tuple[Rod, ...]) -> vtkActor:
     """One actor for rods of one colour."""
     together = vtkAppendPolyData()
     for rod in rods:
-        for end in {rod.start, rod.end}:
+        for end in {rod.points[0], rod.points[-1]}:
             ball = vtkSphereSource(center=end, radius=rod.radius_mm, theta_resolution=20, phi_resolution=14)
             together.AddInputConnection(ball.GetOutputPort())
-        if rod.start != rod.end:
-            line = vtkLineSource(point1=rod.start, point2=rod.end)
-            tube = vtkTubeFilter(input_connection=line.GetOutputPort(), radius=rod.radius_mm, number_of_sides=20)
+        points = [point for point, _ in itertools.groupby(rod.points)]
+        if len(points) > 1:
+            line = vtkLineSource(points=vtkPoints(data=numpy_to_vtk(np.array(points), deep=True)))
+            sides = 20 if len(points) == 2 else 8
+            tube = vtkTubeFilter(input_connection=line.GetOutputPort(), radius=rod.radius_mm, number_of_sides=sides)
             together.AddInputConnection(tube.GetOutputPort())
     together.Update()
     return dress(_lit_actor(together.GetOutput()), rods[0].colour)
@@ -100,36 +113,6 @@ def section_actor(section: Section) -> vtkActor:
     actor = _actor(quad.GetOutput(), "//VTK::TCoord::Impl", _CUT_OUT)
     actor.SetTexture(texture)
     return actor
-
-
-def volume_prop(intensities: Solid) -> vtkVolume:
-    """Ray casting on the CPU, which is several times faster than software OpenGL at it."""
-    image, affine = to_image(intensities)
-    spacing = np.linalg.norm(affine[:3, :3], axis=0)
-    image.SetSpacing(*spacing)
-    matrix = vtkMatrix4x4()
-    matrix.DeepCopy((affine / [*spacing, 1]).ravel())
-    mapper = vtkFixedPointVolumeRayCastMapper(auto_adjust_sample_distances=False)
-    mapper.SetInputData(image)
-    opacity, colours = vtkPiecewiseFunction(), vtkColorTransferFunction()
-    for value, alpha, colour in (
-        (55, 0, "#5a2f26"),
-        (90, 0.18, "#b98672"),
-        (125, 0.6, "#f0d2bd"),
-        (210, 0.9, "#fffaf0"),
-    ):
-        opacity.AddPoint(value, alpha)
-        colours.AddRGBPoint(value, *rgb(colour))
-    prop = vtkVolume(mapper=mapper, user_matrix=matrix)
-    looks = prop.GetProperty()
-    looks.SetScalarOpacity(opacity)
-    looks.SetColor(colours)
-    looks.SetInterpolationTypeToLinear()
-    looks.ShadeOn()
-    looks.SetAmbient(0.42)
-    looks.SetDiffuse(1.1)
-    looks.SetSpecular(0.1)
-    return prop
 
 
 def _lit_actor(polydata: Any) -> vtkActor:

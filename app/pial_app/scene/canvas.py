@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QWheelEvent
@@ -10,33 +13,55 @@ from PyQt5.QtWidgets import QWidget
 from pial.study.plan import MARK_COLOURS
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import pick
+from pial.surface.stage import Stage
 from pial.volume import Array
+from pial.workflow.region_names import region_at
+from pial.workflow.shown_surfaces import SKIN
 from pial_app.scene import overlay
 from pial_app.scene.cutting import cut_away
 from pial_app.scene.frames import FrameSource
 from pial_app.scene.mesh_cache import StageKeeper, adjust_scene
+from pial_app.scene.pointing import clicked_point, entry_under, scalp_under
 from pial_app.session import Session
-from pial_app.tools.measuring import MeasuringTool
+from pial_app.tools.measuring import MeasuringTool, move_point
 from pial_app.tools.tool import Tool
-from pial_app.widgets.theme import CANVAS, DANGER
+from pial_app.widgets.theme import CANVAS, DANGER, TEXT
 
-_CLICK_PIXELS = 4.0
+_CLICK_PIXELS, _STROKE_PIXELS = 4.0, 6.0
 _DEGREES_ACROSS = 200.0
 _ZOOM_PER_PIXEL, _ZOOM_PER_NOTCH = 1.008, 1.15
 
 
+@dataclass(frozen=True, eq=False)
+class _Grip:
+    """A trajectory's entry in the hand. `offset` leads from the pointer to the entry, in pixels."""
+
+    mark_index: int
+    offset: Array
+
+
 class SceneCanvas(QWidget):
+    """Shows the latest frame with its captions, and turns mouse events into views, points and edits."""
+
     double_clicked = pyqtSignal()
     lasso_ended = pyqtSignal()
+    hovered = pyqtSignal(object)
+    """The RAS point under the pointer, or None."""
 
     def __init__(self, session: Session, keeper: StageKeeper) -> None:
-        super().__init__(focusPolicy=Qt.ClickFocus, accessibleName="3D view")
+        super().__init__(focusPolicy=Qt.ClickFocus, accessibleName="3D view", mouseTracking=True)
         self.setMinimumSize(120, 100)
         self.setAttribute(Qt.WA_OpaquePaintEvent)
         self.frames = FrameSource(self)
+        self.region_name = ""
+        """The name of the cortex under the pointer."""
         self._session, self._keeper = session, keeper
         self._tool: MeasuringTool | None = None
-        self._is_cutting = self._is_dragging = False
+        self._marker: Any = None
+        """The tool in hand, if it takes marks on a surface."""
+        self._is_cutting = self._is_dragging = self._is_stroking = False
+        self._grip: _Grip | None = None
+        self._grips = 0
         self._trail: list[Array] = []
         """Where the mouse has been since its button went down."""
         keeper.changed.connect(self._request)
@@ -44,29 +69,33 @@ class SceneCanvas(QWidget):
 
     @property
     def view_size(self) -> Size:
-        """In logical pixels, as mouse events count them."""
+        """The size in logical pixels, as mouse events count them."""
         return self.width(), self.height()
 
     def set_tool(self, tool: Tool | None) -> None:
-        """While a measuring tool is in hand, clicks place its points."""
+        """Take the tool in hand. Clicks place a measuring tool's points, or a marking tool's marks."""
         if self._tool is not None:
             self._tool.redraw.disconnect(self.update)
         self._tool = tool if isinstance(tool, MeasuringTool) else None
+        self._marker = tool if hasattr(tool, "mark_surface") else None
         if self._tool is not None:
             self._tool.redraw.connect(self.update)
         self.set_cutting(self._is_cutting)
 
     def set_cutting(self, is_cutting: bool) -> None:
+        """Take up or put down the lasso."""
         self._is_cutting, self._trail = is_cutting, []
-        self.setCursor(Qt.CrossCursor if is_cutting or self._tool else Qt.ArrowCursor)
+        self._show_cursor()
         self.update()
 
     def event(self, event: QEvent) -> bool:
+        """Ask for a new frame when the size or the screen may have changed."""
         if event.type() in (QEvent.Resize, QEvent.Show, QEvent.Move):
             self._request()
         return super().event(event)
 
     def paintEvent(self, _event: QEvent) -> None:
+        """Draw the latest frame, and the flat things over it."""
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(CANVAS))
             if (frame := self.frames.frame) is None or frame.stage.scan is not self._session.state.scan:
@@ -77,50 +106,73 @@ class SceneCanvas(QWidget):
             painter.drawImage(
                 QRectF((self.width() - width) / 2, (self.height() - height) / 2, width, height), frame.image
             )
-            self._paint_over(painter, frame.stage.camera)
+            self._paint_over(painter, frame.stage)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Start a click, a drag of the camera, a stroke, a lasso or a drag of an entry."""
         self._trail, self._is_dragging = [_place(event)], False
+        self._is_stroking = self._marker is not None and bool(event.modifiers() & Qt.ControlModifier)
+        is_plain = event.button() == Qt.LeftButton and not event.modifiers()
+        self._grip = self._grip_at(_place(event)) if is_plain else None
+        self._grips += 1
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Carry on a drag, or with no button down say what lies under the pointer."""
         if not self._trail or (stage := self._keeper.stage) is None:
+            self._hover(_place(event))
             return
         moved = _place(event) - self._trail[-1]
-        if not self._is_dragging and np.hypot(*moved) < _CLICK_PIXELS:
+        if np.hypot(*moved) < (_STROKE_PIXELS if self._is_stroking else 0 if self._is_dragging else _CLICK_PIXELS):
             return
         self._is_dragging = True
         self._trail.append(_place(event))
-        if self._is_cutting and event.buttons() == Qt.LeftButton:
+        if self._is_stroking or (self._is_cutting and event.buttons() == Qt.LeftButton):
             self.update()
-        else:
-            self._trail = self._trail[-1:]
-            self.frames.hold(True)
+            return
+        self._trail = self._trail[-1:]
+        self.frames.hold(True)
+        if self._grip is None:
             adjust_scene(self._session, camera=self._dragged(stage.camera, moved, event))
+        else:
+            self._drag_entry(stage, self._grip, _place(event))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        trail, self._trail = self._trail, []
+        """Finish a click, a stroke or a lasso."""
+        trail, self._trail, self._grip = self._trail, [], None
         self.frames.hold(False)
         self.update()
-        if not trail or event.button() != Qt.LeftButton or (frame := self.frames.frame) is None:
+        if not trail or (frame := self.frames.frame) is None:
             return
-        if self._is_cutting and len(trail) >= 3:
-            cut_away(self._session, np.array(trail), frame.stage.camera, self.view_size)
-            self.lasso_ended.emit()
-        elif not self._is_cutting and not self._is_dragging:
-            outermost = self._tool is not None and self._tool.wants_outermost
-            self._click(pick(frame.stage, trail[0], self.view_size, outermost=outermost))
+        is_left = event.button() == Qt.LeftButton
+        if self._is_cutting:
+            if is_left and len(trail) >= 3:
+                cut_away(self._session, np.array(trail), frame.stage.camera, self.view_size)
+                self.lasso_ended.emit()
+        elif self._is_dragging and not self._is_stroking:
+            return
+        elif self._marker is not None and event.button() != Qt.MiddleButton:
+            self._mark(frame.stage, trail, inside=is_left and not event.modifiers() & Qt.ShiftModifier)
+        elif is_left:
+            self._click(clicked_point(self._session.state, frame.stage, trail[0], self.view_size, self._tool))
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        if self._is_cutting or self._tool is not None or event.button() != Qt.LeftButton:
+        """Ask to maximise the view, unless clicks belong to a tool."""
+        if self._is_cutting or self._tool or self._marker or event.button() != Qt.LeftButton:
             self.mousePressEvent(event)
         else:
             self.double_clicked.emit()
 
+    def leaveEvent(self, _event: QEvent) -> None:
+        """Stop naming what was under the pointer."""
+        self._hover(None)
+
     def wheelEvent(self, event: QWheelEvent) -> None:
+        """Zoom."""
         if (stage := self._keeper.stage) is not None and not self._trail:
             adjust_scene(self._session, camera=stage.camera.zoomed(_ZOOM_PER_NOTCH ** (event.angleDelta().y() / 120)))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Put the lasso down on Esc, and pass other keys on."""
         if event.key() == Qt.Key_Escape and self._is_cutting:
             self.lasso_ended.emit()
         else:
@@ -147,11 +199,50 @@ class SceneCanvas(QWidget):
             self._tool.place(point)
         # The slices stay while a mark is under way, since its next point may be lined up on them.
         if self._tool is None or not self._tool.points:
-            self._session.move_cursor(self._session.state.scan.to_voxel(point))
+            self._session.move_to(point)
 
-    def _paint_over(self, painter: QPainter, camera: Camera) -> None:
-        state, view, size = self._session.state, self._session.view, self.view_size
+    def _mark(self, stage: Stage, pixels: list[Array], inside: bool) -> None:
+        picked = (pick(stage, pixel, self.view_size) for pixel in pixels)
+        if points := [point for point in picked if point is not None]:
+            self._marker.mark_surface(np.array(points), stage.camera.axes[2], inside)
+
+    def _hover(self, pixel: Array | None) -> None:
+        frame = self.frames.frame
+        point = None if pixel is None or frame is None else pick(frame.stage, pixel, self.view_size)
+        name = "" if point is None else region_at(self._session.state, point)
+        if name != self.region_name:
+            self.region_name = name
+            self.update()
+        self._show_cursor(pixel is not None and self._grip_at(pixel) is not None)
+        self.hovered.emit(point)
+
+    def _show_cursor(self, can_grab: bool = False) -> None:
+        is_aiming = self._is_cutting or self._tool or self._marker
+        self.setCursor(Qt.OpenHandCursor if can_grab else Qt.CrossCursor if is_aiming else Qt.ArrowCursor)
+
+    def _grip_at(self, pixel: Array) -> _Grip | None:
+        stage, skin = self._keeper.stage, self._keeper.solids.get(SKIN)
+        if stage is None or skin is None or self._is_cutting or self._marker or (self._tool and self._tool.points):
+            return None
+        state = self._session.state
+        if (index := entry_under(state, stage, skin, pixel, self.view_size)) is None:
+            return None
+        return _Grip(index, stage.camera.project(state.plan.marks[index].points[0], self.view_size) - pixel)
+
+    def _drag_entry(self, stage: Stage, grip: _Grip, pixel: Array) -> None:
+        """Move the entry to the scalp under the pointer. Beyond the head's rim it stays where it last was."""
+        state, skin = self._session.state, self._keeper.solids.get(SKIN)
+        if (
+            skin is not None
+            and (to := scalp_under(state, stage, skin, pixel + grip.offset, self.view_size)) is not None
+        ):
+            adjust_scene(self._session, path=grip.mark_index)
+            move_point(self._session, "trajectory", grip.mark_index, 0, to, f"3D {self._grips}")
+
+    def _paint_over(self, painter: QPainter, stage: Stage) -> None:
+        state, view, size, camera = self._session.state, self._session.view, self.view_size, stage.camera
         overlay.paint_orientation(painter, camera, size)
+        overlay.paint_legend(painter, stage, size)
         if view.scene.crosshair:
             overlay.paint_crosshair(painter, camera, size, state.scan, view.cursor)
         overlay.paint_marks(painter, camera, size, state.plan.marks)
@@ -161,6 +252,11 @@ class SceneCanvas(QWidget):
             painter.setPen(QPen(QColor(DANGER), 1.5))
             painter.setBrush(QColor(239, 107, 107, 60))
             painter.drawPolygon(overlay.polygon(self._trail))
+        elif self._is_stroking and len(self._trail) > 1:
+            painter.setPen(QPen(QColor(TEXT), 2.0))
+            painter.drawPolyline(overlay.polygon(self._trail))
+        if self.region_name:
+            overlay.paint_name(painter, size, self.region_name)
 
 
 def _place(event: QMouseEvent) -> Array:

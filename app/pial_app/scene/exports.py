@@ -13,6 +13,7 @@ from pial.study.state import State
 from pial.surface.stage import Stage
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene import pictures
+from pial_app.scene.mesh_cache import rebuilt
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_app.widgets.controls import ask_save_path
@@ -28,14 +29,14 @@ def export_picture(parent: QWidget, session: Session, jobs: JobRunner, pane: Sce
         path := ask_save_path(parent, "Save a picture", "view.png", PICTURE_FORMATS)
     ):
         studio = _photographer(session, pane)
-        _start(session, jobs, path, lambda progress: studio.save_picture(path, stage, progress))
+        _start(session, jobs, path, lambda _, progress: studio.save_picture(path, stage, progress))
 
 
 def export_turntable(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
     title = "Save a turntable animation"
     if (stage := _stage(session, pane)) and (path := ask_save_path(parent, title, "turntable.gif", TURNTABLE_FORMATS)):
         studio = _photographer(session, pane)
-        _start(session, jobs, path, lambda progress: studio.save_turntable(path, stage, progress))
+        _start(session, jobs, path, lambda _, progress: studio.save_turntable(path, stage, progress))
 
 
 def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
@@ -43,9 +44,8 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
     if session.study is None or not (session.view.scene.skin or any(each.in_3d for each in session.state.segments)):
         session.notify("Show the segments to export in 3D first.", is_error=True)
     elif path := ask_save_path(parent, "Save the surfaces shown in 3D", "surfaces.stl", MESH_FORMATS):
-        state = _snapshot(session)
 
-        def work(progress: Progress) -> None:
+        def work(state: State, progress: Progress) -> None:
             from pial.workflow.meshes import write_shown_surfaces
 
             write_shown_surfaces(path, state, progress)
@@ -55,13 +55,16 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
 
 def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
     if session.study is not None and (path := ask_save_path(parent, "Save the report", "report.pdf", REPORT_FORMATS)):
-        state, studio = _snapshot(session), _photographer(session, pane)
+        studio, asked_for = _photographer(session, pane), session.state
         stage = None if pane.frames.fault else pane.keeper.stage
+        is_whole = not pane.keeper.is_building
 
-        def work(progress: Progress) -> None:
+        def work(state: State, progress: Progress) -> None:
             from pial_app.scene.printing import save_report
 
-            save_report(path, state, stage, studio, progress)
+            is_current = is_whole and state.voxels is asked_for.voxels and state.plan is asked_for.plan
+            shown = stage if is_current or stage is None else rebuilt(stage, state, progress)
+            save_report(path, state, shown, replace(studio, marks=state.plan.marks), progress)
 
         _start(session, jobs, path, work)
 
@@ -78,13 +81,9 @@ def _stage(session: Session, pane: ScenePane) -> Stage | None:
     return None
 
 
-def _snapshot(session: Session) -> State:
-    return replace(session.state, view=session.view)
-
-
 def _photographer(session: Session, pane: ScenePane) -> pictures.Photographer:
     return pictures.Photographer(pane.frames.renderer, session.state.plan.marks, pane.white_exports)
 
 
-def _start(session: Session, jobs: JobRunner, path: Path, work: Callable[[Progress], None]) -> None:
-    jobs.start(f"Saving {path.name}", work, lambda _: session.notify(f"Saved {path}"))
+def _start(session: Session, jobs: JobRunner, path: Path, work: Callable[[State, Progress], None]) -> None:
+    jobs.export(f"Saving {path.name}", work, lambda _: session.notify(f"Saved {path}"))

@@ -11,11 +11,15 @@ import numpy as np
 from pial.errors import Cancelled
 from pial.progress import Progress
 from pial.study.events import Event
+from pial.study.plan import SceneView
+from pial.study.state import State
 from pial.surface.camera import THREE_QUARTER, Camera
 from pial.surface.sections import forget_sections
 from pial.surface.solid import Solid
-from pial.surface.stage import Stage, slice_planes
-from pial.workflow.shown_surfaces import VOLUME, Part, bodies, build_part, rods, shown_parts
+from pial.surface.stage import Rod, Stage, slice_planes
+from pial.workflow.shown_plan import outline_rods, plan_parts
+from pial.workflow.shown_preview import preview_bodies, preview_parts
+from pial.workflow.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
 from pial_app.jobs.runner import JobRunner, plain_message
 from pial_app.session import Session
 
@@ -23,35 +27,38 @@ _MOST_BUILDERS = 2
 
 
 def adjust_scene(session: Session, **changes: Any) -> None:
+    """Change some fields of the session's `SceneView`."""
     session.set_view(scene=replace(session.view.scene, **changes))
 
 
 class StageKeeper:
+    """Builds the parts that the view shows in the background, and puts those that are ready on a stage."""
+
     def __init__(self, session: Session, jobs: JobRunner) -> None:
         self.changed: Event[[]] = Event()
-        self.solids: dict[int, Solid | None] = {}
+        self.solids: dict[int, Any] = {}
+        """What has been built, by the parts' keys: solids, and also colourings and outlines."""
+        self.stage: Stage | None = None
+        """None if there is nothing to show."""
         self._session, self._jobs = session, jobs
         # A dozen structures built at once would starve the GUI thread of the GIL.
         self._builders = threading.Semaphore(_MOST_BUILDERS)
         self._wanted: dict[int, Part] = {}
+        self._wanted_for: object = None
         self._built: dict[int, Part] = {}
         self._framed: tuple[list[Solid], Camera] | None = None
         session.opened.connect(self._start_afresh)
         session.changed.connect(self._refresh)
+        session.preview_changed.connect(self._refresh)
         session.view_changed.connect(self._on_view)
-        if session.study is not None:
-            self._start_afresh()
-            self._refresh()
+        self._refresh()
 
     @property
     def is_building(self) -> bool:
+        """Whether any part is still missing or out of date."""
         return self._wanted != self._built
 
-    @property
-    def stage(self) -> Stage | None:
-        """None if there is nothing to show."""
-        if self._session.study is None:
-            return None
+    def _set_stage(self) -> None:
         state, view, scene = self._session.state, self._session.view, self._session.view.scene
         stage = Stage(
             state.scan,
@@ -60,12 +67,14 @@ class StageKeeper:
             bodies(state, scene, self.solids),
             scene.clip,
             slice_planes(state.scan, view.cursor) if scene.slices else (),
-            self.solids.get(VOLUME),
-            rods(state.plan.marks),
+            _rods(state, scene, self.solids),
         )
         if not (stage.bodies or stage.slices or stage.clip):
-            return None
-        return stage if scene.camera else replace(stage, camera=self._first_camera(stage))
+            self.stage = None
+        else:
+            camera = scene.camera or self._first_camera(stage)
+            self.stage = replace(stage, camera=camera, bodies=stage.bodies + preview_bodies(self.solids))
+        self.changed.emit()
 
     def _first_camera(self, stage: Stage) -> Camera:
         shown = [body.solid for body in stage.bodies]
@@ -76,33 +85,39 @@ class StageKeeper:
         return self._framed[1]
 
     def _start_afresh(self) -> None:
-        self.solids, self._wanted, self._built, self._framed = {}, {}, {}, None
+        self.solids, self._wanted, self._built = {}, {}, {}
+        self.stage = self._wanted_for = self._framed = None
         forget_sections()
 
     def _on_view(self, names: set[str]) -> None:
-        if self._session.study is not None and names & {"scene", "cursor", "levels"}:
+        if names & {"scene", "cursor", "levels", "displays"}:
             self._refresh()
 
     def _refresh(self) -> None:
-        scene = self._session.view.scene
-        earlier, self._wanted = self._wanted, {each.key: each for each in shown_parts(self._session.state, scene)}
-        self.solids = {key: solid for key, solid in self.solids.items() if key in self._wanted}
-        self._built = {key: part for key, part in self._built.items() if key in self._wanted}
-        for key, part in self._wanted.items():
-            if part not in (earlier.get(key), self._built.get(key)):
-                self._build(part)
-        self.changed.emit()
+        if self._session.study is None:
+            return
+        state, scene, preview = self._session.state, self._session.view.scene, self._session.preview
+        if (subject := (state, replace(scene, camera=None, clip=None), preview)) != self._wanted_for:
+            parts = *shown_parts(state, scene), *plan_parts(state, scene), *preview_parts(state, scene, preview)
+            earlier, self._wanted, self._wanted_for = self._wanted, {part.key: part for part in parts}, subject
+            self.solids = {key: solid for key, solid in self.solids.items() if key in self._wanted}
+            self._built = {key: part for key, part in self._built.items() if key in self._wanted}
+            for key, part in self._wanted.items():
+                if part not in (earlier.get(key), self._built.get(key)):
+                    self._build(part)
+        self._set_stage()
 
     def _build(self, part: Part) -> None:
         state = self._session.state
 
-        def work(progress: Progress) -> Solid | Exception | None:
+        def work(progress: Progress) -> object:
             try:
                 with self._builders:
                     progress.check()
-                    solid = build_part(state, part, progress)
-                    _ = solid and solid.extent  # cached here, so that framing it costs the GUI thread nothing
-                    return solid
+                    built = build_part(state, part, progress)
+                    if isinstance(built, Solid):
+                        _ = built.extent  # cached here, so that framing it costs the GUI thread nothing
+                    return built
             except Cancelled:
                 raise
             except Exception as error:
@@ -110,18 +125,31 @@ class StageKeeper:
 
         self._jobs.start_quietly(f"Surface {part.key}", work, lambda result: self._take(part, result))
 
-    def _take(self, part: Part, result: Solid | Exception | None) -> None:
+    def _take(self, part: Part, result: object) -> None:
         if self._wanted.get(part.key) != part:
             return
         if isinstance(result, Exception):
             self._session.notify(plain_message("Building a surface", result), is_error=True)
             result = None
         self.solids[part.key], self._built[part.key] = result, part
-        self.changed.emit()
+        self._set_stage()
+
+
+def rebuilt(stage: Stage, state: State, progress: Progress) -> Stage:
+    """Return a stage with its bodies and rods made again from a later state, which has its view. For workers."""
+    scene = state.view.scene if state.view else SceneView()
+    built = {
+        part.key: build_part(state, part, progress) for part in shown_parts(state, scene) + plan_parts(state, scene)
+    }
+    return replace(stage, bodies=bodies(state, scene, built), rods=_rods(state, scene, built))
+
+
+def _rods(state: State, scene: SceneView, built: dict[int, Any]) -> tuple[Rod, ...]:
+    return rods(state.plan.marks) + outline_rods(built.get(CRANIOTOMY), on_scalp=scene.skin)
 
 
 def framed(stage: Stage) -> Camera:
-    """The stage's camera, moved and zoomed to hold its bodies, or else the scan."""
+    """Return the stage's camera, moved and zoomed to hold its bodies, or else the scan."""
     if not stage.bodies:
         return stage.camera.framing(stage.corners).zoomed(1.3)
     return stage.camera.framing(np.vstack([body.solid.extent for body in stage.bodies]))

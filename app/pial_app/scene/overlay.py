@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF, QTransform
+from PyQt5.QtGui import QColor, QFontMetricsF, QLinearGradient, QPainter, QPen, QPolygonF, QTransform
 
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, Size, side_letters
+from pial.surface.stage import Stage
 from pial.volume import Array, Volume
 from pial.workflow.measuring import caption
-from pial.workflow.shown_surfaces import handle_end
+from pial.workflow.scalp import CLEARANCE_SCALE
+from pial.workflow.shown_surfaces import SKIN, handle_end
 from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0
@@ -63,6 +65,29 @@ def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Sequence[M
         in_sight = [each for each in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*each)]
         if in_sight:
             taken.append(_paint_caption(painter, size, in_sight[0], caption(mark), MARK_COLOURS[mark.kind], taken))
+
+
+def paint_name(painter: QPainter, size: Size, name: str) -> None:
+    """Write what lies under the pointer in the top left corner."""
+    _set_font(painter, 12)
+    _paint_caption(painter, size, np.array([0, 40]), name, TEXT, [])
+
+
+def paint_legend(painter: QPainter, stage: Stage, size: Size) -> None:
+    """Draw the scale of the scalp's colours in the bottom right corner, if the scalp is coloured by clearance."""
+    if not any(body.key == SKIN and body.colouring for body in stage.bodies):
+        return
+    bar, most = QRectF(size[0] - 130, size[1] - 30, 108, 7), CLEARANCE_SCALE[-1][0]
+    painter.fillRect(bar.adjusted(-12, -19, 18, 19), QColor(7, 9, 12, 205))
+    fill = QLinearGradient(bar.topLeft(), bar.topRight())
+    _set_font(painter, 11)
+    painter.setPen(QColor(TEXT))
+    for mm, colour in CLEARANCE_SCALE:
+        fill.setColorAt(mm / most, QColor(colour))
+        tick = QRectF(bar.left() + bar.width() * mm / most - 20, bar.bottom(), 40, 17)
+        painter.drawText(tick, Qt.AlignCenter, f"≥{mm:g}" if mm == most else f"{mm:g}")
+    painter.fillRect(bar, fill)
+    painter.drawText(bar.adjusted(-10, -18, 16, -7), Qt.AlignCenter, "Clearance in mm")
 
 
 def _anchors(mark: Mark) -> Array:

@@ -43,6 +43,7 @@ class Photographer:
             painter.setRenderHint(QPainter.Antialiasing)
             painter.scale(scale, scale)
             overlay.paint_orientation(painter, stage.camera, layout, DISABLED if self.on_white else MUTED)
+            overlay.paint_legend(painter, stage, layout)
             overlay.paint_marks(painter, stage.camera, layout, self.marks)
         image = image.convertToFormat(QImage.Format_RGB888)
         return Image.frombytes(

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from pial.surface.camera import Camera, Clip, Size
 from pial.surface.sections import Section
-from pial.surface.solid import Solid
 from pial.surface.stage import Body, Rod
 
 DARK, WHITE = ("#07090c", "#1a222d"), ("#ffffff", "#ffffff")
@@ -30,6 +29,5 @@ class Shot:
     """The range along the line of sight that holds everything, in mm from the camera's focus."""
     bodies: tuple[Body, ...]
     sections: tuple[Section, ...]
-    volume: Solid | None
     rods: tuple[Rod, ...]
     clip: Clip | None

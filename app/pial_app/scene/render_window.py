@@ -8,8 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
-import vtkmodules.vtkRenderingOpenGL2
-import vtkmodules.vtkRenderingVolumeOpenGL2  # noqa: F401 (importing them registers the OpenGL classes)
+import vtkmodules.vtkRenderingOpenGL2  # noqa: F401 (importing it registers the OpenGL classes)
 from PIL import Image
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkFloatArray, vtkLogger, vtkObject, vtkUnsignedCharArray
@@ -20,6 +19,7 @@ from pial.errors import PialError
 from pial.surface.camera import Clip
 from pial.surface.layers import DepthImage, blend
 from pial.surface.mesh import Mesh, extract
+from pial.surface.ray_casting import cast_rays
 from pial.surface.solid import Solid
 from pial.surface.stage import Body
 from pial.volume import Array
@@ -30,6 +30,7 @@ DRAFT_TRIANGLES = 130_000
 """What software OpenGL on two cores draws in about a twentieth of a second."""
 
 _MAX_LAYERS = 6
+_DRAFT_RAYS, _FINE_RAYS = 70_000, 1_200_000
 _GL_BLEND = 0x0BE2
 _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "basic render")
 
@@ -61,13 +62,13 @@ class Studio:
         glass = [actor for body, actor in surfaces if body.opacity < 1]
         # Each translucent body has a layer of its own. Only the smallest share one, when there are very many.
         groups = [[each] for each in glass[: _MAX_LAYERS - 1]] + [glass[_MAX_LAYERS - 1 :]]
+        volumes = [self._volume_layer(body, shot) for body in shot.bodies if body.preset]
         self._set_background(look.background)
-        base = self._layer(opaque, with_depth=bool(glass))
+        base = self._layer(opaque, with_depth=bool(glass or volumes))
         base.pixels[..., 3] = 255
         self._set_background(None)
-        picture = blend(
-            base, [self._layer(group, with_depth=True) for group in groups if group], shot.depths[1] - shot.depths[0]
-        )
+        layers = [self._layer(group, with_depth=True) for group in groups if group]
+        picture = blend(base, layers + volumes, shot.depths[1] - shot.depths[0])
         self._release_unused()
         if picture.size != look.size:
             picture = picture.resize(look.size, Image.Resampling.HAMMING)
@@ -85,25 +86,26 @@ class Studio:
 
     def _surfaces(self, shot: Shot) -> list[tuple[Body, Any]]:
         """Largest first."""
-        meshes = {body: self._mesh(body.solid) for body in shot.bodies if body.is_drawn}
+        meshes = {body: self._mesh(body.solid) for body in shot.bodies if not body.preset}
         total = sum(len(mesh.triangles) for mesh in meshes.values())
         found = []
         for body, mesh in sorted(meshes.items(), key=lambda each: -len(each[1].triangles)):
             share = max(len(mesh.triangles) / max(total, 1), 0.05) * self._draft_triangles
             factor = math.ceil(math.sqrt(len(mesh.triangles) / share) - 0.1) if shot.look.is_draft else 1
-            actor = actors.dress(self._surface(body.solid, max(factor, 1)), body.colour, body.opacity)
+            actor = self._surface(body.solid, max(factor, 1)).dressed_as(body)
             found.append((body, _clipped(actor, shot.clip)))
         return found
 
     def _mesh(self, solid: Solid) -> Mesh:
         return self._kept(solid, "mesh", lambda: actors.surface_mesh(solid))
 
-    def _surface(self, solid: Solid, factor: int) -> Any:
-        def make() -> Any:
-            actor = actors.surface_actor(solid, self._mesh(solid) if factor == 1 else extract(solid.coarsened(factor)))
+    def _surface(self, solid: Solid, factor: int) -> actors.SurfaceProp:
+        def make() -> actors.SurfaceProp:
+            prop = actors.SurfaceProp(solid, self._mesh(solid) if factor == 1 else extract(solid.coarsened(factor)))
             # A layer's alpha must reach the picture as it is, to be blended once the layers are sorted.
-            actor.GetMapper().AddObserver("StartEvent", lambda *_: self._window.GetState().vtkglDisable(_GL_BLEND))
-            return actor
+            mapper = prop.actor.GetMapper()
+            mapper.AddObserver("StartEvent", lambda *_: self._window.GetState().vtkglDisable(_GL_BLEND))
+            return prop
 
         return self._kept(solid, factor, make)
 
@@ -115,16 +117,17 @@ class Studio:
         for _, group in itertools.groupby(sorted(shot.rods, key=lambda rod: rod.colour), lambda rod: rod.colour):
             rods = tuple(group)
             props.append(self._kept(rods, "actor", lambda each=rods: actors.rod_actor(each)))
-        if (volume := shot.volume) is not None:
-            prop = self._kept(volume, "actor", lambda: actors.volume_prop(volume))
-            # Light goes this many mm where it went one, so that a translucent brain shows its lesion here too.
-            opacity = min((body.opacity for body in shot.bodies if not body.is_drawn), default=1.0)
-            prop.GetProperty().SetScalarOpacityUnitDistance(max(opacity, 0.1) ** -2.5)
-            rays_across = 170 if shot.look.is_draft else 800
-            prop.GetMapper().SetImageSampleDistance(max(min(self._window.GetSize()) / rays_across, 1))
-            prop.GetMapper().SetSampleDistance(float(volume.spacing.min()) * (1.2 if shot.look.is_draft else 0.4))
-            props.append(_clipped(prop, shot.clip))
         return props
+
+    def _volume_layer(self, body: Body, shot: Shot) -> DepthImage:
+        """Return a volume rendering at the window's size and, as OpenGL's pictures are, bottom row first."""
+        size = self._window.GetSize()
+        scale = min(math.sqrt((_DRAFT_RAYS if shot.look.is_draft else _FINE_RAYS) / (size[0] * size[1])), 1)
+        rays = max(round(size[0] * scale), 2), max(round(size[1] * scale), 2)
+        layer = cast_rays(body, shot.camera, rays, shot.depths, shot.clip)
+        pixels = Image.fromarray(layer.pixels[::-1]).resize(size, Image.Resampling.BILINEAR)
+        depth = Image.fromarray(layer.depth[::-1]).resize(size, Image.Resampling.NEAREST)
+        return DepthImage(np.array(pixels), np.asarray(depth))
 
     def _kept(self, source: Hashable, name: Hashable, make: Callable[..., Any]) -> Any:
         """Something made from `source`, kept for as long as every shot holds that source."""
@@ -138,7 +141,7 @@ class Studio:
         for source in self._made.keys() - self._used:
             for made in self._made.pop(source).values():
                 if not isinstance(made, Mesh):
-                    self._renderer.RemoveViewProp(made)
+                    self._renderer.RemoveViewProp(made.actor if isinstance(made, actors.SurfaceProp) else made)
 
     def _set_background(self, colours: tuple[str, str] | None) -> None:
         self._renderer.SetGradientBackground(colours is not None)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pial.errors import Cancelled, PialError
 from pial.processes import follow_parent
+from pial.surface.colouring import Colouring
 from pial.surface.sections import Section, sections_of
 from pial.surface.solid import Solid
 from pial.surface.stage import Stage
@@ -79,7 +80,7 @@ class Renderer:
             self._process, self._sent = None, {}
 
     def _send(self, shot: Shot) -> None:
-        """Solids and sections cross the pipe once, and are then named by their identity."""
+        """Solids, sections and colourings cross the pipe once, and are then named by their identity."""
         message = io.BytesIO()
         packer = _Packer(message)
         packer.dump(shot)
@@ -94,7 +95,7 @@ class _Packer(pickle.Pickler):
         self.bulk: dict[int, object] = {}
 
     def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, Solid | Section):
+        if not isinstance(value, Solid | Section | Colouring):
             return None
         self.bulk[id(value)] = value
         return id(value)
@@ -110,12 +111,10 @@ class _Unpacker(pickle.Unpickler):
 
 
 def _shot(stage: Stage, look: Look) -> Shot:
-    points = np.vstack([stage.corners, *((rod.start, rod.end) for rod in stage.rods)])
+    points = np.vstack([stage.corners, *(rod.points for rod in stage.rods)])
     depths = (points - stage.camera.focus) @ stage.camera.axes[2]
     reach = float(depths.min() - 20), float(depths.max() + 20)
-    return Shot(
-        look, stage.camera, reach, stage.bodies, tuple(sections_of(stage)), stage.volume, stage.rods, stage.clip
-    )
+    return Shot(look, stage.camera, reach, stage.bodies, tuple(sections_of(stage)), stage.rods, stage.clip)
 
 
 def _serve(pipe: Any) -> None:

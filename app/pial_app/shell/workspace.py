@@ -129,6 +129,8 @@ class Workspace(QMainWindow):
         self.layers = LayersPanel(session, toolbox, self.documents)
         self.layers.fit.opened.connect(lambda: self.show_panel(self.layers))
         self.structures = StructuresPanel(session, jobs, toolbox)
+        self.planning.structures_requested.connect(self.structures.find_all)
+        self.planning.navigation_requested.connect(self.transfers.ask_export_navigation)
         work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
         self.work_tabs = _tabs(work, 300)
         self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": self.compare}, 270)
@@ -164,6 +166,7 @@ class Workspace(QMainWindow):
         self.probe, self.job_bar = Probe(self.session), JobBar(self.jobs)
         for view in (*self.views.slices, *self.views.second_slices):
             view.canvas.hovered.connect(self.probe.show_pointer)
+        self.views.scene.canvas.hovered.connect(self.probe.show_point)
         bar = self.statusBar()
         bar.setSizeGripEnabled(False)
         bar.setFixedHeight(30)

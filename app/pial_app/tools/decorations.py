@@ -28,8 +28,4 @@ def training_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
             yield Shape(voxels_on_plane(state.scan, plane, voxels), tissue.colour, "dots")
 
 
-def _plan_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
-    return plan_shapes(session, plane.axis, plane.index) if plane.on_grid else iter(())
-
-
-DECORATIONS: tuple[Decoration, ...] = (outline_shapes, training_shapes, _plan_shapes)
+DECORATIONS: tuple[Decoration, ...] = (outline_shapes, training_shapes, plan_shapes)

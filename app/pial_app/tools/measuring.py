@@ -9,13 +9,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pial.measure.trajectory import instrument_section
+from pial.spatial.planes import Plane
 from pial.study.plan import MARK_COLOURS, POINT_COUNTS, Kind, Mark
 from pial.study.state import State
 from pial.surface.camera import Point, as_point
-from pial.volume import Array, Volume
+from pial.volume import Array
 from pial.workflow.measuring import caption
 from pial_app.session import Session
-from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape, Tool, in_plane
+from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape, Tool
 
 _HALF_SLICE = 0.501
 
@@ -24,6 +26,7 @@ class MeasuringTool(Tool):
     """Click each point, or drag from one to the next. Dragging a point of a mark of this kind moves it."""
 
     kind: Kind
+    any_plane = True
     double_click_maximises = False
 
     def __init__(self, session: Session) -> None:
@@ -37,14 +40,16 @@ class MeasuringTool(Tool):
 
     @property
     def is_drawing(self) -> bool:
+        """Whether a mark is under way."""
         return bool(self.points)
 
     @property
-    def wants_outermost(self) -> bool:
-        """Whether the next click in 3D stops on a translucent surface."""
-        return False
+    def is_moving_a_point(self) -> bool:
+        """Whether a point of a finished mark is being dragged. `redraw` is emitted when that ends."""
+        return self._grabbed is not None
 
     def place(self, point: ArrayLike) -> None:
+        """Take the next point, and add the mark once it has them all."""
         if self.points and np.allclose(point, self.points[-1]):
             return
         self.points.append(as_point(point))
@@ -54,113 +59,133 @@ class MeasuringTool(Tool):
         self.redraw.emit()
 
     def press(self, pointer: Pointer) -> None:
+        """Grab the point under the pointer, or else place one."""
         self._pressed, self._grabbed = pointer, None if self.points else self._point_under(pointer)
         self._grabs += 1
         if self._grabbed is None:
-            self.place(self._world(pointer))
+            self.place(pointer.world)
 
     def drag(self, pointer: Pointer) -> None:
+        """Move the grabbed point, or stretch the mark under way."""
         if self._grabbed is None:
             self.hover(pointer)
         else:
-            self._move(*self._grabbed, self._world(pointer))
+            move_point(self.session, self.kind, *self._grabbed, pointer.world, f"slice {self._grabs}")
 
     def release(self, pointer: Pointer) -> None:
+        """Place the next point if the mouse was dragged to it."""
         if self.points and self._pressed is not None and pointer.pixels_to(self._pressed.point) > GRAB_PIXELS:
-            self.place(self._world(pointer))
+            self.place(pointer.world)
         self._pressed = self._grabbed = None
+        self.redraw.emit()
 
     def hover(self, pointer: Pointer | None) -> None:
-        self._ahead = None if pointer is None else self._world(pointer)
+        """Stretch the mark under way to the pointer."""
+        self._ahead = None if pointer is None else as_point(pointer.world)
         if self.points:
             self.redraw.emit()
 
     def drop_last(self) -> None:
+        """Forget the last point of the mark under way."""
         self.points = self.points[:-1]
         self.redraw.emit()
 
     def abandon(self) -> None:
+        """Forget the mark under way."""
         self.points, self._ahead, self._grabbed = [], None, None
         self.redraw.emit()
 
-    def sketch(self, axis: int, index: int) -> Iterable[Shape]:
+    def sketch_on(self, plane: Plane) -> Iterable[Shape]:
+        """Return the mark under way, with its reading once the pointer would complete it."""
         if not self.points:
             return ()
         points = (*self.points, self._ahead) if self._ahead else tuple(self.points)
         text = caption(Mark(self.kind, self.title, points)) if len(points) == POINT_COUNTS[self.kind] else ""
-        return _shapes(self.session.state.scan, self.kind, points, text, axis, index)
-
-    def _world(self, pointer: Pointer) -> Point:
-        return as_point(self.session.state.scan.to_world(pointer.position))
+        return _shapes(plane, self.kind, points, text)
 
     def _point_under(self, pointer: Pointer) -> tuple[int, int] | None:
-        """As (mark, point)."""
-        state = self.session.state
+        """Return the indices of the mark and of its point."""
         near = [
-            (pointer.pixels_to(in_plane(voxel, pointer.axis)), mark_index, point_index)
-            for mark_index, mark in enumerate(state.plan.marks)
-            for point_index, voxel in enumerate(state.scan.to_voxel(mark.points))
-            if mark.kind == self.kind and abs(voxel[pointer.axis] - pointer.index) < _HALF_SLICE
+            (pointer.pixels_to(located[:2]), mark_index, point_index)
+            for mark_index, mark in enumerate(self.session.state.plan.marks)
+            for point_index, located in enumerate(pointer.plane.locate(mark.points))
+            if mark.kind == self.kind and abs(located[2]) < _HALF_SLICE
         ]
         return min(near)[1:] if near and min(near)[0] <= GRAB_PIXELS else None
 
-    def _move(self, mark_index: int, point_index: int, to: Point) -> None:
-        def change(state: State) -> State:
-            if mark_index >= len(state.plan.marks) or state.plan.marks[mark_index].kind != self.kind:
-                return state
-            return replace(state, plan=state.plan.with_moved_point(mark_index, point_index, to))
 
-        self.session.edit(f"Move {self.kind}", change, merge_key=f"move {self.kind} {self._grabs}")
+def move_point(session: Session, kind: Kind, mark_index: int, point_index: int, to: ArrayLike, drag: str) -> None:
+    """Move a point of a mark. The moves of one `drag` become one undo step."""
+
+    def change(state: State) -> State:
+        if mark_index >= len(state.plan.marks) or state.plan.marks[mark_index].kind != kind:
+            return state
+        return replace(state, plan=state.plan.with_moved_point(mark_index, point_index, to))
+
+    session.edit(f"Move {kind}", change, merge_key=f"move {kind} {drag}")
 
 
 class RulerTool(MeasuringTool):
+    """Measures a length."""
+
     kind, title, icon, shortcut = "ruler", "Ruler", "ruler", "R"
     hint = "Drag, or click both ends, in any slice or in 3D. Drag an end to move it."
 
 
 class AngleTool(MeasuringTool):
+    """Measures an angle."""
+
     kind, title, icon = "angle", "Angle", "angle-acute"
     hint = "Click one arm's end, the vertex, then the other arm's end, in any slice or in 3D."
 
 
 class LandmarkTool(MeasuringTool):
+    """Places a named point."""
+
     kind, title, icon = "landmark", "Landmark", "map-marker-outline"
     hint = "Click in a slice or in 3D to place a landmark. Name it in the planning list."
 
 
 class TrajectoryTool(MeasuringTool):
-    kind, title, icon = "trajectory", "Trajectory", "needle"
-    hint = "Click the entry point, then the target, in any slice or in 3D. Drag either to move it."
+    """Places a path from an entry to a target."""
 
-    @property
-    def wants_outermost(self) -> bool:
-        return not self.points
+    kind, title, icon = "trajectory", "Trajectory", "needle"
+    hint = (
+        "Click the entry, then the target, in any slice or in 3D, where a lesion gives its centre. Drag to move them."
+    )
 
 
 MEASURING_TOOLS = RulerTool, AngleTool, LandmarkTool, TrajectoryTool
 
 
-def plan_shapes(session: Session, axis: int, index: int) -> Iterator[Shape]:
+def plan_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
+    """Yield the marks that touch a plane, and the outline in which it cuts each trajectory's instrument."""
     for mark in session.state.plan.marks:
-        yield from _shapes(session.state.scan, mark.kind, mark.points, caption(mark), axis, index)
+        if mark.kind == "trajectory" and len(wall := instrument_section(plane, *mark.points, mark.width_mm)):
+            yield Shape(wall, MARK_COLOURS[mark.kind], "loop", width=1.0)
+        yield from _shapes(plane, mark.kind, mark.points, caption(mark), has_wall=mark.width_mm > 0)
 
 
-def _shapes(scan: Volume, kind: Kind, points: tuple[Point, ...], text: str, axis: int, index: int) -> Iterator[Shape]:
-    """A mark shows on the slices that it touches: solid if it lies in the slice, and dashed if it is projected."""
-    voxels, colour = scan.to_voxel(points), MARK_COLOURS[kind]
-    heights = voxels[:, axis] - index
+def _shapes(plane: Plane, kind: Kind, points: tuple[Point, ...], text: str, has_wall: bool = False) -> Iterator[Shape]:
+    """Yield a mark on a plane that it touches: solid if it lies in the plane, and dashed if it is projected."""
+    located, colour = plane.locate(points), MARK_COLOURS[kind]
+    heights = located[:, 2]
     if heights.min() >= _HALF_SLICE or heights.max() <= -_HALF_SLICE:
         return
     is_here = np.abs(heights) < _HALF_SLICE
-    if len(voxels) > 1:
-        yield Shape(in_plane(voxels, axis), colour, dashed=not is_here.all(), width=1.5 if is_here.all() else 1.0)
-    dots = [*voxels[is_here], *_piercings(voxels, heights)]
+    # An instrument's outline shows the path and leaves the tissue within it to be seen, which a line would hide.
+    if len(located) > 1 and not (has_wall and is_here.all()):
+        yield Shape(located[:, :2], colour, dashed=not is_here.all(), width=1.5 if is_here.all() else 1.0)
+    if has_wall and np.ptp(located[:, :2], axis=0).max() < _HALF_SLICE:
+        return
+    dots = [*located[is_here], *_piercings(located, heights)]
     if kind == "angle" and is_here[1]:
-        dots.sort(key=lambda dot: bool((dot == voxels[1]).all()))
-    yield Shape(in_plane(np.array(dots), axis), colour, "dots", text=text)
+        dots.sort(key=lambda dot: bool((dot == located[1]).all()))
+    # A trajectory is named at its entry, clear of the lesion.
+    yield Shape(np.array(dots[::-1] if kind == "trajectory" else dots)[:, :2], colour, "dots", text=text)
 
 
-def _piercings(voxels: Array, heights: Array) -> Iterator[Array]:
-    for (start, below), (end, above) in itertools.pairwise(zip(voxels, heights, strict=True)):
+def _piercings(points: Array, heights: Array) -> Iterator[Array]:
+    for (start, below), (end, above) in itertools.pairwise(zip(points, heights, strict=True)):
         if below * above < 0 and min(abs(below), abs(above)) >= _HALF_SLICE:
             yield start + (end - start) * below / (below - above)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pial.progress import SILENT, Progress
 from pial.surface.camera import Camera, Clip, Size
 from pial.surface.sections import sections_of
-from pial.surface.stage import Stage
+from pial.surface.stage import Body, Stage
 from pial.volume import Array, Mask, Volume
 
 SEE_THROUGH_BELOW = 0.6
@@ -17,22 +20,40 @@ SEE_THROUGH_BELOW = 0.6
 _RAY_STEP_MM = 0.2
 
 
+@dataclass(frozen=True, eq=False)
+class Hit:
+    """The RAS point under a click, and the body that it lies on; None for the cut face or a slice."""
+
+    point: Array
+    body: Body | None
+
+
 def pick(stage: Stage, pixel: ArrayLike, size: Size, *, outermost: bool = False) -> Array | None:
-    """The RAS point seen at a pixel: on a surface, the cut face or a slice. `outermost` stops at glass too."""
+    """Return the RAS point seen at a pixel: on a surface, the cut face or a slice. `outermost` stops at glass too."""
+    hit = hit_at(stage, pixel, size, [body.key for body in stage.bodies] if outermost else ())
+    return None if hit is None else hit.point
+
+
+def hit_at(stage: Stage, pixel: ArrayLike, size: Size, stopping: Collection[int] = ()) -> Hit | None:
+    """Return what is seen at a pixel. The bodies whose keys are in `stopping` take the click however faint they are."""
     origin, forward = stage.camera.unproject(pixel, size), stage.camera.axes[2]
     depths = (stage.corners - origin) @ forward
     ray = origin + np.outer(np.arange(depths.min() - 2, depths.max() + 2, _RAY_STEP_MM), forward)
     kept = np.ones(len(ray), bool) if stage.clip is None else stage.clip.height(ray) >= 0
-    solid, faint = np.zeros_like(kept), np.zeros_like(kept)
+    # Each is (whether the click may pass it, how far along the ray, the body). At a tie the sections come first.
+    met: list[tuple[bool, int, Body | None]] = [
+        (False, index, None)
+        for section in sections_of(stage)
+        for index in _crossings(section.plane.height(ray) >= 0)
+        if kept[index] and section.covers(ray[index])
+    ]
     for body in stage.bodies:
-        (solid if body.opacity >= SEE_THROUGH_BELOW else faint)[body.solid.contains(ray)] = True
-    for section in sections_of(stage):
-        for index in _crossings(section.plane.height(ray) >= 0):
-            solid[index] |= section.covers(ray[index])
-    for hits in (solid | faint,) if outermost else (solid, faint):
-        if (hits := hits & kept).any():
-            return ray[hits.argmax()]
-    return None
+        if (inside := body.solid.contains(ray) & kept).any():
+            met.append((body.opacity < SEE_THROUGH_BELOW and body.key not in stopping, int(inside.argmax()), body))
+    if not met:
+        return None
+    _, index, nearest = min(met, key=lambda meeting: meeting[:2])
+    return Hit(ray[index], nearest)
 
 
 def _crossings(above: Mask) -> Array:

@@ -38,7 +38,7 @@ class Section:
 
 def sections_of(stage: Stage) -> list[Section]:
     # What makes no difference to a section is left out of its cache key.
-    bodies = tuple(replace(each, opacity=1.0) for each in stage.bodies)
+    bodies = tuple(replace(body, opacity=1.0, colouring=None) for body in stage.bodies)
     inner = tuple(each for each in bodies if not each.is_outer)
     slices = [_section(stage.scan, stage.levels, inner, plane, False) for plane in stage.slices]
     return slices if stage.clip is None else [*slices, _section(stage.scan, stage.levels, bodies, stage.clip, True)]

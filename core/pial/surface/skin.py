@@ -1,5 +1,8 @@
 """The outside of the head, found from the scan alone."""
 
+import threading
+import weakref
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,9 +14,35 @@ from pial.volume import Array, Mask, Volume, plane
 _SHARE_OF_TISSUE = 0.3
 _SEAL_MM, _STEP_MM = 4.0, 1.6
 
+_skins: weakref.WeakKeyDictionary[Volume, Solid | None] = weakref.WeakKeyDictionary()
+_skins_lock = threading.Lock()
+
 
 def skin_solid(scan: Volume, progress: Progress = SILENT) -> Solid | None:
-    """Everything brighter than air that hangs together, with the skull and sinuses filled."""
+    """Return the head: all that is brighter than air and hangs together, with the skull and sinuses filled.
+
+    It is found once for each scan, however many threads ask.
+    """
+    with _skins_lock:
+        if scan not in _skins:
+            _skins[scan] = _find_skin(scan, progress)
+        return _skins[scan]
+
+
+def air_and_tissue(values: Array) -> tuple[float, float] | None:
+    """Estimate the usual intensities of air and of soft tissue in a head image. None if it is blank."""
+    from skimage.filters import threshold_otsu
+
+    sparse = values[::2, ::2, ::2].astype(np.float32).ravel()
+    sparse = sparse[np.isfinite(sparse)]
+    if not sparse.size:
+        return None
+    sparse = np.minimum(sparse, np.percentile(sparse, 98))
+    bright = sparse > threshold_otsu(sparse)
+    return (float(np.percentile(sparse[~bright], 30)), float(np.median(sparse[bright]))) if bright.any() else None
+
+
+def _find_skin(scan: Volume, progress: Progress) -> Solid | None:
     brightness = _brightness(scan)
     head = _filled(brightness > 0.5, scan, progress)
     # Partial volume at the edge places the surface between voxels, so that the crown shows no contour lines.
@@ -24,15 +53,10 @@ def skin_solid(scan: Volume, progress: Progress = SILENT) -> Solid | None:
 
 
 def _brightness(scan: Volume) -> Array:
-    """From 0 in air to 1 in tissue."""
-    from skimage.filters import threshold_otsu
-
-    sparse = scan.data[::2, ::2, ::2].astype(np.float32).ravel()
-    sparse = np.minimum(sparse, np.percentile(sparse, 98))
-    bright = sparse > threshold_otsu(sparse)
-    if not bright.any():
+    """Return the scan from 0 in air to 1 in tissue."""
+    if (levels := air_and_tissue(scan.data)) is None:
         return np.zeros(scan.shape, np.float32)
-    air, tissue = np.percentile(sparse[~bright], 30), np.median(sparse[bright])
+    air, tissue = levels
     smooth = ndimage.gaussian_filter(scan.data, 0.8 / np.array(scan.spacing), output=np.float32, truncate=2.5)
     smooth -= air
     smooth /= 2 * _SHARE_OF_TISSUE * (tissue - air)

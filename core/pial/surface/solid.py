@@ -11,7 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from pial.morphology.components import label_components
 from pial.progress import SILENT, Progress
+from pial.spatial import resampling
+from pial.spatial.distance import signed_distance
+from pial.spatial.transforms import apply_affine
 from pial.surface.camera import corners
 from pial.volume import Array, Mask, Volume, bounding_box
 
@@ -45,7 +49,7 @@ class Solid:
         """A few thousand points inside, in mm, that show how far the solid reaches."""
         stride = max(round((self.values.size / 100_000) ** (1 / 3)), 1)
         voxels = np.argwhere(self.values[::stride, ::stride, ::stride] > LEVEL) * stride
-        return voxels @ self.affine[:3, :3].T + self.affine[:3, 3] if len(voxels) else self.corners
+        return apply_affine(self.affine, voxels) if len(voxels) else self.corners
 
     def at(self, points: ArrayLike) -> Array:
         """The field at RAS points, shape (..., 3)."""
@@ -59,13 +63,25 @@ class Solid:
         values, affine = _padded(*_block_means(self.values, self.affine, factors), 1)
         return Solid(np.rint(values).astype(np.uint8), affine)
 
+    def without_crumbs(self, smallest_ml: float, spared: Array | None = None) -> Solid:
+        """Return the solid without its loose pieces under a volume, but for its largest and any at points `spared`."""
+        labels, sizes = label_components(self.values > LEVEL)
+        is_crumb = sizes * self.spacing.prod() < 1000 * smallest_ml
+        is_crumb[[0, sizes.argmax()]] = False
+        if spared is not None:
+            is_crumb[sample(labels, self.affine, spared, order=0)] = False
+        if not is_crumb.any():
+            return self
+        crumbs = is_crumb[labels]
+        return Solid(np.where(crumbs | (_touching(crumbs) & (labels == 0)), 0, self.values), self.affine)
+
     def openness(self, points: ArrayLike) -> Array:
         """How much light reaches points of the surface: 1 on a gyrus's crown, near 0 deep in a sulcus."""
-        depth = np.clip((self._crowding.at(points) / 255 - 0.42) / 0.34, 0.0, 1.0)
+        depth = np.clip((self.crowding.at(points) / 255 - 0.42) / 0.34, 0.0, 1.0)
         return 1 - depth * depth * (3 - 2 * depth)
 
     @cached_property
-    def _crowding(self) -> Solid:
+    def crowding(self) -> Solid:
         """The share of each point's surroundings that is solid, which stands in for ambient occlusion."""
         filled = Solid(_SHARPER[self.values], self.affine)
         coarse = filled.coarsened(np.maximum(np.rint(_SHADE_STEP_MM / self.spacing), 1))
@@ -78,12 +94,10 @@ class Solid:
         return Solid((0.6 * near + 0.4 * far).astype(np.uint8), coarse.affine)
 
 
-def sample(values: Array, affine: Array, points: ArrayLike) -> Array:
-    """Trilinear values at RAS points, shape (..., 3), with those of the grid's edge beyond it."""
-    points = np.asarray(points)
-    inverse = np.linalg.inv(affine)
-    voxels = inverse[:3, :3] @ points.reshape(-1, 3).T + inverse[:3, 3:]
-    return ndimage.map_coordinates(values, voxels, np.float32, order=1, mode="nearest").reshape(points.shape[:-1])
+def sample(values: Array, affine: Array, points: ArrayLike, order: int = 1, outside: float | None = None) -> Array:
+    """Return the values of a grid at RAS points, shape (..., 3), as `pial.spatial.resampling.sample` reads them."""
+    voxels = apply_affine(np.linalg.inv(affine), np.reshape(points, (-1, 3)))
+    return resampling.sample(values, voxels.T, order=order, outside=outside).reshape(np.shape(points)[:-1])
 
 
 def make_solid(
@@ -157,8 +171,7 @@ def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
     distances = np.full(slices.shape, -np.inf, np.float32)
     filled = np.count_nonzero(slices, axis=(1, 2)) > 0
     for index in np.flatnonzero(filled):
-        inner, outer = (ndimage.distance_transform_edt(side, in_plane) for side in (slices[index], ~slices[index]))
-        distances[index] = np.where(slices[index], inner - in_plane.min() / 2, in_plane.min() / 2 - outer)
+        distances[index] = signed_distance(slices[index], in_plane.tolist())
     for index, step in itertools.product(np.flatnonzero(filled), (-1, 1)):
         if not filled[index + step]:
             last = distances[index]

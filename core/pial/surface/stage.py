@@ -8,48 +8,56 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pial.surface.camera import Camera, Clip, Point, corners
+from pial.surface.colouring import Colouring
 from pial.surface.solid import Solid
 from pial.volume import Array, Volume
 
 
 @dataclass(frozen=True)
 class Body:
+    """A solid with its looks."""
+
     solid: Solid
     colour: str
     opacity: float = 1.0
     is_outer: bool = False
     """Skin, brain and tissues. A cut face shows the plain scan within them, and tints the other bodies."""
-    is_drawn: bool = True
-    """The brain's surface gives way to its volume rendering, but still takes clicks and bounds the cut face."""
+    key: int = 0
+    """The id of the segment that it shows, or a negative key of `pial.workflow.shown_surfaces`."""
+    colouring: Colouring | None = None
+    """Colours that vary over the surface, and replace `colour` wherever they are given."""
+    preset: str = ""
+    """With a key of `PRESETS`, the solid holds intensities and is drawn by volume rendering."""
 
 
 @dataclass(frozen=True)
 class Rod:
-    """A line with round ends, or a ball if they coincide."""
+    """A tube through some points, with round ends. One point makes a ball."""
 
-    start: Point
-    end: Point
+    points: tuple[Point, ...]
     radius_mm: float
     colour: str
 
 
 @dataclass(frozen=True)
 class Stage:
+    """The bodies, planes and rods of a picture, and the camera that sees them."""
+
     scan: Volume
     levels: tuple[float, float]
     camera: Camera
     bodies: tuple[Body, ...] = ()
     clip: Clip | None = None
     slices: tuple[Clip, ...] = ()
-    volume: Solid | None = None
-    """Intensities for volume rendering."""
     rods: tuple[Rod, ...] = ()
 
     @property
     def corners(self) -> Array:
-        return corners(self.scan.shape, self.scan.affine)
+        """The corners of the scan and of every volume rendering, which may reach beyond it, in RAS mm."""
+        volumes = [body.solid.corners for body in self.bodies if body.preset]
+        return np.vstack([corners(self.scan.shape, self.scan.affine), *volumes])
 
 
 def slice_planes(scan: Volume, voxel: ArrayLike) -> tuple[Clip, ...]:
-    """The planes of the three slices through a voxel, which are oblique if the scan is."""
+    """Return the planes of the three slices through a voxel, which are oblique if the scan is."""
     return tuple(Clip.through(scan.to_world(voxel), normal) for normal in np.linalg.inv(scan.affine[:3, :3]))

@@ -12,6 +12,7 @@ from pial.progress import SILENT, Progress
 from pial.study.plan import Mark, Plan
 from pial.study.state import State
 from pial.surface.camera import Point
+from pial.workflow.segment_kinds import avoided_segments
 
 PASSAGE_HEADER = ("Path in mm", "Enters", "Inside", "Clear")
 
@@ -22,6 +23,7 @@ class Encounter:
 
     name: str
     passage: Passage
+    is_avoided: bool = False
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -32,46 +34,50 @@ class Encounter:
 
 
 def size(mark: Mark) -> float:
-    """An angle in degrees, or a length in mm."""
+    """Return an angle in degrees, or a length in mm."""
     return angle_degrees(*mark.points) if mark.kind == "angle" else math.dist(mark.points[0], mark.points[-1])
 
 
 def reading(mark: Mark) -> str:
-    """A length, an angle, or a landmark's place."""
+    """Return as text a length, an angle, or a landmark's place."""
     if mark.kind == "landmark":
         return place(mark.points[0])
     return f"{size(mark):.1f}°" if mark.kind == "angle" else f"{size(mark):.1f} mm"
 
 
 def caption(mark: Mark) -> str:
-    """What stands beside a mark in a view."""
+    """Return the text that stands beside a mark in a view."""
     if mark.kind == "landmark":
         return mark.name
     return f"{mark.name}: {reading(mark)}" if mark.kind == "trajectory" else reading(mark)
 
 
 def place(point: Point) -> str:
+    """Return RAS mm with the patient's sides in place of signs, as in "L 29.0  A 14.0  S 30.0"."""
     return "  ".join(f"{sides[mm < 0]} {abs(mm):.1f}" for mm, sides in zip(point, ("RL", "AP", "SI"), strict=True))
 
 
 def encounters(state: State, trajectory: Mark, progress: Progress = SILENT) -> list[Encounter]:
-    """Every segment that has voxels: those crossed in the order met, then the others from the nearest."""
-    found = []
+    """Return every segment that has voxels: those crossed in the order met, then the others from the nearest."""
+    found, avoided = [], avoided_segments(state)
     for done, segment in enumerate(state.segments):
         progress.report(done / len(state.segments))
         if not state.is_empty(segment.id):
-            found.append(Encounter(segment.name, passage(state.scan, state.mask(segment.id), *trajectory.points)))
-    return sorted(found, key=lambda each: (each.passage.clearance_mm, each.passage.spans))
+            entry, target = trajectory.points
+            way = passage(state.scan, state.mask(segment.id), entry, target, trajectory.width_mm)
+            found.append(Encounter(segment.name, way, segment in avoided))
+    return sorted(found, key=lambda met: (not met.passage.spans, met.passage.clearance_mm, met.passage.spans))
 
 
 def write_measurements(path: str | Path, plan: Plan) -> None:
-    """A row for each mark: its length or angle, then its points in RAS mm."""
-    header = ["name", "kind", "value", "unit", *(f"{side}{number}" for number in (1, 2, 3) for side in "ras")]
+    """Write a CSV row for each mark: its length or angle, its points in RAS mm, and a trajectory's width."""
+    places = [f"{side}{number}" for number in (1, 2, 3) for side in "ras"]
     rows = []
     for mark in plan.marks:
         value = (
             ["", ""] if mark.kind == "landmark" else [round(size(mark), 2), "degrees" if mark.kind == "angle" else "mm"]
         )
-        cells = [mark.name, mark.kind, *value, *(round(mm, 2) for point in mark.points for mm in point)]
-        rows.append(cells + [""] * (len(header) - len(cells)))
-    write_csv(path, header, rows)
+        points = [round(mm, 2) for point in mark.points for mm in point]
+        width = mark.width_mm if mark.kind == "trajectory" else ""
+        rows.append([mark.name, mark.kind, *value, *points, *[""] * (len(places) - len(points)), width])
+    write_csv(path, ["name", "kind", "value", "unit", *places, "width_mm"], rows)

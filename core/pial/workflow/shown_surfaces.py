@@ -2,66 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.study.plan import MARK_COLOURS, Hemisphere, Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
-from pial.study.voxels import PAINTED
 from pial.surface.camera import Point, as_point, unit
 from pial.surface.skin import skin_solid
-from pial.surface.solid import Solid, make_solid, sample
+from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body, Rod
-from pial.tissue.model import CSF, GREY, OTHER
-from pial.volume import Array, Box, Mask
+from pial.volume import Mask
+from pial.workflow.cortex_surface import cortex_solid
 
-SKIN, VOLUME = -1, -2
+SKIN, VOLUME, REGIONS, CLEARANCE, CRANIOTOMY, ADDED, REMOVED = range(-1, -8, -1)
 """The keys of the parts that are no segments."""
 
-VOLUME_MEDIAN = 150
-"""Intensities for volume rendering are scaled so that the brain's median is this byte."""
-
 _CORTEX_COLOUR = "#f0cdbb"
-_FAINT_GREY, _FULL_GREY = 0.3, 0.8
-
 _HANDLE_MM = 25.0
 
 
 @dataclass(frozen=True)
 class Part:
-    """A solid to show. Two parts are equal when their solids would be the same."""
+    """Something to build for the 3D view. Two parts are equal when they would come out the same."""
 
     key: int
     made_from: tuple[object, ...]
     hemisphere: Hemisphere = "both"
+    make: Callable[[Progress], Any] | None = field(default=None, compare=False)
+    """Builds a part that is neither a segment's surface nor the skin."""
 
 
 def shown_parts(state: State, view: SceneView) -> list[Part]:
-    keys = [each.id for each in state.segments if each.in_3d or (each.id == BRAIN and view.volume)]
-    parts = [Part(key, _sources(state, key), view.hemisphere if is_of_brain(state, key) else "both") for key in keys]
+    """Return the solids that a view shows: segments, the volume rendering and the skin."""
+    keys = [segment.id for segment in state.segments if segment.in_3d and not _gives_way(segment, view)]
+    parts = [Part(key, sources(state, key), view.hemisphere if is_of_brain(state, key) else "both") for key in keys]
     if view.volume:
-        parts.append(Part(VOLUME, _sources(state, BRAIN), view.hemisphere))
-    return [*parts, Part(SKIN, (state.scan,))] if view.skin else parts
+        parts.append(_volume_part(state, view))
+    return [*parts, skin_part(state)] if view.skin else parts
 
 
-def build_part(state: State, part: Part, progress: Progress = SILENT) -> Solid | None:
+def skin_part(state: State) -> Part:
+    """Return the part for the outside of the head."""
+    return Part(SKIN, (state.scan,))
+
+
+def build_part(state: State, part: Part, progress: Progress = SILENT) -> Any:
+    """Return a part's `Solid`, or what its own `make` gives. None if there is nothing to show."""
+    if part.make is not None:
+        return part.make(progress)
     if part.key == SKIN:
         return skin_solid(state.scan, progress)
-    segment_id = BRAIN if part.key == VOLUME else part.key
-    if state.is_empty(segment_id):
+    if state.is_empty(part.key):
         return None
-    mask = shown_voxels(state, segment_id, part.hemisphere)
-    if segment_id != BRAIN:
-        is_tissue = is_of_brain(state, segment_id)
-        return make_solid(state.scan, mask, blur=0.7 if is_tissue else 0.9, keep_thin=not is_tissue, progress=progress)
-    solid = make_solid(state.scan, _cortex(state, mask), blur=0.7, keep_thin=False, progress=progress)
-    return _intensities(state, solid, progress) if part.key == VOLUME and solid is not None else solid
+    mask = shown_voxels(state, part.key, part.hemisphere)
+    if part.key == BRAIN:
+        return cortex_solid(state, mask, progress)
+    is_tissue = is_of_brain(state, part.key)
+    return make_solid(state.scan, mask, blur=0.7 if is_tissue else 0.9, keep_thin=not is_tissue, progress=progress)
 
 
 def shown_voxels(state: State, segment_id: int, hemisphere: Hemisphere) -> Mask:
+    """Return a segment's mask, without the hidden hemisphere if it is the brain or a tissue."""
     mask = state.mask(segment_id)
     if hemisphere == "both" or not is_of_brain(state, segment_id):
         return mask
@@ -71,87 +76,67 @@ def shown_voxels(state: State, segment_id: int, hemisphere: Hemisphere) -> Mask:
 
 
 def is_of_brain(state: State, segment_id: int) -> bool:
+    """Return whether a segment is the brain or one of its tissues."""
     return BRAIN in (segment_id, state.segment(segment_id).within)
 
 
 def colour_in_3d(segment: Segment) -> str:
-    """The brain's first colour suits an outline. Until it is changed, the surface has the colour of cortex."""
+    """Return a segment's colour. The brain's first one suits only an outline, so that of cortex stands in for it."""
     return _CORTEX_COLOUR if (segment.id, segment.colour) == (BRAIN, State.segments[0].colour) else segment.colour
 
 
-def bodies(state: State, view: SceneView, solids: Mapping[int, Solid | None]) -> tuple[Body, ...]:
-    """The solids that are ready, in the study's colours."""
+def bodies(state: State, view: SceneView, built: Mapping[int, Any]) -> tuple[Body, ...]:
+    """Return the solids that are ready, in the study's colours. `built` holds the parts by key."""
     found = []
-    for each in state.segments:
-        as_volume = each.id == BRAIN and view.volume
-        if (solid := solids.get(each.id)) is not None and (as_volume or (each.in_3d and each.opacity_3d > 0)):
-            found.append(
-                Body(solid, colour_in_3d(each), each.opacity_3d, is_of_brain(state, each.id), is_drawn=not as_volume)
-            )
-    if view.skin and view.skin_opacity > 0 and (skin := solids.get(SKIN)) is not None:
-        found.append(Body(skin, view.skin_colour, view.skin_opacity, is_outer=True))
+    for segment in state.segments:
+        solid, is_outer = built.get(segment.id), is_of_brain(state, segment.id)
+        if solid is not None and segment.in_3d and segment.opacity_3d > 0 and not _gives_way(segment, view):
+            regions = built.get(REGIONS) if is_outer else None
+            found.append(Body(solid, colour_in_3d(segment), segment.opacity_3d, is_outer, segment.id, regions))
+    if view.volume and (volume := built.get(VOLUME)) is not None:
+        regions = built.get(REGIONS) if view.volume_preset == "cortex" else None
+        found.append(Body(volume, _CORTEX_COLOUR, view.volume_opacity, True, VOLUME, regions, view.volume_preset))
+    if view.skin and view.skin_opacity > 0 and (skin := built.get(SKIN)) is not None:
+        found.append(Body(skin, view.skin_colour, view.skin_opacity, True, SKIN, built.get(CLEARANCE)))
     return tuple(found)
 
 
 def rods(marks: Iterable[Mark]) -> tuple[Rod, ...]:
-    """A trajectory is a probe with a handle outside its entry point. The other marks are balls joined by wires."""
+    """Return a trajectory as a probe of its width with a handle outside, and other marks as balls joined by wires."""
     found = []
     for mark in marks:
-        colour, first, last = MARK_COLOURS[mark.kind], mark.points[0], mark.points[-1]
-        if mark.kind == "trajectory" and first != last:
-            found += [Rod(first, last, 0.8, colour), Rod(handle_end(mark), first, 1.3, colour)]
+        colour, radius = MARK_COLOURS[mark.kind], max(mark.width_mm / 2, 0.5)
+        if mark.kind == "trajectory" and mark.points[0] != mark.points[1]:
+            found += [Rod(mark.points, radius, colour), Rod((handle_end(mark), mark.points[0]), radius + 0.5, colour)]
         else:
-            found += [Rod(*ends, 0.35, colour) for ends in zip(mark.points, mark.points[1:], strict=False)]
-        found += [Rod(point, point, 1.0 if mark.kind in ("ruler", "angle") else 1.9, colour) for point in mark.points]
+            found += [Rod(ends, 0.35, colour) for ends in zip(mark.points, mark.points[1:], strict=False)]
+        found += [Rod((point,), 1.0 if mark.kind in ("ruler", "angle") else 2.2, colour) for point in mark.points]
     return tuple(found)
 
 
 def handle_end(trajectory: Mark) -> Point:
+    """Return the outer end of the handle that is drawn beyond a trajectory's entry."""
     entry, target = trajectory.points
     return entry if entry == target else as_point(entry + _HANDLE_MM * unit(np.subtract(entry, target)))
 
 
-def _sources(state: State, segment_id: int) -> tuple[object, ...]:
-    tissues = [(each.kind, state.block(BRAIN + each.value)) for each in state.classes] if segment_id == BRAIN else []
+def sources(state: State, segment_id: int) -> tuple[object, ...]:
+    """Return the objects that a segment's surface is made from. While they are the same, so is the surface."""
+    tissues = [(kind.kind, state.block(BRAIN + kind.value)) for kind in state.classes] if segment_id == BRAIN else []
     return (state.scan, *state.blocks(segment_id), *tissues)
 
 
-def _cortex(state: State, mask: Mask) -> Array:
-    """The brain's mask includes the fluid in its sulci, so its gyri show only once that is taken away."""
-    box = state.block(BRAIN).box
-    kinds, shares = state.tissues()[box], np.zeros(mask.shape, np.float32)
-    shares[box] = mask[box] & (kinds != CSF) & (kinds != OTHER)
-    grey = mask[box] & (kinds == GREY)
-    shares[box][grey] = _grey_shares(state, box, grey, kinds == CSF)
-    return shares
+def _gives_way(segment: Segment, view: SceneView) -> bool:
+    """Return whether this is the brain, and the volume rendering shows the cortex in its place."""
+    return segment.id == BRAIN and view.volume and view.volume_preset == "cortex"
 
 
-def _grey_shares(state: State, box: Box, grey: Mask, fluid: Mask) -> Array | float:
-    """Grey matter that looks partly like CSF counts for less, which opens the sulci that partial volume closes."""
-    if not (grey.any() and fluid.any()):
-        return _FULL_GREY
-    image = state.scan.data[box] if state.gain is None else state.scan.data[box] / state.gain.within(box)
-    values = image[grey].astype(np.float32)
-    usual, of_fluid = float(np.median(values[::5])), float(np.median(image[fluid][::5]))
-    shares = np.clip(
-        _FULL_GREY * (1 - 1.6 * (usual - values) / ((usual - of_fluid) or np.inf)), _FAINT_GREY, _FULL_GREY
-    )
-    # What was painted by hand must show, whatever it looks like.
-    return np.where(_painted(state, box)[grey], _FULL_GREY, shares)
+def _volume_part(state: State, view: SceneView) -> Part:
+    from pial.workflow.volume_rendering import rendered_layer, volume_solid
 
+    def make(progress: Progress) -> Solid | None:
+        return volume_solid(state, view, shown_voxels(state, BRAIN, view.hemisphere), progress)
 
-def _painted(state: State, box: Box) -> Mask:
-    ids = BRAIN, *(BRAIN + each.value for each in state.classes if each.kind == GREY)
-    return np.logical_or.reduce([state.block(each).read(box) == PAINTED for each in ids])
-
-
-def _intensities(state: State, brain: Solid, progress: Progress) -> Solid:
-    """The scan on the brain's own grid, fading to nothing outside it."""
-    values = np.zeros(brain.values.shape, np.float32)
-    for x, field in enumerate(brain.values):
-        progress.check()
-        y, z = np.nonzero(field)
-        points = np.column_stack([np.full_like(y, x), y, z]) @ brain.affine[:3, :3].T + brain.affine[:3, 3]
-        values[x, y, z] = sample(state.scan.data, state.scan.affine, points) * np.minimum(field[y, z] / 150, 1)
-    median = np.median(values[brain.values >= min(150, brain.values.max())][::7])
-    return Solid(np.clip(values * (VOLUME_MEDIAN / (median or 1)), 0, 255).astype(np.uint8), brain.affine)
+    layer = rendered_layer(state, view)
+    settings = layer.volume, layer.transform.tobytes(), view.volume_preset, view.volume_in_brain, view.volume_threshold
+    return Part(VOLUME, (*sources(state, BRAIN), *settings), view.hemisphere, make)

@@ -33,7 +33,6 @@ _CUTS = {"none": "None", **{name: name.capitalize() for name in AXES}, "facing":
 _STEPS_PER_MM = 2
 _SWITCHES = {
     "slices": ("Slices", "Show the three slices through the crosshair"),
-    "volume": ("Volume", "Show the stripped brain's own intensities, by volume rendering"),
     "crosshair": ("Crosshair", "Mark the crosshair in the 3D view"),
 }
 

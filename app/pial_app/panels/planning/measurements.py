@@ -1,4 +1,4 @@
-"""The list of measurements, and what the chosen trajectory passes on its way."""
+"""The list of measurements and paths, and the tools that add to it."""
 
 from __future__ import annotations
 
@@ -7,39 +7,35 @@ from dataclasses import replace
 
 import numpy as np
 from PyQt5.QtCore import QSignalBlocker
-from PyQt5.QtWidgets import QHeaderView, QToolButton, QWidget
+from PyQt5.QtWidgets import QToolButton, QWidget
 
 from pial.errors import PialError
 from pial.study.plan import MARK_COLOURS, Mark, Plan
-from pial.surface.camera import Camera, Clip
-from pial.workflow.measuring import PASSAGE_HEADER, Encounter, encounters, reading, write_measurements
-from pial_app.jobs.runner import JobRunner
+from pial.workflow.measuring import reading, write_measurements
 from pial_app.panels.planning.named_values import PairList
 from pial_app.scene.mesh_cache import adjust_scene
-from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_app.tools.measuring import MEASURING_TOOLS, MeasuringTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.widgets.controls import Table, ask_save_path, button, column, icon_button, label, plain_tip, row
+from pial_app.widgets.controls import ask_save_path, column, icon_button, label, row
 from pial_app.widgets.theme import icon
 
-_MOST_PASSAGE_ROWS = 7
-_PASSAGE_TIP = (
-    "In mm: the depth at which the path enters each segment, its whole length inside, and its clearance from the rest"
-)
+_TYPED_PATH_MM = 60.0
 
 
 class MarksSection(QWidget):
-    def __init__(self, session: Session, jobs: JobRunner, pane: ScenePane, toolbox: Toolbox) -> None:
+    """Lists the marks. Choosing a trajectory makes it the one that is being planned."""
+
+    def __init__(self, session: Session, toolbox: Toolbox) -> None:
         super().__init__()
-        self._session, self._jobs, self._pane, self._toolbox = session, jobs, pane, toolbox
+        self._session, self._toolbox = session, toolbox
         self._marks: tuple[Mark, ...] = ()
-        self._assessed: object = None
         self._icons = {tool.kind: icon(tool.icon, MARK_COLOURS[tool.kind]) for tool in MEASURING_TOOLS}
         self.tools = {tool: self._tool_button(tool) for tool in MEASURING_TOOLS}
-        self.list = PairList(most_rows=6, can_rename=True)
+        self.typed = icon_button("keyboard-outline", "Add a path to the crosshair, to type its figures", self._add_path)
+        self.list = PairList(most_rows=4, can_rename=True)
         self.list.itemClicked.connect(self._go_to)
-        self.list.currentItemChanged.connect(self._assess)
+        self.list.currentItemChanged.connect(self._plan_chosen)
         self.list.renamed.connect(self._rename)
         self.remove = icon_button("delete-outline", "Delete the chosen measurement", self._remove)
         self._editors = (
@@ -48,17 +44,13 @@ class MarksSection(QWidget):
             icon_button("table-arrow-right", "Save all measurements as CSV", self._save),
         )
         self._hint = label("Choose a tool, then click in any slice or in 3D.", "muted", wrap=True)
-        self.passages = Table()
-        self.passages.setStyleSheet("QHeaderView::section { padding: 3px 0; }")
-        self.passages.setToolTip(plain_tip(_PASSAGE_TIP))
-        tip = "Look from the entry to the target. Depth then moves the cut along the way."
-        self.down_axis = button("View down the axis", "target", tip, self._view_down_axis)
-        tools = row(*self.tools.values(), None, *self._editors, spacing=2)
-        self.setLayout(column(tools, self._hint, self.list, self.passages, self.down_axis))
-        session.opened.connect(self._forget)
+        tools = row(*self.tools.values(), self.typed, None, *self._editors, spacing=2)
+        self.setLayout(column(tools, self._hint, self.list))
+        session.opened.connect(self._show_opened)
         session.changed.connect(self._refresh)
+        session.view_changed.connect(lambda names: self._choose_planned() if "scene" in names else None)
         toolbox.changed.connect(self._show_tool)
-        self._refresh()
+        self._list_marks()
 
     @property
     def _chosen(self) -> Mark | None:
@@ -77,66 +69,53 @@ class MarksSection(QWidget):
         for tool, widget in self.tools.items():
             widget.setChecked(isinstance(self._toolbox.current, tool))
 
-    def _forget(self) -> None:
-        self._assessed = None
+    def _show_opened(self) -> None:
+        plan = self._session.state.plan
+        self._marks = plan.marks
+        self._list_marks()
+        planned = plan.trajectory_index(self._session.view.scene.path)
+        with QSignalBlocker(self.list):
+            self.list.choose(len(plan.marks) - 1 if planned is None else planned)
 
     def _refresh(self) -> None:
-        earlier, self._marks = self._marks, self._session.state.plan.marks if self._session.study else ()
-        if self._marks is not earlier or not earlier:
+        earlier, self._marks = self._marks, self._session.state.plan.marks
+        if self._marks is not earlier:
             self._list_marks()
         if len(self._marks) > len(earlier):
             self.list.choose(len(self._marks) - 1)
-        self._assess()
+        if len(self._marks) != len(earlier):
+            self._plan_chosen()
 
     def _list_marks(self) -> None:
         items = self.list.show_pairs(
-            [(each.name, "" if each.kind == "landmark" else reading(each)) for each in self._marks]
+            [(mark.name, "" if mark.kind == "landmark" else reading(mark)) for mark in self._marks]
         )
         with QSignalBlocker(self.list):
             for item, mark in zip(items, self._marks, strict=True):
                 item.setIcon(0, self._icons[mark.kind])
                 item.setToolTip(1, reading(mark))
         self._hint.setVisible(not self._marks)
-        for each in self._editors:
-            each.setEnabled(bool(self._marks))
+        for editor in self._editors:
+            editor.setEnabled(bool(self._marks))
 
-    def _assess(self) -> None:
-        mark = self._chosen
-        is_trajectory = mark is not None and mark.kind == "trajectory"
-        self.passages.setVisible(is_trajectory)
-        self.down_axis.setVisible(is_trajectory)
-        if mark is None or not is_trajectory:
-            return
-        state = self._session.state
-        subject = mark.points, [(each.name, state.blocks(each.id)) for each in state.segments]
-        if subject != self._assessed:
-            self._assessed = subject
-            self.passages.setEnabled(False)
-            self._jobs.start_quietly("Trajectory", lambda progress: encounters(state, mark, progress), self._show)
+    def _plan_chosen(self) -> None:
+        if (mark := self._chosen) is not None and mark.kind == "trajectory":
+            adjust_scene(self._session, path=self.list.chosen)
 
-    def _show(self, found: list[Encounter]) -> None:
-        table = self.passages
-        table.show_rows(PASSAGE_HEADER, [each.cells for each in found])
-        header = table.horizontalHeader()
-        header.setStretchLastSection(False)
-        header.setSectionResizeMode(QHeaderView.Fixed)
-        header.setDefaultSectionSize(header.fontMetrics().horizontalAdvance(max(PASSAGE_HEADER[1:], key=len)) + 6)
-        header.setSectionResizeMode(0, QHeaderView.Stretch)
-        table.setEnabled(True)
-        rows = min(len(found), _MOST_PASSAGE_ROWS)
-        table.setFixedHeight(header.sizeHint().height() + rows * table.rowHeight(0) + 4)
+    def _choose_planned(self) -> None:
+        """Follow the planned path if the list stands on another, as when an entry was grabbed in 3D."""
+        planned = self._session.state.plan.trajectory_index(self._session.view.scene.path)
+        if planned is not None and (mark := self._chosen) is not None and mark.kind == "trajectory":
+            with QSignalBlocker(self.list):
+                self.list.choose(planned)
 
     def _go_to(self) -> None:
         if (mark := self._chosen) is not None:
-            self._session.move_cursor(self._session.state.scan.to_voxel(mark.points[-1]))
+            self._session.show_planes(self._session.view.orientations, through=mark.points[-1])
 
-    def _view_down_axis(self) -> None:
-        if (mark := self._chosen) is None or mark.points[0] == mark.points[1]:
-            return
-        entry, target = mark.points
-        direction, stage = np.subtract(target, entry), self._pane.keeper.stage
-        camera = replace(Camera() if stage is None else stage.camera, focus=target).facing(direction)
-        adjust_scene(self._session, camera=camera, clip=Clip.through(target, direction))
+    def _add_path(self) -> None:
+        points = np.add(self._session.point, (0, 0, _TYPED_PATH_MM)), self._session.point
+        self._edit("Add trajectory", lambda plan: plan.with_mark("trajectory", points))
 
     def _rename(self, index: int, name: str) -> None:
         if name:

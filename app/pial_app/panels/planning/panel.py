@@ -1,48 +1,121 @@
-"""The planning panel: what the 3D view shows, measurements, bookmarks and exports."""
+"""The planning panel: pages for the 3D view, the anatomy, the path and the exports."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from PyQt5.QtWidgets import QLayout, QWidget
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QTabBar, QWidget
 
+from pial.workflow.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
+from pial_app.panels.planning.anatomy import CortexSection, HazardsSection
 from pial_app.panels.planning.clipping import BookmarksSection, ViewSection
+from pial_app.panels.planning.lesion import LesionSection
 from pial_app.panels.planning.measurements import MarksSection
+from pial_app.panels.planning.path_editor import PathEditor
+from pial_app.panels.planning.path_review import AvoidSection, PathReviewSection
+from pial_app.panels.planning.path_views import PathViews
 from pial_app.panels.planning.surfaces import SurfacesSection
+from pial_app.panels.planning.volume import VolumeSection
 from pial_app.scene import exports
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
+from pial_app.tools.measuring import MeasuringTool, TrajectoryTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets.controls import boxed, button, check_box, column, label, row
 
 
 class PlanningPanel(QWidget):
+    """Holds the sections as cards on four pages. A new path or a measuring tool turns it to the Path page."""
+
+    structures_requested = pyqtSignal()
+    navigation_requested = pyqtSignal()
+
     def __init__(self, session: Session, jobs: JobRunner, scene_pane: ScenePane, toolbox: Toolbox) -> None:
         super().__init__()
-        self.surfaces = SurfacesSection(session)
-        self.view = ViewSection(session, scene_pane)
-        self.marks = MarksSection(session, jobs, scene_pane, toolbox)
-        self.bookmarks = BookmarksSection(session, scene_pane)
-        sections = {
-            "Surfaces": self.surfaces,
-            "Inside": self.view,
-            "Measurements": self.marks,
-            "Bookmarks": self.bookmarks,
-            "Export": self._exports(session, jobs, scene_pane),
+        self._session, self._toolbox, self._pane = session, toolbox, scene_pane
+        self._path_count = 0
+        self.surfaces, self.view = SurfacesSection(session), ViewSection(session, scene_pane)
+        self.volume, self.bookmarks = VolumeSection(session), BookmarksSection(session, scene_pane)
+        self.cortex, self.hazards = CortexSection(session), HazardsSection(session, self.structures_requested.emit)
+        self.lesion = LesionSection(session, jobs, scene_pane.keeper)
+        self.marks, self.path = MarksSection(session, toolbox), PathEditor(session)
+        self.path_views = PathViews(session, scene_pane, toolbox.tool(TrajectoryTool))
+        self.review, self.avoid = PathReviewSection(session, jobs), AvoidSection(session)
+        tip = "DICOM with the plan burned in, RTSTRUCT, SEG, paths, meshes, and the plan as PDF"
+        self.navigation = button("For navigation…", "export", tip, self.navigation_requested.emit, primary=True)
+        self._path_name = label(role="heading")
+        self._path_name.setMinimumWidth(1)
+        self._path_cards = (
+            _card(self._path_name, self.path, self.path_views),
+            _card("On the way", self.review),
+            _card("Keep clear of", self.avoid),
+        )
+        pages = {
+            "Show": (
+                _card("Surfaces", self.surfaces),
+                _card("Inside", self.view),
+                _card("Volume rendering", self.volume),
+                _card("Bookmarks", self.bookmarks),
+            ),
+            "Anatomy": (
+                _card("Cortex", self.cortex),
+                _card("Lesion", self.lesion),
+                _card("Ventricles and vessels", self.hazards),
+            ),
+            "Path": (_card("Paths and measurements", self.marks), *self._path_cards),
+            "Export": (_card("The plan", self.navigation), _card("The 3D view", self._exports(jobs))),
         }
-        cards = [boxed(column(label(title, "heading"), part, margin=8), "card") for title, part in sections.items()]
-        self.setLayout(column(*cards, None, margin=8))
-        self.setEnabled(session.study is not None)
-        session.opened.connect(lambda: self.setEnabled(True))
-        toolbox.changed.connect(lambda: scene_pane.canvas.set_tool(toolbox.current))
+        self._pages = [boxed(column(*cards)) for cards in pages.values()]
+        self._tabs = QTabBar(drawBase=False, expanding=True, usesScrollButtons=False, focusPolicy=Qt.NoFocus)
+        for title in pages:
+            self._tabs.addTab(title)
+        self._tabs.currentChanged.connect(self._show_page)
+        self.setLayout(column(self._tabs, *self._pages, None, margin=8))
+        self.layout().setContentsMargins(8, 0, 8, 8)
+        self._show_page(0)
+        self.setEnabled(False)
+        session.opened.connect(self._on_opened)
+        session.changed.connect(self._show_path)
+        session.view_changed.connect(lambda names: self._show_path() if "scene" in names else None)
+        toolbox.changed.connect(self._on_tool)
 
-    def _exports(self, session: Session, jobs: JobRunner, pane: ScenePane) -> QLayout:
+    def reveal(self, widget: QWidget) -> None:
+        """Turn to the page that holds a widget."""
+        for index, page in enumerate(self._pages):
+            if page.isAncestorOf(widget):
+                self._tabs.setCurrentIndex(index)
+
+    def _show_page(self, shown: int) -> None:
+        for index, page in enumerate(self._pages):
+            page.setVisible(index == shown)
+
+    def _on_opened(self) -> None:
+        self.setEnabled(True)
+        self._path_count = len(self._session.state.plan.trajectories)
+
+    def _on_tool(self) -> None:
+        self._pane.canvas.set_tool(self._toolbox.current)
+        if isinstance(self._toolbox.current, MeasuringTool):
+            self.reveal(self.marks)
+
+    def _show_path(self) -> None:
+        state = self._session.state
+        path = planned_path(state, self._session.view.scene)
+        self._path_name.setText(path.name if path else "")
+        for card in self._path_cards:
+            card.setVisible(path is not None)
+        earlier, self._path_count = self._path_count, len(state.plan.trajectories)
+        if self._path_count > earlier:
+            self.reveal(self.path)
+
+    def _exports(self, jobs: JobRunner) -> QLayout:
         def saver(text: str, icon_name: str, tip: str, export: Callable[..., None]) -> QWidget:
-            return button(text, icon_name, tip, lambda: export(self, session, jobs, pane))
+            return button(text, icon_name, tip, lambda: export(self, self._session, jobs, self._pane))
 
         def set_white(is_white: bool) -> None:
-            pane.white_exports = is_white
+            self._pane.white_exports = is_white
 
         return column(
             row(
@@ -55,3 +128,7 @@ class PlanningPanel(QWidget):
             ),
             check_box("White background", "For pictures that will be printed", set_white),
         )
+
+
+def _card(heading: str | QLabel, *parts: QWidget | QLayout) -> QFrame:
+    return boxed(column(label(heading, "heading") if isinstance(heading, str) else heading, *parts, margin=8), "card")

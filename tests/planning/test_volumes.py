@@ -1,0 +1,89 @@
+"""Volume rendering, the vessels of a contrast layer, and crumbs."""
+
+import numpy as np
+import pytest
+
+from phantoms import dice
+from pial.errors import PialError
+from pial.spatial.transforms import translation
+from pial.study.edits.layers import add_layer
+from pial.study.edits.segments import update_segment
+from pial.study.plan import SceneView
+from pial.study.state import BRAIN
+from pial.surface.camera import Camera, Clip
+from pial.surface.ray_casting import cast_rays
+from pial.surface.solid import make_solid
+from pial.volume import Volume
+from pial.workflow.shown_surfaces import VOLUME, bodies, build_part, shown_parts
+from pial.workflow.vessels import segment_vessels
+from planning_phantom import BRAIN_MM, HEAD_MM, LESION, ball, grid, places, tilted_study
+
+VEIN_X, VEIN_MM = 15, 1.8
+LAYER = 1
+
+
+@pytest.fixture(scope="module")
+def study():
+    return tilted_study()
+
+
+@pytest.fixture(scope="module")
+def enhanced(study):
+    """A contrast layer with a vein from front to back on the right, an enhancing lesion, and bright fat in the scalp."""
+    at = places(study.scan)
+    vein = np.hypot(at[..., 0] - VEIN_X, at[..., 2]) <= VEIN_MM
+    bright = vein | study.mask(LESION) | (np.linalg.norm(at, axis=-1) > HEAD_MM - 2)
+    noise = np.random.default_rng(0).normal(0, 4, vein.shape)
+    image = (study.scan.data * (1 + 1.2 * bright) + noise) * np.exp(at[..., 1] / 250)
+    state = add_layer(study, study.scan.with_data(image.astype(np.float32)), "T1 with contrast")
+    return update_segment(state, LESION, role="lesion"), vein
+
+
+def rendered(state, clip=None, **view):
+    """Return the opacity and the depth in mm as seen from the front, by pixels of 1 mm."""
+    view = SceneView(volume=True, **view)
+    built = {part.key: build_part(state, part) for part in shown_parts(state, view) if part.key == VOLUME}
+    (body,) = bodies(state, view, built)
+    layer = cast_rays(body, Camera(radius_mm=50.5), (101, 101), (-100, 100), clip)
+    return layer.pixels[..., 3] / 255, 200 * layer.depth - 100
+
+
+def test_skin_and_cortex_lie_where_they_should_and_a_cut_opens_them(study):
+    alpha, depth = rendered(study, volume_preset="skin", volume_in_brain=False)
+    assert depth[50, 50] == pytest.approx(-HEAD_MM, abs=1.2)
+    assert (alpha[50] > 0.5).sum() == pytest.approx(2 * HEAD_MM, abs=3)
+    assert ((alpha[50] > 0.1) & (alpha[50] < 0.9)).sum() <= 2, "its edge is sharp"
+    assert rendered(study)[1][50, 50] == pytest.approx(-BRAIN_MM, abs=1.2)
+    assert rendered(study, Clip.through((0, 10, 0), (0, -1, 0)))[1][50, 50] == pytest.approx(-10, abs=0.6)
+
+
+def test_bone_comes_from_a_ct_on_its_own_grid_and_from_nothing_else(study):
+    coarse = grid((2, 2, 2), mm=110)
+    radius = np.linalg.norm(places(coarse), axis=-1)
+    units = np.select([radius > HEAD_MM, radius > 43, radius > 39], [-1000, 40, 1000], 30).astype(np.int16)
+    ct = Volume.from_array(units, translation((-30, 0, 0)) @ coarse.affine)
+    state = add_layer(study, ct, "CT", transform=translation((30, 0, 0)))
+    alpha, depth = rendered(state, volume_preset="bone", volume_layer=LAYER, volume_in_brain=False)
+    assert depth[50, 50] == pytest.approx(-43, abs=1.5) and np.flatnonzero(alpha[50] > 0.5).mean() == pytest.approx(50)
+    with pytest.raises(PialError, match="from a CT"):
+        rendered(state, volume_preset="bone")
+
+
+def test_the_brain_masks_the_scalp_out_of_a_rendering_of_vessels(enhanced):
+    alpha, _ = rendered(enhanced[0], volume_preset="vessels", volume_layer=LAYER)
+    assert (alpha[50, 50 - VEIN_X], alpha[50, 50 + VEIN_X], alpha[50, 50], alpha[50, 5]) == (1, 0, 0, 0)
+
+
+def test_vessels_are_found_without_the_lesion_or_the_scalp(enhanced):
+    state, vein = enhanced
+    found = segment_vessels(state, LAYER).change(state)
+    assert dice(found.mask(found.segments[-1].id), vein & state.mask(BRAIN)) > 0.9
+    with pytest.raises(PialError, match="with contrast agent"):
+        segment_vessels(state, 0)
+
+
+def test_crumbs_are_dropped_unless_they_are_spared():
+    scan = grid(mm=40)
+    places_mm = np.array([(0, 0, 0), (14, 0, 0), (0, 14, 0)])
+    solid = make_solid(scan, ball(scan, 0, 8) | ball(scan, places_mm[1], 3) | ball(scan, places_mm[2], 3))
+    assert solid.without_crumbs(0.5, spared=places_mm[2:]).contains(places_mm).tolist() == [True, False, True]
