@@ -1,5 +1,6 @@
 """Small cohorts of phantoms, and running batches on them cheaply."""
 
+import contextlib
 import csv
 import os
 from dataclasses import dataclass, field
@@ -22,8 +23,8 @@ def batch_words(output, *words):
     return ["batch", *map(str, words), "-o", str(output), "--no-atlas"]
 
 
-def run_here(output, *words):
-    """`pial batch`, with the tasks in this process to spare a worker's start. Returns its status and who took work."""
+def run_here(output, *words, reports=False):
+    """Run `pial batch` in this process, and without reports, to spare time. Return its status and who took work."""
     worked_on = []
 
     def in_turn(tasks, _workers):
@@ -32,7 +33,8 @@ def run_here(output, *words):
                 worked_on.append(task.folder.case.name)
             yield task, worked
 
-    with patch("pial.cohort.batch.run_locally", in_turn):
+    no_reports = contextlib.nullcontext() if reports else patch("pial.report.html.write_report")
+    with patch("pial.cohort.batch.run_locally", in_turn), no_reports:
         return main(batch_words(output, *words)), worked_on
 
 

@@ -6,6 +6,8 @@ from cohorts import run_here, summary_of, write_head
 from pial.cohort import review
 from pial.cohort.rows import read_rows
 from pial.cohort.summary import write_summary
+from pial.io import read_scan
+from pial.io.segments import read_segments
 
 
 def make_dataset(root, *places):
@@ -74,3 +76,23 @@ def test_two_datasets_cannot_share_a_folder(dataset, tmp_path, capsys):
     other = make_dataset(tmp_path / "other", "sub-01/anat/sub-01_T1w.nii.gz")
     assert run_here(tmp_path / "out", dataset, other) == (2, [])
     assert "its own output folder" in capsys.readouterr().err
+
+
+def test_a_second_dataset_gets_a_link_of_its_own(tmp_path):
+    out = tmp_path / "out"
+    for name, subject in (("b", "sub-02"), ("a", "sub-01")):
+        run_here(out, make_dataset(tmp_path / name, f"{subject}/anat/{subject}_T1w.nii.gz"))
+    assert json.loads((out / "dataset_description.json").read_text())["DatasetLinks"] == {"raw": "../b", "raw2": "../a"}
+    sources = [json.loads(path.read_text())["Sources"] for path in sorted(out.glob("sub-*/anat/*_dseg.json"))]
+    assert sources == [["bids:raw2:sub-01/anat/sub-01_T1w.nii.gz"], ["bids:raw:sub-02/anat/sub-02_T1w.nii.gz"]]
+
+
+def test_results_in_a_template_space_are_named_and_described_as_such(tmp_path):
+    place, out = "sub-01/anat/sub-01_res-2_space-MNI152Lin_desc-preproc_T1w.nii.gz", tmp_path / "out"
+    run_here(out, make_dataset(tmp_path / "bids", place))
+    mask, tissues = (f"sub-01_space-MNI152Lin_res-2_{ending}.nii.gz" for ending in ("desc-brain_mask", "dseg"))
+    assert images_in(out) == [mask, tissues]
+    sidecar = json.loads(next(out.glob("sub-01/anat/*_dseg.json")).read_text())
+    assert (sidecar["SpatialReference"], "Resolution" in sidecar) == (f"bids:raw:{place}", True)
+    masks, _ = read_segments(out / "sub-01/anat" / tissues, read_scan(tmp_path / "bids" / place))
+    assert [mask.name for mask in masks] == ["CSF", "Grey matter", "White matter"]

@@ -45,7 +45,7 @@ def test_a_killed_worker_costs_no_scan_and_the_workers_share_the_cores(scans, tm
 def test_a_scan_that_kills_every_worker_fails_alone_and_is_tried_in_the_next_run(scans, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            batch, "Task", lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else CaseTask)(folder, *rest)
+            batch, "CaseTask", lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else CaseTask)(folder, *rest)
         )
         assert main(batch_words(tmp_path / "out", scans, "--match", "[ab]", "--workers", 1)) == 3
     rows = summary_of(tmp_path / "out")
@@ -53,15 +53,19 @@ def test_a_scan_that_kills_every_worker_fails_alone_and_is_tried_in_the_next_run
     assert run_here(tmp_path / "out", scans, "--match", "[ab]") == (0, ["a"])
 
 
-def test_an_interrupted_run_leaves_a_summary_and_no_process_and_is_resumed(scans, tmp_path):
+def test_a_worker_stays_for_the_next_scan_and_an_interrupted_run_is_resumed(scans, tmp_path):
+    processes = []
+
     def interrupt(*_):
-        raise KeyboardInterrupt
+        processes.extend(worker.pid for worker in workers())
+        if len(processes) > 1:
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         run_batch(Batch((scans,), tmp_path / "out", NO_ATLAS, workers=1), Listener(on_case=interrupt))
-    assert not workers()
-    assert [row["status"] == "pending" for row in summary_of(tmp_path / "out").values()] == [False, True, True, True]
-    assert run_here(tmp_path / "out", scans) == (0, ["b", "c", "d"])
+    assert processes[0] == processes[1] and not workers()
+    assert [row["status"] == "pending" for row in summary_of(tmp_path / "out").values()] == [False, False, True, True]
+    assert run_here(tmp_path / "out", scans) == (0, ["c", "d"])
 
 
 @pytest.mark.parametrize(

@@ -62,8 +62,9 @@ class CasesPanel(QWidget):
 
 
 def _details(row: CaseRow) -> str:
-    """The findings and the scan's warnings have their own places in the window."""
-    return "\n".join(filter(None, (row.record.error if row.record else "", row.doubt_about_review)))
+    """Return what stands below the list. The findings and the scan's warnings have their own places in the window."""
+    tissues = "Its tissue volumes are not reliable." if row.has_doubtful_tissues else ""
+    return "\n".join(filter(None, (row.record.error if row.record else "", tissues, row.doubt_about_review)))
 
 
 def _fill(item: QTreeWidgetItem, row: CaseRow) -> None:

@@ -115,8 +115,8 @@ def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) ->
             with contextlib.suppress(OSError):
                 row.folder.record_file.unlink()
                 row.folder.path.rmdir()
-    if in_dataset := [case for case in cases if case.bids]:
-        bids.describe_dataset(folder, in_dataset[0])
+    if in_dataset := [case for case in listed if case.bids]:
+        bids.describe_dataset(folder, in_dataset)
 
 
 def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[CaseTask]:

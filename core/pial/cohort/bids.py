@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import filecmp
+import itertools
+import json
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
@@ -19,6 +21,8 @@ from pial.tissue.model import ADULT_CLASSES, CSF, GREY, WHITE
 
 DESCRIPTION = "dataset_description.json"
 T1 = "*_T1w"
+_GRID_ENTITIES = {"space": 1, "cohort": 2, "res": 3}
+"""In a derivative's name these follow the entities of the raw data, in this order."""
 _STANDARD_LABELS = {GREY: ("GM", 1), WHITE: ("WM", 2), CSF: ("CSF", 3)}
 """BIDS numbers the tissues in another order than Pial, so a table maps one to the other."""
 
@@ -61,15 +65,18 @@ def check_distinct(cases: Sequence[Case]) -> None:
             raise PialError(f"{case.path}: another scan has this BIDS name; give each dataset its own output folder")
 
 
-def describe_dataset(batch: Path, case: Case) -> None:
-    """Make the batch's folder a derivative of the dataset that `case` lies in."""
-    raw = Path(case.relative_path or case.path).parents[case.bids.count("/")]
+def describe_dataset(batch: Path, cases: Sequence[Case]) -> None:
+    """Make the batch's folder a derivative of the datasets that the cases lie in. Each link keeps its name."""
+    targets = list(dict.fromkeys(_dataset_link(case) for case in cases))
+    links = {name: target for name, target in _links(batch).items() if target in targets}
+    names = (name for number in itertools.count(1) if (name := f"raw{number if number > 1 else ''}") not in links)
+    links |= {next(names): target for target in targets if target not in links.values()}
     description = {
         "Name": "Brain masks and tissues by Pial",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "Pial", "Version": __version__}],
-        "DatasetLinks": {"raw": raw.as_uri() if raw.is_absolute() else raw.as_posix()},
+        "DatasetLinks": links,
     }
     write_json(batch / DESCRIPTION, description)
     write_text(batch / ".bidsignore", "".join(f"/{name}\n" for name in (BIDS_CASES, MANIFEST, SUMMARY, INDEX)))
@@ -81,8 +88,10 @@ def describe_dataset(batch: Path, case: Case) -> None:
 def write_derivatives(row: CaseRow) -> None:
     """Give the result that counts its BIDS names. A case that is rejected or has no result has no derivatives."""
     case = row.folder.case
-    about = {"Sources": [f"bids:raw:{case.bids}"], "SpatialReference": "orig"}
-    about |= {"PialStatus": row.status, "PialReview": row.decision or "none"}
+    about = _provenance(row) | {"PialStatus": row.status, "PialReview": row.decision or "none"}
+    for place in set(_derivatives(case, as_first_released=True).values()) - set(_derivatives(case).values()):
+        for suffix in (".nii.gz", ".json"):
+            (row.folder.batch / f"{place}{suffix}").unlink(missing_ok=True)
     for name, place in _derivatives(case).items():
         source = row.result_folder / name
         image, sidecar = (row.folder.batch / f"{place}{suffix}" for suffix in (".nii.gz", ".json"))
@@ -96,12 +105,41 @@ def write_derivatives(row: CaseRow) -> None:
         write_json(sidecar, about | ({"Type": "Brain"} if name == MASK_FILE else {}))
 
 
-def _derivatives(case: Case) -> dict[str, PurePosixPath]:
-    """Where each image goes, without its suffix. A contrast other than T1 is named in the description."""
+def _dataset_link(case: Case) -> str:
+    root = Path(case.relative_path or case.path).parents[case.bids.count("/")]
+    return root.as_uri() if root.is_absolute() else root.as_posix()
+
+
+def _links(batch: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((batch / DESCRIPTION).read_bytes())["DatasetLinks"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
+
+
+def _provenance(row: CaseRow) -> dict[str, object]:
+    """Return what a sidecar says of the source and the grid. Results lie on the source's grid, in whichever space."""
+    case = row.folder.case
+    link = next((name for name, target in _links(row.folder.batch).items() if target == _dataset_link(case)), "raw")
+    source, keys = f"bids:{link}:{case.bids}", {_key(entity) for entity in stem_of(case.bids).split("_")}
+    about: dict[str, object] = {"Sources": [source], "SpatialReference": source if "space" in keys else "orig"}
+    return about | ({"Resolution": f"That of {source}"} if "res" in keys else {})
+
+
+def _key(entity: str) -> str:
+    return entity.partition("-")[0]
+
+
+def _derivatives(case: Case, *, as_first_released: bool = False) -> dict[str, PurePosixPath]:
+    """Return where each image goes, without its suffix. A contrast other than T1 is named in the description."""
     *entities, contrast = stem_of(case.bids).split("_")
-    described = "".join(each.removeprefix("desc-") for each in entities if each.startswith("desc-"))
+    if not as_first_released and any(_key(entity) in _GRID_ENTITIES for entity in entities):
+        # Beside "space-MNI_desc-preproc_T1w", other tools look for "space-MNI_desc-brain_mask".
+        kept = (entity for entity in entities if entity != "desc-preproc")
+        entities = sorted(kept, key=lambda entity: _GRID_ENTITIES.get(_key(entity), 0))
+    described = "".join(entity.removeprefix("desc-") for entity in entities if _key(entity) == "desc")
     label = described + ("" if contrast == "T1w" else contrast)
-    start = "_".join(each for each in entities if not each.startswith("desc-")) or contrast
+    start = "_".join(entity for entity in entities if _key(entity) != "desc") or contrast
     folder = PurePosixPath(case.bids).parent
     return {
         MASK_FILE: folder / f"{start}_desc-brain{label}_mask",

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import json
 import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,13 +15,15 @@ import msgspec
 
 from pial import __version__
 from pial.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
-from pial.cohort.model import Case, CaseResult, Record, Review
+from pial.cohort.model import MENDED, Case, CaseResult, Record, Review
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
+from pial.io.csv_table import original_text
 
 FORMAT, VERSION = "pial-batch", 1
 MANIFEST, SUMMARY, INDEX = "batch.json", "summary.csv", "index.html"
 THUMBNAIL, STEPS = "thumbnail.jpg", "steps.zip"
+REPORT = "report.html"
 RESULT_FILES = (*FILES, THUMBNAIL, STEPS)
 BIDS_CASES = "scans"
 """BIDS has no place for a case's own files, so they are kept together in here."""
@@ -71,7 +74,13 @@ class CaseFolder:
             return None
 
     def read_review(self) -> Review | None:
-        return read_json(self.review_file, Review) if self.review_file.exists() else None
+        """Return the decision on this case, if there is one."""
+        review = read_json(self.review_file, Review) if self.review_file.exists() else None
+        if review is not None and review.decision == MENDED and review.result and not review.result.tissue_status:
+            # Pial 0.1.0 stored the volume of a segment named "CSF" as the tissue's. Its table has both.
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError, csv.Error):
+                review = replace(review, result=replace(review.result, volumes_ml=_read_volumes(self.reviewed)))
+        return review
 
 
 def is_batch(path: Path) -> bool:
@@ -100,10 +109,20 @@ def write_cases(batch: Path, cases: Iterable[Case]) -> None:
 
 
 def read_result(folder: Path) -> CaseResult:
+    """Read the quality report and the volumes in a folder of results."""
     quality = json.loads((folder / QUALITY_FILE).read_text(encoding="utf-8"))
+    findings = tuple(finding["message"] for finding in quality["findings"])
+    return CaseResult(quality["status"], findings, _read_volumes(folder), quality.get("tissues", ""))
+
+
+def _read_volumes(folder: Path) -> dict[str, float]:
+    """Return ml by name. The standard rows come first, so a later row of the same name is a user's segment."""
+    volumes: dict[str, float] = {}
     with (folder / VOLUMES_FILE).open(encoding="utf-8-sig", newline="") as table:
-        volumes = {row["name"]: float(row["volume_ml"]) for row in csv.DictReader(table)}
-    return CaseResult(quality["status"], tuple(each["message"] for each in quality["findings"]), volumes)
+        for row in csv.DictReader(table):
+            name = original_text(row["name"])
+            volumes[f"{name} (segment)" if name in volumes else name] = float(row["volume_ml"])
+    return volumes
 
 
 def read_json(path: Path, kind: type[Stored]) -> Stored:

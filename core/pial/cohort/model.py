@@ -31,6 +31,8 @@ class CaseResult:
     status: str
     findings: tuple[str, ...]
     volumes_ml: dict[str, float]
+    tissue_status: str = ""
+    """The checks' verdict on the tissues alone; empty for a result that was made before there was one."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from pial.cohort.model import ACCEPTED, MENDED, REJECTED, CaseResult, Record, Re
 from pial.cohort.review_files import read_steps, write_thumbnail
 from pial.cohort.rows import OUTDATED, CaseRow
 from pial.errors import PialError
-from pial.io import read_labels, read_scan
+from pial.io import read_labels, read_scan, write_volume
+from pial.job import EXTRAS
 from pial.progress import SILENT, Progress
 from pial.report.slices import middle
 from pial.study.state import BRAIN, State, View
@@ -24,6 +25,9 @@ from pial.study.study import now
 from pial.tissue.model import TissueInput
 from pial.workflow.exchange import export_results
 from pial.workflow.from_segmentation import state_from_segmentation
+
+_FROM_THE_MASK = {key: EXTRAS[key] for key in ("report", "surface", "stripped")}
+"""The further files of a case that mending would make wrong."""
 
 
 def study_file(row: CaseRow) -> Path:
@@ -65,7 +69,7 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
         for stale in (*folder.glob("segment-*.nii.gz"), folder / "measurements.csv"):
             stale.unlink(missing_ok=True)
         export_results(folder, state)
-        write_thumbnail(folder, state.scan, state.mask(BRAIN))
+        _refresh_extras(folder, state, _record(row).extras)
         _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder))
         return
     if row.reviewed is None:
@@ -73,12 +77,32 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
             raise PialError(f"{row.name}: a batch has segmented it again meanwhile; open it once more")
         for name in RESULT_FILES:
             copy_file(row.folder.path / name, folder / name)
+        for name in _FROM_THE_MASK.values():
+            (folder / name).unlink(missing_ok=True)
+            if (row.folder.path / name).exists():
+                copy_file(row.folder.path / name, folder / name)
     _decide(row, ACCEPTED, note, read_result(folder))
 
 
 def reject(row: CaseRow, note: str = "") -> None:
     _reviewed_folder(row)
     _decide(row, REJECTED, note, None)
+
+
+def _refresh_extras(folder: Path, state: State, extras: tuple[str, ...]) -> None:
+    """Make the thumbnail and report again from the mended brain, and its mesh and stripped scan if it had them."""
+    from pial.report.html import write_report
+
+    scan, mask = state.scan, state.mask(BRAIN)
+    wanted = {key for key, name in _FROM_THE_MASK.items() if key in extras or (folder / name).exists()}
+    write_thumbnail(folder, scan, mask)
+    write_report(folder / EXTRAS["report"], state, in_3d="report" in extras)
+    if "surface" in wanted:
+        from pial.surface.export import write_mask_surface
+
+        write_mask_surface(folder / EXTRAS["surface"], scan, mask)
+    if "stripped" in wanted:
+        write_volume(folder / EXTRAS["stripped"], scan.with_data(np.where(mask, scan.data, 0)))
 
 
 def _record(row: CaseRow) -> Record:

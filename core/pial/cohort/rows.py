@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pial.cohort.folder import CaseFolder, read_cases
-from pial.cohort.model import REJECTED, Case, CaseResult, Record, Review
+from pial.cohort.folder import REPORT, CaseFolder, read_cases
+from pial.cohort.model import ACCEPTED, REJECTED, Case, CaseResult, Record, Review
+from pial.cohort.outliers import median_and_spread
 from pial.errors import PialError
 from pial.quality.findings import CHECK, FAILED, OK
 from pial.tissue.model import ADULT_CLASSES
@@ -71,6 +71,23 @@ class CaseRow:
         return self.result.volumes_ml if self.result and self.decision != REJECTED else {}
 
     @property
+    def tissue_status(self) -> str:
+        """The checks' verdict on the tissue volumes that count; empty if there are none, or no verdict."""
+        return self.result.tissue_status if self.result and self.volumes_ml else ""
+
+    @property
+    def has_doubtful_tissues(self) -> bool:
+        """Whether the checks say that the tissue volumes may be wrong."""
+        return self.tissue_status in (CHECK, FAILED)
+
+    @property
+    def report_file(self) -> Path | None:
+        """The report of the result that counts, if there is one. That of another result is never offered."""
+        is_automatic = self.reviewed is None or (self.decision == ACCEPTED and self.reviewed == self.automatic)
+        folders = [self.result_folder, *([self.folder.path] if is_automatic else [])] if self.result else []
+        return next((folder / REPORT for folder in folders if (folder / REPORT).is_file()), None)
+
+    @property
     def can_open(self) -> bool:
         return self.record is not None and bool(self.record.scan)
 
@@ -85,7 +102,7 @@ class CaseRow:
         found = [*(self.result.findings if self.result else ()), self.doubt_about_review]
         if self.record is not None:
             found = [self.record.error, *found, *self.record.warnings]
-        return [each for each in found if each]
+        return list(dict.fromkeys(filter(None, found)))
 
     @property
     def doubt_about_review(self) -> str:
@@ -125,7 +142,7 @@ def worst_first(rows: Sequence[CaseRow]) -> list[CaseRow]:
     oddness = _oddness({row.name: row.automatic for row in rows if row.automatic})
 
     def rank(row: CaseRow) -> tuple[int, bool, int, float, str]:
-        doubts = len(row.automatic.findings) + len(row.record.warnings) if row.record and row.automatic else 0
+        doubts = len({*row.automatic.findings, *row.record.warnings}) if row.record and row.automatic else 0
         return STATUSES.index(row.automatic_status), bool(row.automatic), -doubts, -oddness.get(row.name, 0), row.name
 
     return sorted(rows, key=rank)
@@ -145,8 +162,7 @@ def _oddness(results: dict[str, CaseResult]) -> dict[str, float]:
         measures[name] = [brain, *(result.volumes_ml.get(each.name, 0.0) / (brain or 1) for each in ADULT_CLASSES)]
     oddness = dict.fromkeys(results, 0.0)
     for values in zip(*measures.values(), strict=True):
-        middle = statistics.median(values)
-        spread = statistics.median(abs(value - middle) for value in values) or 0.01 * middle or 1.0
+        middle, spread = median_and_spread(list(values))
         for name, value in zip(measures, values, strict=True):
             oddness[name] = max(oddness[name], abs(value - middle) / spread)
     return oddness

@@ -1,4 +1,4 @@
-"""What is derived from the records and reviews: the table, the page of thumbnails and the BIDS derivatives."""
+"""What is derived from the records and reviews: the table, the page of plots and thumbnails, and BIDS derivatives."""
 
 from __future__ import annotations
 
@@ -10,51 +10,61 @@ from urllib.parse import quote
 import jinja2
 
 from pial import __version__
-from pial.cohort import bids
+from pial.brain.results import INTRACRANIAL_ROW
+from pial.cohort import bids, plots
 from pial.cohort.folder import INDEX, SUMMARY, THUMBNAIL, write_text
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
+from pial.cohort.outliers import FEWEST_CASES, MAIN_VOLUMES, Proportion, proportions
 from pial.cohort.rows import OUTDATED, STATUSES, CaseRow, tally, worst_first
 from pial.io.csv_table import write_csv
-from pial.tissue.model import ADULT_CLASSES
 from pial_resources import FOLDER
 
 DECISIONS = (ACCEPTED, MENDED, REJECTED, OUTDATED)
-_VOLUMES = ("Brain", *(each.name for each in ADULT_CLASSES))
 
 
 def write_summary(batch: Path, rows: Sequence[CaseRow], changed: Iterable[CaseRow]) -> None:
-    """`changed` are the rows whose derivatives may be out of date."""
+    """Write `summary.csv` and `index.html`. `changed` are the rows whose BIDS derivatives may be out of date."""
     for row in changed:
         if row.folder.case.bids:
             bids.write_derivatives(row)
-    _write_index(batch, rows)
-    _write_table(batch, rows)
+    measures = proportions({row.name: row.volumes_ml for row in rows})
+    outlying: dict[str, list[str]] = {row.name: [] for row in rows}
+    for measure in measures:
+        for case in measure.outliers:
+            outlying[case].append(measure.name)
+    _write_index(batch, rows, measures, outlying)
+    _write_table(batch, rows, outlying)
 
 
-def _write_table(batch: Path, rows: Sequence[CaseRow]) -> None:
-    further = sorted({name for row in rows for name in row.volumes_ml} - set(_VOLUMES))
+def _write_table(batch: Path, rows: Sequence[CaseRow], outlying: dict[str, list[str]]) -> None:
+    """Write the table. New columns go at the very end, since scripts may count the earlier ones."""
+    further = sorted({name for row in rows for name in row.volumes_ml} - {*MAIN_VOLUMES, INTRACRANIAL_ROW})
     header = [
         *("case", "input", "status", "review"),
-        *(re.sub(r"\W+", "_", name.lower()) + "_ml" for name in _VOLUMES),
+        *(re.sub(r"\W+", "_", name.lower()) + "_ml" for name in MAIN_VOLUMES),
         *("automatic_brain_ml", "results", "messages", "review_time", "review_note"),
         *(f"{name} (ml)" for name in further),
+        *("intracranial_ml", "tissue_status", "outlier", "report"),
     ]
-    write_csv(batch / SUMMARY, header, [_cells(row, further) for row in rows])
+    write_csv(batch / SUMMARY, header, [_cells(row, further, outlying[row.name]) for row in rows])
 
 
-def _cells(row: CaseRow, further: Sequence[str]) -> list[str]:
+def _cells(row: CaseRow, further: Sequence[str], outlying: list[str]) -> list[str]:
     return [
         *(row.name, row.folder.case.source, row.status, row.decision),
-        *(_number(row.volumes_ml.get(name)) for name in _VOLUMES),
+        *(_number(row.volumes_ml.get(name)) for name in MAIN_VOLUMES),
         _number(row.automatic.volumes_ml.get("Brain") if row.automatic else None),
-        _results_place(row) if row.result else "",
+        _place(row, row.result_folder) if row.result else "",
         " | ".join(row.messages),
         *((row.review.time, row.review.note) if row.review else ("", "")),
-        *(_number(row.volumes_ml.get(name)) for name in further),
+        *(_number(row.volumes_ml.get(name)) for name in (*further, INTRACRANIAL_ROW)),
+        *(row.tissue_status, " | ".join(outlying), _place(row, row.report_file)),
     ]
 
 
-def _write_index(batch: Path, rows: Sequence[CaseRow]) -> None:
+def _write_index(
+    batch: Path, rows: Sequence[CaseRow], measures: list[Proportion], outlying: dict[str, list[str]]
+) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string((FOLDER / "cohort.html").read_text(encoding="utf-8")).render(
         title=batch.name,
@@ -62,13 +72,19 @@ def _write_index(batch: Path, rows: Sequence[CaseRow]) -> None:
         rows=worst_first(rows),
         statuses=tally((row.status for row in rows), STATUSES),
         decisions=tally((row.decision for row in rows), DECISIONS),
-        picture=lambda row: quote(f"{_results_place(row)}/{THUMBNAIL}"),
+        picture=lambda row: quote(_place(row, row.result_folder / THUMBNAIL)),
+        report=lambda row: quote(_place(row, row.report_file)),
+        frame=plots,
+        plots=[plots.Plot.of(measure) for measure in measures],
+        outlying=outlying,
+        fewest_cases=FEWEST_CASES,
+        doubted={row.name for row in rows if row.has_doubtful_tissues},
     )
     write_text(batch / INDEX, page)
 
 
-def _results_place(row: CaseRow) -> str:
-    return row.result_folder.relative_to(row.folder.batch).as_posix()
+def _place(row: CaseRow, path: Path | None) -> str:
+    return "" if path is None else path.relative_to(row.folder.batch).as_posix()
 
 
 def _number(ml: float | None) -> str:

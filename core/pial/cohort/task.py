@@ -82,7 +82,9 @@ def _segment(task: CaseTask, scan: Volume, record: Record) -> Record:
 
     folder = task.folder.path
     _clear(task.folder)
-    outcome = run_job(scan, SegmentationJob(folder, task.settings, extras=task.extras))
+    # Every case gets a report for the index to link. Its 3D views take longer than the scan, so they must be asked for.
+    extras = tuple(dict.fromkeys((*task.extras, "report")))
+    outcome = run_job(scan, SegmentationJob(folder, task.settings, extras=extras, report_in_3d="report" in task.extras))
     write_thumbnail(folder, scan, outcome.segmentation.mask)
     write_steps(folder, outcome.segmentation)
     return replace(record, result=read_result(folder), warnings=(*record.warnings, *outcome.warnings))

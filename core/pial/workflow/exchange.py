@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from pial.brain.results import QUALITY_FILE, save_results
+from pial.brain.results import INTRACRANIAL_ROW, QUALITY_FILE, save_results
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.binary_masks import as_mask
@@ -29,7 +29,7 @@ from pial.workflow.checking import study_result
 from pial.workflow.measuring import write_measurements
 
 _MEASUREMENTS = "measurements.csv"
-_STANDARD_ROWS = ("Brain", "Intracranial", *(tissue.name for tissue in ADULT_CLASSES))
+_STANDARD_ROWS = ("Brain", INTRACRANIAL_ROW, *(tissue.name for tissue in ADULT_CLASSES))
 _SEGMENT_FILE = re.compile(r"segment-\d+-[\w-]+\.nii\.gz")
 
 
