@@ -32,7 +32,7 @@ def accuracy(reference: Volume, results: Path) -> dict[str, float]:
     ids, spacing, kinds = reference.data, reference.spacing, kinds_of(reference.data)
     mask = read_labels(results / "brain_mask.nii.gz", reference).data > 0
     brain = (kinds >= GREY) | np.isin(ids, BLENDED_IDS)
-    found_hull, true_hull = (fill_holes(closing(each, spacing, CLOSING_MM)) for each in (mask, brain))
+    found_hull, true_hull = (fill_holes(closing(region, spacing, CLOSING_MM)) for region in (mask, brain))
     figures = {
         "Dice": dice(found_hull, true_hull),
         "missed %": 100 * (1 - mask[brain].mean()),
@@ -70,7 +70,7 @@ def main() -> None:
             show(f"{name}, {scan.parent.name}", rows[name][-1])
     for name, cases in rows.items():
         for summary in (np.mean, np.min, np.max):
-            show(f"{name}, {summary.__name__}", {key: summary([each[key] for each in cases]) for key in cases[0]})
+            show(f"{name}, {summary.__name__}", {key: summary([case[key] for case in cases]) for key in cases[0]})
 
 
 if __name__ == "__main__":

@@ -17,4 +17,4 @@ APPENDAGE_IDS = [30, 62, 31, 63, 85]
 
 
 def kinds_of(ids: Array) -> Array:
-    return np.select([np.isin(ids, each) for each in TISSUE_IDS.values()], list(TISSUE_IDS)).astype(np.uint8)
+    return np.select([np.isin(ids, group) for group in TISSUE_IDS.values()], list(TISSUE_IDS)).astype(np.uint8)

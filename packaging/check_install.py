@@ -47,7 +47,7 @@ class Newcomer:
     def run(self, *words: object, within: str = "") -> float:
         """Returns the seconds that it took."""
         (self.home / within).mkdir(exist_ok=True)
-        start, command = time.perf_counter(), [str(each) for each in (self.program, *words)]
+        start, command = time.perf_counter(), [str(word) for word in (self.program, *words)]
         ended = subprocess.run(command, cwd=self.home / within, env=self.environment, capture_output=True, text=True)
         require(ended.returncode == 0, f"{' '.join(command)} ended with {ended.returncode}: {ended.stderr}")
         return time.perf_counter() - start
@@ -115,8 +115,8 @@ def check_decoders(user: Newcomer) -> None:
     voxels = numbered_voxels((40, 48, 4))
     for syntax in (uid.JPEG2000Lossless, uid.JPEGLSLossless, uid.RLELossless):
         slices = classic_slices(voxels)
-        for each in slices:
-            each.compress(syntax)
+        for section in slices:
+            section.compress(syntax)
         user.run("convert", save(user.home / syntax.keyword, slices), "decoded.nii")
         decoded = read_scan(user.home / "decoded.nii")
         require(np.array_equal(decoded.source.to_file_order(decoded.data), voxels), f"{syntax.name} is misread")
@@ -150,7 +150,7 @@ def check_window(user: Newcomer, picture: Path | None) -> None:
             user.xdotool("search", "--onlyvisible", "--name", "^Pial", "windowfocus", "--sync", "key", "F5")
             wait_until(shows_cortex, "no brain appeared in the 3D pane")
             children = psutil.Process(pial.pid).children()
-            require(any("--multiprocessing-fork" in each.cmdline() for each in children), "3D has no process")
+            require(any("--multiprocessing-fork" in child.cmdline() for child in children), "3D has no process")
             if picture is not None:
                 ImageGrab.grab(xdisplay=display).save(picture)
             user.xdotool("key", "F1")

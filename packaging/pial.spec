@@ -58,7 +58,7 @@ analysis = Analysis(
 )
 if sys.platform == "linux":
     # A wheel's private copy has a hash in its name, and stays.
-    analysis.binaries = [each for each in analysis.binaries if not each[0].startswith(LEFT_TO_THE_SYSTEM)]
+    analysis.binaries = [binary for binary in analysis.binaries if not binary[0].startswith(LEFT_TO_THE_SYSTEM)]
 
 archive, icon = PYZ(analysis.pure), raster_icon()
 consoles = {"win32": {"pial": True, "pialw": False}, "darwin": {"pial": False}}.get(sys.platform, {"pial": True})

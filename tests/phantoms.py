@@ -51,7 +51,7 @@ def head_phantom(spacing=(2.0, 2.0, 2.0), noise=3.0, field=0.2, bridge_mm=0.0, s
     gain = np.exp(field * (0.5 * np.sin(x / 60 + y / 110) + 0.3 * z / 60)).astype(np.float32)
     real, imaginary = np.random.default_rng(seed).normal(0, noise, (2, *shape)).astype(np.float32)
     affine = np.diag([*spacing, 1.0])
-    affine[:3, 3] = [each[0] for each in ranges]
+    affine[:3, 3] = [along[0] for along in ranges]
     scan = Volume.from_array(np.hypot(clean * gain + real, imaginary), affine)
     return HeadPhantom(scan, tissues, shell(0), bridges, gain)
 

@@ -26,7 +26,9 @@ def test_promised_arguments_stay(name):
     parameters = inspect.signature(getattr(pial, name)).parameters
     assert list(parameters)[: len(positional)] == positional
     assert set(keywords) <= parameters.keys()
-    assert all(each.default is not each.empty for key, each in parameters.items() if key not in positional)
+    assert all(
+        parameter.default is not parameter.empty for key, parameter in parameters.items() if key not in positional
+    )
 
 
 def test_the_manuals_example_runs(small_scan, tmp_path, monkeypatch):

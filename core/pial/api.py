@@ -44,6 +44,7 @@ class Image:
 
     @property
     def data(self) -> Array:
+        """The voxels."""
         return self._volume.data
 
     @property
@@ -53,6 +54,7 @@ class Image:
 
     @property
     def spacing(self) -> tuple[float, float, float]:
+        """The voxel's size along each axis, in mm."""
         return self._volume.spacing
 
     @property
@@ -61,7 +63,7 @@ class Image:
         return self._volume.warnings
 
     def with_data(self, data: ArrayLike) -> Image:
-        """Other voxels on the same grid."""
+        """Return other voxels on the same grid."""
         return Image(self._volume.with_data(np.asarray(data)))
 
     def save(self, path: str | Path) -> None:
@@ -77,6 +79,7 @@ class Brain:
 
     @property
     def mask(self) -> Image:
+        """True inside the brain."""
         return Image(self._inputs.scan.with_data(self._found.mask))
 
     @property
@@ -185,7 +188,7 @@ def propagate(scan: Image, seeds: Image, *, axis: str | None = None, on_progress
 
 
 def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgress | None = None) -> Image:
-    """The deep structures of a head or a stripped brain, as a label map in FreeSurfer's ids.
+    """Return the deep structures of a head or a stripped brain, as a label map in FreeSurfer's ids.
 
     `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
     """

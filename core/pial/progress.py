@@ -42,11 +42,11 @@ class Progress:
             self.check()
 
     def part(self, start: float, end: float, message: str = "") -> Progress:
-        """The progress of a sub-step that covers `start` to `end` of this one."""
+        """Return the progress of a sub-step that covers `start` to `end` of this one."""
         return replace(self, start=self._overall(start), end=self._overall(end), message=message or self.message)
 
     def unwatched(self) -> Progress:
-        """The same progress without previews, for a sub-step on a grid that the user does not see."""
+        """Return the same progress without previews, for a sub-step on a grid that the user does not see."""
         return replace(self, on_preview=None)
 
     def _overall(self, fraction: float) -> float:

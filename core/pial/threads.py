@@ -22,7 +22,7 @@ def thread_count() -> int:
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`function` of each item, in order. After an exception, items that have not started are dropped."""
+    """Return `function` of each item, in order. After an exception, items that have not started are dropped."""
     work = list(items)
     workers = min(thread_count(), len(work))
     if workers <= 1:
@@ -33,5 +33,5 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 
 def chunks(count: int, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` that cover `count` items."""
+    """Return consecutive slices of at most `size` that cover `count` items."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

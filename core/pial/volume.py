@@ -36,12 +36,12 @@ class Source:
     header: dict[str, Any] = field(default_factory=dict)
 
     def to_file_order(self, data: Array) -> Array:
-        """A view of RAS-ordered `data` with the file's axis order and directions."""
+        """Return a view of RAS-ordered `data` with the file's axis order and directions."""
         in_order = data.transpose(*self.axes, *range(3, data.ndim))
         return np.flip(in_order, tuple(axis for axis in range(3) if self.flipped[axis]))
 
     def file_slice(self, axis: int, index: int, count: int) -> int:
-        """The file's own index of slice `index` among the `count` across `axis`."""
+        """Return the file's own index of slice `index` among the `count` across `axis`."""
         return count - 1 - index if self.flipped[self.axes.index(axis)] else index
 
 
@@ -75,6 +75,7 @@ class Volume:
 
     @property
     def shape(self) -> Shape:
+        """The number of voxels along each axis."""
         x, y, z = self.data.shape[:3]
         return x, y, z
 
@@ -86,35 +87,36 @@ class Volume:
 
     @property
     def voxel_ml(self) -> float:
+        """The volume of one voxel."""
         return abs(float(np.linalg.det(self.affine[:3, :3]))) / 1000
 
     def with_data(self, data: Array) -> Volume:
-        """Other voxels on the same grid."""
+        """Return other voxels on the same grid."""
         if data.shape[:3] != self.shape:
             raise PialError(f"an array of shape {data.shape} does not fit a grid of shape {self.shape}")
         return replace(self, data=data)
 
     def to_world(self, voxels: ArrayLike) -> Array:
-        """RAS mm of voxel coordinates, shape (..., 3)."""
+        """Return RAS mm of voxel coordinates, shape (..., 3)."""
         return np.asarray(voxels, dtype=np.float64) @ self.affine[:3, :3].T + self.affine[:3, 3]
 
     def to_voxel(self, points: ArrayLike) -> Array:
-        """Fractional voxel coordinates of RAS points, shape (..., 3)."""
+        """Return fractional voxel coordinates of RAS points, shape (..., 3)."""
         return (np.asarray(points, dtype=np.float64) - self.affine[:3, 3]) @ np.linalg.inv(self.affine[:3, :3]).T
 
 
 def plane(data: Array, axis: int, index: int) -> Array:
-    """A view of one slice. Its two axes are `plane_axes(axis)`."""
+    """Return a view of one slice. Its two axes are `plane_axes(axis)`."""
     return data[(slice(None),) * axis + (index,)]
 
 
 def plane_axes(axis: int) -> tuple[int, int]:
-    """The two array axes that lie in a slice across `axis`, in rising order."""
+    """Return the two array axes that lie in a slice across `axis`, in rising order."""
     return ((1, 2), (0, 2), (0, 1))[axis]
 
 
 def bounding_box(mask: Array, margin: int | tuple[int, ...] = 0) -> Box | None:
-    """The slices round the non-zero voxels of a 3D array, widened by `margin` voxels; None if there are none."""
+    """Return the slices round the non-zero voxels of a 3D array, widened by `margin` voxels; None if there are none."""
     across_x = np.asarray(mask.any(axis=0))
     if not across_x.any():
         return None

@@ -19,7 +19,7 @@ def blobs(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_balls_and_distances_are_euclidean(seed):
     mask, spacing, mm = blobs(seed)
-    inside, outside = (ndimage.distance_transform_edt(each, sampling=spacing) for each in (mask, ~mask))
+    inside, outside = (ndimage.distance_transform_edt(side, sampling=spacing) for side in (mask, ~mask))
     assert distance_mm(mask, spacing) == pytest.approx(inside, rel=1e-5)
     assert np.array_equal(dilate(mask, spacing, mm), outside <= mm)
     assert np.array_equal(erode(mask, spacing, mm), inside > mm)

@@ -9,7 +9,7 @@ from pial.progress import SILENT, Progress
 
 @contextlib.contextmanager
 def terminal_progress() -> Iterator[Progress]:
-    """A bar on a terminal. In a pipe or log it is silent, so that an error stays the only line."""
+    """Return a bar on a terminal. In a pipe or log it is silent, so that an error stays the only line."""
     if not sys.stderr.isatty():
         yield SILENT
         return
@@ -23,5 +23,6 @@ def terminal_progress() -> Iterator[Progress]:
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -14,7 +14,7 @@ _RADIUS_SQUARED = 32000
 
 
 def dilate(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
-    """The voxels whose centre is within `mm` of one in the mask."""
+    """Return the voxels whose centre is within `mm` of one in the mask."""
     # A distance transform cut off at the radius: a few vectorised passes an axis, with nothing to compile.
     squared = np.logical_not(mask).astype(np.uint16, order="C")
     squared *= _RADIUS_SQUARED + 1
@@ -26,7 +26,7 @@ def dilate(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
 
 
 def erode(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
-    """The voxels that are further than `mm` from every voxel outside the mask."""
+    """Return the voxels that are further than `mm` from every voxel outside the mask."""
     return ~dilate(np.logical_not(mask), spacing, mm)
 
 
@@ -44,7 +44,7 @@ def closing(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
 
 
 def _spread(squared: Array, axis: int, costs: list[int]) -> Array:
-    """The least of each voxel's value and its neighbours' along `axis`, adding `costs[k - 1]` to one `k` away."""
+    """Return the least of each voxel and its neighbours along `axis`, adding `costs[k - 1]` to one `k` away."""
     if not costs:
         return squared
     least, moved = squared.copy(), np.empty_like(squared)

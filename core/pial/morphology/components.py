@@ -11,7 +11,7 @@ _COUNTED_AT_ONCE = 1 << 20
 
 
 def label_components(mask: Mask) -> tuple[Array, Array]:
-    """The pieces numbered from 1, and the voxel count of each number (0 for the background)."""
+    """Return the pieces numbered from 1, and the voxel count of each number (0 for the background)."""
     labels, count = _label(mask)
     flat, sizes = labels.ravel(), np.zeros(count + 1, np.int64)
     for part in chunks(flat.size, _COUNTED_AT_ONCE):
@@ -21,12 +21,13 @@ def label_components(mask: Mask) -> tuple[Array, Array]:
 
 
 def largest_component(mask: Mask) -> Mask:
+    """Return the mask's largest piece."""
     labels, sizes = label_components(mask)
     return labels == int(sizes.argmax()) if sizes.any() else np.zeros(mask.shape, bool)
 
 
 def component_at(mask: Mask, voxel: Sequence[int]) -> Mask:
-    """The piece that holds `voxel`; empty if the voxel is not in the mask."""
+    """Return the piece that holds `voxel`; empty if the voxel is not in the mask."""
     if not mask[tuple(voxel)]:
         return np.zeros(mask.shape, bool)
     labels, _ = _label(mask)
@@ -41,7 +42,7 @@ def fill_holes(mask: Mask) -> Mask:
 
 def fill_slices(mask: Mask, axis: int) -> Mask:
     """Add the holes of each slice across `axis` of a 3D mask."""
-    return np.stack([fill_holes(each) for each in np.moveaxis(mask, axis, 0)], axis=axis)
+    return np.stack([fill_holes(section) for section in np.moveaxis(mask, axis, 0)], axis=axis)
 
 
 def _label(mask: Mask) -> tuple[Array, int]:

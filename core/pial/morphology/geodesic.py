@@ -34,14 +34,14 @@ def geodesic_opening(mask: Mask, core: Mask, spacing: Sequence[float], mm: float
 def geodesic_dilation(
     seeds: Mask, within: Mask, spacing: Sequence[float], mm: float, progress: Progress = SILENT
 ) -> Mask:
-    """The seeds, and the voxels of `within` that have a path of at most `mm` to one."""
+    """Return the seeds, and the voxels of `within` that have a path of at most `mm` to one."""
     return np.isfinite(geodesic_distance(seeds, within, spacing, mm, progress))
 
 
 def geodesic_distance(
     seeds: Mask, within: Mask, spacing: Sequence[float], limit_mm: float = np.inf, progress: Progress = SILENT
 ) -> Array:
-    """The length in mm of the shortest 26-connected path from a seed through `within`; infinite beyond the limit."""
+    """Return the length in mm of the shortest path from a seed through `within`; infinite beyond the limit."""
     waiting = padded(within & ~seeds)
     distance = np.full(waiting.shape, np.inf, np.float32)
     distance[INTERIOR][seeds] = 0

@@ -17,15 +17,15 @@ INTERIOR = (slice(1, -1),) * 3
 
 
 def flat_offsets(shape: Sequence[int], displacements: Array = NEIGHBOURS) -> Array:
-    """What each displacement adds to an index into a flattened C-ordered array."""
+    """Return what each displacement adds to an index into a flattened C-ordered array."""
     return displacements @ np.array([shape[1] * shape[2], shape[2], 1], np.int64)
 
 
 def step_lengths(spacing: Sequence[float]) -> Array:
-    """The distance to each of `NEIGHBOURS` in mm, as float32."""
+    """Return the distance to each of `NEIGHBOURS` in mm, as float32."""
     return np.linalg.norm(NEIGHBOURS * np.asarray(spacing), axis=1).astype(np.float32)
 
 
 def padded(data: Array) -> Array:
-    """A C-ordered copy inside a rim of zeros, so that every voxel of `data` has all its neighbours."""
+    """Return a C-ordered copy inside a rim of zeros, so that every voxel of `data` has all its neighbours."""
     return np.ascontiguousarray(np.pad(data, 1))

@@ -16,7 +16,7 @@ _WIDEST_EDGE = 1000
 
 
 def minimum_cut(source: Mask, sink: Mask, free: Mask, spacing: Sequence[float], progress: Progress = SILENT) -> Mask:
-    """The `source` and the `free` voxels on its side of the cut. Edges join 26-neighbours and weigh 1/length.
+    """Return the `source` and the `free` voxels on its side of the cut. Edges join 26-neighbours and weigh 1/length.
 
     The three masks do not overlap. Free voxels that touch neither terminal go with the source.
     """

@@ -46,12 +46,13 @@ class Skeleton:
 
     @classmethod
     def of(cls, mask: Mask, progress: Progress) -> "Skeleton":
+        """Thin a mask to its skeleton."""
         rimmed = padded(mask)
         points = surface_skeleton(rimmed, progress)
         return cls(points, squared_distance(rimmed, _UNIT)[points])
 
     def zone(self, size: int, progress: Progress, target: Mask | None = None, spared_radius: float = np.inf) -> Mask:
-        """The space that belongs to what survives `size` peelings. The opening is the mask within it.
+        """Return the space that belongs to what survives `size` peelings. The opening is the mask within it.
 
         The piece kept is the largest, or the one with most voxels in `target`. Points whose ball is at least
         `spared_radius` voxels survive in any case.
@@ -69,7 +70,7 @@ class Skeleton:
         return ((to_kept < 0) | (to_kept <= self._power_distance(~kept)))[INTERIOR]
 
     def _power_distance(self, chosen: Mask) -> Array:
-        """The reverse distance transform: the least of distance² − radius², negative inside a chosen point's ball."""
+        """Return the reverse distance transform: the least distance² − radius², negative inside a point's ball."""
         heights = np.full(self.points.shape, np.inf, np.float32)
         heights[self.points] = np.where(chosen[self.points], -self.squared_radii, np.inf)
         return lower_envelope(heights, _UNIT)
