@@ -1,0 +1,1 @@
+"""Change of the brain between two visits, measured from the shift of its edge (SIENA: Smith et al. 2002)."""

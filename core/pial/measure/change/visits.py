@@ -1,0 +1,54 @@
+"""One visit's scan, prepared for comparing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pial.errors import PialError
+from pial.intensities import clean_intensities
+from pial.spatial.resampling import reduce
+from pial.spatial.transforms import translation
+from pial.volume import Array, Mask, Volume, bounding_box
+
+_SCALP_MM = 25.0
+_LEAST_ML = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """A scan and its brain, cropped to the head, with voxels no finer than about 1 mm."""
+
+    scan: Volume
+    """As it was given."""
+    image: Volume
+    """Float32, with bright brain near 1."""
+    brain: Mask
+    """The solid brain, on the grid of `image`."""
+    tissue: Mask
+    """Its grey and white matter."""
+    levels: tuple[float, float, float]
+    """The median brightness of CSF, grey and white matter in `image`."""
+
+    @classmethod
+    def of(cls, scan: Volume, tissues: Array) -> Visit:
+        """Prepare a scan whose `tissues` are 1 CSF, 2 grey and 3 white."""
+        if np.count_nonzero(tissues > 1) * scan.voxel_ml < _LEAST_ML:
+            raise PialError(f"{scan.source.path or 'a scan'}: too little brain was found to measure its change")
+        box = bounding_box(tissues, tuple(int(_SCALP_MM / step) for step in scan.spacing))
+        assert box is not None
+        affine, labels = scan.affine @ translation([side.start for side in box]), tissues[box]
+        values = clean_intensities(scan.data[box], labels > 0)
+        csf, grey, white = (
+            float(np.median(values[labels == kind])) if (labels == kind).any() else 0.0 for kind in (1, 2, 3)
+        )
+        image, brain, tissue = (
+            reduce(Volume(part, affine, scan.source), 0.9) for part in (values, labels > 0, labels > 1)
+        )
+        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, (csf, grey, white))
+
+    @property
+    def centre(self) -> Array:
+        """The brain's centre in RAS mm."""
+        return self.image.to_world(2 * np.argwhere(self.brain[::2, ::2, ::2]).mean(axis=0))
