@@ -11,108 +11,103 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from displays import start_application  # noqa: E402
-from pial.brain.pipeline import segment_head  # noqa: E402
-from pial.brain.settings import BrainSettings  # noqa: E402
+from pial.anatomy.deep.catalogue import STRUCTURES, VENTRICLE  # noqa: E402
 from pial.io import read_scan  # noqa: E402
-from pial.morphology.balls import erode, opening  # noqa: E402
-from pial.morphology.components import label_components  # noqa: E402
 from pial.progress import SILENT  # noqa: E402
 from pial.report.slices import tiled  # noqa: E402
-from pial.study.edits.segments import add_segment, update_segment  # noqa: E402
+from pial.study.edits.segments import add_segment, remove_segment, update_segment  # noqa: E402
 from pial.study.edits.writing import paint  # noqa: E402
-from pial.study.plan import Plan  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
 from pial.surface.camera import Camera, Clip  # noqa: E402
-from pial.tissue.model import CSF, WHITE, TissueInput  # noqa: E402
+from pial.tissue.model import WHITE  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
-from pial.workflow.from_segmentation import state_from_segmentation  # noqa: E402
+from pial.workflow.anatomy import name_cortex  # noqa: E402
+from pial.workflow.scalp import entry_on_scalp  # noqa: E402
+from pial.workflow.structures import FitCache, find_all, segment_of  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"
-LESION_AT, ENTRY = (-29, 14, 30), (-44, 50, 60)
+LESION_AT, TOWARDS_ENTRY = (-29, 14, 30), (-48, 36, 72)
 CAMERA = Camera((0, -16, 12), radius_mm=88).facing((0.92, -0.16, -0.36))
 
 
 def synthetic_lesion(scan: Volume) -> Mask:
-    """A ball of about 15 mm in radius, made lumpy by smooth noise."""
+    """Return a ball of about 15 mm in radius, made lumpy by smooth noise."""
     places = scan.to_world(np.moveaxis(np.indices(scan.shape, np.float32), 0, -1))
     lumps = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal(scan.shape, np.float32), 5)
     return np.linalg.norm(places - LESION_AT, axis=-1) < 15 + 1.7 * lumps / lumps.std()
 
 
-def ventricles(state: State) -> Mask:
-    """The large pools of CSF that lie deep in the brain, but for the cisterns behind the corpus callosum."""
-    deep = (state.tissues() == CSF) & erode(state.mask(BRAIN), state.scan.spacing, 22)
-    x, y, _ = np.moveaxis(state.scan.to_world(np.moveaxis(np.indices(deep.shape, np.float32), 0, -1)), -1, 0)
-    deep &= (np.abs(x) > 9) | (y > -24)
-    labels, sizes = label_components(opening(deep, state.scan.spacing, 1.5))
-    return ndimage.binary_dilation(np.isin(labels, np.flatnonzero(sizes > 3000))) & deep
-
-
 def planned_study() -> State:
-    inputs, settings = TissueInput(read_scan(SAMPLE_SCAN)), BrainSettings()
-    state = state_from_segmentation(inputs, settings, segment_head(inputs, settings, progress=SILENT))
-    for name, colour, mask in (
-        ("Synthetic lesion", "#ff2b3a", synthetic_lesion(state.scan)),
-        ("Ventricles", "#2f86ff", ventricles(state)),
-    ):
-        state = add_segment(state, name, colour, in_3d=True)
-        state = state.with_block(state.segments[-1].id, Block.of(mask))
+    """Return the sample with its cortex named, its ventricles, a synthetic lesion as the last segment, and a path."""
+    state = State(read_scan(SAMPLE_SCAN))
+    state = name_cortex(state, SILENT).change(state)
+    state = find_all(state, FitCache(), SILENT)[0].change(state)
+    ventricles = [segment_of(state, STRUCTURES[label]) for label in VENTRICLE]
+    for segment in state.own_segments:
+        state = state if segment in ventricles else remove_segment(state, segment.id)
+    state = add_segment(state, "Synthetic lesion", "#35e06f", in_3d=True)
+    lesion = Block.of(synthetic_lesion(state.scan))
     # As a real mass would, the lesion closes the sulci that it lies across.
-    state = paint(state, BRAIN + WHITE, state.block(state.segments[-2].id))
-    for each in state.classes:
-        state = update_segment(state, BRAIN + each.value, visible=False)
-    return replace(state, plan=Plan().with_mark("trajectory", [ENTRY, LESION_AT], "Biopsy"))
+    state = paint(state.with_block(state.segments[-1].id, lesion), BRAIN + WHITE, lesion)
+    aimed = state.plan.with_mark("trajectory", [TOWARDS_ENTRY, LESION_AT], "Biopsy")
+    return replace(state, plan=aimed.with_moved_point(len(aimed.marks) - 1, 0, entry_on_scalp(state, aimed.marks[-1])))
 
 
-def main() -> None:
-    application = start_application()
+def main(state: State) -> None:
+    """Write the three pictures."""
+    application = start_application("1440x900")
     from driver import Driver
     from pial_app.scene.mesh_cache import adjust_scene
     from pial_app.scene.pictures import Photographer
 
-    state, driver = planned_study(), Driver()
-    session, pane = driver.session, driver.window.views.scene
+    driver, lesion = Driver((1440, 900)), state.segments[-1].id
+    session, pane, panel = driver.session, driver.window.views.scene, driver.window.planning
 
     def photograph(size: tuple[int, int], marked: bool = False, **scene: object) -> object:
         before = session.view.scene
         adjust_scene(session, **scene)
         driver.settle_3d()
         stage = pane.keeper.stage if marked else replace(pane.keeper.stage, rods=())
-        picture = Photographer(pane.frames.renderer, state.plan.marks * marked).picture(stage, size)
+        marks = tuple(state.plan.trajectories * marked)
+        picture = Photographer(pane.frames.renderer, marks).picture(stage, size, oversampling=1.5)
         session.set_view(scene=before)
         return picture
 
-    def change_segment(segment_id: int, **changes: object) -> None:
-        session.edit("Change", lambda now: update_segment(now, segment_id, **changes))
+    def change_brain(**changes: object) -> None:
+        session.edit("Change", lambda now: update_segment(now, BRAIN, **changes))
 
-    driver.show(update_segment(state, BRAIN, opacity_3d=0.25), "ch2.nii.gz")
-    adjust_scene(session, camera=CAMERA)
-    session.move_cursor(state.scan.to_voxel(LESION_AT))
-    driver.window.show_panel(driver.window.planning)
+    driver.show(update_segment(state, BRAIN, in_3d=True, opacity_3d=0.3), "ch2.nii.gz")
+    adjust_scene(session, camera=CAMERA.zoomed(0.92), regions="central", crosshair=False)
+    driver.window.show_panel(panel)
+    panel.reveal(panel.path)
+    panel.path.system.choose("AC-PC")
+    panel.path_views.step.setValue(8)
     driver.settle_3d()
     driver.screenshot(IMAGES / "planning-window.png")
-    photograph((1400, 1000), marked=True).save(IMAGES / "planning-lesion.jpg", quality=92, subsampling=0)
+    hero = photograph((1200, 860), marked=True, outlined=lesion)
+    hero.save(IMAGES / "planning-lesion.jpg", quality=92, subsampling=0)
 
-    tile, wider = (520, 460), CAMERA.zoomed(0.86)
-    change_segment(BRAIN, opacity_3d=1.0)
-    from_above = wider.facing((0.7, -0.35, -0.62))
+    tile, wider = (460, 410), CAMERA.zoomed(0.86)
+    change_brain(opacity_3d=1.0)
+    from_above, head = wider.facing((0.7, -0.35, -0.62)), replace(CAMERA, focus=(0, -14, 8)).zoomed(0.72)
+    scalp = {"skin": True, "skin_opacity": 1.0, "outlined": lesion, "clearance_map": True}
+    adjust_scene(session, regions="none")
     tiles = [
-        photograph(tile, camera=replace(CAMERA, focus=(0, -14, 8)).zoomed(0.74), skin=True),
+        photograph(tile, camera=wider, regions="gyri"),
+        photograph(tile, camera=wider, regions="lobes", hemisphere="right"),
+        photograph(tile, marked=True, camera=head.facing((0.8, 0.25, -0.55)), **scalp),
         photograph(tile, camera=from_above, clip=Clip.through((0, 0, 24), (0, 0, -1))),
-        photograph(tile, camera=wider, hemisphere="right"),
-        photograph(tile, camera=wider, volume=True),
+        photograph(tile, camera=wider, volume=True, volume_opacity=0.5),
     ]
-    change_segment(BRAIN, in_3d=False)
-    session.move_cursor(state.scan.to_voxel((18, -45, -4)))
+    change_brain(in_3d=False)
+    session.show_planes((), through=(18, -45, -4))
     tiles.append(photograph(tile, camera=CAMERA.facing((0.7, -0.55, -0.45)).zoomed(0.74), slices=True))
-    change_segment(BRAIN + WHITE, in_3d=True)
-    tiles.append(photograph(tile, camera=wider))
     tiled(tiles, 3).save(IMAGES / "planning-views.jpg", quality=90, subsampling=0)
     driver.close()
     application.quit()
 
 
 if __name__ == "__main__":
-    main()
+    main(planned_study())

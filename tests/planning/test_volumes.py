@@ -7,7 +7,6 @@ from phantoms import dice
 from pial.errors import PialError
 from pial.spatial.transforms import translation
 from pial.study.edits.layers import add_layer
-from pial.study.edits.segments import update_segment
 from pial.study.plan import SceneView
 from pial.study.state import BRAIN
 from pial.surface.camera import Camera, Clip
@@ -29,14 +28,14 @@ def study():
 
 @pytest.fixture(scope="module")
 def enhanced(study):
-    """A contrast layer with a vein from front to back on the right, an enhancing lesion, and bright fat in the scalp."""
+    """A contrast layer with a vein from front to back on the right, an enhancing lesion, and a bright scalp."""
     at = places(study.scan)
     vein = np.hypot(at[..., 0] - VEIN_X, at[..., 2]) <= VEIN_MM
     bright = vein | study.mask(LESION) | (np.linalg.norm(at, axis=-1) > HEAD_MM - 2)
     noise = np.random.default_rng(0).normal(0, 4, vein.shape)
     image = (study.scan.data * (1 + 1.2 * bright) + noise) * np.exp(at[..., 1] / 250)
     state = add_layer(study, study.scan.with_data(image.astype(np.float32)), "T1 with contrast")
-    return update_segment(state, LESION, role="lesion"), vein
+    return state, vein
 
 
 def rendered(state, clip=None, **view):

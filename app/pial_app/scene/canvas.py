@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QWheelEvent
+from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
 from pial.study.plan import MARK_COLOURS
@@ -18,11 +17,12 @@ from pial.volume import Array
 from pial.workflow.region_names import region_at
 from pial.workflow.shown_surfaces import SKIN
 from pial_app.scene import overlay
-from pial_app.scene.cutting import cut_away
-from pial_app.scene.frames import FrameSource
+from pial_app.scene.cutting import DEPTH_MM, cut_away
+from pial_app.scene.frames import Frame, FrameSource
 from pial_app.scene.mesh_cache import StageKeeper, adjust_scene
 from pial_app.scene.pointing import clicked_point, entry_under, scalp_under
 from pial_app.session import Session
+from pial_app.tools.marking import MarkingTool
 from pial_app.tools.measuring import MeasuringTool, move_point
 from pial_app.tools.tool import Tool
 from pial_app.widgets.theme import CANVAS, DANGER, TEXT
@@ -53,19 +53,23 @@ class SceneCanvas(QWidget):
         self.setMinimumSize(120, 100)
         self.setAttribute(Qt.WA_OpaquePaintEvent)
         self.frames = FrameSource(self)
+        self.lasso_depth_mm: float = DEPTH_MM
         self.region_name = ""
         """The name of the cortex under the pointer."""
         self._session, self._keeper = session, keeper
         self._tool: MeasuringTool | None = None
-        self._marker: Any = None
+        self._marker: MarkingTool | None = None
         """The tool in hand, if it takes marks on a surface."""
         self._is_cutting = self._is_dragging = self._is_stroking = False
         self._grip: _Grip | None = None
         self._grips = 0
+        self._backdrop: tuple[Frame, object, QPixmap] | None = None
         self._trail: list[Array] = []
         """Where the mouse has been since its button went down."""
         keeper.changed.connect(self._request)
         self.frames.changed.connect(self.update)
+        session.view_changed.connect(lambda names: self.update() if "cursor" in names else None)
+        session.opened.connect(self._forget_backdrop)
 
     @property
     def view_size(self) -> Size:
@@ -77,7 +81,7 @@ class SceneCanvas(QWidget):
         if self._tool is not None:
             self._tool.redraw.disconnect(self.update)
         self._tool = tool if isinstance(tool, MeasuringTool) else None
-        self._marker = tool if hasattr(tool, "mark_surface") else None
+        self._marker = tool if isinstance(tool, MarkingTool) else None
         if self._tool is not None:
             self._tool.redraw.connect(self.update)
         self.set_cutting(self._is_cutting)
@@ -97,16 +101,12 @@ class SceneCanvas(QWidget):
     def paintEvent(self, _event: QEvent) -> None:
         """Draw the latest frame, and the flat things over it."""
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(CANVAS))
             if (frame := self.frames.frame) is None or frame.stage.scan is not self._session.state.scan:
+                painter.fillRect(self.rect(), QColor(CANVAS))
                 return
-            painter.setRenderHints(QPainter.Antialiasing | QPainter.SmoothPixmapTransform)
-            # Until the picture for a new size arrives, the last one is shown at the scale that the camera gives it.
-            width, height = np.multiply(frame.size, min(self.view_size) / min(frame.size))
-            painter.drawImage(
-                QRectF((self.width() - width) / 2, (self.height() - height) / 2, width, height), frame.image
-            )
-            self._paint_over(painter, frame.stage)
+            painter.drawPixmap(0, 0, self._backdrop_of(frame))
+            painter.setRenderHint(QPainter.Antialiasing)
+            self._paint_over(painter, frame.stage.camera)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Start a click, a drag of the camera, a stroke, a lasso or a drag of an entry."""
@@ -146,7 +146,7 @@ class SceneCanvas(QWidget):
         is_left = event.button() == Qt.LeftButton
         if self._is_cutting:
             if is_left and len(trail) >= 3:
-                cut_away(self._session, np.array(trail), frame.stage.camera, self.view_size)
+                cut_away(self._session, np.array(trail), frame.stage.camera, self.view_size, self.lasso_depth_mm)
                 self.lasso_ended.emit()
         elif self._is_dragging and not self._is_stroking:
             return
@@ -203,7 +203,7 @@ class SceneCanvas(QWidget):
 
     def _mark(self, stage: Stage, pixels: list[Array], inside: bool) -> None:
         picked = (pick(stage, pixel, self.view_size) for pixel in pixels)
-        if points := [point for point in picked if point is not None]:
+        if self._marker is not None and (points := [point for point in picked if point is not None]):
             self._marker.mark_surface(np.array(points), stage.camera.axes[2], inside)
 
     def _hover(self, pixel: Array | None) -> None:
@@ -239,10 +239,28 @@ class SceneCanvas(QWidget):
             adjust_scene(self._session, path=grip.mark_index)
             move_point(self._session, "trajectory", grip.mark_index, 0, to, f"3D {self._grips}")
 
-    def _paint_over(self, painter: QPainter, stage: Stage) -> None:
-        state, view, size, camera = self._session.state, self._session.view, self.view_size, stage.camera
-        overlay.paint_orientation(painter, camera, size)
-        overlay.paint_legend(painter, stage, size)
+    def _forget_backdrop(self) -> None:
+        self._backdrop = None
+
+    def _backdrop_of(self, frame: Frame) -> QPixmap:
+        """Return a frame with its letters and legend. It is kept, since each change of slice repaints the crosshair."""
+        ratio, size = self.devicePixelRatioF(), self.view_size
+        if self._backdrop is None or self._backdrop[0] is not frame or self._backdrop[1] != (ratio, size):
+            pixmap = QPixmap(self.size() * ratio)
+            pixmap.setDevicePixelRatio(ratio)
+            pixmap.fill(QColor(CANVAS))
+            with QPainter(pixmap) as painter:
+                painter.setRenderHints(QPainter.Antialiasing | QPainter.SmoothPixmapTransform)
+                # Until the picture for a new size arrives, the last one is shown at the scale that the camera gives it.
+                width, height = np.multiply(frame.size, min(size) / min(frame.size))
+                painter.drawImage(QRectF((size[0] - width) / 2, (size[1] - height) / 2, width, height), frame.image)
+                overlay.paint_orientation(painter, frame.stage.camera, size)
+                overlay.paint_legend(painter, frame.stage, size)
+            self._backdrop = frame, (ratio, size), pixmap
+        return self._backdrop[2]
+
+    def _paint_over(self, painter: QPainter, camera: Camera) -> None:
+        state, view, size = self._session.state, self._session.view, self.view_size
         if view.scene.crosshair:
             overlay.paint_crosshair(painter, camera, size, state.scan, view.cursor)
         overlay.paint_marks(painter, camera, size, state.plan.marks)

@@ -20,7 +20,7 @@ DEPTH_MM, DEPTH_RANGE_MM = 20.0, (1.0, 300.0)
 
 def segment_to_cut(session: Session) -> Segment:
     """Return the active segment if it is in sight, or else the only one that is."""
-    as_volume = session.view.scene.volume
+    as_volume = session.view.scene.volume and session.view.scene.volume_preset == "cortex"
     shown = [segment for segment in session.state.segments if segment.in_3d or (as_volume and segment.id == BRAIN)]
     if session.active in shown:
         return session.active

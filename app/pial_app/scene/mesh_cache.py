@@ -90,7 +90,7 @@ class StageKeeper:
         forget_sections()
 
     def _on_view(self, names: set[str]) -> None:
-        if names & {"scene", "cursor", "levels", "displays"}:
+        if names & {"scene", "levels", "displays"} or ("cursor" in names and self._session.view.scene.slices):
             self._refresh()
 
     def _refresh(self) -> None:

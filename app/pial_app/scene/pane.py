@@ -17,10 +17,10 @@ from pial.surface.camera import THREE_QUARTER, VIEWPOINTS, Clip, Point
 from pial.surface.stage import slice_planes
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene.canvas import SceneCanvas
-from pial_app.scene.cutting import segment_to_cut
+from pial_app.scene.cutting import DEPTH_MM, DEPTH_RANGE_MM, segment_to_cut
 from pial_app.scene.mesh_cache import StageKeeper, adjust_scene, framed
 from pial_app.session import Session
-from pial_app.widgets.controls import boxed, button, column, icon_button, label, row, show_quietly
+from pial_app.widgets.controls import boxed, button, column, icon_button, label, number, row, show_quietly
 
 
 class ScenePane(QWidget):
@@ -41,6 +41,9 @@ class ScenePane(QWidget):
         self.retry_button = button("Try again", "refresh", "Start the 3D view afresh", self.frames.retry)
         self.brain_button = button("Show the brain", "brain", "Show the brain's surface here", self._show_brain)
         self.lasso_button = _toggle("content-cut", "Lasso: draw round a leak to cut it away", self._set_cutting)
+        tip = "How deep the lasso cuts, below the surface that you see"
+        self.lasso_depth = number(*DEPTH_RANGE_MM, 1, "mm", tip, self._set_lasso_depth, DEPTH_MM)
+        self.lasso_depth.hide()
         self.clip_button = _toggle("box-cutter", "Cut the view open at the crosshair", self._set_clipping)
         self.slices_button = _toggle("axis-arrow", "Show the three slices", lambda on: adjust_scene(session, slices=on))
         offers = row(None, self.retry_button, self.brain_button, None)
@@ -98,7 +101,7 @@ class ScenePane(QWidget):
             icon_button("fit-to-screen-outline", "Fit the view", self.fit),
         )
         maximise = icon_button("arrow-expand", "Maximise or restore (double-click)", self.maximise_requested.emit)
-        layout = row(label("3D", "heading"), self._status, *self._buttons, maximise, spacing=2)
+        layout = row(label("3D", "heading"), self._status, self.lasso_depth, *self._buttons, maximise, spacing=2)
         layout.insertSpacing(1, 6)
         layout.setStretch(2, 1)
         layout.setContentsMargins(8, 0, 2, 0)
@@ -140,6 +143,9 @@ class ScenePane(QWidget):
         else:
             adjust_scene(self._session, clip=None)
 
+    def _set_lasso_depth(self, mm: float) -> None:
+        self.canvas.lasso_depth_mm = mm
+
     def _set_cutting(self, is_on: bool) -> None:
         try:
             self._status.setText(f"cuts {segment_to_cut(self._session).name}" if is_on else "")
@@ -148,6 +154,7 @@ class ScenePane(QWidget):
             self.lasso_button.setChecked(False)
             return
         self.canvas.set_cutting(is_on)
+        self.lasso_depth.setVisible(is_on)
         if is_on:
             self.canvas.setFocus()
 

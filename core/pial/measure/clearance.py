@@ -21,7 +21,7 @@ def entry_clearances(
 
     It reads a distance map, and so agrees with `pial.measure.trajectory.passage` to about half a millimetre.
     """
-    least = np.full(len(entries), enough_mm)
+    least = np.full(len(entries), enough_mm, float)
     if (box := bounding_box(mask)) is None:
         return least
     distances, affine = _distance_map(scan, mask, box, enough_mm + _LEAP_MM, progress)

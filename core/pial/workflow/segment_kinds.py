@@ -9,6 +9,7 @@ VESSELS_ROLE, MARGIN_ROLE = "vessels", "margin:"
 # Imported and drawn segments have no role, so their names speak for them.
 _VENTRICLE = re.compile(r"ventricle|\blat.vent\b", re.IGNORECASE)
 _VESSEL = re.compile(r"vessel|\barter(y|ies)\b|\bveins?\b|\bsinus", re.IGNORECASE)
+_LESION = re.compile(r"lesion|tumou?r|oma\b|metasta", re.IGNORECASE)
 _VENTRICLE_ROLES = ("structure:4", "structure:43")
 
 
@@ -19,17 +20,17 @@ def is_margin(segment: Segment) -> bool:
 
 def is_ventricle(segment: Segment) -> bool:
     """Return whether a segment was found as a ventricle, or is named as one."""
-    return segment.role in _VENTRICLE_ROLES or (not segment.role and bool(_VENTRICLE.search(segment.name)))
+    return segment.role in _VENTRICLE_ROLES or (_is_named(segment, _VENTRICLE) and not _is_named(segment, _LESION))
 
 
 def is_vessel(segment: Segment) -> bool:
     """Return whether a segment was found as the vessels, or is named as a vessel."""
-    return segment.role == VESSELS_ROLE or (not segment.role and bool(_VESSEL.search(segment.name)))
+    return segment.role == VESSELS_ROLE or (_is_named(segment, _VESSEL) and not _is_named(segment, _LESION))
 
 
 def is_marked_lesion(state: State, segment: Segment) -> bool:
-    """Return whether a segment was outlined with the lesion tool, or has been ticked as a lesion."""
-    return segment.id in state.excluded or segment.role.startswith("lesion")
+    """Return whether a segment has been ticked as a lesion, or is named as one."""
+    return segment.id in state.excluded or _is_named(segment, _LESION)
 
 
 def possible_lesions(state: State) -> list[Segment]:
@@ -48,6 +49,10 @@ def avoided_segments(state: State) -> list[Segment]:
         if segment.id in plan.avoided
         or (_is_hazard(segment) and segment.id not in (*plan.not_avoided, *state.excluded))
     ]
+
+
+def _is_named(segment: Segment, words: re.Pattern[str]) -> bool:
+    return not segment.role and bool(words.search(segment.name))
 
 
 def _is_hazard(segment: Segment) -> bool:
