@@ -73,9 +73,9 @@ def test_a_stripped_scan_is_not_taken_for_a_cut_one(good):
     assert kinds(with_values(good, good.scan.data * good.mask)) == []
 
 
-@pytest.mark.parametrize(("lost_mm", "expected"), [(14, []), (44, ["cut"])])
-def test_a_scan_may_end_in_the_brain_stem_but_not_in_the_cerebellum(good, lost_mm, expected):
-    first = bounding_box(good.mask)[2].start + lost_mm // 2
+@pytest.mark.parametrize(("lost_ml", "expected"), [(5, []), (30, ["cut"])])
+def test_a_scan_may_end_in_the_brain_stem_but_not_in_the_cerebellum(good, lost_ml, expected):
+    first = int(np.searchsorted(good.mask.sum(axis=(0, 1)).cumsum() * good.scan.voxel_ml, lost_ml))
     shift = np.eye(4)
     shift[2, 3] = first
     result = replace(

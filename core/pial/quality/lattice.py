@@ -17,6 +17,7 @@ from pial.quality.places import place_name
 from pial.quality.result import Result
 from pial.spatial.grids import lattice_steps, strided
 from pial.spatial.transforms import translation
+from pial.tissue.pure_voxels import pure_voxels
 from pial.volume import Array, Box, Mask, bounding_box, plane
 
 AXIAL = 2
@@ -87,9 +88,8 @@ class Lattice:
 
     @cached_property
     def blank(self) -> Mask:
-        """The nodes with the commonest value outside the mask, which in large patches means that there is no data."""
-        values, counts = np.unique(self.values[~self.mask][::7], return_counts=True)
-        return self.values == values[counts.argmax()] if counts.size else np.zeros_like(self.mask)
+        """The patches outside the mask that have one value throughout. Measured values would have noise."""
+        return dilate(pure_voxels(self.values), (1, 1, 1), 1) & ~self.mask
 
     @cached_property
     def is_stripped(self) -> bool:
