@@ -41,7 +41,7 @@ def test_a_study_reopens_with_its_view_and_is_remembered(painted, scan_file, tmp
     painted.open(scan_file)
     painted.open(tmp_path / "work.pial")
     assert painted.session.view == view and np.array_equal(painted.state.mask(BRAIN), mask)
-    assert [each.action for each in painted.state.log] == ["Paint"]
+    assert [entry.action for entry in painted.state.log] == ["Paint"]
     assert recent_files() == [tmp_path / "work.pial", scan_file]
 
 
@@ -105,7 +105,9 @@ def test_the_next_start_offers_a_killed_windows_work_with_its_undo(driver, scan_
     (offer,) = driver.window.notices.texts.values()
     assert "2 unsaved steps on “a <b> scan.nii.gz”" in offer
     driver.settle()
-    driver.press(next(each for each in driver.window.notices.findChildren(QPushButton) if each.text() == "Restore"))
+    driver.press(
+        next(button for button in driver.window.notices.findChildren(QPushButton) if button.text() == "Restore")
+    )
     driver.settle()
     assert driver.state.mask(BRAIN)[30, 30, 10] and driver.window.documents.is_modified
     driver.trigger("Undo")

@@ -58,5 +58,5 @@ def test_a_class_of_ones_own_is_learnt_from_points_on_a_second_channel(driver, s
     driver.session.show_slice(AXIAL, 54)
     driver.drag(AXIAL, np.argwhere(lesion[:, :, 54])[::4])
     classify(driver)
-    found = driver.state.mask(next(each.id for each in driver.state.segments if each.name == "Lesion"))
+    found = driver.state.mask(next(segment.id for segment in driver.state.segments if segment.name == "Lesion"))
     assert (found & lesion).sum() > 0.9 * lesion.sum() > 4 * (found & ~lesion).sum()

@@ -111,7 +111,7 @@ def schema(*roots):
             waiting += typing.get_args(kind)
         elif kind not in seen:
             seen.add(kind)
-            lines += [f"{kind.__name__}.{each.name}: {each.type}" for each in dataclasses.fields(kind)]
+            lines += [f"{kind.__name__}.{field.name}: {field.type}" for field in dataclasses.fields(kind)]
             waiting += typing.get_type_hints(kind).values()
     return "\n".join(lines) + "\n"
 

@@ -98,7 +98,7 @@ def test_random_work_matches_plain_arrays(seed, tmp_path):
             if source:
                 target.append(models)
                 models, last_key = source.pop(), ""
-        assert [each.id for each in study.state.segments] == list(models)
+        assert [segment.id for segment in study.state.segments] == list(models)
         for key, model in models.items():
             assert np.array_equal(study.state.mask(key), model.mask)
             assert study.state.volume_ml(key) == pytest.approx(model.mask.sum() / 1000)

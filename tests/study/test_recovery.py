@@ -29,7 +29,7 @@ def masks_after(strokes, shape=SHAPE):
     states = [blank_state(shape)]
     for number in range(strokes):
         states.append(numbered_stroke(number, shape).change(states[-1]))
-    return [each.mask(BRAIN) for each in states]
+    return [state.mask(BRAIN) for state in states]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -45,8 +45,8 @@ def test_a_kill_at_any_moment_loses_no_finished_edit(seed, tmp_path):
     (abandoned,) = find_abandoned(tmp_path / "recovery")
     study, masks = abandoned.rebuild(), masks_after(safe + 2)
     assert int(study.state.log[-1].action.split()[1]) >= safe - 1  # a stroke that changes nothing is no step
-    assert any(np.array_equal(study.state.mask(BRAIN), each) for each in masks[safe + 1 :])
-    assert any(np.array_equal(load_study(tmp_path / "work.pial").mask(BRAIN), each) for each in masks[safe:])
+    assert any(np.array_equal(study.state.mask(BRAIN), mask) for mask in masks[safe + 1 :])
+    assert any(np.array_equal(load_study(tmp_path / "work.pial").mask(BRAIN), mask) for mask in masks[safe:])
     while study.history.done:
         number = int(study.history.done[-1].label.split()[1])
         study.undo()

@@ -21,6 +21,8 @@ from pial_app.widgets.dialogs import IMAGE_FILTER
 
 
 class ComparePanel(QWidget):
+    """Chooses two label maps, and shows where and by how much they differ."""
+
     def __init__(self, session: Session, jobs: JobRunner) -> None:
         super().__init__()
         self._session, self._jobs = session, jobs
@@ -43,6 +45,7 @@ class ComparePanel(QWidget):
         session.changed.connect(self._refresh)
 
     def load_reference(self, path: Path) -> None:
+        """Read a label map from a file, and keep it in the study for comparing."""
         warnings: list[str] = []
 
         def work(state: State, _progress: Progress) -> Edit:
@@ -83,11 +86,11 @@ class ComparePanel(QWidget):
         self._jobs.start("Comparing", work, show)
 
     def _show_tables(self) -> None:
-        """As wide as the columns, and at the window's foot, so that the upper views keep showing the map."""
+        """Show the tables at the window's foot, so that the upper views keep showing the map."""
         if not self.tables.isVisible():
             frame = self.window().geometry()
             wanted = sum(
-                self.overlap.horizontalHeader().sectionSizeHint(each) for each in range(self.overlap.columnCount())
+                self.overlap.horizontalHeader().sectionSizeHint(index) for index in range(self.overlap.columnCount())
             )
             width, height = min(wanted + 90, frame.width()), 360
             self.tables.setGeometry(frame.center().x() - width // 2, frame.bottom() - height, width, height)

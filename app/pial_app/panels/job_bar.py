@@ -12,6 +12,8 @@ SPEEDS = {15: "Slow", 60: "Steady", DEFAULT_FRAMES_PER_SECOND: "Fast", None: "Fu
 
 
 class SpeedChoice(DropDown):
+    """A drop-down list of the speeds of a contour's animation."""
+
     def __init__(self, jobs: JobRunner) -> None:
         super().__init__(SPEEDS, "How fast the contour's animation runs", jobs.set_speed)
         self.show_value(jobs.pacer.frames_per_second)
@@ -19,6 +21,8 @@ class SpeedChoice(DropDown):
 
 
 class JobBar(QWidget):
+    """The running job's title and progress, with buttons to pause, step and cancel it."""
+
     def __init__(self, jobs: JobRunner) -> None:
         super().__init__()
         self._jobs = jobs
@@ -37,6 +41,7 @@ class JobBar(QWidget):
         self.hide()
 
     def toggle_pause(self) -> None:
+        """Pause the running job's animation, or let it go on."""
         if self._jobs.current is not None:
             self._jobs.pacer.set_paused(not self._jobs.pacer.paused)
 

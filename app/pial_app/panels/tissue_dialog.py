@@ -36,6 +36,8 @@ _FIRST_OWN_VALUE = 6
 
 
 class TissueDialog(QDialog):
+    """Edits the classes and channels that the next classification uses."""
+
     def __init__(self, parent: QWidget, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__(parent, windowTitle="Classes and channels")
         self._session, self._jobs, self._toolbox, self._fields = session, jobs, toolbox, Fields(session)
@@ -91,6 +93,7 @@ class TissueDialog(QDialog):
         session.changed.connect(self._refresh)
 
     def showEvent(self, _event: object) -> None:
+        """Catch up with the study, which is not followed while the dialog is hidden."""
         self._refresh()
 
     def add_channel(self, path: Path) -> None:
@@ -109,11 +112,13 @@ class TissueDialog(QDialog):
         self._fields.set(_CLASSES, classes)
 
     def _change(self, **values: Any) -> None:
-        self._set_classes(tuple(replace(each, **values) if each is self._chosen else each for each in self._listed))
+        self._set_classes(
+            tuple(replace(tissue, **values) if tissue is self._chosen else tissue for tissue in self._listed)
+        )
 
     def _add_class(self) -> None:
-        used = [each.value for each in self._listed] + [each.value for each in self._session.state.training]
-        value = max(_FIRST_OWN_VALUE, *(each + 1 for each in used))
+        used = [tissue.value for tissue in self._listed] + [point.value for point in self._session.state.training]
+        value = max(_FIRST_OWN_VALUE, *(taken + 1 for taken in used))
         self._set_classes(
             (*self._listed, TissueClass(value, "New class", OTHER, _NEW_COLOURS[value % len(_NEW_COLOURS)]))
         )
@@ -121,7 +126,7 @@ class TissueDialog(QDialog):
 
     def _remove_class(self) -> None:
         if len(self._listed) > 2:
-            self._set_classes(tuple(each for each in self._listed if each is not self._chosen))
+            self._set_classes(tuple(tissue for tissue in self._listed if tissue is not self._chosen))
         else:
             self._session.notify("Classifying needs at least two classes.")
 
@@ -161,9 +166,9 @@ class TissueDialog(QDialog):
         self.preset.offer({name: name.capitalize() for name in PRESETS} | ({} if preset else {None: "Your own"}))
         self.preset.show_value(preset)
         with QSignalBlocker(self.classes):
-            for item, each in zip(_resized(self.classes, len(listed)), listed, strict=True):
-                item.setText(each.name)
-                item.setIcon(swatch(each.colour))
+            for item, tissue in zip(_resized(self.classes, len(listed)), listed, strict=True):
+                item.setText(tissue.name)
+                item.setIcon(swatch(tissue.colour))
                 item.setFlags(item.flags() | Qt.ItemIsEditable)
             self.classes.setCurrentRow(listed.index(self._chosen))
         self._show_chosen()
@@ -174,7 +179,7 @@ class TissueDialog(QDialog):
 
     def _show_chosen(self) -> None:
         self.kind.show_value(self._chosen.kind)
-        count = sum(each.value == self._chosen.value for each in self._session.state.training)
+        count = sum(point.value == self._chosen.value for point in self._session.state.training)
         self._points.setText(f"{count} marked" if count or self._chosen.kind != OTHER else "Empty until it has points")
 
     def _plot(self, found: tuple[tuple[TissueClass, ...], Histograms] | None) -> None:
@@ -182,17 +187,17 @@ class TissueDialog(QDialog):
         self.plot.setTitle(None if found else "Run Classify to see the classes' histogram")
         if found is not None:
             classes, histograms = found
-            for each in classes:
-                volumes = np.asarray(histograms.volumes[each.value])
+            for tissue in classes:
+                volumes = np.asarray(histograms.volumes[tissue.value])
                 # The legend reads its names as HTML.
-                name = html.escape(each.name)
+                name = html.escape(tissue.name)
                 self.plot.plot(
                     histograms.edges,
                     volumes,
                     stepMode="center",
                     fillLevel=0,
-                    pen=each.colour,
-                    brush=f"{each.colour}60",
+                    pen=tissue.colour,
+                    brush=f"{tissue.colour}60",
                     name=name,
                 )
 

@@ -1,1 +1,1 @@
-"""The document: a scan with its segments, and the one door through which it changes."""
+"""The document: image layers, segments and a plan, with their edits and their storage."""

@@ -8,7 +8,7 @@ _SAMPLES = 200_000
 
 
 def automatic_levels(data: Array) -> tuple[float, float]:
-    """The intensities to show as black and white. Odd values (NaN, a few huge ones) do not move them."""
+    """Return the intensities to show as black and white. NaN and a few huge values do not move them."""
     step = max(round((data.size / _SAMPLES) ** (1 / 3)), 1)
     values = data[::step, ::step, ::step].astype(np.float64).ravel()
     values = values[np.isfinite(values)]
@@ -22,7 +22,7 @@ def automatic_levels(data: Array) -> tuple[float, float]:
 
 
 def to_grey(values: Array, levels: tuple[float, float]) -> Array:
-    """Intensities as bytes, from black to white."""
+    """Return intensities as bytes, from black to white."""
     black, white = levels
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = (values.astype(np.float32) - np.float32(black)) * np.float32(255 / ((white - black) or 1))

@@ -13,11 +13,14 @@ class Event(Generic[P]):
         self._listeners: list[Callable[P, object]] = []
 
     def connect(self, listener: Callable[P, object]) -> None:
+        """Add a listener."""
         self._listeners.append(listener)
 
     def disconnect(self, listener: Callable[P, object]) -> None:
+        """Remove a listener."""
         self._listeners.remove(listener)
 
     def emit(self, *arguments: P.args, **keywords: P.kwargs) -> None:
+        """Call every listener with these arguments."""
         for listener in tuple(self._listeners):
             listener(*arguments, **keywords)

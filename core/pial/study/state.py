@@ -58,6 +58,8 @@ class Reach:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
+    """A named region and how it is shown. Its voxels are in `State.voxels`."""
+
     id: int
     name: str
     colour: str
@@ -82,10 +84,11 @@ class Segment:
     @property
     def kept_slices(self) -> tuple[tuple[int, int], ...]:
         """The slices, as (axis, index), that no computation may change."""
-        return (*self.locked_slices, *((each.axis, each.index) for each in self.outlines if each.exact))
+        return (*self.locked_slices, *((outline.axis, outline.index) for outline in self.outlines if outline.exact))
 
     def outline(self, axis: int, index: int) -> Outline | None:
-        return next((each for each in self.outlines if (each.axis, each.index) == (axis, index)), None)
+        """Return the outline on a slice, if it has one."""
+        return next((outline for outline in self.outlines if (outline.axis, outline.index) == (axis, index)), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,12 +139,16 @@ class View:
 
 @dataclass(frozen=True)
 class LogEntry:
+    """What was done, and when as an ISO time."""
+
     time: str
     action: str
 
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """A scan with its layers, segments, settings and results."""
+
     scan: Volume
     segments: tuple[Segment, ...] = (Segment(BRAIN, "Brain", "#ffb454", role="brain", filled=False),)
     voxels: dict[int, Block] = field(default_factory=dict)
@@ -193,22 +200,26 @@ class State:
 
     @property
     def own_segments(self) -> list[Segment]:
-        """All but the brain and its tissues."""
-        return [each for each in self.segments if BRAIN not in (each.id, each.within)]
+        """The segments other than the brain and its tissues."""
+        return [segment for segment in self.segments if BRAIN not in (segment.id, segment.within)]
 
     def has(self, segment_id: int) -> bool:
-        return any(each.id == segment_id for each in self.segments)
+        """Return whether the study holds this segment."""
+        return any(segment.id == segment_id for segment in self.segments)
 
     def segment(self, segment_id: int) -> Segment:
-        for each in self.segments:
-            if each.id == segment_id:
-                return each
+        """Return a segment by its id, or raise `PialError` if it has been removed."""
+        for segment in self.segments:
+            if segment.id == segment_id:
+                return segment
         raise PialError(f"Segment {segment_id} is no longer in the study.")
 
     def with_role(self, role: str) -> Segment | None:
-        return next((each for each in self.segments if each.role == role), None)
+        """Return the segment that holds this automatic result, if there is one."""
+        return next((segment for segment in self.segments if segment.role == role), None)
 
     def block(self, segment_id: int) -> Block:
+        """Return a segment's stored voxels, before they are cut to the brain."""
         return self.voxels.get(segment_id, EMPTY)
 
     def lesions_in(self, segment: Segment) -> tuple[int, ...]:
@@ -236,15 +247,19 @@ class State:
         return codes.view(np.bool_)
 
     def plane(self, segment_id: int, axis: int, index: int) -> Mask:
+        """Return one slice of a segment's mask."""
         return self.mask(segment_id, plane_box(self.scan.shape, axis, index)).squeeze(axis)
 
     def is_empty(self, segment_id: int) -> bool:
+        """Return whether a segment has no voxels."""
         return not self.mask(segment_id, self.blocks(segment_id)[-1].box).any()
 
     def volume_ml(self, segment_id: int) -> float:
+        """Return a segment's volume in ml."""
         return int(np.count_nonzero(self.mask(segment_id, self.blocks(segment_id)[-1].box))) * self.scan.voxel_ml
 
     def segments_at(self, voxel: tuple[int, int, int]) -> list[Segment]:
+        """Return the segments that hold a voxel."""
         held = {segment.id for segment in self.segments if self.block(segment.id).holds(voxel)}
         return [
             segment
@@ -253,13 +268,14 @@ class State:
         ]
 
     def tissues(self) -> Array:
-        """The brain's tissues as one label map: 1 CSF, 2 grey, 3 white, with the user's corrections."""
+        """Return the tissues as one label map: 1 CSF, 2 grey, 3 white, and 0 in excluded lesions."""
         labels = np.zeros(self.scan.shape, np.uint8)
         box = self.block(BRAIN).box
-        for each in self.classes:
-            if self.has(BRAIN + each.value):
-                np.copyto(labels[box], each.kind, casting="unsafe", where=self.mask(BRAIN + each.value, box))
+        for tissue in self.classes:
+            if self.has(BRAIN + tissue.value):
+                np.copyto(labels[box], tissue.kind, casting="unsafe", where=self.mask(BRAIN + tissue.value, box))
         return labels
 
     def with_block(self, segment_id: int, block: Block) -> State:
+        """Return the state with a segment's stored voxels replaced."""
         return replace(self, voxels=self.voxels | {segment_id: block})

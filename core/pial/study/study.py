@@ -1,4 +1,4 @@
-"""The one door for edits. It feeds undo, the log, the recovery journal and change notices."""
+"""Every change to a study passes through `Study.perform`, which feeds undo, the log, the journal and the views."""
 
 from __future__ import annotations
 
@@ -25,10 +25,11 @@ class Edit:
     ready: tuple[State, Delta] | None = None
 
     def prepared(self, state: State) -> Edit:
-        """The same edit with its work on `state` done ahead, which spares the GUI thread."""
+        """Return the same edit with its delta on `state` worked out ahead, which spares the GUI thread."""
         return replace(self, ready=(state, self.delta(state)))
 
     def delta(self, state: State) -> Delta:
+        """Return what the edit changes in `state`."""
         if self.ready is not None and self.ready[0] is state:
             return self.ready[1]
         return Delta.between(state, self.change(state))
@@ -36,7 +37,7 @@ class Edit:
 
 @dataclass(frozen=True, eq=False)
 class Action:
-    """What passed through the door. Performing the same actions on the same first state rebuilds a study."""
+    """An edit, undo or redo as it was made. Repeating the actions on the first state rebuilds a study."""
 
     kind: Literal["do", "undo", "redo"]
     label: str
@@ -46,28 +47,35 @@ class Action:
 
 
 def now() -> str:
+    """Return the local time in ISO format, to the second."""
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 class Study:
+    """The current state and its undo history. `changed` is emitted after every action."""
+
     def __init__(self, state: State, history: History | None = None) -> None:
         self.state = state
         self.history = history or History()
         self.changed: Event[Action] = Event()
 
     def apply(self, edit: Edit) -> None:
+        """Make an edit, unless it changes nothing."""
         if delta := edit.delta(self.state):
             self.perform(Action("do", edit.label, delta, edit.merge_key))
 
     def undo(self) -> None:
+        """Take back the last step, if there is one."""
         if self.history.done:
             self.perform(Action("undo", self.history.done[-1].label, self.history.done[-1].delta))
 
     def redo(self) -> None:
+        """Repeat the step that was undone last, if there is one."""
         if self.history.undone:
             self.perform(Action("redo", self.history.undone[-1].label, self.history.undone[-1].delta))
 
     def perform(self, action: Action) -> None:
+        """Carry out an action, log it, and tell the listeners."""
         if action.kind == "do":
             state = self.history.do(self.state, action.label, action.delta, action.merge_key)
         else:

@@ -16,27 +16,30 @@ AUTOMATIC, ERASED, PAINTED, PROPAGATED, DRAWN = INSIDE, MANUAL, INSIDE | MANUAL,
 
 
 def whole_box(shape: Shape) -> Box:
+    """Return the box of a whole grid."""
     return tuple(slice(0, size) for size in shape)
 
 
 def plane_box(shape: Shape, axis: int, start: int, stop: int | None = None) -> Box:
-    """The box of one slice, or of the slices from `start` up to `stop`."""
+    """Return the box of one slice, or of the slices from `start` up to `stop`."""
     along = slice(start, start + 1 if stop is None else stop)
-    return tuple(along if each == axis else slice(0, size) for each, size in enumerate(shape))
+    return tuple(along if dimension == axis else slice(0, size) for dimension, size in enumerate(shape))
 
 
 def box_shape(box: Box) -> tuple[int, ...]:
+    """Return the number of voxels along each side of a box."""
     return tuple(side.stop - side.start for side in box)
 
 
 def union(a: Box, b: Box) -> Box:
+    """Return the smallest box that holds both. An empty box counts for nothing."""
     if 0 in box_shape(a) or 0 in box_shape(b):
         return b if 0 in box_shape(a) else a
     return tuple(slice(min(p.start, q.start), max(p.stop, q.stop)) for p, q in zip(a, b, strict=True))
 
 
 def relative(box: Box, outer: Box) -> Box:
-    """`box` as an index into the array that covers `outer`."""
+    """Return `box` as an index into the array that covers `outer`."""
     return tuple(slice(p.start - q.start, p.stop - q.start) for p, q in zip(box, outer, strict=True))
 
 
@@ -49,20 +52,22 @@ class Block:
 
     @classmethod
     def at(cls, box: Box, values: Array) -> Block:
+        """Return the block of these bytes or booleans on `box`, without copying them."""
         values = values.view(np.uint8) if values.dtype == bool else values
         return cls((int(box[0].start), int(box[1].start), int(box[2].start)), values)
 
     @classmethod
     def of(cls, values: Array) -> Block:
-        """The non-zero part of a mask or byte map that covers the whole grid."""
+        """Return the non-zero part of a mask or byte map that covers the whole grid."""
         return cls.at(whole_box(values.shape), values).trimmed()
 
     @cached_property
     def box(self) -> Box:
+        """Where the block lies on the grid."""
         return tuple(slice(start, start + size) for start, size in zip(self.origin, self.values.shape, strict=True))
 
     def trimmed(self) -> Block:
-        """A copy without the empty margins."""
+        """Return a copy without the empty margins."""
         inner = bounding_box(self.values)
         if inner is None:
             return EMPTY
@@ -70,7 +75,7 @@ class Block:
         return Block((x, y, z), self.values[inner].copy())
 
     def read(self, box: Box) -> Array:
-        """A new array with the values on any box."""
+        """Return a new array with the values on any box."""
         values = np.zeros(box_shape(box), np.uint8)
         shared = tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in zip(box, self.box, strict=True))
         if min(box_shape(shared)) > 0:
@@ -78,11 +83,13 @@ class Block:
         return values
 
     def holds(self, voxel: tuple[int, int, int]) -> bool:
+        """Return whether a voxel is inside the segment."""
         x, y, z = (at - start for at, start in zip(voxel, self.origin, strict=True))
         width, depth, height = self.values.shape
         return 0 <= x < width and 0 <= y < depth and 0 <= z < height and bool(self.values[x, y, z] & INSIDE)
 
     def overwritten(self, patch: Block) -> Block:
+        """Return this block with the values of `patch` on the patch's whole box."""
         box = union(self.box, patch.box)
         if box == patch.box:
             return patch
@@ -91,7 +98,7 @@ class Block:
         return Block.at(box, values)
 
     def patch_to(self, other: Block) -> Block | None:
-        """The smallest patch that turns this block into `other`, or None if they are equal."""
+        """Return the smallest patch that turns this block into `other`, or None if they are equal."""
         box = union(self.box, other.box)
         old, new = (block.values if block.box == box else block.read(box) for block in (self, other))
         inner = bounding_box(old != new)

@@ -19,6 +19,7 @@ from pial.workflow.tissues import store_tissues
 
 
 def state_from_segmentation(inputs: TissueInput, settings: BrainSettings, segmentation: Segmentation) -> State:
+    """Return a study that holds a run with its channels and its excluded lesion."""
     log = (LogEntry(now(), "Segment, unattended"),)
     state = State(inputs.scan, settings=settings, training=inputs.training, log=log)
     for number, data in enumerate(inputs.channels, 2):
@@ -35,7 +36,7 @@ def state_from_segmentation(inputs: TissueInput, settings: BrainSettings, segmen
 def store_segmentation(
     scan: Volume, settings: BrainSettings, segmentation: Segmentation, code: int = AUTOMATIC
 ) -> Change:
-    """The change that puts a whole run into a study, and shows the brain in 3D if nothing is there yet."""
+    """Return the change that puts a whole run into a study, and shows the brain in 3D if nothing is there yet."""
     brain = Block.of(segmentation.mask)
     tissues = store_tissues(scan, segmentation.classification, settings.tissue.method)
 

@@ -26,24 +26,24 @@ def excluded_mask(state: State) -> Mask | None:
 
 def tissue_input(state: State, mask: Mask | None = None) -> TissueInput:
     """Return what a classifier is given: the scan, its channels on its grid, the lesions and the training points."""
-    known = {each.value for each in state.settings.tissue.classes}
-    training = tuple(each for each in state.training if each.value in known)
+    known = {tissue.value for tissue in state.settings.tissue.classes}
+    training = tuple(point for point in state.training if point.value in known)
     channels = tuple(state.layer_voxels(layer.id) for layer in state.channels)
     return TissueInput(state.scan, mask, channels, excluded_mask(state), training)
 
 
 def latest_classification(state: State) -> Classification | None:
-    """The brain's classes as the user has corrected them, or else the head's."""
+    """Return the brain's classes as the user has corrected them, or else the head's."""
     if not _tissue_segments(state):
         return state.head.classification if state.head else None
     labels = np.zeros(state.scan.shape, np.uint8)
-    for each in state.classes:
-        labels[state.mask(BRAIN + each.value)] = each.value
+    for tissue in state.classes:
+        labels[state.mask(BRAIN + tissue.value)] = tissue.value
     return Classification(labels, state.classes, state.gain)
 
 
 def store_tissues(scan: Volume, classification: Classification, method: str) -> Change:
-    """The change that makes a segment of each class and keeps the result for comparing.
+    """Return the change that makes a segment of each class and keeps the result for comparing.
 
     The classes reach beyond the brain and are cut to it, so brain that is added later has its tissues at once.
     """
@@ -54,24 +54,24 @@ def store_tissues(scan: Volume, classification: Classification, method: str) -> 
     def change(state: State) -> State:
         free = np.where(_held_by_hand(state), 0, labels)
         state = _list_classes(state, classification.classes)
-        found = {BRAIN + each.value: Block.of(free == each.value) for each in classification.classes}
+        found = {BRAIN + tissue.value: Block.of(free == tissue.value) for tissue in classification.classes}
         for segment in _tissue_segments(state):
             state = compute(state, segment.id, found.get(segment.id, EMPTY))
         for name, block in parts.items():
             state, segment_id = ensure_role(state, f"part:{name}", name, _PART_COLOUR, filled=False)
             state = compute(state, segment_id, block)
-        others = tuple(each for each in state.results if each.is_reference or each.name != result.name)
+        others = tuple(other for other in state.results if other.is_reference or other.name != result.name)
         return replace(state, classes=classification.classes, gain=classification.gain, results=(*others, result))
 
     return change
 
 
 def _tissue_segments(state: State) -> list[Segment]:
-    return [each for each in state.segments if each.within == BRAIN]
+    return [segment for segment in state.segments if segment.within == BRAIN]
 
 
 def _held_by_hand(state: State) -> Mask:
-    """The voxels that a tissue keeps whatever is computed, so that no other tissue may take them."""
+    """Return the voxels that a tissue keeps whatever is computed, so that no other tissue takes them."""
     held = np.zeros(state.scan.shape, bool)
     for segment in _tissue_segments(state):
         block = state.block(segment.id)
@@ -82,22 +82,26 @@ def _held_by_hand(state: State) -> Mask:
 
 
 def _list_classes(state: State, classes: tuple[TissueClass, ...]) -> State:
-    """One segment for each class. That of a dropped class stays only if it holds manual work."""
-    wanted = {BRAIN + each.value for each in classes}
-    dropped = [each for each in _tissue_segments(state) if each.id not in wanted and not _has_manual_work(state, each)]
-    segments = [each for each in state.segments if each not in dropped]
-    for each in classes:
-        if not state.has(BRAIN + each.value):
+    """Give each class a segment. That of a dropped class stays only if it holds manual work."""
+    wanted = {BRAIN + tissue.value for tissue in classes}
+    dropped = [
+        segment
+        for segment in _tissue_segments(state)
+        if segment.id not in wanted and not _has_manual_work(state, segment)
+    ]
+    segments = [segment for segment in state.segments if segment not in dropped]
+    for tissue in classes:
+        if not state.has(BRAIN + tissue.value):
             after = max(place for place, other in enumerate(segments) if BRAIN in (other.id, other.within))
             segments.insert(
-                after + 1, Segment(BRAIN + each.value, each.name, each.colour, f"tissue:{each.value}", BRAIN)
+                after + 1, Segment(BRAIN + tissue.value, tissue.name, tissue.colour, f"tissue:{tissue.value}", BRAIN)
             )
-    voxels = {key: block for key, block in state.voxels.items() if all(key != each.id for each in dropped)}
+    voxels = {key: block for key, block in state.voxels.items() if all(key != segment.id for segment in dropped)}
     state = replace(state, segments=tuple(segments), voxels=voxels)
-    for each in classes:
+    for tissue in classes:
         # A class that is as before keeps the name and colour that the user gave its segment.
-        if each not in state.classes:
-            state = update_segment(state, BRAIN + each.value, name=each.name, colour=each.colour)
+        if tissue not in state.classes:
+            state = update_segment(state, BRAIN + tissue.value, name=tissue.name, colour=tissue.colour)
     return state
 
 

@@ -17,10 +17,12 @@ class EditDraft:
         self._changes: list[Change] = []
 
     def add(self, change: Change) -> None:
+        """Make a change to the draft's state."""
         self.state = change(self.state)
         self._changes.append(change)
 
     def edit(self, label: str, merge_key: str = "") -> Edit:
+        """Return all the changes as one undo step."""
         return Edit(label, self._replay, merge_key)
 
     def _replay(self, state: State) -> State:

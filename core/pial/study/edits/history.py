@@ -24,7 +24,8 @@ class Delta:
 
     @classmethod
     def between(cls, old: State, new: State) -> Delta:
-        names = (each.name for each in fields(State) if each.name not in _UNTRACKED)
+        """Return the delta that turns `old` into `new`. The view and the log are no part of it."""
+        names = (field.name for field in fields(State) if field.name not in _UNTRACKED)
         values = {name: getattr(new, name) for name in names if getattr(new, name) is not getattr(old, name)}
         touched = [key for key in old.voxels.keys() | new.voxels.keys() if old.block(key) is not new.block(key)]
         patches = {key: old.block(key).patch_to(new.block(key)) for key in touched}
@@ -34,7 +35,7 @@ class Delta:
         return bool(self.values or self.patches)
 
     def applied(self, state: State) -> tuple[State, Delta]:
-        """The changed state, and the delta that changes it back."""
+        """Return the changed state, and the delta that changes it back."""
         voxels, old_patches = dict(state.voxels), {}
         for key, patch in self.patches.items():
             block = state.block(key)
@@ -44,7 +45,7 @@ class Delta:
         return replace(state, voxels=voxels, **self.values), Delta(old_values, old_patches)
 
     def then(self, later: Delta, state: State) -> Delta:
-        """One delta that does to `state` what this one and then `later` do."""
+        """Return one delta that does to `state` what this one and then `later` do."""
         patches = self.patches | later.patches
         for key in self.patches.keys() & later.patches.keys():
             box = union(self.patches[key].box, later.patches[key].box)
@@ -55,6 +56,8 @@ class Delta:
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """One entry of the undo or redo stack. `size` is the memory that it takes, in bytes."""
+
     label: str
     delta: Delta
     merge_key: str
@@ -90,9 +93,11 @@ class History:
 
     @property
     def size(self) -> int:
+        """The bytes that all steps take."""
         return sum(step.size for step in (*self.done, *self.undone))
 
     def do(self, state: State, label: str, delta: Delta, merge_key: str = "") -> State:
+        """Return the state after a new step, which ends what could be redone."""
         state, back = delta.applied(state)
         if merge_key and not self.undone and self.done and self.done[-1].merge_key == merge_key:
             back = back.then(self.done.pop().delta, state)
@@ -104,9 +109,11 @@ class History:
         return state
 
     def undo(self, state: State) -> State:
+        """Return the state before the last step."""
         return self._move(state, self.done, self.undone)
 
     def redo(self, state: State) -> State:
+        """Return the state after the step that was undone last."""
         return self._move(state, self.undone, self.done)
 
     @staticmethod

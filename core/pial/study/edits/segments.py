@@ -27,7 +27,7 @@ def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: in
 
 
 def ensure_role(state: State, role: str, name: str, colour: str, **more: Any) -> tuple[State, int]:
-    """The id of the segment that holds an automatic result, added if this is the first run."""
+    """Return the state and the id of the segment with this role, which is added if there is none."""
     if (existing := state.with_role(role)) is not None:
         return state, existing.id
     state = add_segment(state, name, colour, role=role, **more)
@@ -39,23 +39,24 @@ def update_segment(state: State, segment_id: int, **changes: Any) -> State:
     if not changes.get("colour"):
         changes.pop("colour", None)
     changed = replace(state.segment(segment_id), **changes)
-    return replace(state, segments=tuple(changed if each.id == segment_id else each for each in state.segments))
+    return replace(state, segments=tuple(changed if other.id == segment_id else other for other in state.segments))
 
 
 def remove_segment(state: State, segment_id: int) -> State:
+    """Remove a segment with its voxels. The brain, its tissues and locked segments are refused."""
     segment = require_unlocked(state, segment_id)
     if BRAIN in (segment_id, segment.within):
         raise PialError("The brain and its tissues stay in every study. Hide them instead.")
     return replace(
         state,
-        segments=tuple(each for each in state.segments if each is not segment),
+        segments=tuple(other for other in state.segments if other is not segment),
         voxels={key: block for key, block in state.voxels.items() if key != segment_id},
-        excluded=tuple(each for each in state.excluded if each != segment_id),
+        excluded=tuple(lesion for lesion in state.excluded if lesion != segment_id),
     )
 
 
 def require_unlocked(state: State, segment_id: int, place: tuple[int, int] | None = None) -> Segment:
-    """The segment, unless it or the slice `place`, as (axis, index), is locked."""
+    """Return a segment, or raise `PialError` if it or its slice `place`, as (axis, index), is locked."""
     segment = state.segment(segment_id)
     if segment.locked:
         raise PialError(f"“{segment.name}” is locked. Unlock it in the segment list to change it.")
@@ -65,6 +66,7 @@ def require_unlocked(state: State, segment_id: int, place: tuple[int, int] | Non
 
 
 def toggle_slice_lock(state: State, segment_id: int, axis: int, index: int) -> State:
+    """Lock one slice of a segment, or unlock it."""
     locked = set(state.segment(segment_id).locked_slices) ^ {(axis, index)}
     return update_segment(state, segment_id, locked_slices=tuple(sorted(locked)))
 
@@ -72,15 +74,15 @@ def toggle_slice_lock(state: State, segment_id: int, axis: int, index: int) -> S
 def show_surface(state: State, segment_id: int) -> State:
     """Show the brain or one of its tissues in 3D, in place of the others."""
     segments = tuple(
-        replace(each, in_3d=each.id == segment_id) if BRAIN in (each.id, each.within) else each
-        for each in state.segments
+        replace(segment, in_3d=segment.id == segment_id) if BRAIN in (segment.id, segment.within) else segment
+        for segment in state.segments
     )
     return replace(state, segments=segments)
 
 
 def reveal_brain(state: State) -> State:
     """Show the brain in 3D, unless the user already shows something there."""
-    return state if any(each.in_3d for each in state.segments) else update_segment(state, BRAIN, in_3d=True)
+    return state if any(segment.in_3d for segment in state.segments) else update_segment(state, BRAIN, in_3d=True)
 
 
 def _is_free(state: State, segment_id: int) -> bool:
@@ -90,4 +92,4 @@ def _is_free(state: State, segment_id: int) -> bool:
 def distinct_colour(segment_id: int) -> str:
     """Return a colour, as "#rrggbb", that differs clearly from those of the neighbouring ids."""
     channels = colorsys.hsv_to_rgb((segment_id * _GOLDEN_TURN + 0.55) % 1, 0.68, 0.97)
-    return "#" + "".join(f"{round(255 * each):02x}" for each in channels)
+    return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
