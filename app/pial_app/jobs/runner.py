@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from PyQt5.QtCore import QEventLoop, QObject, Qt, QTimer, pyqtSignal
@@ -94,18 +95,24 @@ class JobRunner(QObject):
         """Queue a job with a progress bar and a cancel button. By default a failure becomes a notice."""
         self._enqueue(_Queued(title, lambda: Job(title, work, done, failed or self._error_reporter(title))))
 
+    def start_on_study(
+        self, title: str, work: Callable[[State, Progress], T], done: Callable[[T], object], is_export: bool = False
+    ) -> None:
+        """Queue a job that reads the study, and its view, as they are when the job's turn comes."""
+
+        def make() -> Job:
+            state = replace(self._session.state, view=self._session.view)
+            return Job(title, partial(work, state), done, self._error_reporter(title), is_export=is_export)
+
+        self._enqueue(_Queued(title, make, is_export))
+
     def export(self, title: str, work: Callable[[State, Progress], T], done: Callable[[T], object]) -> None:
-        """Queue a job that writes files from the study, and its view, as they are when the job's turn comes.
+        """Queue a job that writes files from the study as it is when the job's turn comes.
 
         Opening and closing wait for it. If it is cancelled, or a step before it is cancelled or fails, it is not
         written and `exports_dropped` says so.
         """
-
-        def make() -> Job:
-            state = replace(self._session.state, view=self._session.view)
-            return Job(title, lambda progress: work(state, progress), done, self._error_reporter(title), is_export=True)
-
-        self._enqueue(_Queued(title, make, is_export=True))
+        self.start_on_study(title, work, done, is_export=True)
 
     def start_quietly(self, key: str, work: Callable[[Progress], T], done: Callable[[T], object]) -> None:
         """Run work with no progress bar. A later request with the same key cancels it and runs when it has stopped."""

@@ -65,15 +65,16 @@ class ComparePanel(QWidget):
             self.load_reference(path)
 
     def _compare(self) -> None:
-        state, keys, as_masks = self._session.state, (self.first.value, self.second.value), self.as_masks.isChecked()
+        keys, as_masks = (self.first.value, self.second.value), self.as_masks.isChecked()
         caption = f"Result: {self.first.currentText()}.   Reference: {self.second.currentText()}."
 
-        def work(progress: Progress) -> tuple[Array, list[Comparison]]:
+        def work(state: State, progress: Progress) -> tuple[State, Array, list[Comparison]]:
             first, second = (label_map(state, key) != 0 if as_masks else label_map(state, key) for key in keys)
-            return disagreement_map(first, second), compare_labels(first, second, state.scan.spacing, progress=progress)
+            comparisons = compare_labels(first, second, state.scan.spacing, progress=progress)
+            return state, disagreement_map(first, second), comparisons
 
-        def show(found: tuple[Array, list[Comparison]]) -> None:
-            codes, comparisons = found
+        def show(found: tuple[State, Array, list[Comparison]]) -> None:
+            state, codes, comparisons = found
             names = {1: "Mask"} if as_masks else label_names(state, keys[0])
             self._caption.setText(caption)
             self.overlap.show_rows(*overlap_table(comparisons, names))
@@ -83,7 +84,7 @@ class ComparePanel(QWidget):
             self._session.set_view(overlay="comparison", overlay_visible=True)
             self._show_tables()
 
-        self._jobs.start("Comparing", work, show)
+        self._jobs.start_on_study("Comparing", work, show)
 
     def _show_tables(self) -> None:
         """Show the tables at the window's foot, so that the upper views keep showing the map."""

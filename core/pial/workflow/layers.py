@@ -59,7 +59,7 @@ def add_layers(
     """Register each volume to the scan, and return the change that adds them as layers for the user to check."""
     layers = []
     for place, volume in enumerate(volumes):
-        name = layer_name(volume)
+        name = _distinct_name(volume, [*(layer.volume for layer in state.layers), *volumes[:place]])
         step = progress.part(place / len(volumes), (place + 1) / len(volumes), f"Registering {name}")
         transform, doubt = register_layer(state.scan, volume, step)
         doubt = f"{_OTHER_PATIENT} {doubt}".strip() if is_another_patient(state, volume) else doubt
@@ -128,6 +128,14 @@ def recall_patients(state: State, progress: Progress = SILENT) -> None:
             remember_patient(Path(source.path), source.header.get("dicom", {}).get("stack", ""), layer.patient)
         else:
             find_patient(layer.volume, progress=progress.part(0, 0))
+
+
+def _distinct_name(volume: Volume, others: Sequence[Volume]) -> str:
+    """Return a layer's name, after that of its folder if a file of the same name elsewhere is a layer already."""
+    name, path = layer_name(volume), Path(volume.source.path)
+    is_taken = any(layer_name(other) == name and Path(other.source.path).parent != path.parent for other in others)
+    # A DICOM folder is often named after the patient.
+    return f"{path.parent.name}/{name}" if is_taken and "dicom" not in volume.source.header else name
 
 
 def _shares_space(scan: Volume, volume: Volume) -> bool:
