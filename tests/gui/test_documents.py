@@ -114,6 +114,22 @@ def test_the_next_start_offers_a_killed_windows_work_with_its_undo(driver, scan_
     assert driver.state.mask(BRAIN)[10, 10, 10] and not driver.state.mask(BRAIN)[30, 30, 10]
 
 
+def test_a_damaged_journal_is_restored_as_far_as_it_reads_and_kept(painted):
+    documents, notices, mask = painted.window.documents, painted.window.notices, painted.state.mask(BRAIN)
+    assert documents.journal.flush()
+    content = bytearray(documents.journal.path.read_bytes())
+    content[200] ^= 0x10
+    (recovery_folder() / "crashed.journal").write_bytes(content)
+    documents.offer_recovery()
+    painted.settle()
+    next(button for button in notices.findChildren(QPushButton) if button.text() == "Restore").click()
+    choose(QMessageBox.Discard)
+    painted.settle()
+    assert "The scan was read again" in notices.texts["recovery"]
+    assert np.array_equal(painted.state.mask(BRAIN), mask) and documents.is_modified
+    assert (recovery_folder() / "damaged" / "crashed.journal").read_bytes() == content
+
+
 def test_an_assumed_orientation_stays_visible_also_in_the_study(driver, reference_data, tmp_path):
     driver.open(reference_data / "formats" / "analyze" / "avg152T1.hdr.gz")
     driver.window.documents.save_to(tmp_path / "work.pial")

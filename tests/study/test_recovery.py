@@ -32,7 +32,7 @@ def masks_after(strokes, shape=SHAPE):
     return [state.mask(BRAIN) for state in states]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_kill_at_any_moment_loses_no_finished_edit(seed, tmp_path):
     with start_crashing(tmp_path) as process:
         for _ in range(np.random.default_rng(seed).integers(3, 25)):

@@ -12,7 +12,7 @@ import numpy as np
 from pial.intensities import is_hounsfield
 from pial.io.details import description_of, modality_of, patient_of
 from pial.io.suffixes import stem_of
-from pial.volume import Volume
+from pial.volume import Array, Volume
 
 _T1 = re.compile(r"(?<![a-z\d])(3d)?t1|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe", re.IGNORECASE)
 _ENHANCED = re.compile(r"\+ ?c|c ?\+|t1w?c|(?<![a-z])(gd|gad|gado|ce|km|post|contrast)(?![a-z])", re.IGNORECASE)
@@ -26,24 +26,26 @@ _GENERIC_WORD = re.compile(
 _MOST_TITLE_FOLDERS = 3
 _THICKEST_T1_MM = 3.5
 _LEAST_COVER_MM = 80.0
-_FEW_LABELS, _LEAST_EQUAL_NEIGHBOURS = 16, 0.65
+_FEW_LABELS, _LEAST_EQUAL_NEIGHBOURS, _LEAST_SAMPLES = 16, 0.65, 2000
 
 
 def is_label_map(volume: Volume) -> bool:
     """Return whether an image holds labels: whole numbers that are few, or mostly equal to their neighbours."""
     values = volume.data
-    if "dicom" in volume.source.header or values.min() < 0:
+    if "dicom" in volume.source.header:
         return False
-    labelled = values[values != 0]
-    sample = labelled[:: 1 + labelled.size // 100_000]
-    if not sample.size or (sample != np.rint(sample)).any():
+    step = 3 if np.count_nonzero(values[::3, ::3, ::3]) >= _LEAST_SAMPLES else 1
+
+    def sample(shift: Array) -> Array:
+        return values[tuple(slice(at, size - 1 + at, step) for at, size in zip(shift, values.shape, strict=True))]
+
+    here = sample(np.zeros(3, int))
+    labels = here[here != 0]
+    if not labels.size or labels.min() < 0 or (labels != np.rint(labels)).any():
         return False
-    if len(np.unique(sample)) <= _FEW_LABELS:
-        return True
     # Thick slices differ even in a label map, so the axis with the fewest equal neighbours does not count.
-    planes = [np.moveaxis(values, axis, 0) for axis in range(3)]
-    equal = sorted(np.count_nonzero((along[1:] == along[:-1]) & (along[1:] != 0)) for along in planes)
-    return bool(equal[1] > _LEAST_EQUAL_NEIGHBOURS * labelled.size)
+    equal = sorted(np.mean(sample(shift)[here != 0] == labels) for shift in np.eye(3, dtype=int))
+    return len(np.unique(labels)) <= _FEW_LABELS or bool(equal[1] > _LEAST_EQUAL_NEIGHBOURS)
 
 
 def is_ct(volume: Volume) -> bool:
