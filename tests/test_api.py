@@ -17,6 +17,10 @@ PROMISED = {
     "propagate": "scan seeds * axis on_progress",
     "compare": "result reference *",
     "structures": "scan * mask on_progress",
+    "mend": "scan mask marks *",
+    "grow": "scan marks * channels",
+    "regions": "brain *",
+    "change": "before after *",
 }
 
 
@@ -46,6 +50,12 @@ def test_the_manuals_example_runs(small_scan, tmp_path, monkeypatch):
     assert pial.compare(pial.load_labels("result/tissues.nii.gz"), brain.tissues)[3]["dice"] == 1
     assert all((tmp_path / name).stat().st_size > 10_000 for name in ("brain.stl", "t1.pial"))
 
+    bite, marks = np.zeros(brain.mask.data.shape, bool), np.zeros(brain.mask.data.shape, np.uint8)
+    bite[:28, 45:65, 45:65], marks[22, 55, 52] = True, 1
+    bitten = brain.mask.with_data(brain.mask.data & ~bite)
+    mended = pial.mend(names["scan"], bitten, bitten.with_data(marks))
+    assert mended.data[bite & brain.mask.data].mean() > 0.8
+
 
 def test_a_structure_is_propagated_from_arrays():
     x, y, z = np.ogrid[-20:20, -20:20, -20:20]
@@ -53,6 +63,8 @@ def test_a_structure_is_propagated_from_arrays():
     scan = pial.Image.from_array(100 + 80 * ball + np.random.default_rng(0).normal(0, 4, ball.shape), np.eye(4))
     seeds = scan.with_data(7 * (ball & np.isin(y, (-10, 0, 10))))
     assert pial.compare(pial.propagate(scan, seeds), scan.with_data(7 * ball))[7]["dice"] > 0.93
+    stroke = scan.with_data((abs(x) < 8) & (y == 0) & (z == 0))
+    assert pial.compare(pial.grow(scan, stroke), scan.with_data(ball))[1]["dice"] > 0.9
 
 
 def test_mistakes_are_named_and_progress_can_stop_the_work(small_scan):

@@ -9,10 +9,37 @@ from typing import TYPE_CHECKING, Any
 from pial.errors import PialError
 
 if TYPE_CHECKING:
-    from pial.api import Brain, Image, compare, load, load_labels, propagate, segment, structures
+    from pial.api import (
+        Brain,
+        Image,
+        change,
+        compare,
+        grow,
+        load,
+        load_labels,
+        mend,
+        propagate,
+        regions,
+        segment,
+        structures,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["Brain", "Image", "PialError", "compare", "load", "load_labels", "propagate", "segment", "structures"]
+__all__ = [
+    "Brain",
+    "Image",
+    "PialError",
+    "change",
+    "compare",
+    "grow",
+    "load",
+    "load_labels",
+    "mend",
+    "propagate",
+    "regions",
+    "segment",
+    "structures",
+]
 
 
 def __getattr__(name: str) -> Any:

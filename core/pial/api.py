@@ -19,11 +19,12 @@ from pial.contours.model import SnakeSettings
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
 from pial.io import read_labels, read_scan, write_volume
+from pial.io.binary_masks import as_mask
 from pial.measure.overlap import compare_labels
 from pial.progress import Progress
 from pial.tissue.model import TissueInput, TissueSettings
 from pial.tissue.presets import PRESETS
-from pial.volume import AXES, Array, Volume
+from pial.volume import AXES, Array, Mask, Volume
 
 OnProgress = Callable[[float, str], object]
 
@@ -76,6 +77,7 @@ class Brain:
 
     def __init__(self, _inputs: TissueInput, _settings: BrainSettings, _found: Segmentation) -> None:
         self._inputs, self._settings, self._found = _inputs, _settings, _found
+        self._result = results.result_of(_inputs, _found)
 
     @property
     def mask(self) -> Image:
@@ -85,12 +87,12 @@ class Brain:
     @property
     def tissues(self) -> Image:
         """1 CSF, 2 grey matter, 3 white matter."""
-        return Image(self._inputs.scan.with_data(self._found.classification.kinds()))
+        return Image(self._inputs.scan.with_data(self._result.healthy_tissues))
 
     @property
     def volumes_ml(self) -> dict[str, float]:
-        """Under "Brain", "CSF", "Grey matter" and "White matter"."""
-        return results.measure_volumes(self._inputs.scan, self.mask.data, self.tissues.data)
+        """Under "Brain", "CSF", "Grey matter", "White matter" and, where it is known, "Intracranial"."""
+        return results.volumes_ml(self._result)
 
     @property
     def status(self) -> str:
@@ -100,11 +102,11 @@ class Brain:
     @property
     def findings(self) -> tuple[str, ...]:
         """The quality check's doubts, in plain words."""
-        return tuple(each.message for each in self._found.quality.findings)
+        return tuple(finding.message for finding in self._found.quality.findings)
 
     def save(self, folder: str | Path) -> None:
         """Write the files that `pial segment` writes."""
-        results.write_results(folder, self._inputs.scan, self.mask.data, self.tissues.data, self._found.quality)
+        results.save_results(folder, self._result, self._found.quality)
 
     def save_surface(self, path: str | Path) -> None:
         """Write the mask's closed surface in RAS mm: STL, PLY, OBJ, VTP or GIFTI, by the suffix."""
@@ -147,7 +149,6 @@ def segment(
 
     `on_progress` is called with the share done and a message. An exception that it raises stops the work.
     """
-    from pial.spatial.registration import align_channel
     from pial.tissue.contrast import CONTRASTS
     from pial.tissue.methods import METHODS
 
@@ -159,11 +160,7 @@ def segment(
         _require_one_of(name, value, list(known))
     if mask is not None and seeds is not None:
         raise PialError("outlines have nothing to find when the mask is given")
-    given, excluded = (None if each is None else _on_grid(each, scan) != 0 for each in (mask, exclude))
-    aligned = [align_channel(scan._volume, each._volume) for each in channels]
-    for doubt in (text for each in aligned for text in each.warnings):
-        warnings.warn(doubt, stacklevel=2)
-    inputs = TissueInput(scan._volume, given, tuple(each.data for each in aligned), excluded)
+    inputs = TissueInput(scan._volume, _mask(mask, scan), _aligned(channels, scan), _mask(exclude, scan))
     settings = BrainSettings(TissueSettings(method, PRESETS[classes], contrast), use_atlas=atlas)
     axis, outlines = (2, ()) if seeds is None else seeds_from_labels(_on_grid(seeds, scan), None)
     return Brain(
@@ -192,17 +189,75 @@ def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgres
 
     `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
     """
-    from pial.anatomy.deep.pipeline import doubts_about, find_structures
+    from pial.anatomy.deep.pipeline import find_structures
+    from pial.quality.structures import structure_findings
 
-    volume, brain = scan._volume, None if mask is None else _on_grid(mask, scan) != 0
-    labels = find_structures(volume, brain=brain, progress=Progress(on_progress))
-    return Image(dataclasses.replace(volume, data=labels, warnings=tuple(doubts_about(volume, labels))))
+    labels = find_structures(scan._volume, brain=_mask(mask, scan), progress=Progress(on_progress))
+    return _with_doubts(scan, labels, [finding.message for finding in structure_findings(scan._volume, labels)])
+
+
+def mend(scan: Image, mask: Image, marks: Image) -> Image:
+    """Return a brain mask without the leaks and bites that `marks` touch: 1 is brain, and 2 is not."""
+    from pial.marks.mending import mend_mask
+    from pial.marks.model import Marks
+    from pial.priors.finding import find_priors
+
+    brain, clicks = _mask(mask, scan), Marks.from_labels(_on_grid(marks, scan))
+    if brain is None or not brain.any():
+        raise PialError("the mask is empty")
+    return scan.with_data(mend_mask(scan._volume, brain, clicks, find_priors(scan._volume, brain=brain).prediction))
+
+
+def grow(scan: Image, marks: Image, *, channels: Sequence[Image] = ()) -> Image:
+    """Return the mask of a lesion from `marks`: 1 is inside it, and 2 outside. Its edges follow those of `scan`."""
+    from pial.marks.lesion import grow_lesion
+    from pial.marks.model import Marks
+
+    clicks = Marks.from_labels(_on_grid(marks, scan))
+    return scan.with_data(grow_lesion([scan.data, *_aligned(channels, scan)], scan.spacing, clicks))
+
+
+def regions(brain: Brain) -> Image:
+    """Return a segmented brain's cortex as a label map in FreeSurfer's DKT ids, with any doubt in `warnings`."""
+    from pial.anatomy.cortex.pipeline import find_anatomy
+
+    anatomy = find_anatomy(brain._inputs.scan, brain.tissues.data, brain._inputs.exclude)
+    return _with_doubts(brain.mask, anatomy.regions, [anatomy.doubt] if anatomy.doubt else [])
+
+
+def change(before: Image, after: Image) -> dict[str, Any]:
+    """Return the figures of `pial change`, such as "brain_pct" and "status"."""
+    from pial.workflow.change import follow_up
+
+    return follow_up(before._volume, after._volume).figures()
 
 
 def compare(result: Image, reference: Image) -> dict[int, dict[str, Any]]:
     """For each label, the figures of `pial compare --json`, such as "dice" and "hausdorff95_mm"."""
     comparisons = compare_labels(_on_grid(result, reference), reference.data, reference.spacing)
-    return {each.label: dataclasses.asdict(each) for each in comparisons}
+    return {comparison.label: dataclasses.asdict(comparison) for comparison in comparisons}
+
+
+def _mask(image: Image | None, scan: Image) -> Mask | None:
+    if image is None:
+        return None
+    mask, doubts = as_mask(_on_grid(image, scan))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return mask
+
+
+def _aligned(channels: Sequence[Image], scan: Image) -> tuple[Array, ...]:
+    from pial.spatial.registration import align_channel
+
+    aligned = [align_channel(scan._volume, channel._volume) for channel in channels]
+    for doubt in (text for channel in aligned for text in channel.warnings):
+        warnings.warn(doubt, stacklevel=3)
+    return tuple(channel.data for channel in aligned)
+
+
+def _with_doubts(like: Image, data: Array, doubts: Sequence[str]) -> Image:
+    return Image(dataclasses.replace(like._volume, data=data, warnings=tuple(doubts)))
 
 
 def _on_grid(labels: Image, scan: Image) -> Array:

@@ -43,19 +43,8 @@ def save_change(folder: str | Path, found: FollowUp, later_scan: Volume | None) 
         warnings += write_segments(folder / SEGMENTS_FILE, later_scan, [row.carried for row in found.segments])
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string((FOLDER / "change.html").read_text(encoding="utf-8"))
-    figures = {
-        "brain_pct": brain.brain_pct,
-        "brain_ml": brain.brain_ml,
-        "status": found.status,
-        "findings": [{"message": doubt} for doubt in found.doubts],
-        "segments": [
-            {"name": row.carried.name, "before_ml": row.before_ml, "after_ml": row.after_ml, "pct": row.pct}
-            for row in found.segments
-        ],
-        "before_to_after": brain.aligned.to_after.tolist(),
-    }
     report = template.render(found=found, figures=list(_figures(brain)), version=__version__)
-    for name, text in ((REPORT_FILE, report), (FIGURES_FILE, json.dumps(figures, indent=2) + "\n")):
+    for name, text in ((REPORT_FILE, report), (FIGURES_FILE, json.dumps(found.figures(), indent=2) + "\n")):
         with atomic_path(folder / name) as partial:
             partial.write_text(text, encoding="utf-8", errors="replace")
     return warnings

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,20 @@ class FollowUp:
     def status(self) -> str:
         """OK, CHECK or FAILED."""
         return FAILED if self.brain.brain_pct is None else CHECK if self.doubts else OK
+
+    def figures(self) -> dict[str, Any]:
+        """Return the contents of `change.json`."""
+        return {
+            "brain_pct": self.brain.brain_pct,
+            "brain_ml": self.brain.brain_ml,
+            "status": self.status,
+            "findings": [{"message": doubt} for doubt in self.doubts],
+            "segments": [
+                {"name": row.carried.name, "before_ml": row.before_ml, "after_ml": row.after_ml, "pct": row.pct}
+                for row in self.segments
+            ],
+            "before_to_after": self.brain.aligned.to_after.tolist(),
+        }
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """Return the header and rows of the segments' volumes."""

@@ -1,0 +1,80 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from pial.io import read_labels, read_scan
+from pial.io.masks import NamedMask
+from pial.measure.change.carrying import carry_mask
+from pial.measure.change.compare import compare_visits
+from pial.measure.change.visits import Visit
+from pial.progress import SILENT
+from pial.report.change import save_change
+from pial.spatial.transforms import apply_affine, rigid_transform, translation
+from pial.volume import Volume
+from pial.workflow.change import FollowUp, SegmentChange
+
+AFFINE = translation((-70, -82, -66)) @ np.diag([1.5, 1.5, 1.5, 1])
+POSE = rigid_transform((4, -6, 3), (5, 2, -4))
+
+
+def visit(thinning_mm=0.0, scanner=None, levels=(30, 70, 110), seed=0):
+    """A small head whose cortex has thinned inside an unchanged skull, and its tissue's true volume."""
+    scanner = np.eye(4) if scanner is None else scanner
+    points = apply_affine(scanner @ AFFINE, np.moveaxis(np.indices((94, 110, 88)), 0, -1)).astype(np.float32)
+    x, y, z = np.moveaxis(points, -1, 0)
+    lumps = 2 * np.sin(x / 17 + 1) * np.sin(y / 21) * np.cos(z / 15)
+    depth = 48 * (1 - np.sqrt((x / 48) ** 2 + (y / 58) ** 2 + (z / 44) ** 2)) + lumps
+    folded = depth - 1.5 - 1.5 * np.sin(x / 4) * np.sin(y / 5) * np.sin(z / 4.5)
+    tissue, white = expit((folded - thinning_mm) / 0.5), expit((folded - 5 - 3 * np.sin(y / 7)) / 0.5)
+    fluid, scalp = expit((depth + 3) / 0.5), expit((depth + 15) / 0.5) - expit((depth + 9) / 0.5)
+    csf, grey, bright = levels
+    image = csf * (fluid - tissue) + grey * (tissue - white) + bright * white + 130 * scalp
+    image = np.abs(image * (1 + seed * x / 600) + np.random.default_rng(seed).normal(0, 2, image.shape))
+    tissues = (fluid > 0.5).astype(np.uint8) + (tissue > 0.5) + (white > 0.5)
+    return Visit.of(Volume.from_array(image, AFFINE), tissues), tissue.sum() * np.linalg.det(scanner)
+
+
+@pytest.fixture(scope="module")
+def before():
+    return visit()
+
+
+@pytest.fixture(scope="module")
+def thinned(before):
+    """With a new pose, a gain field, and a scanner whose voxels have drifted by 1.5% in volume."""
+    after, volume = visit(0.25, POSE @ np.diag([1.005, 1.005, 1.005, 1]), seed=1)
+    return compare_visits(before[0], after), 100 * (volume / before[1] - 1)
+
+
+def test_a_thinner_cortex_is_measured_and_the_scanners_drift_is_not(thinned):
+    change, truth = thinned
+    assert truth < -1.5
+    assert change.brain_pct == pytest.approx(truth, abs=0.25)
+    assert np.median(change.edge_shift.data[change.edge_shift.data != 0]) == pytest.approx(-0.25, abs=0.08)
+    assert change.doubts == ()
+
+
+def test_another_contrast_gives_no_figure(before):
+    change = compare_visits(before[0], visit(levels=(120, 70, 45))[0])
+    assert change.brain_pct is None and "different contrasts" in change.doubts[0]
+
+
+def test_a_segment_grows_with_its_edge():
+    radius = np.linalg.norm(np.indices((44, 44, 44)) - 21.5, axis=0)
+    source, target = (Volume.from_array(0.5 + 0.5 * expit((size - radius) / 0.5), np.eye(4)) for size in (8, 10))
+    mask, ratio = carry_mask(source, target, source.with_data(radius < 8), target, SILENT)
+    assert ratio == pytest.approx((10 / 8) ** 3, rel=0.06)
+    assert np.mean(mask == (radius < 10)) > 0.995
+
+
+def test_the_files_hold_the_figures_and_names_stay_text(before, thinned, tmp_path):
+    scan = before[0].scan
+    row = SegmentChange(NamedMask(3, "<b>Cyst</b>", "#ff0000", scan.data > 120), 2.0, 2.5)
+    save_change(tmp_path, FollowUp(thinned[0], (row,), ()), scan)
+    figures = json.loads((tmp_path / "change.json").read_text())
+    assert (figures["brain_pct"], figures["status"], figures["segments"][0]["pct"]) == (thinned[0].brain_pct, "ok", 25)
+    assert "&lt;b&gt;Cyst" in (tmp_path / "change.html").read_text("utf-8")
+    assert np.array_equal(read_labels(tmp_path / "segments_after.nii.gz").data == 3, row.carried.mask)
+    assert read_scan(tmp_path / "subtraction.nii.gz").data.min() < -0.02
