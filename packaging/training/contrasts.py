@@ -71,6 +71,7 @@ def draw_contrast(random: np.random.Generator) -> tuple[int, np.ndarray]:
         means[material] = grey + (white - grey) * random.uniform(low, high * (1.8 if iron else 1))
     means[[M.LATERAL_VENTRICLE, M.OTHER_VENTRICLE, M.CAVITY]] = means[M.CSF] * random.uniform(0.85, 1.1)
     means[[M.CEREBELLAR_CSF, M.SPINAL_CSF]] = means[M.CSF]
+    means[M.CSF] += (means[M.DURA] - means[M.CSF]) * max(random.uniform(-0.3, 0.3), 0)  # arachnoid and small veins
     means[M.CHOROID_PLEXUS] = means[M.CSF] + (means[M.MUCOSA] - means[M.CSF]) * random.uniform(0.3, 1)
     means[M.WHITE_LESION] = white + (means[M.OEDEMA] - white) * random.uniform(0.2, 1)
     means[M.VEIN], means[M.INNER_ARTERY] = means[M.SINUS], means[M.ARTERY]

@@ -2,6 +2,7 @@
 
 import numpy as np
 from contrasts import CT, draw_contrast
+from materials import Material
 from rendering import CAVITY, NO_LESION, TUMOUR, Variation, gather, render
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -38,7 +39,9 @@ class Synthesiser:
         kind, means = draw_contrast(random)
         noise = np.stack([self._noise(random, name, shape) for name in ("broad", "medium", "fine") for _ in "12"])
         steps = (_CORNERS / 2 @ matrix.T).astype(np.float32)
-        voxels = gather(head.view(np.int64)[..., 0], places, steps).view(np.int8).reshape(-1, 8, 8)
+        voxels = _read(head, places, steps)
+        if random.random() < 0.2:
+            _shrink_brain(random, voxels, head, places, steps)
         image, classes = render(voxels, reach, noise.reshape(6, -1), means, variation)
         image, classes = image.reshape(shape), classes.reshape(*shape, 8)
 
@@ -119,6 +122,23 @@ class Synthesiser:
                 weights = _thick_slices(random, shape[axis])
             image = np.tensordot(image, weights, (0, 1))
         return np.maximum(image, 0) ** np.float32(np.exp(random.normal(0, 0.1)))
+
+
+def _read(head: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the head's channels at eight points round each place. A voxel's channels are read as one word."""
+    return gather(head.view(np.int64)[..., 0], places, steps).view(np.int8).reshape(-1, 8, 8)
+
+
+def _shrink_brain(
+    random: np.random.Generator, voxels: np.ndarray, head: np.ndarray, places: np.ndarray, steps: np.ndarray
+) -> None:
+    """Change `voxels` so that the brain has sunk away from the vault, leaving CSF, as in severe atrophy."""
+    inside = np.flatnonzero(voxels[:, 0, anatomy.SKULL] < 0)
+    fixed = (anatomy.BRAIN_CENTRE + random.normal([0, -25, -35], 12)).astype(np.float32)[:, None]
+    shrunk = _read(head, np.ascontiguousarray(fixed + (places[:, inside] - fixed) * random.uniform(1.02, 1.08)), steps)
+    shrunk[..., anatomy.MATERIAL][shrunk[..., anatomy.SKULL] >= 0] = Material.CSF
+    shrunk[..., anatomy.SKULL] = np.minimum(voxels[inside, :, anatomy.SKULL], -1)
+    voxels[inside] = shrunk
 
 
 def _draw_variation(random: np.random.Generator) -> Variation:

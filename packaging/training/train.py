@@ -15,7 +15,7 @@ from unet import UNet
 
 from anatomy import prepare_head
 
-STEPS = 13000
+STEPS = 12800
 WARM_UP_STEPS = 100
 DECAY_SHARE = 0.45
 SAMPLED_CELLS = 6000

@@ -1,4 +1,4 @@
-"""Where tissue may be brain.
+"""Where tissue may be brain, when there is no prior to say so.
 
 Dura, marrow and the blend at their edges are classed as grey matter, but are seldom as purely grey as cortex is.
 """
@@ -14,22 +14,8 @@ from pial.spatial.grids import lattice_steps
 from pial.tissue.model import CSF, GREY, WHITE
 from pial.volume import Array, Mask, Spacing
 
-_POSSIBLE = 0.05
-# The least greyness (0 is CSF, 1 grey matter) where the atlas's probability of brain is 0 and 0.5.
-_GREYNESS_BY_PROBABILITY = ((0.0, 0.5), (0.8, 0.45))
 _PURE, _BEYOND_CORE_MM = 0.7, 6.0
 _LEAST_CONTRAST = 0.15
-
-
-def within_atlas(kinds: Array, corrected: Array, brain: Array) -> Mask:
-    """The less the atlas expects brain, the more purely grey a voxel must be."""
-    plausible = brain > _POSSIBLE
-    some = (slice(None, None, 3),) * 3
-    if (levels := _levels(kinds[some], corrected[some], brain[some] > 0.5)) is not None:
-        doubtful = plausible & (kinds == GREY) & (brain < 0.9)
-        least = np.interp(brain[doubtful], *_GREYNESS_BY_PROBABILITY)
-        plausible[doubtful] = _greyness(corrected[doubtful], levels) > least
-    return plausible
 
 
 def near_pure_core(kinds: Array, corrected: Array, spacing: Spacing, erode_mm: float, progress: Progress) -> Mask:

@@ -1,4 +1,4 @@
-"""Cutting the brain loose from the skull with balls (Kapur 1995), within the atlas's bounds if there are any."""
+"""Cutting the brain loose from the skull with balls (Kapur 1995), within the network's bounds if there are any."""
 
 from __future__ import annotations
 
@@ -18,8 +18,9 @@ from pial.volume import Array, Mask, Spacing
 SULCUS_MM = 4.0
 """Half the width of the widest cleft whose CSF counts as inside the brain."""
 
-# The atlas's probabilities of brain above which tissue needs no proof, and above which even fluid is inside.
-_SURE, _DEEP = 0.9, 0.99
+POSSIBLE, _SURE = 0.12, 0.7
+"""Between these two of the network's probabilities of brain, the scan's own intensities draw the boundary."""
+
 _COARSE_VOXEL_MM = 1.6
 # As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.
 _WHITE_OPENING = 0.4
@@ -38,7 +39,7 @@ class IsolationInput:
     lesion: Mask | None = None
     """Counts as tissue, whatever it looks like."""
     brain: Array | None = None
-    """The atlas's probability of brain."""
+    """The network's probability of brain."""
 
 
 def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
@@ -52,7 +53,7 @@ def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: P
         stages["With its partial voxels"] = mask = mask | _rim(ground, mask)
     if ground.lesion is not None:
         stages["With the excluded region"] = mask = mask | ground.lesion
-    solid = make_solid(mask, ground.spacing, None if ground.brain is None else ground.brain > _DEEP, progress)
+    solid = make_solid(mask, ground.spacing, None if ground.brain is None else ground.brain > _SURE, progress)
     stages["Solid brain"] = solid if ground.lesion is None else solid | ground.lesion
     return stages
 
@@ -86,7 +87,7 @@ def _grey_and_white(ground: IsolationInput, settings: MorphologySettings) -> Sta
     yield _bound_title(ground), tissue
     eroded = erode(tissue, ground.spacing, settings.erode_mm)
     if ground.brain is not None:
-        # No connector runs where the atlas is sure, so thin gyri there need not pay for the erosion.
+        # No connector runs where the network is sure, so thin gyri there need not pay for the erosion.
         eroded |= tissue & (ground.brain > _SURE)
     yield "Eroded", eroded
     core = largest_component(eroded)
@@ -104,13 +105,13 @@ def _white(ground: IsolationInput, settings: MorphologySettings) -> Stages:
     core = largest_component(opened)
     if ground.brain is not None:
         # The cerebellum's white matter is too fine to see, so most of its cortex is far from any.
-        core |= tissue & (ground.brain > _DEEP)
+        core |= tissue & (ground.brain > _SURE)
     yield "Largest component", core
     yield "Grown into grey matter", tissue & dilate(core, ground.spacing, settings.cortex_mm)
 
 
 def _bound_title(ground: IsolationInput) -> str:
-    return "Near the pure core" if ground.brain is None else "Within the atlas"
+    return "Near the pure core" if ground.brain is None else "Within the network's bounds"
 
 
 def _of_kinds(ground: IsolationInput, first: int, last: int | None = None) -> Mask:
@@ -124,5 +125,4 @@ def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
     rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
     if ground.brain is None:
         return rim & (ground.kinds == CSF)
-    # A thick slice reaches right through the skull, so it needs more of the atlas's support.
-    return rim & (ground.brain > np.interp(max(ground.spacing), (2, 6), (0.005, 0.25)))
+    return rim & ground.plausible

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from pial.brain.bounds import near_pure_core, within_atlas
-from pial.brain.isolation import IsolationInput, make_solid, run_recipe
+from pial.brain.bounds import near_pure_core
+from pial.brain.isolation import POSSIBLE, IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
-from pial.priors.atlas import lookup, maps
-from pial.priors.model import Priors
+from pial.priors.model import BRAIN, Priors
 from pial.progress import SILENT, Progress
 from pial.tissue.background import darken_background
 from pial.tissue.methods import classify, method_named
@@ -45,7 +43,7 @@ def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, prog
     """Cut the brain loose by morphology. The mask is empty if the erosion leaves nothing."""
     progress = progress.part(0, 1, "Isolating the brain")
     progress.report(0)
-    box, ground = _ground(inputs, head, settings, progress.part(0, 0.3))
+    box, ground = _isolation_input(inputs, head, settings, progress.part(0, 0.3))
     if head.is_stripped:
         estimate = ground.kinds >= GREY if ground.lesion is None else (ground.kinds >= GREY) | ground.lesion
         stages = {
@@ -63,10 +61,9 @@ def classify_brain(
     inputs: TissueInput, head: Head | None, settings: BrainSettings, progress: Progress = SILENT
 ) -> Classification:
     """Classify what `inputs.mask` holds, by the chosen method."""
-    if head is not None:
-        return classify_with(inputs, head.priors, settings, progress)
-    priors = priors_for(inputs, settings, progress.part(0, 0.6))
-    return classify_with(inputs, priors, settings, progress.part(0.6, 1))
+    share = 0.6 if head is None else 0.0
+    priors = _priors_of(head, inputs, settings, progress.part(0, share))
+    return classify_with(inputs, priors, settings, progress.part(share, 1))
 
 
 def classify_with(
@@ -82,36 +79,40 @@ def _strips_by_itself(settings: BrainSettings) -> bool:
 
 
 def _with_prior(inputs: TissueInput, priors: Priors | None) -> TissueInput:
-    fit = None if priors is None else priors.atlas_fit
-    return replace(inputs, prior=lookup.tissue_prior(fit)) if fit is not None and fit.is_trusted else inputs
+    if priors is None or priors.prediction is None:
+        return inputs
+    return replace(inputs, prior=priors.prediction.tissue_prior)
 
 
-def _ground(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress) -> tuple[Box, IsolationInput]:
-    scan, kinds, fit, lesion = inputs.scan, head.classification.kinds(), head.atlas_fit, inputs.exclude
-    fit = fit if settings.use_atlas and fit is not None and fit.is_trusted else None
-    box = (
-        lookup.brain_box(fit, scan.shape, 4.0)
-        if fit
-        else bounding_box(kinds, 1) or tuple(slice(0, n) for n in scan.shape)
-    )
+def _priors_of(head: Head | None, inputs: TissueInput, settings: BrainSettings, progress: Progress) -> Priors | None:
+    """Return the head's priors. They are found anew if there is no head, or it was saved before the network existed."""
+    if head is None or (head.prediction is None and head.atlas_fit is not None and head.atlas_fit.is_trusted):
+        return priors_for(inputs, settings, progress)
+    return head.priors if settings.use_atlas else None
+
+
+def _isolation_input(
+    inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress
+) -> tuple[Box, IsolationInput]:
+    """Return the box that holds the brain, and what morphology needs within it."""
+    scan, kinds, lesion = inputs.scan, head.classification.kinds(), inputs.exclude
+    priors = _priors_of(head, inputs, settings, progress)
+    prediction = None if priors is None else priors.prediction
+    if prediction is not None:
+        box = prediction.box(scan.shape)
+    else:
+        box = bounding_box(kinds, 1) or tuple(slice(0, size) for size in scan.shape)
     if lesion is not None and (around := bounding_box(lesion)) is not None:
         box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(box, around, strict=True))
     kinds, lesion = np.ascontiguousarray(kinds[box]), None if lesion is None else lesion[box]
     if head.is_stripped:
         return box, IsolationInput(kinds, scan.spacing, kinds > 0, lesion)
-    corrected = head.classification.corrected(scan, box)
-    progress.report(0.3)
-    if fit is None:
-        return box, IsolationInput(
-            kinds,
-            scan.spacing,
-            near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress),
-            lesion,
-        )
-    with threadpool_limits(1, "blas"):
-        brain = lookup.Overlay(fit, box).probability(maps.load_atlas().brain)
-    progress.report(0.7)
-    return box, IsolationInput(kinds, scan.spacing, within_atlas(kinds, corrected, brain), lesion, brain)
+    if prediction is not None:
+        brain = prediction.probability(BRAIN, box)
+        return box, IsolationInput(kinds, scan.spacing, brain > POSSIBLE, lesion, brain)
+    corrected = head.classification.corrected(darken_background(scan), box)
+    plausible = near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress)
+    return box, IsolationInput(kinds, scan.spacing, plausible, lesion)
 
 
 def _on_grid(cropped: Mask, box: Box, shape: tuple[int, ...]) -> Mask:

@@ -97,7 +97,8 @@ class Prediction:
         # A tumour is brain of no known tissue.
         tumour = self.at([Region.TUMOUR], voxels) / 3
         kinds = {tissue.CSF: FLUID, tissue.GREY: GREY_MATTER, tissue.WHITE: WHITE_MATTER}
-        return {kind: self.at(regions, voxels) + tumour for kind, regions in kinds.items()}
+        prior = {kind: self.at(regions, voxels) + tumour for kind, regions in kinds.items()}
+        return prior | {tissue.NUCLEI: self.at(set(GREY_MATTER) - {Region.CORTEX}, voxels)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,11 @@ from pial.volume import Array, Box, Mask, Shape, Volume, plane
 
 CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
 
+NUCLEI = 5
+"""Only in a prior: the part of GREY that is shot through with white matter, in the basal ganglia and cerebellum."""
+
 Prior = Callable[[Array], Mapping[int, Array]]
-"""Maps voxel coordinates, shape (n, 3), to the prior probability of each kind there (0 is air and bone)."""
+"""Maps voxel coordinates, shape (n, 3), to the prior probability of CSF, GREY, WHITE and NUCLEI there."""
 
 
 @dataclass(frozen=True)

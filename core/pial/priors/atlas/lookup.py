@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from pial.priors.atlas import maps, space
-from pial.priors.atlas.likelihood import class_priors
 from pial.priors.atlas.model import AtlasFit
 from pial.threads import chunks, in_parallel
-from pial.tissue.model import CSF, GREY, OTHER, WHITE
 from pial.volume import Array, Box
 
-_KINDS = (0, 0, OTHER, OTHER, CSF, CSF, GREY, WHITE)
 _CHUNK = 50_000
 _LATTICE_MM = 2.0
 
@@ -39,16 +36,6 @@ def unwarp(warp: Array, points: Array) -> Array:
 def from_atlas(fit: AtlasFit, points: Array) -> Array:
     """The inverse of `to_atlas`."""
     return space.transform(np.linalg.inv(fit.affine), unwarp(fit.warp, points)).T
-
-
-def tissue_prior(fit: AtlasFit) -> Callable[[Array], Mapping[int, Array]]:
-    """The prior as `TissueInput` takes it."""
-
-    def prior(voxels: Array) -> dict[int, Array]:
-        classes = class_priors(maps.load_atlas().classes, to_atlas(fit, voxels))
-        return {kind: classes @ np.equal(_KINDS, kind).astype(np.float32) for kind in set(_KINDS)}
-
-    return prior
 
 
 def brain_box(fit: AtlasFit, shape: Sequence[int], margin_mm: float) -> Box:

@@ -58,7 +58,7 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
     labels = FitView(observed, fit, classes, other).labels(progress)
     if other is None:
         dissolve_white_rim(labels[observed.box], observed, fit)
-        dissolve_skull_rim(labels[observed.box], observed, fit, classes)
+        dissolve_skull_rim(labels[observed.box], observed, classes)
     return Classification(labels, classes, fit.gains[0])
 
 

@@ -13,7 +13,7 @@ from pial.tissue.contrast import unmyelinated
 from pial.tissue.em.fitting import Fit
 from pial.tissue.em.mixture import Mixture
 from pial.tissue.em.observed import Observed
-from pial.tissue.model import CSF, GREY, WHITE, TissueClass
+from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, TissueClass
 from pial.volume import Array, Box
 
 _SURFACE_LEVEL = 0.25
@@ -22,7 +22,6 @@ _SURROUNDINGS_MM = 4.0
 _FLUID_SHARE, _PER_SURROUNDING, _PER_BLUR, _LEAST_SHARE = 0.69, 0.25, 0.35, 0.15
 _DARKER_VOXELS = 0.65
 _SURELY_GREY = 0.7
-_DISTINCT = 0.15
 _RIM_MM, _SKULL_BLEND_MM = 1.5, 3.0
 
 
@@ -31,13 +30,13 @@ class Borders:
 
     def __init__(self, observed: Observed, fit: Fit) -> None:
         self._observed, self._mixture = observed, fit.mixture
-        # Basal ganglia and cerebellum are shot through with white matter: where the atlas is sure of grey, it
+        # Basal ganglia and cerebellum are shot through with white matter: where the prior is sure of grey, it
         # reaches up to twice as far towards its neighbours.
-        prior = observed.prior[GREY] if observed.prior else np.zeros(observed.brain.shape, np.float32)
+        prior = observed.prior[NUCLEI] if observed.prior else np.zeros(observed.brain.shape, np.float32)
         self._reach = 1 / np.interp(prior, (_SURELY_GREY, 1), (1, 0.5)).astype(np.float32)
         is_adult = sum(each.kind == WHITE for each in fit.classes) == 1
-        self._nuclei = _beside_grey(fit, WHITE) if observed.prior and is_adult and not fit.atlas_leads else None
-        self._sulci = _distinct_fluid(fit)
+        self._nuclei = _beside_grey(fit, WHITE) if observed.prior and is_adult else None
+        self._sulci = _beside_grey(fit, CSF)
         if self._sulci:
             self._least_fluid = self._reach * _sulcal_share(observed, fit, *self._sulci)
 
@@ -71,7 +70,7 @@ def _sulcal_share(observed: Observed, fit: Fit, grey: int, fluid: int) -> Array:
 
 def with_surface_csf(fit: Fit) -> Fit:
     """The fit for a whole head. On T1, bone darkens the CSF over the cortex, and the cortex's own edge with it."""
-    pair, mixture = _distinct_fluid(fit), fit.mixture
+    pair, mixture = _beside_grey(fit, CSF), fit.mixture
     if pair is None:
         return fit
     grey, fluid = mixture.means[list(pair)]
@@ -83,14 +82,6 @@ def with_surface_csf(fit: Fit) -> Fit:
     return replace(fit, mixture=Mixture(densities, mixture.meeting, mixture.abundances))
 
 
-def _distinct_fluid(fit: Fit) -> tuple[int, int] | None:
-    """Grey matter and CSF, unless only the atlas tells them apart, as in proton density."""
-    if (pair := _beside_grey(fit, CSF)) is None or not fit.atlas_leads:
-        return pair
-    grey, fluid = fit.mixture.means[list(pair)]
-    return pair if (np.abs(fluid - grey) > _DISTINCT * grey).any() else None
-
-
 def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
     """The indices of grey matter and of the class of `kind` that blends with it, unless either has training points."""
     for pair in fit.mixture.meeting:
@@ -100,10 +91,10 @@ def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
     return None
 
 
-def dissolve_skull_rim(labels: Array, observed: Observed, fit: Fit, listed: Sequence[TissueClass]) -> None:
-    """Off T1, CSF blended with the skull looks like myelinated white matter, which never lies at the mask's edge."""
+def dissolve_skull_rim(labels: Array, observed: Observed, listed: Sequence[TissueClass]) -> None:
+    """In a newborn, CSF blended with the skull looks like myelinated white matter, which is never at the edge."""
     immature, fluids = unmyelinated(listed), [each.value for each in listed if each.kind == CSF]
-    if (immature or fit.atlas_leads) and fluids:
+    if immature and fluids:
         myelinated = np.isin(labels, [each.value for each in listed if each.kind == WHITE and each not in immature])
         labels[myelinated & dilate(~observed.region, observed.scan.spacing, _SKULL_BLEND_MM)] = fluids[0]
 

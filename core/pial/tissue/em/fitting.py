@@ -17,8 +17,12 @@ from pial.tissue.gain import FieldFilter
 from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueClass, TissueSettings
 from pial.volume import Array, Mask, Volume
 
-# An atlas is an average of other heads, so it only counts against a tissue that is rare in that place.
+# On a fine T1 the scan shows more than the prior's 2 mm grid, so that only counts against a tissue that is unlikely.
 _PRIOR_FLOOR, _PRIOR_ENOUGH = 0.015, 0.15
+_THICK_MM = 2.5
+LIKELIHOOD_FLOOR = 0.1
+"""Where the prior leads, no intensity rules a tissue out."""
+_BALANCING_ROUNDS = 5
 _DEEPEST_PERCENT, _FEWEST_DEEPEST = 4.0, 8
 _MYELINATED_PERCENT = 1.0
 _FEWEST_MEMBERS = 30
@@ -36,8 +40,13 @@ class Fit:
     classes: tuple[TissueClass, ...]
     mixture: Mixture
     gains: tuple[GainField, ...]
-    atlas_leads: bool
-    """Off T1, two of the tissues may look alike or come in any order, so the prior counts in full."""
+    balance: Array | None = None
+    """Set if the prior leads: a factor for each class, with which the labels give the volumes that it expects."""
+
+    @property
+    def prior_leads(self) -> bool:
+        """Whether the prior counts in full. Off T1 and in thick slices, intensity alone cannot name a voxel."""
+        return self.balance is not None
 
 
 def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array], in_full: bool) -> Array:
@@ -74,9 +83,11 @@ class Estimator:
         )
         self._complete = (samples.values > 0).all(axis=0)
         self._flatness = samples.flatness()
-        is_plain = [each.kind for each in usual] == [WHITE, GREY, CSF] and not marks
-        self._atlas_leads = bool(samples.prior) and is_plain
-        self._prior = prior_weights(classes, samples.prior, self._atlas_leads) if samples.prior else np.float32(1)
+        is_plain = sorted(each.kind for each in usual) == [CSF, GREY, WHITE] and not marks and known is None
+        is_fine_t1 = settings.contrast == "t1" and max(scan.spacing) < _THICK_MM
+        self._prior_leads = bool(samples.prior) and is_plain and not is_fine_t1
+        self._balance = np.ones(len(classes), np.float32) if self._prior_leads else None
+        self._prior = prior_weights(classes, samples.prior, self._prior_leads) if samples.prior else np.float32(1)
         self._log_gain = np.zeros_like(samples.values)
         self._gains = start.gains if start else ()
         for channel, gain in enumerate(self._gains):
@@ -84,7 +95,7 @@ class Estimator:
         self._known = None if known is None else np.array([known == each.value for each in classes], np.float32)
         if start is not None:
             first = dict(zip(start.classes, start.mixture.densities, strict=True))
-        elif self._atlas_leads:
+        elif self._prior_leads:
             first = self._where_expected(samples.values, np.float32(1))
         elif self._known is None:
             first = first_densities(samples.values[:, self._complete], usual, self._myelinated)
@@ -100,10 +111,28 @@ class Estimator:
         if members is None:
             members = self._mixture.posteriors(values) * self._prior
             members /= members.sum(axis=0)
-        refit = self._where_expected if self._atlas_leads else self._refit_classes
+        refit = self._where_expected if self._prior_leads else self._refit_classes
         self._mixture = self._mix(refit(values, members))
         self._gains = self._refit_gains(values, members)
-        return Fit(self._classes, self._mixture, self._gains, self._atlas_leads)
+        if self._balance is not None:
+            self._balance = self._rebalance(self._balance)
+        return Fit(self._classes, self._mixture, self._gains, self._balance)
+
+    def _rebalance(self, balance: Array) -> Array:
+        """Return class factors with which each class wins as many samples as the prior's partial volumes add up to.
+
+        Giving each mixed voxel to its likeliest tissue would favour grey matter, which lies between the other two.
+        """
+        prior = self._samples.prior or {}
+        wanted = np.array([prior[each.kind].sum() for each in self._classes])
+        wanted *= len(prior[GREY]) / max(wanted.sum(), 1)
+        values = self._samples.values * np.exp(-self._log_gain)
+        scores = (self._mixture.posteriors(values) + LIKELIHOOD_FLOOR) * self._prior
+        for _ in range(_BALANCING_ROUNDS):
+            weighted = scores * balance[:, None]
+            won = np.count_nonzero(weighted == weighted.max(axis=0), axis=1)
+            balance = (balance * np.clip((wanted + 1) / (won + 1), 0.8, 1.25)).astype(np.float32)
+        return balance / balance.max()
 
     def _mix(self, fitted: Mapping[TissueClass, Density]) -> Mixture:
         densities = [
@@ -117,7 +146,7 @@ class Estimator:
         return Mixture(densities, list(pairwise(chain)), np.where(usual, 1, _ADDED_ABUNDANCE))
 
     def _where_expected(self, values: Array, members: Array | np.float32) -> dict[TissueClass, Density]:
-        """Fit each class to its flat members where the atlas is surest of it, so that it cannot drift to another."""
+        """Fit each class to its flat members where the prior is surest of it, so that it cannot drift to another."""
         weights = members * self._prior**_SURENESS * self._flatness * self._complete * (self._samples.interior + 0.01)
         return {each: Density.gaussian(values, row + 1e-12) for each, row in zip(self._classes, weights, strict=True)}
 

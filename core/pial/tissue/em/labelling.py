@@ -10,7 +10,7 @@ import numpy as np
 from pial.intensities import CEILING
 from pial.progress import Progress
 from pial.tissue.em.borders import Borders, with_surface_csf
-from pial.tissue.em.fitting import Fit, prior_weights
+from pial.tissue.em.fitting import LIKELIHOOD_FLOOR, Fit, prior_weights
 from pial.tissue.em.observed import Observed
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.volume import Array, Box
@@ -18,7 +18,7 @@ from pial.volume import Array, Box
 _LEVELS = 4096
 # Against the darkest and the brightest class: what is air or bone, and what is fat.
 TOO_DARK, TOO_BRIGHT = 0.5, 1.3
-_FAR_FROM_BRAIN = 0.03
+_RULED_OUT = 0.03
 
 
 class Labeller:
@@ -35,7 +35,7 @@ class Labeller:
             self._table = fit.mixture.posteriors(
                 np.linspace(0, CEILING, _LEVELS).clip(centres.min(), centres.max())[None]
             )
-        self._weights = prior_weights(fit.classes, observed.prior, fit.atlas_leads) if observed.prior else None
+        self._weights = prior_weights(fit.classes, observed.prior, fit.prior_leads) if observed.prior else None
 
     def corrected(self, slab: Box) -> Array:
         """The intensities with the gain divided out, (c, n)."""
@@ -50,14 +50,18 @@ class Labeller:
             scores = self._fit.mixture.posteriors(values)
         else:
             scores = self._table.take((values[0] * ((_LEVELS - 1) / CEILING) + 0.5).astype(np.intp), 1, mode="clip")
+        if self._fit.balance is not None:
+            scores = (scores + LIKELIHOOD_FLOOR) * self._fit.balance[:, None]
         if self._weights is not None:
             for score, weights in zip(scores, self._weights, strict=True):
                 score *= self._observed.from_lattice(weights, slab)
         return scores
 
-    def brain_labels(self, slab: Box, borders: Borders) -> Array:
+    def brain_labels(self, slab: Box, borders: Borders | None) -> Array:
         values = self.corrected(slab)
         best = self.scores(slab, values).argmax(axis=0)
+        if borders is None:
+            return self._values[best]
         borders.move(best, values, slab)
         labels = self._values[best]
         if CSF in self._kinds:
@@ -73,11 +77,7 @@ class Labeller:
         brightest = self._fit.mixture.means[self._kinds != OTHER].max(axis=0, initial=0)
         labels[(values > TOO_BRIGHT * brightest[:, None]).any(axis=0) & (self._kinds != OTHER)[best]] = other
         if prior := self._observed.prior:
-            far = self._observed.from_lattice(prior[GREY] + prior[WHITE], slab) < _FAR_FROM_BRAIN
-            labels[far & ((self._kinds == GREY) | (self._kinds == WHITE))[best]] = other
-            labels[
-                far & (self._kinds == CSF)[best] & (self._observed.from_lattice(prior[CSF], slab) < _FAR_FROM_BRAIN)
-            ] = 0
+            labels[self._observed.from_lattice(prior[CSF] + prior[GREY] + prior[WHITE], slab) < _RULED_OUT] = other
         labels[self._is_dark(values)] = 0
         return labels
 
@@ -95,7 +95,8 @@ class FitView:
         self.classes, self.gain, self._observed = classes, fit.gains[0], observed
         self._slab_labels: Callable[[Box], Array]
         if skin is None:
-            self._slab_labels = partial(Labeller(observed, fit).brain_labels, borders=Borders(observed, fit))
+            borders = None if fit.prior_leads else Borders(observed, fit)
+            self._slab_labels = partial(Labeller(observed, fit).brain_labels, borders=borders)
         else:
             self._slab_labels = partial(Labeller(observed, with_surface_csf(fit)).head_labels, other=skin.value)
 

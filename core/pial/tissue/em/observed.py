@@ -14,7 +14,7 @@ from pial.progress import Progress
 from pial.spatial.grids import lattice_steps, strided
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueInput, stretch
+from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, GainField, TissueInput, stretch
 from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
@@ -175,9 +175,12 @@ def _prior_on_lattice(inputs: TissueInput, box: Box, steps: tuple[int, ...], reg
     # One more node all round, since voxels at the region's edge lie between a node inside and one outside.
     wanted = dilate(region, (1, 1, 1), 1.8)
     found = inputs.prior(np.argwhere(wanted) * steps + [part.start for part in box])
-    prior = {kind: np.zeros(region.shape, np.float32) for kind in (CSF, GREY, WHITE)}
+    prior = {kind: np.zeros(region.shape, np.float32) for kind in (CSF, GREY, WHITE, NUCLEI)}
     for kind, nodes in prior.items():
-        nodes[wanted] = found[kind]
+        nodes[wanted] = found.get(kind, 0)
+    if inputs.mask is not None:
+        # A mask also holds some dura and bone, which have no class of their own.
+        prior[CSF] = np.maximum(1 - prior[GREY] - prior[WHITE], 0)
     return prior
 
 
