@@ -1,11 +1,12 @@
 """Accuracy, time and memory of `pial segment` on a folder of whole heads, beside its peers.
 
-    python benchmarks/accuracy.py FOLDER [--peers PYTHON] [-- FLAGS OF PIAL SEGMENT]
+    python benchmarks/accuracy.py FOLDER [--held-out] [--peers PYTHON [--atropos]] [-- FLAGS OF PIAL SEGMENT]
 
-Each case in FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids. docs/figures.md defines the figures.
+Each case in a FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids. docs/figures.md defines the figures.
 """
 
 import argparse
+import json
 import sys
 import tempfile
 from collections import defaultdict
@@ -41,6 +42,8 @@ def accuracy(reference: Volume, results: Path) -> dict[str, float]:
     if (results / "tissues.nii.gz").exists():
         tissues = read_labels(results / "tissues.nii.gz", reference).data * ~np.isin(ids, BLENDED_IDS + APPENDAGE_IDS)
         figures |= {name: dice(tissues == kind, kinds == kind) for name, kind in (("grey", GREY), ("white", WHITE))}
+    if (results / "quality.json").exists():
+        figures["flagged"] = float(json.loads((results / "quality.json").read_bytes())["status"] != "ok")
     return figures
 
 
@@ -48,20 +51,27 @@ def show(title: str, figures: dict[str, float]) -> None:
     print(f"{title:44}" + "".join(f"  {name} {value:<7.4g}" for name, value in figures.items()), flush=True)
 
 
+def show_summaries(title: str, cases: list[dict[str, float]]) -> None:
+    for summary in (np.mean, np.min, np.max):
+        show(f"{title}, {summary.__name__}", {key: summary([case[key] for case in cases]) for key in cases[0]})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter of the environment that peers.py needs")
+    parser.add_argument("--atropos", action="store_true", help="also follow deepbet with N4 and Atropos")
+    parser.add_argument("--held-out", action="store_true", help="only the 2nd, 4th ... cases")
     parser.add_argument("flags", nargs="*")
     arguments = parser.parse_intermixed_args()
     programs = {"Pial": [sys.executable, "-m", "pial_app", "segment", *arguments.flags]}
     if arguments.peers:
         peer = [arguments.peers, str(Path(__file__).with_name("peers.py"))]
-        programs |= {"deepbet": peer, "deepbet + N4 + Atropos": [*peer, "--tissues"]}
+        programs |= {"deepbet": peer} | ({"deepbet + N4 + Atropos": [*peer, "--tissues"]} if arguments.atropos else {})
     if not (scans := sorted(arguments.folder.glob("*/t1.nii.gz"))):
         parser.error(f"{arguments.folder} holds no cases")
     rows = defaultdict(list)
-    for scan in scans:
+    for scan in scans[1::2] if arguments.held_out else scans:
         reference = read_labels(scan.with_name("labels.nii.gz"))
         for name, command in programs.items():
             with tempfile.TemporaryDirectory() as results:
@@ -69,8 +79,7 @@ def main() -> None:
                 rows[name].append(accuracy(reference, Path(results)) | cost)
             show(f"{name}, {scan.parent.name}", rows[name][-1])
     for name, cases in rows.items():
-        for summary in (np.mean, np.min, np.max):
-            show(f"{name}, {summary.__name__}", {key: summary([case[key] for case in cases]) for key in cases[0]})
+        show_summaries(name, cases)
 
 
 if __name__ == "__main__":
