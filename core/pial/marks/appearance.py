@@ -13,6 +13,8 @@ BINS = 48
 _RANGE = 6.0
 _BLUR_BINS = 1.0
 _BRIGHT_FROM = 1.25
+_RIM_FROM = 2.0
+_RIM_EVIDENCE = 0.5
 _BRIGHT_SHARE = 0.15
 _MOST_EVIDENCE = 3.0
 _SAMPLES = 40_000
@@ -65,13 +67,18 @@ class Appearance:
     def evidence(self, lesion: Array, surroundings: Array) -> Array:
         """Return each voxel's log odds of being lesion, given the histograms of both.
 
-        Half comes from the leading image alone. Whatever is unusually bright in it may be lesion even if no mark
+        Half comes from the leading image alone. Whatever is unusually bright in it counts as lesion even if no mark
         touches it, because a stroke through a necrotic centre misses the enhancing rim.
         """
         bright = np.zeros((BINS, BINS))
-        bright[round((_BRIGHT_FROM / _RANGE + 1) * BINS / 2) :] = 1
+        bright[_bin(_BRIGHT_FROM) :] = 1
         lesion = (1 - _BRIGHT_SHARE) * lesion + _BRIGHT_SHARE * bright / bright.sum()
         alone = np.log((lesion.sum(2, keepdims=True) + 1e-3) / (surroundings.sum(2, keepdims=True) + 1e-3))
         joint = np.log((lesion + 5e-5) / (surroundings + 5e-5))
         tables = np.clip((alone + joint) / 2, -_MOST_EVIDENCE, _MOST_EVIDENCE).astype(np.float32)
+        tables[:, _bin(_RIM_FROM) :] = np.maximum(tables[:, _bin(_RIM_FROM) :], _RIM_EVIDENCE)
         return np.mean([table.ravel()[cells] for table, cells in zip(tables, self._cells, strict=True)], axis=0)
+
+
+def _bin(score: float) -> int:
+    return round((score / _RANGE + 1) * BINS / 2)

@@ -7,6 +7,7 @@ boundary. If none does, the mark claims its own surroundings up to the scan's ed
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -21,18 +22,20 @@ from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes, largest_component
 from pial.priors.model import BRAIN, Prediction
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import signed_distance
+from pial.spatial.geodesic import geodesic_distance
 from pial.spatial.resampling import resample
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
 _STEP_MM = 2.0
 _REGION_STEP_MM = 1.3
 _BITE_MM = 50.0
-_FAULT_MM = 3.0
-_LEAK_MM = 3.0
-_MARGIN_MM = 2.2
-_GAP_MM = 2.0
-_TAPER_MM = 7.0
-_OPENINGS_MM = (3.0, 4.5, 6.0)
+_FILM_MM = 0.5
+_EASING_MM = 1.3
+_MARGIN_MM = 1.1
+_TAPER_MM = 8.0
+_REACH_MM = 150.0
+_OPENING_MM, _WIDE_OPENING_MM = 3.0, 5.0
 _LEAST_PROBABILITY = 0.4
 _LOCAL_MM = 38.0
 _SPREAD = 0.15
@@ -59,16 +62,19 @@ def mend_mask(
     before = _on_grid(mask, wrong, grid)
     inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
     relative = relative_intensity(grid.shrink(scan.data[box]), before, grid.spacing)
-    after = before
-    for done, estimate in enumerate(_estimates(grid, relative, before, prediction)):
-        progress.report(done / 5)
-        # Estimates are tight at the cortex, and losing cortex is worse than keeping a little fluid.
-        spared = dilate(estimate, grid.spacing, _MARGIN_MM)
-        after = after & ~_fault(after & before & ~spared, spared, outside, grid, _LEAK_MM)
-        after = after | _fault(~after & ~before & estimate, ~estimate, inside, grid, _FAULT_MM)
-        if not (inside & ~after & ~before).any() and not (outside & after & before).any():
+    # Estimates are tight at the cortex, by about a voxel, and losing cortex is worse than keeping a little fluid.
+    margin_mm = _MARGIN_MM + min(max(scan.spacing), _STEP_MM)
+    after, leaks, bites = before, outside & before, inside & ~before
+    for done, (estimate, reach_mm) in enumerate(_estimates(grid, relative, before, prediction)):
+        progress.report(done / 4)
+        depth = signed_distance(estimate, grid.spacing)
+        excess = min(grid.spacing) / 2 - depth - margin_mm
+        after = after & ~_fault(before & (excess > 0), excess, leaks, reach_mm, grid)
+        after = after | _fault(~before & estimate, depth, bites, reach_mm, grid)
+        leaks, bites = leaks & estimate, bites & ~estimate
+        if not leaks.any() and not bites.any():
             break
-    after = _claimed(after, relative / _SPREAD, inside, outside & ~inside, grid)
+    after = _claimed(before, after, relative / _SPREAD, inside, outside & ~inside, grid)
     progress.report(0.9)
     return _on_scan(mask, before, _tidied(before, after, inside, outside), marks, grid)
 
@@ -84,7 +90,7 @@ def correct_region(read: Callable[[Box], Array], spacing: Spacing, mask: Mask, m
     grid = LocalGrid.on(box_around(wrong.voxels, _LOCAL_MM, spacing, mask.shape), spacing, _REGION_STEP_MM)
     before, values = _on_grid(mask, wrong, grid), read(grid.box)
     inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
-    after = _claimed(before, Contrast.of(values).scores(grid.shrink(values)), inside, outside & ~inside, grid)
+    after = _claimed(before, before, Contrast.of(values).scores(grid.shrink(values)), inside, outside & ~inside, grid)
     return _on_scan(mask, before, after, marks, grid)
 
 
@@ -105,41 +111,50 @@ def _on_scan(mask: Mask, before: Mask, after: Mask, marks: Marks, grid: LocalGri
     return mended
 
 
-def _estimates(grid: LocalGrid, relative: Array, brain: Mask, prediction: Prediction | None) -> Iterator[Mask]:
-    """Yield estimates of the brain on the coarse grid, the most trusted first."""
+def _estimates(
+    grid: LocalGrid, relative: Array, brain: Mask, prediction: Prediction | None
+) -> Iterator[tuple[Mask, float]]:
+    """Yield estimates of the brain on the coarse grid, the most trusted first, each with the reach of a mark in mm."""
     if prediction is not None:
         expected = resample(prediction.coarse(BRAIN), prediction.affine @ grid.to_scan, grid.shape, outside=0.0)
-        yield envelope(expected > _LEAST_PROBABILITY, grid.spacing)
-    for mm in _OPENINGS_MM:
-        yield brain_by_opening(relative, brain, grid.spacing, mm)
+        yield envelope(expected > _LEAST_PROBABILITY, grid.spacing), _REACH_MM
+    yield brain_by_opening(relative, brain, grid.spacing, _OPENING_MM), _REACH_MM
+    # This one parts wide bridges, but loses narrow gyri all round the brain.
+    yield brain_by_opening(relative, brain, grid.spacing, _WIDE_OPENING_MM), _LOCAL_MM
 
 
-def _fault(difference: Mask, right_side: Mask, marked: Mask, grid: LocalGrid, clear_mm: float) -> Mask:
+def _fault(difference: Mask, clearance: Array, marked: Mask, reach_mm: float, grid: LocalGrid) -> Mask:
     """Return the part of the difference between a mask and an estimate that marks touch.
 
-    Any two masks differ by a thin film all round the brain. A fault spreads only where it lies well clear of the
-    estimate's boundary, and then tapers into that film.
+    Any two masks differ by a thin film all round the brain. So a fault spreads far only where it has much
+    `clearance` (mm) from the new boundary, and tapers into that film.
     """
     seeds = marked & difference
     if not seeds.any():
         return seeds
-    clear = (difference & ~dilate(right_side, grid.spacing, clear_mm)) | seeds
-    body = clear & pieces_touching(dilate(clear, grid.spacing, _GAP_MM + 0.2), seeds)
-    return pieces_touching(dilate(body, grid.spacing, _TAPER_MM) & difference, body)
+    costs = np.maximum(np.exp(np.minimum(_FILM_MM - clearance, 0) / _EASING_MM), _TAPER_MM / reach_mm)
+    costs[~difference] = np.inf
+    # A leak into the scalp is often in pieces, with the dark skull between them.
+    costs[dilate(difference, grid.spacing, max(grid.spacing)) & ~difference] = 1
+    return difference & (geodesic_distance(seeds, costs, grid.spacing, sweeps=10) <= _TAPER_MM)
 
 
-def _claimed(region: Mask, scores: Array, inside: Mask, outside: Mask, grid: LocalGrid) -> Mask:
-    """Return the region once the marks that it still contradicts have claimed their surroundings."""
+def _claimed(before: Mask, region: Mask, scores: Array, inside: Mask, outside: Mask, grid: LocalGrid) -> Mask:
+    """Return the region once the marks that it still contradicts have claimed their surroundings.
+
+    A mark that was right `before` only takes back part of the change.
+    """
     region = region.copy()
-    for value, marked, opposed in ((False, outside, inside), (True, inside, outside)):
-        wrong = marked & (region != value)
-        if not wrong.any():
+    for value, takes_back in product((False, True), (True, False)):
+        marked, opposed = (inside, outside) if value else (outside, inside)
+        free = (region != value) & ((before == value) == takes_back)
+        if not (wrong := marked & free).any():
             continue
         box = box_around(np.argwhere(wrong), _LOCAL_MM, grid.spacing, grid.shape)
-        settled = region[box] == value
-        claim = influence(wrong[box], ~settled, [scores[box]], grid.spacing)
+        claim = influence(wrong[box], free[box], [scores[box]], grid.spacing)
         cut = GraphCut(claim.shape, grid.spacing, _edge_costs(scores[box]))
-        region[box] = cut.region(_CLAIM * claim - 1, settled | wrong[box], opposed[box] | (claim == 0)) == value
+        beyond = opposed[box] | (claim == 0) | ~free[box]
+        region[box] = cut.region(_CLAIM * claim - 1, (region[box] == value) | wrong[box], beyond) == value
     return region
 
 

@@ -44,11 +44,12 @@ def measure_lesion(mask: Mask, scan: Volume) -> LesionSize:
         way = _longest_chord(rim)
         if (length := float(np.hypot(*way))) > best:
             best, points, direction = length, rim, way / length if length else direction
-    voxel_mm = float(np.sqrt(abs(np.linalg.det(to_mm))))
-    along, across = points @ direction, points @ (-direction[1], direction[0])
+    directions = np.array([direction, (-direction[1], direction[0])])
+    along, across = directions @ points.T
+    voxel_along, voxel_across = np.linalg.norm(directions @ to_mm, axis=1).tolist()
     level = np.abs(along[:, None] - along) <= max(scan.spacing[:2]) / 2
     perpendicular = float(np.abs(across[:, None] - across)[level].max())
-    return LesionSize(np.count_nonzero(mask) * scan.voxel_ml, best + voxel_mm, perpendicular + voxel_mm)
+    return LesionSize(int(mask.sum()) * scan.voxel_ml, best + voxel_along, perpendicular + voxel_across)
 
 
 def _longest_chord(points: Array) -> Array:
