@@ -136,9 +136,9 @@ class Session:
 
     def plane(self, axis: int) -> Plane:
         """Return the plane that view `axis` shows through the crosshair."""
-        if self.is_turned:
-            return Plane.through(self.point, self.view.orientations[axis], axis)
-        return Plane.of_slice(self.state.scan, axis, self.view.cursor[axis])
+        if not self.is_turned:
+            return Plane.of_slice(self.state.scan, axis, self.view.cursor[axis])
+        return Plane.through(self.point, self.view.orientations[axis], axis)
 
     def open(self, study: Study) -> None:
         """Put a study in the place of the open one, viewed as it was saved."""

@@ -89,6 +89,7 @@ class Menus:
         self.add(exporting, "Mask, tissues and volumes…", transfers.ask_export_results, "Ctrl+E", tool_icon="export")
         self.add(exporting, "The selected segment…", partial(transfers.ask_export_segments, True))
         self.add(exporting, "All visible segments…", partial(transfers.ask_export_segments, False))
+        self.add(exporting, "For navigation…", transfers.ask_export_navigation)
         exporting.addSeparator()
         for title, export in (
             ("Report…", exports.export_report),

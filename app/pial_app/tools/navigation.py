@@ -69,7 +69,7 @@ class TurnTool(Tool):
             self._start = pointer  # on the pivot itself there is no angle
         elif pointer.pixel != self._start.pixel:
             pivot = self._orientations[pointer.axis]
-            self._degrees = _swept_degrees(self._start, pointer, centre, np.cross(pivot.across, pivot.up))
+            self._degrees = _swept_degrees(self._start, pointer, centre, pivot.towards_viewer)
             self.session.show_planes(turned(self._orientations, pointer.axis, self._degrees))
 
     def release(self, pointer: Pointer) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from pial.volume import Array, plane_axes
 from pial_app.session import SWIPE, Session
 from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape
 from pial_app.tools.toolbox import Toolbox
-from pial_app.views.captions import Captions, paint_rim
+from pial_app.views.captions import Captions, Rim
 from pial_app.views.framing import Framing
 from pial_app.views.picture import Picture, divider_x
 from pial_app.views.shapes import paint_crosshair, paint_shapes, pen
@@ -36,6 +36,17 @@ class _Gesture:
     last: QPointF
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """How a plane lies on screen. It is worked out once, since most repaints only move the crosshair."""
+
+    plane: Plane
+    to_screen: QTransform
+    letters: dict[str, str]
+    crossing_lines: list[tuple[QPointF, str]]
+    """The direction in which each other view's plane crosses this one, with that view's colour."""
+
+
 class Canvas(QWidget):
     """Draws a plane, and turns the mouse into calls of the tool in hand."""
 
@@ -53,9 +64,12 @@ class Canvas(QWidget):
         self._crosshair = np.zeros(3)
         self._gesture: _Gesture | None = None
         self._wheel = 0
+        self._laid_out: _Layout | None = None
+        self._rim = Rim()
         self.setAttribute(Qt.WA_OpaquePaintEvent)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
-        framing.changed.connect(self.update)
+        framing.changed.connect(self._lay_out_again)
+        session.view_changed.connect(lambda names: names & {"orientations", "radiological"} and self._lay_out_again())
 
     @property
     def index(self) -> int:
@@ -77,13 +91,11 @@ class Canvas(QWidget):
 
     def side_letters(self) -> dict[str, str]:
         """Return the patient's side at each edge. They come from the transform that draws, so cannot disagree."""
-        middle = self._world_at(QPointF(0, 0))
-        steps = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
-        return {side: side_letters(self._world_at(QPointF(*step)) - middle) for side, step in steps.items()}
+        return self._layout().letters
 
     def to_pixel(self, point: Sequence[float]) -> QPointF:
         """Return where plane coordinates lie in this widget."""
-        return self._to_screen(self.plane).map(QPointF(*point))
+        return self._layout().to_screen.map(QPointF(*point))
 
     def swipe_handle(self) -> QPointF | None:
         """Return where the divider of a swipe can be grabbed, if there is one."""
@@ -94,10 +106,11 @@ class Canvas(QWidget):
     def paintEvent(self, _event: QPaintEvent) -> None:
         """Draw the picture, the crosshair, the shapes and the writing."""
         with QPainter(self) as painter:
-            to_screen = self._to_screen(self.plane)
-            painter.drawImage(0, 0, self.picture.pixels(self.size(), self.devicePixelRatioF(), to_screen))
+            layout, ratio = self._layout(), self.devicePixelRatioF()
+            to_screen = layout.to_screen
+            painter.drawImage(0, 0, self.picture.pixels(self.size(), ratio, to_screen))
             centre = to_screen.map(QPointF(*self.plane.locate(self._crosshair)[:2].tolist()))
-            paint_crosshair(painter, centre, self._crossing_lines(to_screen))
+            paint_crosshair(painter, centre, layout.crossing_lines)
             if (handle := self.swipe_handle()) is not None:
                 painter.setRenderHint(QPainter.Antialiasing)
                 painter.setPen(pen(theme.ACCENT, 1))
@@ -105,11 +118,11 @@ class Canvas(QWidget):
                 painter.drawLine(QLineF(handle.x(), 0, handle.x(), self.height()))
                 painter.drawRoundedRect(QRectF(handle.x() - 4, handle.y() - 10, 8, 20), 3, 3)
             paint_shapes(painter, self._shapes, to_screen)
-            paint_rim(painter, QRectF(self.rect()), self.side_letters(), self.captions, self._framing.mm_per_pixel)
+            self._rim.paint(painter, self.size(), ratio, layout.letters, self.captions, self._framing.mm_per_pixel)
 
     def resizeEvent(self, _event: QResizeEvent) -> None:
         """Draw every view again, since they share one scale."""
-        self._framing.changed.emit()
+        self._framing.take_sizes()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Begin a gesture."""
@@ -141,7 +154,8 @@ class Canvas(QWidget):
             self._session.active_axis = self.axis
             if pointer.shift:
                 self._session.move_to(pointer.world)
-            self._hover(pointer)
+            self._toolbox.current.hover(pointer if self._tool_works_here() else None)
+            self.hovered.emit(pointer)
             return
         last, gesture.last = gesture.last, pixel
         if gesture.purpose == "tool":
@@ -180,7 +194,8 @@ class Canvas(QWidget):
             notches = int(self._wheel / _WHEEL_NOTCH)
             self._wheel -= notches * _WHEEL_NOTCH
             self._session.step_slice(self.axis, notches)
-            self._hover(self._pointer_at(event.position()))
+            if self._tool_works_here():
+                self._toolbox.current.hover(self._pointer_at(event.position()))
 
     def leaveEvent(self, _event: QEvent) -> None:
         """Tell the tool and the probe that the mouse has gone."""
@@ -190,10 +205,6 @@ class Canvas(QWidget):
 
     def _tool_works_here(self) -> bool:
         return self.plane.on_grid or self._toolbox.current.any_plane
-
-    def _hover(self, pointer: Pointer) -> None:
-        self._toolbox.current.hover(pointer if self._tool_works_here() else None)
-        self.hovered.emit(pointer)
 
     def _end_gesture(self, event: QMouseEvent) -> None:
         pointer, gesture, self._gesture = self._pointer(event), self._gesture, None
@@ -205,14 +216,33 @@ class Canvas(QWidget):
 
     def _pointer_at(self, pixel: QPointF, shift: bool = False) -> Pointer:
         plane = self._gesture.plane if self._gesture else self.plane
-        point = self._to_screen(plane).inverted()[0].map(pixel)
+        to_screen = self._layout().to_screen if plane is self.plane else self._to_screen(plane)
+        point = to_screen.inverted()[0].map(pixel)
         right = self._gesture is not None and self._gesture.button == Qt.RightButton
         scan, scale = self._session.state.scan, self._framing.mm_per_pixel
         return Pointer(plane, (point.x(), point.y()), scan, scale, right, shift, (pixel.x(), pixel.y()))
 
     def _world_at(self, pixel: QPointF) -> Array:
-        point = self._to_screen(self.plane).inverted()[0].map(pixel)
+        point = self._layout().to_screen.inverted()[0].map(pixel)
         return self.plane.world((point.x(), point.y()))
+
+    def _lay_out_again(self) -> None:
+        self._laid_out = None
+        self.update()
+
+    def _layout(self) -> _Layout:
+        known, plane = self._laid_out, self.plane
+        if known is not None and known.plane is not plane:
+            is_parallel = np.array_equal(known.plane.to_world[:3, :3], plane.to_world[:3, :3])
+            known = replace(known, plane=plane, to_screen=self._to_screen(plane)) if is_parallel else None
+        if known is None:
+            to_screen = self._to_screen(plane)
+            right, down = plane.to_world[:3, 0] / to_screen.m11(), plane.to_world[:3, 1] / to_screen.m22()
+            edges = {"left": -right, "right": right, "top": -down, "bottom": down}
+            letters = {edge: side_letters(direction) for edge, direction in edges.items()}
+            known = _Layout(plane, to_screen, letters, self._crossing_lines(to_screen))
+        self._laid_out = known
+        return known
 
     def _to_screen(self, plane: Plane) -> QTransform:
         orientations, scale = self._session.view.orientations, self._framing.mm_per_pixel
@@ -224,7 +254,6 @@ class Canvas(QWidget):
         return QTransform(across, 0, 0, up, self.width() / 2 - across * x, self.height() / 2 - up * y)
 
     def _crossing_lines(self, to_screen: QTransform) -> list[tuple[QPointF, str]]:
-        """Return the direction on screen in which each other view's plane crosses this one, with that view's colour."""
         lines = []
         for axis in plane_axes(self.axis):
             rise_across, rise_up = (self._session.plane(axis).normal @ self.plane.to_world[:3, :2]).tolist()

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from PyQt5.QtCore import QLineF, QRectF, Qt
-from PyQt5.QtGui import QColor, QFont, QFontMetrics, QPainter
+from PyQt5.QtCore import QLineF, QRectF, QSize, Qt
+from PyQt5.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter
 
 from pial_app.views.shapes import PLATE, pen, write_shadowed
 from pial_app.widgets import theme
@@ -33,8 +33,29 @@ class Captions:
     legend: Sequence[Line] = ()
 
 
-def paint_rim(painter: QPainter, view: QRectF, letters: Mapping[str, str], captions: Captions, scale: float) -> None:
-    """Write the side letters, and the captions in the corners between them. `scale` is in mm per pixel."""
+class Rim:
+    """Keeps the writing as an image, because laying text out costs more than copying it."""
+
+    def __init__(self) -> None:
+        self._written: object = None
+        self._image = QImage()
+
+    def paint(
+        self, painter: QPainter, size: QSize, ratio: float, letters: Mapping[str, str], captions: Captions, scale: float
+    ) -> None:
+        """Draw the side letters, and the captions in the corners between them. `scale` is in mm per pixel."""
+        if (wanted := (size, ratio, letters, captions, scale)) != self._written:
+            self._written, self._image = wanted, QImage(size * ratio, QImage.Format_ARGB32_Premultiplied)
+            self._image.setDevicePixelRatio(ratio)
+            self._image.fill(Qt.transparent)
+            with QPainter(self._image) as writer:
+                writer.setFont(painter.font())
+                writer.setRenderHint(QPainter.Antialiasing)
+                _write_rim(writer, QRectF(0, 0, size.width(), size.height()), letters, captions, scale)
+        painter.drawImage(0, 0, self._image)
+
+
+def _write_rim(painter: QPainter, view: QRectF, letters: Mapping[str, str], captions: Captions, scale: float) -> None:
     frame, bold = view.adjusted(6, 3, -6, -3), QFont(painter.font())
     bold.setBold(True)
     bold.setPointSizeF(bold.pointSizeF() + 2)

@@ -23,20 +23,28 @@ class Framing:
         self._zoom = 1.0
         self._centres: dict[int, Array] = {}
         """In RAS mm, for the views that have been moved."""
+        self._fitting: float | None = None
         self.changed: Event[[]] = Event()
         session.opened.connect(self.fit)
 
     @property
     def mm_per_pixel(self) -> float:
         """The scale of every view."""
-        scan = self._session.state.scan
-        lengths = [count * step for count, step in zip(scan.shape, scan.spacing, strict=True)]
-        needs = [
-            lengths[side] / max(pixels, 1)
-            for axis, *size in self._sizes()
-            for side, pixels in zip(plane_axes(axis), size, strict=True)
-        ]
-        return _MARGIN * max(needs, default=1.0) / self._zoom
+        if self._fitting is None:
+            scan = self._session.state.scan
+            lengths = np.multiply(scan.shape, scan.spacing).tolist()
+            needs = [
+                lengths[side] / max(pixels, 1)
+                for axis, *size in self._sizes()
+                for side, pixels in zip(plane_axes(axis), size, strict=True)
+            ]
+            self._fitting = _MARGIN * max(needs, default=1.0)
+        return self._fitting / self._zoom
+
+    def take_sizes(self) -> None:
+        """Find the scale again after a view was resized, shown or hidden."""
+        self._fitting = None
+        self.changed.emit()
 
     def centre(self, axis: int) -> Array:
         """Return the RAS point that lies, seen along the plane's normal, in the middle of view `axis`."""
@@ -50,7 +58,7 @@ class Framing:
     def fit(self) -> None:
         """Show the whole scan in every view."""
         self._zoom, self._centres = 1.0, {}
-        self.changed.emit()
+        self.take_sizes()
 
     def centre_on(self, axis: int, point: Array) -> None:
         """Pan a view so that an RAS point lies in its middle."""

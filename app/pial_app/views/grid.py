@@ -22,10 +22,9 @@ class ViewGrid(QWidget):
         super().__init__()
         self._session = session
         self.live, self.framing = Live(session), Framing(session, self._sizes)
-        self.slices, self.second_slices = (
-            [SliceView(session, toolbox, self.live, self.framing, axis, is_second) for axis in range(3)]
-            for is_second in (False, True)
-        )
+        make_view = partial(SliceView, session, toolbox, self.live, self.framing)
+        self.slices = [make_view(axis) for axis in range(3)]
+        self.second_slices = [make_view(first.axis, first) for first in self.slices]
         self.scene = ScenePane(session, jobs)
         self.maximised: QWidget | None = None
         self._is_paired = False
@@ -62,6 +61,7 @@ class ViewGrid(QWidget):
         for line in range(3):
             self._layout.setRowStretch(line, line < len(rows))
             self._layout.setColumnStretch(line, line < len(rows[0]))
+        self.framing.take_sizes()
         if isinstance(pane, SliceView):
             self._session.active_axis = pane.axis
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from pial.spatial.planes import Plane
 from pial.spatial.transforms import translation
 from pial.study.state import Segment, State
-from pial.study.voxels import INSIDE, Block
-from pial.volume import Array, Volume, plane_axes
+from pial.study.voxels import INSIDE, Block, box_shape
+from pial.volume import Array, Box, Volume, bounding_box, plane_axes
 from pial.volume import plane as slice_of
 
 _MOST_CELLS = 640
@@ -25,16 +26,24 @@ class Section(NamedTuple):
 
 
 class Sections:
-    """Cuts label maps along one plane into cells: a slice's voxels, or small squares on a turned plane.
+    """Cuts label maps along one view's plane into cells: a slice's voxels, or small squares on a turned plane.
 
-    Cell (i, j) is centred on the plane coordinates `first + step * (i, j)`. Reading across memory is slow, so the
-    sections of blocks are kept for as long as the plane stays.
+    Cell (i, j) is centred on the plane coordinates `first + step * (i, j)`. Reading across memory is slow, so what was
+    cut is kept for as long as the plane stays.
     """
 
-    def __init__(self, scan: Volume, plane: Plane) -> None:
-        self._scan, self.plane = scan, plane
-        self._known: dict[Block, Section | None] = {}
-        self._before: dict[Block, Section | None] = {}
+    def __init__(self) -> None:
+        self._scan: Volume | None = None
+        self._known: dict[tuple[Block, ...], Section | None] = {}
+        self._before: dict[tuple[Block, ...], Section | None] = {}
+
+    def go_to(self, scan: Volume, plane: Plane) -> None:
+        """Cut along this plane from now on. Sections that went unused since the last call are forgotten."""
+        self._before, self._known = self._known, {}
+        if scan is self._scan and is_same_plane(plane, self.plane):
+            return
+        self._scan, self._affine, self._before = scan, scan.affine, {}
+        self.plane: Plane = plane
         if plane.on_grid:
             self.first, self.step = np.zeros(2), 1.0
             self.shape = tuple(scan.shape[axis] for axis in plane_axes(plane.axis))
@@ -44,38 +53,32 @@ class Sections:
             self.first = low + self.step / 2
             self.shape = tuple(np.ceil((high - low) / self.step).astype(int).tolist())
 
-    def is_for(self, scan: Volume, plane: Plane) -> bool:
-        """Return whether these are the sections of this scan along this plane."""
-        return scan is self._scan and is_same_plane(plane, self.plane)
-
-    def forget_unused(self) -> None:
-        """Drop the blocks that were not asked for since the last call, so that old edits are not kept alive."""
-        self._before, self._known = self._known, {}
-
     def of_grid(self, labels: Array) -> Array:
         """Return a map of the whole grid on all the cells."""
         if self.plane.on_grid:
             return slice_of(labels, self.plane.axis, self.plane.index)
         as_numbers = labels.view(np.uint8) if labels.dtype == bool else labels
-        return self.plane.cut(as_numbers, self._scan.affine, self.first, self.step, self.shape, 0).view(labels.dtype)
+        return self.plane.cut(as_numbers, self._affine, self.first, self.step, self.shape, 0).view(labels.dtype)
 
     def of_block(self, block: Block) -> Section | None:
-        """Return a block's bytes on the cells that it reaches, or None if the plane misses it."""
-        if block not in self._known:
-            self._known[block] = self._before[block] if block in self._before else self._cut(block)
-        return self._known[block]
+        """Return a block's bytes on the cells round those that are not zero, or None if the plane meets none."""
+        return self._kept((block,), lambda: self._trimmed(block))
 
     def of_segment(self, state: State, segment: Segment) -> Section | None:
-        """Return a segment's mask on the cells that it reaches, or None if the plane misses it."""
-        if (section := self.of_block(state.block(segment.id))) is None:
-            return None
-        codes = section.values & INSIDE
-        if segment.within is not None:
-            codes &= self.whole(self.of_block(state.block(segment.within)))[_cells(section)]
-        for lesion in state.lesions_in(segment):
-            if (cut := self.of_block(state.block(lesion))) is not None:
-                codes &= ~self.whole(cut)[_cells(section)]
-        return Section(codes.view(np.bool_), section.corner)
+        """Return a segment's mask on the cells that it may reach, or None if the plane misses it."""
+        blocks = state.blocks(segment.id)
+
+        def cut() -> Section | None:
+            if (outer := self.of_block(blocks[-1])) is None:
+                return None
+            codes = outer.values & INSIDE
+            if segment.within is not None:
+                codes &= self._read(blocks[0], _cells(outer))
+                for lesion in blocks[1:-1]:
+                    codes &= ~self._read(lesion, _cells(outer))
+            return Section(codes.view(np.bool_), outer.corner)
+
+        return cut() if len(blocks) == 1 else self._kept(blocks, cut)
 
     def whole(self, section: Section | None) -> Array:
         """Return a section as bytes on all the cells."""
@@ -84,23 +87,41 @@ class Sections:
             values[_cells(section)] = section.values
         return values
 
-    def _cut(self, block: Block) -> Section | None:
+    def _kept(self, blocks: tuple[Block, ...], cut: Callable[[], Section | None]) -> Section | None:
+        if blocks not in self._known:
+            self._known[blocks] = self._before[blocks] if blocks in self._before else cut()
+        return self._known[blocks]
+
+    def _trimmed(self, block: Block) -> Section | None:
+        if (cells := self._reach(block)) is None:
+            return None
+        values = self._read(block, cells)
+        if (box := bounding_box(values[..., None])) is None:
+            return None
+        return Section(values[box[:2]], (cells[0].start + box[0].start, cells[1].start + box[1].start))
+
+    def _reach(self, block: Block) -> Box | None:
+        """Return the cells that a block's box covers, or None if the plane misses the box."""
         axis, index = self.plane.axis, self.plane.index
         if not block.values.size:
             return None
         if self.plane.on_grid:
-            if not block.box[axis].start <= index < block.box[axis].stop:
-                return None
-            across, up = (block.origin[other] for other in plane_axes(axis))
-            return Section(slice_of(block.values, axis, index - block.origin[axis]).copy(), (across, up))
-        affine = self._scan.affine @ translation(block.origin)
-        low, high = self.plane.bounds(block.values.shape, affine)
-        if not low[2] <= 0 <= high[2]:
-            return None
-        start = np.clip(np.floor((low[:2] - self.first) / self.step), 0, self.shape).astype(int)
-        stop = np.clip(np.ceil((high[:2] - self.first) / self.step) + 1, 0, self.shape).astype(int)
-        values = self.plane.cut(block.values, affine, self.first + start * self.step, self.step, stop - start, 0)
-        return Section(np.ascontiguousarray(values), (int(start[0]), int(start[1])))
+            is_cut = block.box[axis].start <= index < block.box[axis].stop
+            return tuple(block.box[other] for other in plane_axes(axis)) if is_cut else None
+        low, high = self.plane.bounds(block.values.shape, self._affine @ translation(block.origin))
+        start = np.clip(np.floor((low[:2] - self.first) / self.step), 0, self.shape).astype(int).tolist()
+        stop = np.clip(np.ceil((high[:2] - self.first) / self.step) + 1, 0, self.shape).astype(int).tolist()
+        return tuple(map(slice, start, stop)) if low[2] <= 0 <= high[2] else None
+
+    def _read(self, block: Block, cells: Box) -> Array:
+        axis, index = self.plane.axis, self.plane.index
+        if self.plane.on_grid:
+            return block.read((*cells[:axis], slice(index, index + 1), *cells[axis:])).squeeze(axis)
+        if not block.values.size:
+            return np.zeros(box_shape(cells), np.uint8)
+        first = self.first + self.step * np.array([side.start for side in cells])
+        affine = self._affine @ translation(block.origin)
+        return np.ascontiguousarray(self.plane.cut(block.values, affine, first, self.step, box_shape(cells), 0))
 
 
 def is_same_plane(one: Plane, other: Plane) -> bool:
@@ -108,5 +129,5 @@ def is_same_plane(one: Plane, other: Plane) -> bool:
     return one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6)
 
 
-def _cells(section: Section) -> tuple[slice, ...]:
+def _cells(section: Section) -> Box:
     return tuple(slice(start, start + size) for start, size in zip(section.corner, section.values.shape, strict=True))

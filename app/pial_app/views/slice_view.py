@@ -31,17 +31,23 @@ _CURSOR = {"cursor", "cursor_offset"}
 
 
 class SliceView(QWidget):
-    """A canvas under its title and slider. With `is_second` it shows the second of two images side by side."""
+    """A canvas under its title and slider. Given the `first` view of its axis, it shows the second image."""
 
     def __init__(
-        self, session: Session, toolbox: Toolbox, live: Live, framing: Framing, axis: int, is_second: bool = False
+        self,
+        session: Session,
+        toolbox: Toolbox,
+        live: Live,
+        framing: Framing,
+        axis: int,
+        first: SliceView | None = None,
     ) -> None:
         super().__init__()
         self._session, self._toolbox, self._live = session, toolbox, live
-        self.axis, self._is_second = axis, is_second
-        self._sections: Sections | None = None
+        self.axis, self._is_second = axis, first is not None
+        self._sections: Sections = Sections() if first is None else first._sections
         self._had_draft = False
-        self.canvas, self.slider = Canvas(session, toolbox, framing, axis, is_second), SliceSlider()
+        self.canvas, self.slider = Canvas(session, toolbox, framing, axis, self._is_second), SliceSlider()
         self.title, self._number = label(role="heading"), label(role="muted")
         self.title.setStyleSheet(f"color: {theme.AXIS_COLOURS[axis]}")
         # A fixed size spares the window a new layout at every slice.
@@ -107,9 +113,7 @@ class SliceView(QWidget):
         if session.study is None or not self.isVisible():
             return
         plane = canvas.plane = self._wanted_plane()
-        if self._sections is None or not self._sections.is_for(session.state.scan, plane):
-            self._sections = Sections(session.state.scan, plane)
-        self._sections.forget_unused()
+        self._sections.go_to(session.state.scan, plane)
         self._had_draft = tool.draft is not None
         images, stack = self._images(), overlay_stack(session, self._live, tool, self._sections)
         canvas.picture.set_images(plane, images, session.mix, session.view.mix_share)

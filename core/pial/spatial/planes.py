@@ -36,6 +36,11 @@ class Orientation:
     zero: Direction = (0.0, 0.0, 0.0)
     """The point in RAS mm from which the view counts the plane's height."""
 
+    @cached_property
+    def towards_viewer(self) -> Array:
+        """The unit normal that faces someone who sees `across` to the right and `up` above."""
+        return np.cross(self.across, self.up)
+
 
 Orientations = tuple[Orientation, ...]
 """One each for the sagittal, coronal and axial view."""
@@ -61,7 +66,7 @@ class Plane:
     def through(cls, point: ArrayLike, orientation: Orientation, axis: int) -> Plane:
         """Return the turned plane through a point. Its coordinates are the same for every point of that plane."""
         # Heights rise to the right, front and top, as slice numbers do.
-        normal = np.cross(orientation.across, orientation.up) * (-1 if axis == 1 else 1)
+        normal = orientation.towards_viewer * (-1 if axis == 1 else 1)
         to_world = translation(normal * (normal @ np.asarray(point)))
         to_world[:3, :3] = np.column_stack([orientation.across, orientation.up, normal])
         return cls(to_world, axis)
@@ -130,7 +135,7 @@ def grid_orientations(scan: Volume) -> Orientations:
 def turned(orientations: Orientations, axis: int, degrees: float) -> Orientations:
     """Return the orientations with two turned about the normal of view `axis`, from its across towards its up."""
     pivot = orientations[axis]
-    turn = rigid_transform((0, 0, 0), np.cross(pivot.across, pivot.up) * degrees)[:3, :3]
+    turn = rigid_transform((0, 0, 0), pivot.towards_viewer * degrees)[:3, :3]
     return tuple(
         old
         if view == axis
