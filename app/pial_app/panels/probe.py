@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QLabel, QSizePolicy
 
 from pial.volume import Array
 from pial.workflow.measuring import place
+from pial.workflow.region_names import region_at
 from pial_app.images import ShownImage
 from pial_app.session import SINGLE, Session
 from pial_app.tools.tool import Pointer
@@ -57,7 +58,9 @@ class Probe(QLabel):
         images = [session.image(key) for key in session.image_keys[: 1 if session.mix == SINGLE else 2]]
         values = [f"{image.name[:24] if len(state.layers) > 1 else 'value'} {_value(image, point)}" for image in images]
         names = ", ".join(segment.name for segment in state.segments_at(voxel))
-        self.setText("     ·     ".join(filter(None, (f"{position} mm", f"voxel {in_file}", *values, names))))
+        mni = "" if state.anatomy is None else f"MNI {place(tuple(state.anatomy.to_mni.forward(point).tolist()))}"
+        parts = f"{position} mm", f"voxel {in_file}", *values, names, region_at(state, point), mni
+        self.setText("     ·     ".join(filter(None, parts)))
 
 
 def _value(image: ShownImage, point: Array) -> str:

@@ -8,7 +8,7 @@ from pial.spatial.planes import along_ac_pc, along_line
 from pial.study.plan import Mark
 from pial.study.state import State
 from pial.study.study import Edit
-from pial.surface.camera import Point
+from pial.workflow.coordinates import ac_pc_system
 from pial_app.session import Session
 
 LINES = ("trajectory", "ruler")
@@ -16,7 +16,7 @@ LINES = ("trajectory", "ruler")
 
 def align_to_ac_pc(session: Session) -> None:
     """Turn the views to the landmarks AC and PC, which are found first if the plan lacks them."""
-    if {"AC", "PC"} <= _landmarks(session).keys():
+    if {"AC", "PC"} <= {mark.name.strip().upper() for mark in session.state.plan.marks}:
         _show_ac_pc(session)
     else:
         session.run("Finding AC and PC", _find_commissures, partial(_show_ac_pc, session))
@@ -28,21 +28,15 @@ def _find_commissures(state: State, progress: Progress) -> Edit:
     return name_cortex(state, progress)
 
 
-def _landmarks(session: Session) -> dict[str, Point]:
-    marks = reversed(session.state.plan.marks)  # of two with one name, the older counts
-    return {mark.name.strip().upper(): mark.points[0] for mark in marks if mark.kind == "landmark"}
-
-
 def _show_ac_pc(session: Session) -> None:
-    landmarks, anatomy = _landmarks(session), session.state.anatomy
-    if anatomy is not None and anatomy.doubt:
-        session.warn([anatomy.doubt])
+    if session.state.anatomy is not None and session.state.anatomy.doubt:
+        session.warn([session.state.anatomy.doubt])
     try:
-        orientations = along_ac_pc(landmarks["AC"], landmarks["PC"], landmarks.get("MIDLINE"))
+        ahead, behind, above = ac_pc_system(session.state).to_scanner([(0, 10, 0), (0, -10, 0), (0, 0, 10)])
     except PialError as error:
         session.notify(str(error), is_error=True)
     else:
-        session.show_planes(orientations, orientations[0].zero)
+        session.show_planes(along_ac_pc(ahead, behind, above), (ahead + behind) / 2)
 
 
 def align_to_line(session: Session, line: Mark) -> None:

@@ -12,6 +12,7 @@ from pial_app.jobs.documents import Documents
 from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers
 from pial_app.panels.brain import BrainPanel
+from pial_app.panels.change import ChangePanel
 from pial_app.panels.comparing import ComparePanel
 from pial_app.panels.editing import EditingPanel
 from pial_app.panels.job_bar import JobBar
@@ -133,7 +134,9 @@ class Workspace(QMainWindow):
         self.planning.navigation_requested.connect(self.transfers.ask_export_navigation)
         work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
         self.work_tabs = _tabs(work, 300)
-        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": self.compare}, 270)
+        self.change = ChangePanel(session, jobs)
+        comparing = boxed(column(self.change, self.compare, spacing=0))
+        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": comparing}, 270)
         right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: 360})
         columns = _splitter(Qt.Horizontal, {self.work_tabs: 300, self.views: 780, right: 280})
         columns.setStretchFactor(1, 1)

@@ -14,7 +14,7 @@ from pial.volume import Array
 from pial.volume import plane as slice_of
 from pial_app.images import ShownImage
 from pial_app.session import BLEND, CHECKERBOARD, SINGLE, SWIPE
-from pial_app.views.colour_maps import colour
+from pial_app.views.colour_maps import colour, is_grey
 from pial_app.views.overlays import MaskOverlay, blend, border
 from pial_app.views.sections import Sections, is_same_plane
 from pial_app.views.shapes import pen
@@ -86,19 +86,28 @@ class Picture:
         visible = to_screen.inverted()[0].mapRect(QRectF(0, 0, size.width(), size.height()))
         pixel = 1 / np.abs([to_screen.m11(), to_screen.m22()]) / ratio
         painter.setRenderHint(QPainter.SmoothPixmapTransform)
-        for place, image in enumerate(self._images):
-            if place and self._mix == BLEND:
-                painter.setOpacity(self._share)
-            elif place:
+        for place, (image, opacity, black_is_clear) in enumerate(self._order()):
+            painter.setOpacity(opacity)
+            if place and self._mix != BLEND:
                 painter.resetTransform()
                 painter.setClipRegion(self._second_region(size))
                 painter.fillRect(QRect(0, 0, size.width(), size.height()), QColor(theme.CANVAS))
             if (sampled := _sample(image, self._plane, visible, pixel)) is not None:
                 values, rectangle = sampled
-                # Coloured row by row, which is the order of a QImage.
-                pixels = colour(values.T, image.levels, image.colour_map).T
+                pixels = colour(values, image.levels, image.colour_map, black_is_clear)
                 painter.setTransform(to_screen)
                 painter.drawImage(rectangle, _image(pixels, QImage.Format_ARGB32_Premultiplied))
+
+    def _order(self) -> list[tuple[ShownImage, float, bool]]:
+        """Return the images from the bottom up, with each one's opacity and whether its dark parts are clear."""
+        if self._mix != BLEND:
+            return [(image, 1.0, False) for image in self._images]
+        (first, second), share = self._images, self._share
+        if is_grey(first.colour_map) == is_grey(second.colour_map):
+            return [(first, 1.0, False), (second, share, False)]
+        # Colour lies over grey. Both are at full strength in the middle, and either end fades one out.
+        grey, coloured, share = (first, second, share) if is_grey(first.colour_map) else (second, first, 1 - share)
+        return [(grey, min(2 - 2 * share, 1), False), (coloured, min(2 * share, 1), True)]
 
     def _second_region(self, size: QSize) -> QRegion:
         width, height = size.width(), size.height()

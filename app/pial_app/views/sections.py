@@ -121,7 +121,7 @@ class Sections:
             return np.zeros(box_shape(cells), np.uint8)
         first = self.first + self.step * np.array([side.start for side in cells])
         affine = self._affine @ translation(block.origin)
-        return np.ascontiguousarray(self.plane.cut(block.values, affine, first, self.step, box_shape(cells), 0))
+        return self.plane.cut(block.values, affine, first, self.step, box_shape(cells), 0)
 
 
 def is_same_plane(one: Plane, other: Plane) -> bool:

@@ -113,10 +113,10 @@ class Plane:
         `affine` maps its voxels to RAS mm. Beyond the image the values are NaN, or 0 with `order` 0 (nearest voxel).
         """
         (left, bottom), (across, up) = np.asarray(first), np.broadcast_to(step, 2)
-        # Rows run across, which is the order that a screen wants.
-        raster = np.array([[0, 0, across, left], [0, up, 0, bottom], [1, 0, 0, 0], [0, 0, 0, 1]])
+        # The inner loop runs up the plane, which in RAS order is the shortest way through memory.
+        raster = np.array([[0, across, 0, left], [0, 0, up, bottom], [1, 0, 0, 0], [0, 0, 0, 1]])
         to_source = np.linalg.solve(affine, self.to_world @ raster)
-        return resample(values, to_source, (1, shape[1], shape[0]), order=order, outside=np.nan if order else 0)[0].T
+        return resample(values, to_source, (1, *shape), order=order, outside=np.nan if order else 0)[0]
 
 
 def side_letters(direction: ArrayLike) -> str:
