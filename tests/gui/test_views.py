@@ -9,6 +9,7 @@ from scipy import ndimage
 from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
 from pial.study.state import BRAIN, State
 from pial.volume import Volume
+from pial_app.views.captions import Captions
 from pial_app.views.overlays import border
 from studies import blank_state
 
@@ -57,6 +58,8 @@ def test_left_is_left_in_every_view_of_the_nifti_standards_pair(driver, referenc
                 pixels_of(canvas)[pixel.y() - 2 : pixel.y() + 3, pixel.x() - 2 : pixel.x() + 3].min(axis=2).max() > 240
             )
             assert canvas.side_letters()["right" if pixel.x() > canvas.width() / 2 else "left"] == "L"
+        for axis in range(3):
+            driver.canvas(axis).captions = Captions()  # they name the file
         pictures.append([pixels_of(driver.canvas(axis)) for axis in range(3)])
         assert (pictures[-1][SAGITTAL].min(axis=2) > 250).any(), "the left sagittal slice cuts the L"
     assert all(np.array_equal(*pair) for pair in zip(*pictures, strict=True))
@@ -144,6 +147,7 @@ def test_nothing_is_clipped_at_1366_by_768(driver, segmented_state):
         window.brain.cards.open(card)
         driver.settle()
         assert (window.width(), window.height()) == (1366, 768)
+        assert window.minimumSizeHint().height() <= 660, "a title bar and a task bar need room too"
         for area in window.findChildren(QScrollArea):
             assert not area.isVisible() or area.widget().width() <= area.viewport().width(), area.widget()
         for widget in window.findChildren((QAbstractButton, QLabel)):

@@ -133,12 +133,12 @@ class Workspace(QMainWindow):
         self.planning.structures_requested.connect(self.structures.find_all)
         self.planning.navigation_requested.connect(self.transfers.ask_export_navigation)
         work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
-        self.work_tabs = _tabs(work, 300)
+        self.work_tabs = _tabs(work, 310)
         self.change = ChangePanel(session, jobs)
         comparing = boxed(column(self.change, self.compare, spacing=0))
-        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": comparing}, 270)
+        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": comparing}, 300)
         right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: 360})
-        columns = _splitter(Qt.Horizontal, {self.work_tabs: 300, self.views: 780, right: 280})
+        columns = _splitter(Qt.Horizontal, {self.work_tabs: 310, self.views: 748, right: 300})
         columns.setStretchFactor(1, 1)
         columns.setCollapsible(1, False)
         self._splitters = {"columns": columns, "right": right}
