@@ -30,6 +30,7 @@ TABLES = {
 COLOURLESS = {
     "spaces": "1 Left putamen\n2 Area 4\n",
     "Label,Name": "Label,Name\n1,Left putamen\n2,Area 4\nTotal,\n",
+    "line break in a cell": 'id;name\n1;"Left\nputamen"\n2;Area 4\n',
     "name first": "name,index\nLeft putamen,1\nArea 4,2\n",
     "BIDS": "index\tname\tabbreviation\tcolor\n1\tLeft putamen\tPu\tn/a\n2\tArea 4\tA4\t\n",
     "heading with spaces": "id name\n1 Left putamen\n2 Area 4\n",

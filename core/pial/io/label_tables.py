@@ -11,7 +11,7 @@ from PIL import ImageColor
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.io.checks import reading
-from pial.io.text import is_comment, is_total, plain_name, read_text, split_cells, to_number
+from pial.io.text import is_comment, is_total, plain_name, read_text, split_cells, table_lines, to_number
 
 LabelTable = dict[int, tuple[str, str]]
 """Name and colour by id. A colour is "#rrggbb", or "" where the table gives none."""
@@ -41,7 +41,7 @@ def read_label_table(path: str | Path) -> LabelTable:
     """Read any of the tables, told apart by their rows. Opacity is left out: the programs disagree on its meaning."""
     path = Path(path)
     with reading(path, "label table"):
-        lines = {number: line for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()}
+        lines = {number: line for number, line in enumerate(table_lines(read_text(path)), 1) if line.strip()}
         labels = _under_heading(lines) or _by_position(path, lines)
     if not labels:
         raise PialError(f"{path}: not a label table of ITK-SNAP, 3D Slicer or FreeSurfer: no line starts with an id")

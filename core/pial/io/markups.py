@@ -14,7 +14,7 @@ from pial.io.atomic import atomic_path
 from pial.io.checks import reading
 from pial.io.csv_table import original_text
 from pial.io.label_tables import to_rgb
-from pial.io.text import is_comment, is_total, plain_name, read_text, split_cells, to_number
+from pial.io.text import is_comment, is_total, plain_name, read_text, split_cells, table_lines, to_number
 
 Position = tuple[float, float, float]
 """In RAS mm."""
@@ -110,7 +110,7 @@ def _as_trajectory(markup: dict[str, Any], points: list[Markup]) -> list[Markup]
 
 
 def _from_table(path: Path, text: str) -> list[Markup]:
-    lines = text.split("\n")
+    lines = table_lines(text)
     separator = max(",;\t", key=lambda mark: sum(line.count(mark) >= 2 for line in lines) + (mark != ",") / 2)
     rows = {number: cells for number, line in enumerate(lines, 1) if (cells := split_cells(line, separator))}
     system, columns = _layout(path, text, rows)
@@ -123,14 +123,16 @@ def _from_table(path: Path, text: str) -> list[Markup]:
         coordinates = [[row.get(axis + suffix, "") for axis in axes] for suffix in suffixes]
         if coordinates[0][0].lower() == axes[0] + suffixes[0] or row.get("defined") == "0":
             continue
-        if _is_remark(cells[0], label, [to_number(cell) for cell in coordinates[0]], markups, sign):
-            continue
         kind = row.get("kind", "").lower() if "r1" in columns else "landmark"
+        is_measurement = "r1" in columns and kind in _POINT_COUNTS
+        if not is_measurement and _is_remark(cells[0], label, list(map(to_number, coordinates[0])), markups, sign):
+            continue
         if kind not in _POINT_COUNTS:
             raise PialError(f"{where} is of no kind that Pial knows ({', '.join(_POINT_COUNTS)})")
         points = tuple(_place(where, point, sign) for point in coordinates[: _POINT_COUNTS[kind]])
         name = _name(label, row.get("desc", row.get("description")), len(markups) + 1)
-        markups.append(Markup(kind, name, points, max(to_number(row.get("width_mm", "")) or 0.0, 0.0)))
+        width_mm = to_number(row.get("width", "").removesuffix("mm")) or 0.0
+        markups.append(Markup(kind, name, points, max(width_mm, 0.0)))
     return markups
 
 
@@ -151,7 +153,7 @@ def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, lis
     columns = _FCSV_COLUMNS.split(",")
     for number, cells in rows.items():
         names = re.split(r"\s*[,;\t]\s*", re.sub(r"^#\s*columns\s*=\s*", "", ",".join(cells).lower()))
-        names = [re.sub(r"[ _]*[(\[]?mm[)\]]?$", "", name) if name != "width_mm" else name for name in names]
+        names = [re.sub(r"[ _]*[(\[]?mm[)\]]?$", "", name) for name in names]
         if any(set(axes) <= set(names) for axes in ("xyz", "ras", "lps", ("r1", "a1", "s1"))):
             columns = names
             for above in [each for each in rows if each <= number]:

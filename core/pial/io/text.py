@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 from pial.errors import PialError
@@ -16,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t])"[^"]{0,500}"(?![^\n,;\t])')
 _TOTALS = {"total", "totals", "grand total", "subtotal", "sub-total", "sum", "σ", "∑"}
 _TOTALS |= {
     "summe",
@@ -59,7 +61,12 @@ def read_text(path: Path) -> str:
 
 def plain_name(name: str) -> str:
     """One line, with ordinary spaces and no control characters."""
-    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", name).split())
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", unicodedata.normalize("NFC", name)).split())
+
+
+def table_lines(text: str) -> list[str]:
+    """Return a table's lines. A line break that a spreadsheet quoted within a cell becomes a space."""
+    return _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
 
 
 def split_cells(line: str, separator: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Writing a plan for navigation and radiotherapy systems, all of it in the scan's own patient coordinates."""
 
+import contextlib
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,12 +21,14 @@ from pial.io.markups import write_trajectory
 from pial.io.text import plain_name
 from pial.io.volumes import with_true_source
 from pial.progress import SILENT, Progress
+from pial.report.plan_pdf import write_plan_pdf
 from pial.study.plan import MARK_COLOURS
 from pial.study.state import BRAIN, Segment, State
 from pial.surface.export import mask_mesh, write_surfaces
 from pial.surface.formats import Surface
 from pial.workflow.burn_in import burn_in
 from pial.workflow.exchange import file_stem, named_masks, usual_segments
+from pial.workflow.plan_warnings import plan_warnings
 
 CONTENTS_FILE = "contents.txt"
 _IMAGES, _RTSTRUCT, _SEG, _PLAN = "burned-in", "rtstruct.dcm", "seg.dcm", "plan.pdf"
@@ -51,9 +54,6 @@ def export_navigation(
     DICOM files always carry the source's patient. An earlier export in the folder is replaced whole, and only once
     the new one is complete, so that no old path can pass for part of this plan.
     """
-    from pial.report.plan_pdf import write_plan_pdf
-    from pial.workflow.plan_warnings import plan_warnings
-
     state = replace(state, scan=with_true_source(state.scan))
     chosen = [
         segment
@@ -104,6 +104,8 @@ def _replace_export(draft: Path, folder: Path) -> None:
     """Swap the files. The list of contents never leaves, so that a swap that was cut short can be repeated."""
     for path in _export_in(folder)[1:]:
         path.unlink()
+    with contextlib.suppress(OSError):
+        (folder / _IMAGES).rmdir()
     for path in _export_in(draft):
         target = folder / path.relative_to(draft)
         target.parent.mkdir(exist_ok=True)

@@ -24,6 +24,18 @@ MAX_MEMBERS = 200_000
 _META_START = 144
 
 
+class _BoundedFile(io.BufferedReader):
+    """A file that takes no more memory for a read than it has bytes. A damaged element may claim 4 GB."""
+
+    def __init__(self, path: Path) -> None:
+        self._size = path.stat().st_size
+        super().__init__(io.FileIO(path))
+
+    def read(self, size: int | None = -1) -> bytes:
+        """Read up to `size` bytes."""
+        return super().read(size and min(size, self._size))
+
+
 @dataclass(frozen=True, eq=False)
 class DicomFile:
     """`path` is for messages: that of an archive's member goes on after the archive's own."""
@@ -33,7 +45,7 @@ class DicomFile:
 
     @classmethod
     def on_disk(cls, path: Path) -> "DicomFile":
-        return cls(path, lambda: path.open("rb"))
+        return cls(path, partial(_BoundedFile, path))
 
     def dataset(self, *, pixels: bool) -> Any:
         """The parsed file, or None if it is not DICOM. Call it, and use the result, within `parsing`."""
