@@ -8,6 +8,7 @@ Each case in FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids.
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,22 +17,22 @@ from pial.anatomy.deep import catalogue
 from pial.anatomy.deep.fitting import fit_deep_atlas
 from pial.anatomy.deep.labelling import label_structures
 from pial.io import read_labels, read_scan
-from pial.priors.atlas.registration import register_atlas
+from pial.priors.finding import find_priors
 from pial.progress import SILENT
 from pial.volume import Array, Volume
 
 
 def stages(scan: Volume) -> Iterator[tuple[str, Array]]:
-    if (head_fit := register_atlas(scan)) is None:
+    priors = find_priors(scan)
+    if not (head_fit := priors.atlas_fit).is_trusted:
         raise SystemExit(f"{scan.source.path}: the atlas does not fit")
     yield "The head's atlas fit", label_structures(fit_deep_atlas(scan, head_fit, None, SILENT, 0), SILENT, "atlas")
     fit = fit_deep_atlas(scan, head_fit, None, SILENT)
-    for title, stage in (
-        ("+ the deep warp", "atlas"),
-        ("+ intensity", "intensity"),
-        ("+ the elastic contour", "elastic"),
-    ):
-        yield title, label_structures(fit, SILENT, stage)
+    yield "+ the deep warp", label_structures(fit, SILENT, "atlas")
+    yield "+ intensity", label_structures(fit, SILENT, "intensity")
+    fit = replace(fit, prediction=priors.prediction)
+    yield "+ the network", label_structures(fit, SILENT, "intensity")
+    yield "+ the elastic contour", label_structures(fit, SILENT, "elastic")
 
 
 def dice_by_pair(found: Array, truth: Array) -> list[float]:

@@ -6,7 +6,7 @@ import pytest
 
 from phantoms import dice
 from pial.anatomy.deep.catalogue import PAIRS, STRUCTURES
-from pial.anatomy.deep.pipeline import doubts_about, find_structures
+from pial.anatomy.deep.pipeline import find_structures
 from pial.anatomy.deep.volumes import tabulate
 from pial.io import read_labels, read_scan, write_volume
 from pial.volume import Volume
@@ -39,15 +39,6 @@ def test_a_scan_that_is_no_brain_is_refused_by_name(tmp_path, capsys):
     write_volume(tmp_path / "noise.nii", Volume.from_array(noise, np.diag([3, 3, 3, 1])))
     assert main(["structures", str(tmp_path / "noise.nii"), "-o", str(tmp_path)]) == 2
     assert "noise.nii: the adult atlas does not fit" in capsys.readouterr().err
-
-
-def test_missing_and_cut_structures_are_named(small_scan):
-    labels = np.zeros(small_scan.shape, np.uint8)
-    labels[5:16, 5, 5], labels[0, 0, 0] = list(STRUCTURES)[1:], 53
-    assert doubts_about(small_scan, labels) == [
-        "Not found: left caudate",
-        "Cut off by the scan's edge: right hippocampus",
-    ]
 
 
 def test_sides_pair_up_by_name():

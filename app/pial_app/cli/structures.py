@@ -17,7 +17,7 @@ from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.io.binary_masks import read_mask
 from pial.priors.atlas.model import AtlasFit
-from pial.priors.atlas.registration import register_atlas
+from pial.priors.finding import find_priors
 from pial.progress import Progress
 from pial.quality.findings import Quality
 from pial.quality.structures import check_structures
@@ -71,11 +71,11 @@ def _find(scan: Volume, mask: Mask | None, progress: Progress) -> tuple[Array, M
     """Return the labels, the brain that their shares are of, and the atlas's fit to the head."""
     if mask is None:
         found = segment_head(TissueInput(scan), BrainSettings(), progress=progress.part(0, 0.4))
-        brain, fit = found.mask, found.head and found.head.atlas_fit
+        brain, priors = found.mask, found.priors
     else:
-        brain, fit = mask, register_atlas(scan, brain=mask, progress=progress.part(0, 0.4))
-    deep_fit = fit_structures(scan, brain=mask, head_fit=fit, progress=progress.part(0.4, 0.7))
-    return label_structures(deep_fit, progress.part(0.7, 1)), brain, fit
+        brain, priors = mask, find_priors(scan, brain=mask, progress=progress.part(0, 0.4))
+    deep_fit = fit_structures(scan, brain=mask, priors=priors, progress=progress.part(0.4, 0.7))
+    return label_structures(deep_fit, progress.part(0.7, 1)), brain, None if priors is None else priors.atlas_fit
 
 
 def _cells(row: VolumeRow, quality: Quality) -> dict[str, str]:

@@ -8,9 +8,10 @@ from operator import or_
 from pial.anatomy.deep.catalogue import GROUPS, STRUCTURES, Structure
 from pial.anatomy.deep.fitting import DeepFit
 from pial.anatomy.deep.labelling import label_structures
-from pial.anatomy.deep.pipeline import FITTING_SHARE, doubts_about, fit_structures
+from pial.anatomy.deep.pipeline import FITTING_SHARE, fit_structures
 from pial.errors import PialError
 from pial.progress import Progress
+from pial.quality.structures import structure_findings
 from pial.study.edits.draft import EditDraft
 from pial.study.edits.segments import ensure_role, update_segment
 from pial.study.edits.writing import compute
@@ -35,9 +36,9 @@ class FitCache:
 
     def get(self, state: State, progress: Progress) -> DeepFit:
         if (fit := self.known(state)) is None:
-            head_fit, exclude = state.head.atlas_fit if state.head else None, tissue_input(state).exclude
+            priors, exclude = state.head.priors if state.head else None, tissue_input(state).exclude
             try:
-                fit = fit_structures(state.scan, exclude=exclude, head_fit=head_fit, progress=progress)
+                fit = fit_structures(state.scan, exclude=exclude, priors=priors, progress=progress)
             except PialError as error:
                 raise PialError(f"No structures were found: {error}.") from error
             self._kept = self._key(state), fit
@@ -69,7 +70,7 @@ def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, li
     draft.add(look_inside)
     if not any(segment_of(state, each) for each in GROUPS):
         draft.add(_hide_tissues)
-    notes = doubts_about(state.scan, labels)
+    notes = [finding.message for finding in structure_findings(state.scan, labels)]
     present = (segment_of(state, each) for each in (*STRUCTURES.values(), *GROUPS))
     if kept := [each.name for each in present if each and (each.locked or _is_traced(state, each))]:
         notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}")

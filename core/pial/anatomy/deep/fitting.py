@@ -17,11 +17,18 @@ from pial.priors.atlas.alignment import Warp
 from pial.priors.atlas.likelihood import FLOOR, class_priors
 from pial.priors.atlas.lookup import from_atlas, to_atlas
 from pial.priors.atlas.model import AtlasFit
+from pial.priors.model import Prediction, Region
 from pial.progress import SILENT, Progress
+from pial.spatial.resampling import sample
 from pial.threads import chunks
 from pial.volume import Array, Box, Mask, Volume
 
 WAVELENGTH_MM, STIFFNESS = 14.0, 300.0
+NETWORK_SHARE = 0.5
+"""The weight of the network's probabilities against the atlas's. Their errors differ, so the mean beats either."""
+_REGIONS = (
+    Region.CAUDATE, Region.PUTAMEN, Region.THALAMUS, Region.HIPPOCAMPUS, Region.AMYGDALA, Region.LATERAL_VENTRICLE
+)  # fmt: skip
 _DOUBT_IN_WARP, _DOUBT_IN_LABELS = 0.5, 0.25
 _ROUNDS, _STEPS = 2, 12
 _NODE_MM = 3.0
@@ -41,6 +48,7 @@ class DeepFit:
     image: Array
     atlas_fit: AtlasFit
     appearance: ClassIntensities
+    prediction: Prediction | None = None
 
     def odds(self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT) -> Odds:
         """On a part of `self.box`, with the atlas moved by `shift` voxels."""
@@ -50,7 +58,12 @@ class DeepFit:
             progress.report(part.start / math.prod(shape))
             voxels = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape)) + corner
             found.append(self._weigh(voxels, to_atlas(self.atlas_fit, voxels - shift)))
-        return Odds(*map(np.concatenate, zip(*found, strict=True)))
+        odds = Odds(*map(np.concatenate, zip(*found, strict=True)))
+        if self.prediction is None:
+            return odds
+        predicted = np.column_stack([self.prediction.at([region], odds.voxels - shift) for region in _REGIONS])
+        prior, posterior = (own + NETWORK_SHARE * (predicted - own) for own in (odds.prior, odds.posterior))
+        return replace(odds, prior=prior, posterior=posterior)
 
     def _weigh(self, voxels: Array, points: Array) -> tuple[Array, ...]:
         """The fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
@@ -77,7 +90,7 @@ def fit_deep_atlas(
     chosen, voxels, corner = atlas.sampled.copy(), voxels[in_view], [side.start for side in box]
     chosen[atlas.sampled] = in_view
     image = ndimage.gaussian_filter(clean_intensities(scan.data[box]), np.divide(_SMOOTH_MM, scan.spacing))
-    values = ndimage.map_coordinates(image, (voxels - corner).T, order=1, mode="nearest")
+    values = sample(image, (voxels - corner).T)
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
     for done in range(rounds + 1):
         progress.report(done / (rounds + 1))
