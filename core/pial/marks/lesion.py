@@ -19,6 +19,7 @@ from pial.marks.model import Marks
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes
 from pial.progress import SILENT, Progress
+from pial.spatial.distance import distance_mm
 from pial.spatial.geodesic import geodesic_distance
 from pial.volume import Array, Box, Mask, Spacing
 
@@ -36,6 +37,7 @@ _RING_EXCESS = 1.5
 _FALL_MM = 15.0
 _RIM_SCORE = 2.0
 _CORRECTION = 12.0
+_NECK_SHARE, _WIDEST_NECK_MM = 0.3, 4.0
 _SMALLEST_MM = 10.0
 
 
@@ -99,6 +101,8 @@ class _Search:
             distance = geodesic_distance(seeds, 1 + _UNLIKE_PATH_COST / (1 + np.exp(2 * odds)), spacing, heights)
             evidence = odds + _DISTANCE_COST * (1 - distance / (10 + size_mm / 2))
             region = self._solid(evidence, seeds, np.zeros_like(seeds))
+            region, cut_off = _body(region, seeds, spacing), region
+            evidence[cut_off & ~region] = -1
             lesion = _STROKE_SHARE * marked + (1 - _STROKE_SHARE) * histograms(region)
             ring = dilate(region, spacing, _SURROUNDINGS_MM) & ~dilate(region, spacing, min(spacing)) & self._has_data
             # What is far commoner in the ring than elsewhere in the head is lesion that has not been reached yet.
@@ -135,6 +139,13 @@ class _Search:
         squares = np.where(leading < 0, leading, _RISING_EDGE_SHARE * leading) ** 2
         squares += _OTHER_IMAGES_SHARE * sum(step**2 for step in others) / max(len(others), 1)
         return _BOUNDARY_COST * (0.05 + 1 / (1 + squares / _EDGE_SCORE**2))
+
+
+def _body(region: Mask, seeds: Mask, spacing: Sequence[float]) -> Mask:
+    """Return a region without what hangs on it by a narrow neck, as the CSF of the sulci does on an old stroke."""
+    depth = distance_mm(region, spacing)
+    radius = min(_NECK_SHARE * float(depth.max()), _WIDEST_NECK_MM)
+    return region & dilate(pieces_touching((depth > radius) | seeds, seeds), spacing, 2 * radius)
 
 
 def _longest_stroke(voxels: Array, spacing: Spacing, shape: Sequence[int]) -> Array:
