@@ -36,8 +36,8 @@ def stages(scan: Volume) -> Iterator[tuple[str, Array]]:
 
 
 def dice_by_pair(found: Array, truth: Array) -> list[float]:
-    counts = (np.bincount(each[each > 0], minlength=256)[:256] for each in (found, truth, found[found == truth]))
-    in_found, in_truth, in_both = (each[np.array(catalogue.PAIRS)] for each in counts)
+    counts = (np.bincount(labels[labels > 0], minlength=256)[:256] for labels in (found, truth, found[found == truth]))
+    in_found, in_truth, in_both = (count[np.array(catalogue.PAIRS)] for count in counts)
     return (2 * in_both / (in_found + in_truth)).mean(axis=1).tolist()
 
 
@@ -52,7 +52,7 @@ def main() -> None:
             scores[title].append(dice_by_pair(found, truth))
     print(" " * 24 + "".join(f"{catalogue.STRUCTURES[left].name.split()[-1]:>13}" for left, _ in catalogue.PAIRS))
     for title, rows in scores.items():
-        print(f"{title:24}" + "".join(f"{each:13.3f}" for each in np.mean(rows, axis=0)))
+        print(f"{title:24}" + "".join(f"{score:13.3f}" for score in np.mean(rows, axis=0)))
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from pial.priors.atlas.alignment import Warp, fit_affine
 from pial.priors.atlas.lookup import unwarp
 from pial.priors.atlas.registration import MARGIN_MM, WAVELENGTH_MM
 from pial.progress import SILENT
+from pial.spatial.resampling import sample
 from pial.volume import Array, Volume, bounding_box
 
 CLASS_IDS = {
@@ -62,7 +63,7 @@ class Subject:
     def read(self, values: Array, points: Array, outside: int) -> Array:
         """The nearest voxel's value at points that have not been warped."""
         voxels = space.transform(np.linalg.inv(self.labels.affine) @ self.pose, points)
-        return ndimage.map_coordinates(values, voxels, order=0, mode="grid-constant", cval=outside)
+        return sample(values, voxels, order=0, outside=outside)
 
 
 def class_table() -> Array:
@@ -87,7 +88,7 @@ def load_subject(path: Path) -> Subject:
 def landmark_pose(labels: Volume) -> Array:
     """The similarity that best carries the stereotaxic landmarks onto the subject's (Umeyama 1991)."""
     coarse = labels.data[::2, ::2, ::2]
-    found = labels.to_world([2 * np.argwhere(coarse == each).mean(axis=0) for ids in LANDMARKS for each in ids])
+    found = labels.to_world([2 * np.argwhere(coarse == label).mean(axis=0) for ids in LANDMARKS for label in ids])
     standard = np.array([(side * x, y, z) for x, y, z in LANDMARKS.values() for side in (1, -1)], float)
     left, strengths, right = np.linalg.svd((found - found.mean(axis=0)).T @ (standard - standard.mean(axis=0)))
     pose = np.eye(4)
@@ -98,9 +99,9 @@ def landmark_pose(labels: Volume) -> Array:
 
 def keep_average_size(subjects: list[Subject]) -> None:
     """Stretch the atlas's axes so that the subjects are, on average, neither larger nor smaller along them."""
-    scales = np.mean([np.linalg.norm(each.pose[:3, :3], axis=0) for each in subjects], axis=0)
-    for each in subjects:
-        each.pose = each.pose @ np.diag([*(1 / scales), 1])
+    scales = np.mean([np.linalg.norm(subject.pose[:3, :3], axis=0) for subject in subjects], axis=0)
+    for subject in subjects:
+        subject.pose = subject.pose @ np.diag([*(1 / scales), 1])
 
 
 def register(subject: Subject, atlas: maps.Atlas, stiffness: float) -> None:
@@ -141,8 +142,8 @@ def frequency(counts: Array, mirrored_counts: Array, known: Array) -> Array:
 
 
 def average(subjects: list[Subject], with_structures: bool) -> dict[str, Array]:
-    mean_warp = np.mean([each.warp for each in subjects], axis=0)
-    labels, brains = map(np.array, zip(*(resample(each, mean_warp) for each in subjects), strict=True))
+    mean_warp = np.mean([subject.warp for subject in subjects], axis=0)
+    labels, brains = map(np.array, zip(*(resample(subject, mean_warp) for subject in subjects), strict=True))
     known = (labels != UNKNOWN).sum(axis=0)
 
     def count(ids: tuple[int, ...]) -> Array:

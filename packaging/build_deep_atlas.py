@@ -65,7 +65,7 @@ class Subject:
 
 def near_structures(margin_mm: float) -> Mask:
     """By the head atlas, on the deep atlas's grid."""
-    likely = np.maximum.reduce([load_structure(each) for each in catalogue.STRUCTURES]) > CERTAIN // 10
+    likely = np.maximum.reduce([load_structure(label) for label in catalogue.STRUCTURES]) > CERTAIN // 10
     nearest = np.ix_(
         *(np.linspace(0, a - 1, b).round().astype(int) for a, b in zip(likely.shape, maps.SHAPE, strict=True))
     )
@@ -86,7 +86,7 @@ def classes_of(labels: Array, spacing: Spacing) -> Array:
     """
     table = np.full(labels.max() + 1, maps.FLUID, np.uint8)
     for index, ids in CLASS_IDS.items():
-        table[[each for each in ids if each < len(table)]] = index
+        table[[label for label in ids if label < len(table)]] = index
     classes = table[labels]
     box = bounding_box(np.isin(labels, list(catalogue.STRUCTURES)), 15)
     inner, inner_labels = classes[box], labels[box]
@@ -134,9 +134,11 @@ def register(subject: Subject, atlas: maps.DeepAtlas, stiffness: float) -> None:
 
 def average(subjects: list[Subject]) -> maps.DeepAtlas:
     region = stored_region()
-    voxels = [each.voxels(each.fit, region) for each in subjects]
+    voxels = [subject.voxels(subject.fit, region) for subject in subjects]
     classes, parts = (
-        frequencies(np.array([getattr(each, name).take(at) for each, at in zip(subjects, voxels, strict=True)]), region)
+        frequencies(
+            np.array([getattr(subject, name).take(at) for subject, at in zip(subjects, voxels, strict=True)]), region
+        )
         for name in ("classes", "parts")
     )
     every = round(maps.SAMPLE_MM)
@@ -156,7 +158,7 @@ def frequencies(seen: Array, region: Mask) -> Array:
 def save(path: Path, atlas: maps.DeepAtlas) -> None:
     x, y, z = bounding_box(stored_region(), 3)
     left = slice(x.start, maps.SHAPE[0] // 2 + 1), y, z
-    corner = np.array([each.start for each in left])
+    corner = np.array([label.start for label in left])
     np.savez_compressed(
         path, corner=corner, classes=atlas.classes[left], parts=atlas.parts[left], sampled=atlas.sampled
     )

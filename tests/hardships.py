@@ -152,8 +152,8 @@ def ratio_image(scan, labels):
 
 
 HARDSHIPS = {
-    each.__name__: each
-    for each in (
+    hardship.__name__: hardship
+    for hardship in (
         chin_up,
         chin_down,
         leaning,

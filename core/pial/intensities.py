@@ -23,7 +23,7 @@ class Scaling:
     unit: float
 
     def apply(self, data: Array) -> Array:
-        """A clean float32 copy. NaN becomes 0."""
+        """Return a clean float32 copy. NaN becomes 0."""
         wide = data.dtype.itemsize > 4
         with np.errstate(over="ignore"):
             values = np.subtract(data, self.black, dtype=np.float64 if wide else np.float32)
@@ -33,7 +33,7 @@ class Scaling:
 
 
 def find_scaling(data: Array, region: Mask | None = None) -> Scaling:
-    """The black level and unit of a scan, from percentiles inside `region`, so a few wild values do not count."""
+    """Estimate the black level and unit from percentiles inside `region`, so a few wild values do not count."""
     everywhere = _finite_sample(data, None)
     inside = everywhere if region is None else _finite_sample(data, region)
     if not inside.size:
@@ -55,7 +55,7 @@ def is_hounsfield(data: Array) -> bool:
 
 
 def clean_intensities(data: Array, region: Mask | None = None) -> Array:
-    """A float32 copy between 0 and CEILING that does not depend on the scan's scale. NaN becomes 0."""
+    """Return a float32 copy between 0 and CEILING that does not depend on the scan's scale. NaN becomes 0."""
     return find_scaling(data, region).apply(data)
 
 

@@ -48,8 +48,8 @@ def test_the_brain_is_found_in_scans_as_they_come(name, plain, small_scan):
     assert dice(found.mask, expected > 0) > 0.95
     assert found.mask[expected >= GREY].mean() > 0.97
     assert dice(found.classification.labels == WHITE, expected == WHITE) > 0.8
-    messages = [each.message for each in found.quality.findings]
-    assert all(EXPECTED_DOUBTS[name] in each for each in messages) if name in EXPECTED_DOUBTS else not messages
+    messages = [finding.message for finding in found.quality.findings]
+    assert all(EXPECTED_DOUBTS[name] in message for message in messages) if name in EXPECTED_DOUBTS else not messages
 
 
 def test_axis_order_and_intensity_scale_change_nothing(plain, small_scan):
@@ -128,4 +128,4 @@ def test_real_proton_density_has_its_white_matter_inside(reference_data):
 
 def test_tissues_that_contrast_cannot_part_are_doubted(reference_data):
     found = segment(read_scan(reference_data / "unlabelled" / "tumour" / "t1_contrast.nrrd"))
-    assert any("volumes are unreliable" in each.message for each in found.quality.findings)
+    assert any("volumes are unreliable" in finding.message for finding in found.quality.findings)

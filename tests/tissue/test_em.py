@@ -55,10 +55,10 @@ def test_a_known_gain_field_is_recovered(mask):
 def test_each_iteration_is_shown_and_improves_on_the_first():
     previews = []
     found = classify(INPUTS, TissueSettings(iterations=6), Progress(on_preview=previews.append))
-    wrong = [np.count_nonzero(each.plane(2, 40) != TRUTH[:, :, 40]) for each in previews]
+    wrong = [np.count_nonzero(preview.plane(2, 40) != TRUTH[:, :, 40]) for preview in previews]
     assert len(previews) == 6 and wrong[-1] < wrong[0] / 3
     for axis, size in enumerate(TRUTH.shape):
-        assert np.array_equal(np.stack([previews[-1].plane(axis, each) for each in range(size)], axis), found.labels)
+        assert np.array_equal(np.stack([previews[-1].plane(axis, index) for index in range(size)], axis), found.labels)
 
 
 def test_cancelling_at_the_first_iteration():
@@ -67,7 +67,7 @@ def test_cancelling_at_the_first_iteration():
         classify(
             INPUTS,
             TissueSettings(),
-            Progress(on_preview=lambda each: (previews.append(each), cancel.set()), cancel=cancel),
+            Progress(on_preview=lambda item: (previews.append(item), cancel.set()), cancel=cancel),
         )
     assert len(previews) == 1
 
@@ -103,7 +103,9 @@ def test_an_excluded_lesion_does_not_bend_the_field():
     scans = PHANTOM.scan.with_data(np.where(oedema, 0.92, 1) * PHANTOM.scan.data), PHANTOM.scan
 
     def bend(exclude):
-        ill, well = (classify(TissueInput(each, TRUTH > 0, exclude=exclude), TissueSettings()) for each in scans)
+        ill, well = (
+            classify(TissueInput(scan, TRUTH > 0, exclude=exclude), TissueSettings()) for scan in scans
+        )
         return abs(np.log(ill.gain.full() / well.gain.full())[oedema].mean())
 
     assert bend(oedema) < 0.002 and bend(None) > 0.02
@@ -146,8 +148,8 @@ def test_a_real_newborn_has_little_myelin_and_it_lies_deep(reference_data):
     t1 = read_scan(folder / "t1.nii.gz")
     t2 = align_channel(t1, read_scan(folder / "t2.nii.gz")).data
     labels = classify(TissueInput(t1, t1.data > 0, (t2,)), TissueSettings(classes=NEWBORN_CLASSES)).labels
-    assert np.all(np.diff([np.median(t1.data[labels == each.value]) for each in NEWBORN_CLASSES]) > 0)
-    shares = [np.mean(labels[labels > 0] == each.value) for each in NEWBORN_CLASSES]
+    assert np.all(np.diff([np.median(t1.data[labels == tissue.value]) for tissue in NEWBORN_CLASSES]) > 0)
+    shares = [np.mean(labels[labels > 0] == tissue.value) for tissue in NEWBORN_CLASSES]
     assert 0.25 < shares[1] < 0.55 and 0.25 < shares[2] < 0.55 and 0 < shares[3] < 0.1
     spreads = [np.argwhere(labels == value)[:, 0].std() for value in (5, GREY)]
     assert spreads[0] < 0.85 * spreads[1]
@@ -157,7 +159,9 @@ def test_real_lesions_are_learnt_from_a_few_points_on_three_channels(reference_d
     folder = reference_data / "unlabelled" / "ms-lesions"
     t1, t2, flair = (read_scan(folder / f"{name}.nii.gz") for name in ("t1", "t2", "flair"))
     lesions = read_labels(folder / "lesions.nii.gz", t1).data > 0
-    points = tuple(TrainingPoint(tuple(each), 7) for each in np.random.default_rng(0).choice(np.argwhere(lesions), 20))
+    points = tuple(
+        TrainingPoint(tuple(voxel), 7) for voxel in np.random.default_rng(0).choice(np.argwhere(lesions), 20)
+    )
     classes = (*ADULT_CLASSES, TissueClass(7, "Lesion", OTHER, "#ff0000"))
     inputs = TissueInput(t1, t1.data > 0, (t2.data, flair.data), training=points)
     assert dice(classify(inputs, TissueSettings(classes=classes)).labels == 7, lesions) > 0.5

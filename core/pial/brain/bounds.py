@@ -19,7 +19,7 @@ _LEAST_CONTRAST = 0.15
 
 
 def near_pure_core(kinds: Array, corrected: Array, spacing: Spacing, erode_mm: float, progress: Progress) -> Mask:
-    """Without an atlas: erode only the pure tissue, which few connectors are, and keep near what is left."""
+    """Return the voxels near the eroded core of pure tissue. Few connectors are pure."""
     tissue = (kinds == GREY) | (kinds == WHITE)
     steps = lattice_steps(spacing, 3.0)
     some, coarse = tuple(slice(None, None, step) for step in steps), np.multiply(steps, spacing).tolist()
@@ -36,11 +36,11 @@ def near_pure_core(kinds: Array, corrected: Array, spacing: Spacing, erode_mm: f
 
 
 def _levels(kinds: Array, corrected: Array, region: Mask) -> tuple[float, float] | None:
-    """The brightness of CSF and of grey matter; None if they cannot be told apart, as in proton density."""
+    """Return the brightness of CSF and of grey matter; None if they cannot be told apart, as in proton density."""
     values = [corrected[region & (kinds == kind)] for kind in (CSF, GREY)]
-    if not all(each.size for each in values):
+    if not all(found.size for found in values):
         return None
-    fluid, grey = (float(np.nanmedian(each)) for each in values)
+    fluid, grey = (float(np.nanmedian(found)) for found in values)
     return (fluid, grey) if abs(grey - fluid) > _LEAST_CONTRAST * abs(grey) else None
 
 

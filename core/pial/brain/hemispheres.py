@@ -13,7 +13,7 @@ from pial.volume import Array, Mask, Volume
 
 
 def left_side(scan: Volume, mask: Mask, head: Head | None) -> Mask:
-    """True on the patient's left of the plane between the hemispheres of the brain in `mask`, however it is tilted."""
+    """Return the voxels on the patient's left of the plane between the hemispheres, however it is tilted."""
     fit = None if head is None else head.atlas_fit
     normal, offset = _atlas_midline(fit) if fit is not None and fit.is_trusted else _own_midline(scan, mask)
     x, y, z = (np.arange(count) * weight for count, weight in zip(scan.shape, normal, strict=True))
@@ -21,7 +21,7 @@ def left_side(scan: Volume, mask: Mask, head: Head | None) -> Mask:
 
 
 def _atlas_midline(fit: AtlasFit) -> tuple[Array, float]:
-    """Voxels v of the plane have `normal @ v == offset`, and the normal points right."""
+    """Return the plane's normal, which points right, and offset: its voxels v have `normal @ v == offset`."""
     nodes = space.node_points(maps.load_atlas().near_brain(6.0, 0.0))
     voxels = lookup.from_atlas(fit, nodes[:, np.abs(nodes[0]) < 1]).astype(np.float64)
     centre = voxels.mean(axis=0)

@@ -43,7 +43,7 @@ class IsolationInput:
 
 
 def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
-    """The intermediate masks by title. The last two are the estimate and the solid brain."""
+    """Return the intermediate masks by title. The last two are the estimate and the solid brain."""
     _check(settings)
     stages = {}
     for title, mask in (_white if settings.recipe == "white" else _grey_and_white)(ground, settings):
@@ -59,7 +59,7 @@ def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: P
 
 
 def make_solid(estimate: Mask, spacing: Spacing, deep: Mask | None, progress: Progress) -> Mask:
-    """One piece, with the sulci closed and the ventricles filled. `deep` is known to be inside."""
+    """Return one piece, with the sulci closed and the ventricles filled. `deep` is known to be inside."""
     closed = closing(estimate, spacing, SULCUS_MM)
     progress.check()
     if deep is not None and estimate.any():
@@ -120,7 +120,7 @@ def _of_kinds(ground: IsolationInput, first: int, last: int | None = None) -> Ma
 
 
 def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
-    """A voxel nearly as thick as the cortex holds some if it touches it, even when it is mostly CSF."""
+    """Return the partial voxels: one nearly as thick as the cortex holds some if it touches it."""
     steps = [1.0 if size >= _COARSE_VOXEL_MM else np.inf for size in ground.spacing]
     rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
     if ground.brain is None:

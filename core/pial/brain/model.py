@@ -33,6 +33,8 @@ class Head:
 
 @dataclass(frozen=True, eq=False)
 class Isolation:
+    """The masks that morphology makes."""
+
     stages: dict[str, Mask]
     """Each intermediate mask by its title, in order."""
     estimate: Mask

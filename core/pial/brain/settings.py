@@ -12,6 +12,8 @@ RECIPES = {"grey-white": "Erode grey and white matter", "white": "Grow from the 
 
 @dataclass(frozen=True)
 class MorphologySettings:
+    """The recipe that cuts the brain loose, and its radii."""
+
     recipe: str = "grey-white"
     """A key of RECIPES."""
     erode_mm: float = 3.0
@@ -23,6 +25,8 @@ class MorphologySettings:
 
 @dataclass(frozen=True)
 class BrainSettings:
+    """The settings of all steps. Without `use_atlas`, neither the atlas nor the network is used."""
+
     tissue: TissueSettings = field(default_factory=TissueSettings)
     morphology: MorphologySettings = field(default_factory=MorphologySettings)
     balloon: BalloonSettings = field(default_factory=BalloonSettings)

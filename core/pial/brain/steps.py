@@ -69,7 +69,7 @@ def classify_brain(
 def classify_with(
     inputs: TissueInput, priors: Priors | None, settings: BrainSettings, progress: Progress
 ) -> Classification:
-    """`classify_brain` with an atlas that is already fitted."""
+    """Classify as `classify_brain` does, with priors that are already found."""
     inputs = replace(inputs, scan=darken_background(inputs.scan))
     return classify(_with_prior(inputs, priors), settings.tissue, progress.part(0, 1, "Classifying the tissues"))
 

@@ -67,7 +67,7 @@ def _noisy_air(scan: Volume, blocks: Array, scaling: Scaling) -> Mask | None:
 
 
 def _roughness(values: Array) -> Array:
-    """The mean step between neighbours nearby, along the axis where it is least."""
+    """Return the mean step between neighbours nearby, along the axis where it is least."""
     from scipy import ndimage
 
     steps = (np.abs(ndimage.correlate1d(values, [0.5, -1, 0.5], axis)) for axis in range(3))

@@ -21,29 +21,29 @@ _LIKELY, _FEWEST_LIKELY = 0.7, 100
 
 
 def dark_to_bright(classes: Sequence[TissueClass], contrast: str) -> tuple[TissueClass, ...]:
-    """The classes in rising order of intensity, for contrast t1, t2 or pd.
+    """Return the classes in rising order of intensity, for contrast t1, t2 or pd.
 
     On T1 the order is CSF, grey, white, other, and the list's own within a kind. Of several white matters, those
     listed before the grey are unmyelinated, and so darker than it. T2 and PD reverse the brain's classes.
     """
     immature = unmyelinated(classes)
-    ordered = sorted(classes, key=lambda each: GREY - 0.5 if each in immature else each.kind)
-    brain = [each for each in ordered if each.kind != OTHER]
+    ordered = sorted(classes, key=lambda tissue: GREY - 0.5 if tissue in immature else tissue.kind)
+    brain = [tissue for tissue in ordered if tissue.kind != OTHER]
     return (*(brain if contrast == "t1" else reversed(brain)), *ordered[len(brain) :])
 
 
 def unmyelinated(classes: Sequence[TissueClass]) -> list[TissueClass]:
-    """The white matters that are listed before the grey, when there are several."""
-    kinds = [each.kind for each in classes]
+    """Return the white matters that are listed before the grey, when there are several."""
+    kinds = [tissue.kind for tissue in classes]
     if kinds.count(WHITE) < 2 or GREY not in kinds:
         return []
-    return [each for each in classes[: kinds.index(GREY)] if each.kind == WHITE]
+    return [tissue for tissue in classes[: kinds.index(GREY)] if tissue.kind == WHITE]
 
 
 def resolve_contrast(
     contrast: str, image: Array, brain: Mask, spacing: Spacing, prior: Prior | None = None, least_ratio: float = 1.0
 ) -> str:
-    """`contrast` itself, or for auto either t1 or t2, which also stands for PD. `image` holds clean intensities.
+    """Return `contrast`, or for auto either t1 or t2, which also stands for PD. `image` holds clean intensities.
 
     With a `prior` on the image's voxels, T1 is where its white matter is brighter than its grey. Without one, or if
     white is between `least_ratio` and 1 times as bright, the fluid decides: at any age, only T1 has fluid inside the
@@ -63,7 +63,7 @@ def resolve_contrast(
     if np.count_nonzero(upper) * coarse.prod() < _LEAST_MM3:
         return "t1"
     near = np.ceil(_SURROUNDINGS_MM / coarse).astype(int)
-    total, count = (ndimage.uniform_filter(each * inside, near)[upper] for each in (values, np.float32(1)))
+    total, count = (ndimage.uniform_filter(image_map * inside, near)[upper] for image_map in (values, np.float32(1)))
     relative = values[upper] * count / total
     if prior is not None:
         expected = prior(np.argwhere(upper) * steps)

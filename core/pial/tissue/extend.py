@@ -9,12 +9,12 @@ from pial.volume import Array, Volume
 
 
 def extend_classes(scan: Volume, classification: Classification) -> Array:
-    """The labels, with every unlabelled voxel given to the brain tissue that is nearest in corrected intensity.
+    """Return the labels, with every unlabelled voxel given to the brain tissue that is nearest in corrected intensity.
 
     Brain that is added by hand then has its tissues at once.
     """
     found, _ = class_intensities(scan, classification)
-    tissues = [each.value for each in classification.classes if each.kind != OTHER and found[each.value].size]
+    tissues = [tissue.value for tissue in classification.classes if tissue.kind != OTHER and found[tissue.value].size]
     labels = classification.labels.copy()
     if not tissues:
         return labels

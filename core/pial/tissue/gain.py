@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from pial.spatial.resampling import sample
 from pial.volume import Array, Shape, Spacing
 
 _NODE_MM = 8.0
@@ -32,7 +33,7 @@ class FieldFilter:
         self._terms = _quadratic_terms(self.shape, node_mm, self._places)
 
     def smooth(self, values: Array, weights: Array) -> Array:
-        """The smooth field that is nearest to `values`, at the nodes."""
+        """Return the smooth field that is nearest to `values`, at the nodes."""
         size = len(self._terms)
         weight = np.bincount(self._nearest, weights, size)
         if not weight.any():
@@ -45,7 +46,8 @@ class FieldFilter:
         return (trend.reshape(self.shape) + detail).astype(np.float32)
 
     def at_voxels(self, nodes: Array) -> Array:
-        return ndimage.map_coordinates(nodes, self._places, order=1, mode="nearest")
+        """Return the field with these nodes at the filter's voxels."""
+        return sample(nodes, self._places)
 
     def _trend(self, total: Array, weight: Array) -> Array:
         used = weight > 0
@@ -64,7 +66,7 @@ class FieldFilter:
 
 
 def _moving_average(count: int, width: float) -> Array:
-    """The matrix of a repeated moving average over `width` nodes, which need not be a whole number."""
+    """Return the matrix of a repeated moving average over `width` nodes, which need not be a whole number."""
     reach = int(width / 2) + 1
     box = np.clip(width / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
     matrix = np.eye(count + 2 * reach)
@@ -74,6 +76,6 @@ def _moving_average(count: int, width: float) -> Array:
 
 
 def _quadratic_terms(shape: tuple[int, ...], node_mm: Array, places: Array) -> Array:
-    """The ten monomials at each node, in decimetres from the middle of the samples."""
+    """Return the ten monomials at each node, in decimetres from the middle of the samples."""
     x, y, z = (np.indices(shape).reshape(3, -1) - places.mean(axis=1, keepdims=True)) * node_mm[:, None] / 100
     return np.stack([x**i * y**j * z**k for i, j, k in product(range(3), repeat=3) if i + j + k <= 2], axis=1)

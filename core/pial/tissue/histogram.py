@@ -12,6 +12,8 @@ _SAMPLES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Histograms:
+    """Each class's volume by corrected intensity."""
+
     edges: Array
     """Of the bins, in the scan's own units: one more than there are bins."""
     volumes: dict[int, Array]
@@ -19,19 +21,21 @@ class Histograms:
 
 
 def class_intensities(scan: Volume, classification: Classification) -> tuple[dict[int, Array], float]:
-    """Each class's finite, corrected intensities on a lattice of voxels, and the millilitres that one stands for."""
+    """Return each class's finite, corrected intensities on a lattice, and the millilitres that one stands for."""
     step = int(np.ceil((scan.data.size / _SAMPLES) ** (1 / 3)))
     lattice = (slice(None, None, step),) * 3
     values, labels = classification.corrected(scan, lattice), classification.labels[lattice]
     finite = np.isfinite(values)
-    found = {each.value: values[(labels == each.value) & finite] for each in classification.classes}
+    found = {tissue.value: values[(labels == tissue.value) & finite] for tissue in classification.classes}
     return found, scan.voxel_ml * step**3
 
 
 def class_histograms(scan: Volume, classification: Classification, bins: int = 96) -> Histograms:
-    """The rarest extremes are left out, so that a few wild values do not squeeze the rest into one bin."""
+    """Return each class's histogram, without the rare wild values that would squeeze the rest into one bin."""
     found, sample_ml = class_intensities(scan, classification)
     together = np.concatenate(list(found.values()))
     low, high = np.percentile(together, [0.05, 99.9]).tolist() if together.size else (0.0, 1.0)
     edges = np.linspace(low, high if high > low else low + max(abs(low), 1), bins + 1)
-    return Histograms(edges, {value: np.histogram(each, edges)[0] * sample_ml for value, each in found.items()})
+    return Histograms(
+        edges, {value: np.histogram(intensities, edges)[0] * sample_ml for value, intensities in found.items()}
+    )

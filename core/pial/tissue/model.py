@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from pial.progress import Progress
+from pial.spatial.resampling import sample
 from pial.volume import Array, Box, Mask, Shape, Volume, plane
 
 CSF, GREY, WHITE, OTHER = 1, 2, 3, 4
@@ -48,6 +49,8 @@ class TrainingPoint:
 
 @dataclass(frozen=True)
 class TissueSettings:
+    """Which classifier runs, with which classes and settings."""
+
     method: str = "em"
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
     contrast: str = "auto"
@@ -77,24 +80,22 @@ class GainField:
     shape: Shape
 
     def full(self) -> Array:
-        """The gain at every voxel, as float32."""
+        """Return the gain at every voxel, as float32."""
         return self.within((slice(None),) * 3)
 
     def within(self, box: Box) -> Array:
-        """The gain in a box of voxels, whose slices may have steps."""
+        """Return the gain in a box of voxels, whose slices may have steps."""
         values = stretch(self.log_nodes, self.shape, box)
         return np.exp(values, out=values)
 
     def at(self, voxels: Array) -> Array:
-        """The gain at voxels of shape (n, 3)."""
-        from scipy import ndimage
-
+        """Return the gain at voxels of shape (n, 3)."""
         places = voxels * ((np.array(self.log_nodes.shape) - 1) / np.maximum(np.array(self.shape) - 1, 1))
-        return np.exp(ndimage.map_coordinates(self.log_nodes, places.T, order=1, mode="nearest"))
+        return np.exp(sample(self.log_nodes, places.T))
 
     def plane(self, axis: int, index: int) -> Array:
-        """The gain on one slice."""
-        box = tuple(slice(index, index + 1) if each == axis else slice(None) for each in range(3))
+        """Return the gain on one slice."""
+        box = tuple(slice(index, index + 1) if other_axis == axis else slice(None) for other_axis in range(3))
         return self.within(box).squeeze(axis)
 
 
@@ -108,7 +109,7 @@ def stretch(nodes: Array, shape: Shape, box: Box) -> Array:
         np.arange(max(size, part.stop or 0))[part].clip(max=size - 1) for size, part in zip(shape, box, strict=True)
     ]
     # The thinnest axis goes first, so that a slab or a slice costs no more than its own voxels.
-    for axis in sorted((2, 1, 0), key=lambda each: len(indices[each]) / nodes.shape[each]):
+    for axis in sorted((2, 1, 0), key=lambda along: len(indices[along]) / nodes.shape[along]):
         values = _stretch(values, axis, indices[axis], shape[axis])
     return values
 
@@ -118,7 +119,7 @@ def _stretch(nodes: Array, axis: int, indices: Array, size: int) -> Array:
     last = nodes.shape[axis] - 1
     place = indices * (last / max(size - 1, 1))
     below = place.astype(np.intp)
-    share = (place - below).astype(np.float32).reshape([-1 if each == axis else 1 for each in range(3)])
+    share = (place - below).astype(np.float32).reshape([-1 if other_axis == axis else 1 for other_axis in range(3)])
     values = np.diff(nodes, axis=axis, append=nodes.take([last], axis)).take(below, axis)
     values *= share
     values += nodes.take(below, axis)
@@ -130,13 +131,15 @@ class ClassMap(Protocol):
     """What a view needs to show classes, whether they are final or those of an iteration."""
 
     @property
-    def classes(self) -> tuple[TissueClass, ...]: ...
+    def classes(self) -> tuple[TissueClass, ...]:
+        """The classes that the labels stand for."""
 
     @property
-    def gain(self) -> GainField | None: ...
+    def gain(self) -> GainField | None:
+        """The gain field, if the method estimates one."""
 
     def plane(self, axis: int, index: int) -> Array:
-        """The labels on one slice."""
+        """Return the labels on one slice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,19 +153,20 @@ class Classification:
     """Further regions that the method found, by name."""
 
     def plane(self, axis: int, index: int) -> Array:
+        """Return the labels on one slice."""
         return plane(self.labels, axis, index)
 
     def kinds(self) -> Array:
-        """The labels as CSF, GREY, WHITE and OTHER."""
-        if all(each.value == each.kind for each in self.classes):
+        """Return the labels as CSF, GREY, WHITE and OTHER."""
+        if all(tissue.value == tissue.kind for tissue in self.classes):
             return self.labels
         table = np.zeros(256, np.uint8)
-        for each in self.classes:
-            table[each.value] = each.kind
+        for tissue in self.classes:
+            table[tissue.value] = tissue.kind
         return table[self.labels]
 
     def corrected(self, scan: Volume, box: Box) -> Array:
-        """The scan's own values in a box with the gain divided out, as float32."""
+        """Return the scan's own values in a box with the gain divided out, as float32."""
         with np.errstate(over="ignore"):
             values = scan.data[box].astype(np.float32)
             return values if self.gain is None else np.divide(values, self.gain.within(box), out=values)

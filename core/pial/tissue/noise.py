@@ -18,14 +18,14 @@ _MOST_STEPS = 6
 
 
 def neighbourhoods(image: Array, voxels: Array) -> Array:
-    """The 27 values round each of `voxels` (n, 3), as (27, n)."""
+    """Return the 27 values round each of `voxels` (n, 3), as (27, n)."""
     strides = np.array([image.shape[1] * image.shape[2], image.shape[2], 1])
     centres = voxels @ strides
     return image.ravel().take((_NEIGHBOURS @ strides)[:, None] + centres, mode="clip")
 
 
 def noise_at(image: Array, voxels: Array) -> float:
-    """The noise's standard deviation, from the flattest neighbourhoods among `voxels` (n, 3).
+    """Return the noise's standard deviation, from the flattest neighbourhoods among `voxels` (n, 3).
 
     Unlike a high-pass estimate, it still sees noise that resampling or the scanner has blurred.
     """
@@ -35,13 +35,13 @@ def noise_at(image: Array, voxels: Array) -> float:
 
 
 def noise_level(image: Array, region: Mask) -> float:
-    """The noise's standard deviation inside `region`."""
+    """Return the noise's standard deviation inside `region`."""
     step = max(round((np.count_nonzero(region) / _NOISE_SAMPLES) ** (1 / 3)), 1)
     return noise_at(image, np.argwhere(region[::step, ::step, ::step]) * step)
 
 
 def denoise(image: Array, spacing: Spacing, noise: float, progress: Progress = SILENT) -> Array:
-    """Edge-preserving diffusion (Perona and Malik 1990) of clean intensities: the more noise, the longer it runs.
+    """Smooth clean intensities by edge-preserving diffusion (Perona and Malik 1990), the longer the noisier.
 
     Voxels of 0, which have no value, stay 0.
     """

@@ -15,7 +15,7 @@ _ITERATIONS = 4
 
 
 def class_probabilities(inputs: TissueInput, classification: Classification, progress: Progress = SILENT) -> Array:
-    """Float32, shape (x, y, z, classes): they sum to 1 in labelled voxels, and are 0 elsewhere.
+    """Return float32 of shape (x, y, z, classes), which sums to 1 in labelled voxels and is 0 elsewhere.
 
     EM's densities are fitted to the labels, so this serves every method. A voxel's own label is always the likeliest:
     where a method overruled the intensity, it is made just likelier than its rival.
@@ -30,8 +30,8 @@ def class_probabilities(inputs: TissueInput, classification: Classification, pro
         progress.check()
         fit = estimator.step()
     labeller = Labeller(observed, fit)
-    order = [fit.classes.index(each) for each in classes]
-    values = np.array([each.value for each in classes], np.uint8)
+    order = [fit.classes.index(tissue) for tissue in classes]
+    values = np.array([tissue.value for tissue in classes], np.uint8)
     result = np.zeros((*labels.shape, len(classes)), np.float32)
 
     def fill_slab(slab: Box) -> None:

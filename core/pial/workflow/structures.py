@@ -31,10 +31,12 @@ class FitCache:
         self._kept: tuple[object, DeepFit] | None = None
 
     def known(self, state: State) -> DeepFit | None:
+        """Return the kept fit if it is still valid for `state`, else None."""
         kept = self._kept
         return kept[1] if kept is not None and kept[0] == self._key(state) else None
 
     def get(self, state: State, progress: Progress) -> DeepFit:
+        """Return the fit for `state`, computing it if need be."""
         if (fit := self.known(state)) is None:
             priors, exclude = state.head.priors if state.head else None, tissue_input(state).exclude
             try:
@@ -46,21 +48,22 @@ class FitCache:
 
     @staticmethod
     def _key(state: State) -> object:
-        return state.scan, [state.block(each) for each in state.excluded]
+        return state.scan, [state.block(segment_id) for segment_id in state.excluded]
 
 
 def segment_of(state: State, structure: Structure) -> Segment | None:
+    """Return the structure's segment, or None if the study has none."""
     return state.with_role(_role(structure))
 
 
 def ensure_structure(state: State, structure: Structure) -> tuple[State, int]:
-    """The structure's segment, added with FreeSurfer's id if that is free. A group is only an outline round others."""
+    """Return the structure's segment, added with FreeSurfer's id if that is free. A group is only outlined."""
     more = {"filled": False} if structure in GROUPS else {"wanted_id": structure.ids[0], "in_3d": True}
     return ensure_role(state, _role(structure), structure.name, structure.colour, **more)
 
 
 def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, list[str]]:
-    """The edit that stores every structure, and what the user should know about it."""
+    """Return the edit that stores every structure, and what the user should know about it."""
     labels = label_structures(fits.get(state, progress.part(0, FITTING_SHARE)), progress.part(FITTING_SHARE, 1))
     draft = EditDraft(state)
     for key, structure in STRUCTURES.items():
@@ -68,11 +71,11 @@ def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, li
     for group in GROUPS:
         draft.add(partial(_store_group, group=group))
     draft.add(look_inside)
-    if not any(segment_of(state, each) for each in GROUPS):
+    if not any(segment_of(state, structure) for structure in GROUPS):
         draft.add(_hide_tissues)
     notes = [finding.message for finding in structure_findings(state.scan, labels)]
-    present = (segment_of(state, each) for each in (*STRUCTURES.values(), *GROUPS))
-    if kept := [each.name for each in present if each and (each.locked or _is_traced(state, each))]:
+    present = (segment_of(state, structure) for structure in (*STRUCTURES.values(), *GROUPS))
+    if kept := [segment.name for segment in present if segment and (segment.locked or _is_traced(state, segment))]:
         notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}")
     return draft.edit("Find the structures"), notes
 
@@ -87,22 +90,23 @@ def propagate(state: State, segment_id: int, progress: Progress) -> Edit:
 
 
 def show_in_3d(state: State, segment_id: int) -> State:
+    """Return the state with this segment shown inside a translucent brain."""
     return look_inside(update_segment(state, segment_id, in_3d=True))
 
 
 def look_inside(state: State) -> State:
     """Make the brain's opaque surfaces translucent, since they would hide every structure."""
-    for each in state.segments:
-        if (each.id == BRAIN or (each.within == BRAIN and each.in_3d)) and each.opacity_3d == 1:
-            state = update_segment(state, each.id, opacity_3d=_TRANSLUCENT)
+    for segment in state.segments:
+        if (segment.id == BRAIN or (segment.within == BRAIN and segment.in_3d)) and segment.opacity_3d == 1:
+            state = update_segment(state, segment.id, opacity_3d=_TRANSLUCENT)
     return state
 
 
 def _hide_tissues(state: State) -> State:
-    """Their fills would drown the structures' own."""
-    for each in state.segments:
-        if each.within == BRAIN:
-            state = update_segment(state, each.id, visible=False)
+    """Hide the tissues, whose fills would obscure the structures' own."""
+    for segment in state.segments:
+        if segment.within == BRAIN:
+            state = update_segment(state, segment.id, visible=False)
     return state
 
 
@@ -112,14 +116,14 @@ def _store(state: State, structure: Structure, found: Block) -> State:
 
 
 def _store_group(state: State, group: Structure) -> State:
-    """From its members as they stand, with the user's corrections."""
-    members = [ensure_structure(state, STRUCTURES[each])[1] for each in group.ids]
-    box = reduce(union, (state.block(each).box for each in members))
-    return _store(state, group, Block.at(box, reduce(or_, (state.mask(each, box) for each in members))))
+    """Store the union of the group's members as they stand, with the user's corrections."""
+    members = [ensure_structure(state, STRUCTURES[label])[1] for label in group.ids]
+    box = reduce(union, (state.block(segment_id).box for segment_id in members))
+    return _store(state, group, Block.at(box, reduce(or_, (state.mask(segment_id, box) for segment_id in members))))
 
 
 def _is_traced(state: State, segment: Segment) -> bool:
-    """Whether the user's outlines have been propagated in it, which the atlas must not undo."""
+    """Return whether the user's outlines have been propagated in it, which the atlas must not undo."""
     return bool(segment.outlines or segment.pins) and bool((state.block(segment.id).values == PROPAGATED).any())
 
 

@@ -28,10 +28,11 @@ class ClassIntensities:
     field: Array
 
     def corrected(self, values: Array, points: Array) -> Array:
+        """Return `values` with the gain at `points` divided out."""
         return values * np.exp(-self.field @ _field_terms(points))
 
     def evidence(self, corrected: Array, doubt: float) -> Array:
-        """Each class's likelihood, shape (n, 8), scaled to sum to 1 at each point.
+        """Return each class's likelihood, shape (n, 8), scaled to sum to 1 at each point.
 
         `doubt` is the chance that one tissue looks like any other. Without it the thalamus spreads over the internal
         capsule, which is darker than other white matter.
@@ -46,7 +47,7 @@ class ClassIntensities:
         return 0.38 / self.widths * (1 + deviations**2 / _TAIL) ** (-(_TAIL + 1) / 2)
 
     def _mixed(self, corrected: Array) -> Array:
-        """Partial volume: a class reaches from its own centre half-way to that of what it borders on."""
+        """Return the densities of partial volume, which reach half-way from a class to what it borders on."""
         is_fluid = np.arange(8) == maps.FLUID
         other = np.where(is_fluid, self.centres[[maps.CORTEX, maps.WHITE]].mean(), self.centres[maps.FLUID])
         reach = np.maximum(np.abs(other - self.centres) / 2, _NARROWEST)
@@ -55,7 +56,7 @@ class ClassIntensities:
 
 
 def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Array) -> ClassIntensities:
-    """By expectation-maximisation. `priors`, shape (n, 8), are the atlas's probabilities at `points`."""
+    """Estimate the classes' intensities by EM. `priors`, shape (n, 8), are the atlas's at `points`."""
     terms = _field_terms(points)
     look = _first_guess(values, np.column_stack([ventricle, priors[:, 1:]]), np.zeros(len(terms), np.float32))
     for _ in range(_ROUNDS):
@@ -80,11 +81,14 @@ def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Arr
 def _first_guess(values: Array, priors: Array, field: Array) -> ClassIntensities:
     weights = priors**3 + 1e-9
     low, centres, high = np.transpose(
-        [np.quantile(values, (0.05, 0.5, 0.95), weights=each, method="inverted_cdf") for each in weights.T]
+        [
+            np.quantile(values, (0.05, 0.5, 0.95), weights=class_weights, method="inverted_cdf")
+            for class_weights in weights.T
+        ]
     )
     # Slit-like ventricles leave mostly tissue where the atlas expects fluid, so fluid is the extreme away from tissue.
     tissue = centres[[maps.CORTEX, maps.WHITE]].mean()
-    centres[maps.FLUID] = max(low[maps.FLUID], high[maps.FLUID], key=lambda each: abs(each - tissue))
+    centres[maps.FLUID] = max(low[maps.FLUID], high[maps.FLUID], key=lambda level: abs(level - tissue))
     widths = np.full(8, max(np.median(high - low) / 3.3, _NARROWEST))
     return ClassIntensities(centres.astype(np.float32), widths.astype(np.float32), field)
 

@@ -51,7 +51,7 @@ class DeepFit:
     prediction: Prediction | None = None
 
     def odds(self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT) -> Odds:
-        """On a part of `self.box`, with the atlas moved by `shift` voxels."""
+        """Return the structures' probabilities on a part of `self.box`, with the priors moved by `shift` voxels."""
         shape, corner = [side.stop - side.start for side in box], [side.start for side in box]
         found = []
         for part in chunks(math.prod(shape), _CHUNK):
@@ -66,7 +66,7 @@ class DeepFit:
         return replace(odds, prior=prior, posterior=posterior)
 
     def _weigh(self, voxels: Array, points: Array) -> tuple[Array, ...]:
-        """The fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
+        """Return the fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
         atlas = maps.load_deep_atlas()
         near = space.sample(atlas.possible, points) > 0
         voxels, points = voxels[near], points[:, near]
@@ -84,7 +84,7 @@ def fit_deep_atlas(
     atlas = maps.load_deep_atlas()
     voxels = from_atlas(head_fit, space.node_points(atlas.sampled))
     in_view = np.asarray(((voxels >= 0) & (voxels <= np.subtract(scan.shape, 1))).all(axis=1))
-    box = tuple(slice(int(each.min()), int(each.max()) + 1) for each in voxels[in_view].T)
+    box = tuple(slice(int(along.min()), int(along.max()) + 1) for along in voxels[in_view].T)
     if exclude is not None:
         in_view[in_view] = ~exclude[tuple(np.rint(voxels[in_view]).astype(int).T)]
     chosen, voxels, corner = atlas.sampled.copy(), voxels[in_view], [side.start for side in box]
@@ -104,7 +104,7 @@ def fit_deep_atlas(
 
 
 def followed_by(fit: AtlasFit, warp: Warp) -> AtlasFit:
-    """The fit that applies `warp` after this one's own."""
+    """Return the fit that applies `warp` after this one's own."""
     shape = space.grid_shape(_NODE_MM)
     nodes = space.node_points(np.ones(shape, bool))
     moves = space.sample_vectors(fit.warp, nodes)

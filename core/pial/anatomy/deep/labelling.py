@@ -28,7 +28,7 @@ _LEAST_PIECE = 0.03
 
 
 def label_structures(fit: DeepFit, progress: Progress, stage: Stage = "elastic") -> Array:
-    """uint8 on the scan's grid, in FreeSurfer's ids."""
+    """Return a uint8 label map on the scan's grid, in FreeSurfer's ids."""
     odds = fit.odds(fit.box, progress=progress.part(0, 0.15, "Weighing the intensities"))
     labels, best = np.zeros(fit.scan.shape, np.uint8), np.zeros(fit.scan.shape, np.float32)
     ids = list(catalogue.STRUCTURES)
@@ -50,7 +50,7 @@ def label_structures(fit: DeepFit, progress: Progress, stage: Stage = "elastic")
 
 
 def _contour_votes(prior: Array, posterior: Array, spacing: Spacing, progress: Progress) -> Array:
-    """The share of the three axes on whose slices the elastic contour encloses each voxel."""
+    """Return the share of the three axes on whose slices the elastic contour encloses each voxel."""
     votes = np.zeros(prior.shape, np.float32)
     slices = [(axis, index) for axis in range(3) for index in range(prior.shape[axis])]
     for done, place in enumerate(slices):
@@ -65,6 +65,6 @@ def _contour_votes(prior: Array, posterior: Array, spacing: Spacing, progress: P
 
 
 def _tidied(mask: Mask) -> Mask:
-    """Without specks and cavities. A narrow ventricle really does come in several pieces."""
+    """Return the mask without specks and cavities. A narrow ventricle really does come in several pieces."""
     pieces, sizes = label_components(mask)
     return fill_holes((sizes > _LEAST_PIECE * sizes.max())[pieces])

@@ -35,6 +35,8 @@ PARTS = (
 
 @dataclass(frozen=True, eq=False)
 class DeepAtlas:
+    """The probability maps of the deep brain."""
+
     classes: Array
     """uint8 probabilities of shape (x, y, z, 8). They are zero far from the structures."""
     parts: Array
@@ -48,7 +50,7 @@ class DeepAtlas:
         return (self.parts.view(np.uint64)[..., 0] != 0).view(np.uint8)
 
     def centre_of(self, structure_id: int) -> Array:
-        """Of the structure's likeliest nodes, the one nearest to their centroid, as a point of shape (3, 1)."""
+        """Return the structure's likely node that is nearest to its centroid, as a point of shape (3, 1)."""
         columns = [place for place, (pair, _) in enumerate(PARTS) if structure_id in pair]
         likely = self.parts[::3, ::3, ::3][..., columns].sum(axis=3) > 0.7 * CERTAIN
         points = space.node_points(likely)
@@ -58,13 +60,14 @@ class DeepAtlas:
 
 @cache
 def load_deep_atlas() -> DeepAtlas:
+    """Return the packaged deep atlas, which is read once."""
     with np.load(ATLAS_FILE) as archive:
         corner = archive["corner"]
         return DeepAtlas(_unfold(archive["classes"], corner), _unfold(archive["parts"], corner), archive["sampled"])
 
 
 def _unfold(left: Array, corner: Array) -> Array:
-    """The whole grid from a box that starts at `corner` and ends on the midline."""
+    """Return the whole grid from a box that starts at `corner` and ends on the midline."""
     both = np.concatenate([left, left[-2::-1]])
     values = np.zeros((*SHAPE, left.shape[3]), np.uint8)
     values[tuple(slice(start, start + size) for start, size in zip(corner, both.shape, strict=False))] = both

@@ -34,47 +34,47 @@ class SliceBorders:
 
     @classmethod
     def of(cls, prior: Array, posterior: Array, pixel_mm: Array, corner: Array | float = 0.0) -> SliceBorders:
-        """From two 2D maps that exceed ½ in the structure, and start at the voxel `corner`."""
+        """Trace the borders of two 2D maps that exceed ½ in the structure, and start at the voxel `corner`."""
         atlas, edges = (_borders(values, corner, pixel_mm) for values in (prior, posterior))
         # The atlas is an average, so it may lack a slice that the structure plainly reaches.
-        return cls(tuple(resample(each, np.ones(2), _GAP_MM) for each in atlas or edges), edges, pixel_mm)
+        return cls(tuple(resample(contour, np.ones(2), _GAP_MM) for contour in atlas or edges), edges, pixel_mm)
 
     def edge_points(self) -> Array:
-        """In voxels. There are half as many as the atlas has points."""
+        """Return points on the scan's edges, in voxels. There are half as many as the atlas has points."""
         return np.vstack([np.empty((0, 2)), *map(_sparse, self.edges)]) / self.pixel_mm
 
     def settle(self, settings: ElasticSettings) -> Iterator[Contours]:
-        """The outline in voxels: the atlas's, then aligned, then at each temperature."""
+        """Return the outline in voxels: the atlas's, then aligned, then at each temperature."""
         shown = self.atlas
-        yield tuple(each / self.pixel_mm for each in shown)
+        yield tuple(contour / self.pixel_mm for contour in shown)
         for moved in zip_longest(*(_settle(*pair, settings) for pair in zip(self.atlas, self._shared(), strict=True))):
             shown = tuple(old if new is None else new for old, new in zip(shown, moved, strict=True))
-            yield tuple(each / self.pixel_mm for each in shown)
+            yield tuple(contour / self.pixel_mm for contour in shown)
 
     def _shared(self) -> list[Array]:
-        """Each of the atlas's contours takes the edge points nearest to it."""
+        """Return the edge points that are nearest to each of the atlas's contours."""
         if not self.atlas:
             return []
         points = self.edge_points() * self.pixel_mm
-        distances = np.array([np.linalg.norm(points[:, None] - each, axis=2).min(axis=1) for each in self.atlas])
+        distances = np.array([np.linalg.norm(points[:, None] - contour, axis=2).min(axis=1) for contour in self.atlas])
         owners = np.where(distances.min(axis=0) < 2 * _REACH_MM, distances.argmin(axis=0), -1)
         return [points[owners == index] for index in range(len(self.atlas))]
 
 
 def section_at(fit: DeepFit, structure_id: int, axis: int, index: int, nudge: Array) -> SliceBorders:
-    """With the atlas moved within the slice by `nudge`, in voxels."""
+    """Return a structure's borders on one slice, with the atlas moved within it by `nudge` voxels."""
     in_slice = list(plane_axes(axis))
     pixel_mm = np.take(fit.scan.spacing, in_slice)
     if not fit.box[axis].start <= index < fit.box[axis].stop:
         return SliceBorders((), (), pixel_mm)
-    box = tuple(slice(index, index + 1) if each == axis else side for each, side in enumerate(fit.box))
+    box = tuple(slice(index, index + 1) if other_axis == axis else side for other_axis, side in enumerate(fit.box))
     prior, posterior = fit.odds(box, np.insert(nudge, axis, 0)).of(structure_id, box)
-    corner = np.array([box[each].start for each in in_slice])
+    corner = np.array([box[other_axis].start for other_axis in in_slice])
     return SliceBorders.of(prior.squeeze(axis), posterior.squeeze(axis), pixel_mm, corner)
 
 
 def centre_of(fit: DeepFit, structure_id: int) -> Array:
-    """A voxel in the middle of the structure, by the atlas."""
+    """Return a voxel in the middle of the structure, by the atlas."""
     return from_atlas(fit.atlas_fit, load_deep_atlas().centre_of(structure_id))[0]
 
 
@@ -84,12 +84,12 @@ def _settle(atlas: Array, edges: Array, settings: ElasticSettings) -> Iterator[A
 
 
 def _borders(values: Array, corner: Array | float, pixel_mm: Array) -> Contours:
-    """Without holes, which are vessels and noise, and without specks."""
+    """Return the contours at ½ in mm, without holes, which are vessels and noise, and without specks."""
     from skimage.measure import find_contours
 
     rings = find_contours(np.pad(values, 1), 0.5, positive_orientation="high")
     in_mm = ((ring[:-1] - 1 + corner) * pixel_mm for ring in rings)
-    return tuple(each for each in in_mm if signed_area(each) > _LEAST_AREA_MM2)
+    return tuple(contour for contour in in_mm if signed_area(contour) > _LEAST_AREA_MM2)
 
 
 def _sparse(border: Array) -> Array:

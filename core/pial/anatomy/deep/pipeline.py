@@ -18,7 +18,7 @@ FITTING_SHARE = 0.5
 
 
 def find_structures(scan: Volume, *, brain: Mask | None = None, progress: Progress = SILENT) -> Array:
-    """A uint8 label map on the scan's grid, in FreeSurfer's ids."""
+    """Return a uint8 label map on the scan's grid, in FreeSurfer's ids."""
     fit = fit_structures(scan, brain=brain, progress=progress.part(0, FITTING_SHARE))
     return label_structures(fit, progress.part(FITTING_SHARE, 1))
 

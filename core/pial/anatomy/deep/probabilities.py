@@ -23,7 +23,7 @@ class Odds:
     """Given the voxel's intensity too."""
 
     def box_of(self, structure_id: int) -> Box | None:
-        """Round the voxels that are the structure's with or without their intensities."""
+        """Return the box round the voxels that may be the structure's, or None if there are none."""
         chosen, column = self._place(structure_id)
         voxels = self.voxels[chosen & (np.maximum(self.prior[:, column], self.posterior[:, column]) > 0.2)]
         if not len(voxels):
@@ -31,7 +31,7 @@ class Odds:
         return tuple(slice(int(low), int(high) + 1) for low, high in zip(voxels.min(0), voxels.max(0), strict=True))
 
     def of(self, structure_id: int, box: Box) -> tuple[Array, Array]:
-        """The structure's prior and posterior on a box, each against its likeliest rival: over ½ where it wins."""
+        """Return the structure's prior and posterior on a box, against its likeliest rival: over ½ where it wins."""
         chosen, column = self._place(structure_id)
         shape = [side.stop - side.start for side in box]
         within = self.voxels - [side.start for side in box]

@@ -20,7 +20,7 @@ _STRETCH = 0.003
 
 
 def fit_affine(classes: Array, points: Array, evidence: Array, steps: int, progress: Progress) -> Array:
-    """The affine, near the identity, that carries `points` to where the atlas best explains their evidence."""
+    """Return the affine, near the identity, that carries `points` to where the atlas best explains their evidence."""
     levers = np.vstack([(points - space.BRAIN_CENTRE[:, None]) / _LEVER_MM, np.ones(points.shape[1])])
     levers = levers.astype(np.float32)
 
@@ -52,15 +52,15 @@ class Warp:
         self._amounts = np.zeros((3, *squared.shape), np.float32)
 
     def displacements(self, shape: tuple[int, ...]) -> Array:
-        """In mm on a grid of this shape, as (3, x, y, z)."""
+        """Return the displacements in mm on a grid of this shape, as (3, x, y, z)."""
         return space.along_axes(self._amounts * self._unit, space.cosines(shape, self._wavelength_mm)[0])
 
     def nodes(self) -> Array:
-        """As `AtlasFit.warp` stores it."""
+        """Return the displacements as `AtlasFit.warp` stores them."""
         return np.ascontiguousarray(np.moveaxis(self.displacements(space.grid_shape(WARP_STEP_MM)), 0, -1))
 
     def moved(self, chosen: Mask) -> Array:
-        """Where the chosen nodes of a grid go."""
+        """Return where the chosen nodes of a grid go."""
         return space.node_points(chosen) + self.displacements(chosen.shape)[:, chosen]
 
     def fit(self, classes: Array, chosen: Mask, evidence: Array, steps: int, progress: Progress) -> None:
@@ -73,7 +73,7 @@ class Warp:
             amounts = flat.reshape(self._amounts.shape)
             moves = space.along_axes(amounts * self._unit, waves).reshape(3, -1).take(places, axis=1)
             value, forces[:, places] = log_likelihood(classes, points + moves, evidence)
-            pull = space.along_axes(forces.reshape(3, *chosen.shape), [each.T for each in waves])
+            pull = space.along_axes(forces.reshape(3, *chosen.shape), [wave.T for wave in waves])
             resistance = self._penalty * amounts
             return float((resistance * amounts).sum()) / 2 - value, resistance - pull * self._unit / len(places)
 

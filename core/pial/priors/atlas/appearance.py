@@ -26,7 +26,7 @@ _FITTED_POINTS = 12000
 
 
 def learn_evidence(values: Array, points: Array, priors: Array) -> tuple[Array, Array]:
-    """Each class's likelihood at each point over that of any class, shape (n, 8), and the values without their field.
+    """Return each class's relative likelihood at each point, shape (n, 8), and the values without their gain.
 
     `priors`, shape (n, 8), are the atlas's probabilities where the points now lie.
     """
@@ -88,7 +88,7 @@ def _normalised(counts: Array) -> Array:
 
 
 def _blend(counts: Array, one: Array, other: Array) -> Array:
-    """The mixture of two densities that suits the counts."""
+    """Return the mixture of two densities that suits the counts."""
     share = counts @ (one / (one + other + 1e-4)) / (counts @ ((one + other) / (one + other + 1e-4)))
     return share * one + (1 - share) * other
 
@@ -101,7 +101,7 @@ def _field_terms(points: Array) -> Array:
 
 
 def _field_step(corrected: Array, weights: Array, terms: Array) -> Array:
-    """The change in the log field that best evens out grey and white matter, whose `weights` are (n, 2)."""
+    """Return the change in the log field that best evens out grey and white matter, whose `weights` are (n, 2)."""
     logs, count = np.log(np.maximum(corrected, 0.05)), terms.shape[1]
     total = weights.sum(axis=1)
     # The two tissues' own levels are solved with the field, since white matter lies where fields tend to peak.

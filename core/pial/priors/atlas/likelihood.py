@@ -12,7 +12,7 @@ FLOOR = 0.004
 
 
 def log_likelihood(classes: Array, points: Array, evidence: Array) -> tuple[float, Array]:
-    """The mean of log Σ P(class | point) · evidence, and each point's gradient per mm, shape (3, n).
+    """Return the mean of log Σ P(class | point) · evidence, and each point's gradient per mm, shape (3, n).
 
     `classes` is a uint8 atlas of shape (x, y, z, 8); `evidence` is each class's likelihood at each point, (n, 8).
     """
@@ -29,7 +29,7 @@ def log_likelihood(classes: Array, points: Array, evidence: Array) -> tuple[floa
 
 
 def class_priors(classes: Array, points: Array) -> Array:
-    """The probabilities at each point, shape (n, 8)."""
+    """Return the probabilities at each point, shape (n, 8)."""
 
     def part(chosen: slice) -> Array:
         corners, (x, y, z) = _corners(classes, points[:, chosen])
@@ -40,7 +40,7 @@ def class_priors(classes: Array, points: Array) -> Array:
 
 
 def _corners(classes: Array, points: Array) -> tuple[Array, Array]:
-    """The classes at the corners of each point's cell, shape (8, n, 8), and the point's place in that cell."""
+    """Return the classes at the corners of each point's cell, shape (8, n, 8), and the point's place in that cell."""
     shape = np.array(classes.shape[:3])
     voxels = space.transform(np.linalg.inv(space.grid_affine(classes.shape)), points)
     np.clip(voxels, 0, (shape[:, None] - 1.001).astype(np.float32), out=voxels)

@@ -16,7 +16,7 @@ _LATTICE_MM = 2.0
 
 
 def to_atlas(fit: AtlasFit, voxels: Array) -> Array:
-    """Where scan voxels of shape (n, 3) lie in the atlas's millimetres, as points of shape (3, n)."""
+    """Return where scan voxels of shape (n, 3) lie in the atlas's millimetres, as points of shape (3, n)."""
 
     def part(chosen: slice) -> Array:
         points = space.transform(fit.affine, voxels[chosen].T)
@@ -26,7 +26,7 @@ def to_atlas(fit: AtlasFit, voxels: Array) -> Array:
 
 
 def unwarp(warp: Array, points: Array) -> Array:
-    """The points that `warp` carries to these, by damped fixed-point iteration."""
+    """Return the points that `warp` carries to these, by damped fixed-point iteration."""
     sources = points - space.sample_vectors(warp, points)
     for _ in range(6):
         sources += 0.7 * (points - sources - space.sample_vectors(warp, sources))
@@ -34,12 +34,12 @@ def unwarp(warp: Array, points: Array) -> Array:
 
 
 def from_atlas(fit: AtlasFit, points: Array) -> Array:
-    """The inverse of `to_atlas`."""
+    """Return the inverse of `to_atlas`."""
     return space.transform(np.linalg.inv(fit.affine), unwarp(fit.warp, points)).T
 
 
 def brain_box(fit: AtlasFit, shape: Sequence[int], margin_mm: float) -> Box:
-    """The scan's voxels that come within about `margin_mm` of the atlas's brain."""
+    """Return the scan's voxels that come within about `margin_mm` of the atlas's brain."""
     voxels = from_atlas(fit, space.node_points(maps.load_atlas().near_brain(9.0, 0.0)))
     margins = (margin_mm + 6) / np.linalg.norm(fit.affine[:3, :3], axis=0)
     starts = np.clip(voxels.min(axis=0) - margins, 0, np.subtract(shape, 1)).astype(int)
@@ -62,12 +62,12 @@ class Overlay:
         self._tents = list(map(space.tents, lattice, voxels))
 
     def probability(self, values: Array) -> Array:
-        """A uint8 map of the atlas as float32 from 0 to 1, with the box's shape."""
+        """Return a uint8 map of the atlas as float32 from 0 to 1, with the box's shape."""
         slabs = chunks(self._points.shape[1], 8)
         parts = in_parallel(lambda slab: space.sample(values, self._points[:, slab].reshape(3, -1)), slabs)
         return space.along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)
 
 
 def _every(places: Array, stride: float) -> Array:
-    """About every `stride`th place, with both ends."""
+    """Return about every `stride`th place, with both ends."""
     return np.union1d(places[:: max(round(stride), 1)], places[-1:])

@@ -52,24 +52,25 @@ class Atlas:
         return np.rint(blurred).astype(np.uint8)
 
     def near_brain(self, step_mm: float, margin_mm: float) -> Mask:
-        """The nodes within `margin_mm` of the average brain, on a grid whose step is a multiple of the atlas's."""
+        """Return the nodes within `margin_mm` of the average brain. `step_mm` is a multiple of the atlas's step."""
         every = round(step_mm / space.STEP_MM)
         return dilate(self.brain[::every, ::every, ::every] > CERTAIN // 2, (step_mm,) * 3, margin_mm)
 
 
 @cache
 def load_atlas() -> Atlas:
+    """Return the packaged head atlas, which is read once."""
     return Atlas(load_map("classes"), load_map("brain"))
 
 
 def load_map(name: str) -> Array:
-    """One of the symmetric maps: classes, brain, cerebellum or stem."""
+    """Return one of the symmetric maps: classes, brain, cerebellum or stem."""
     left = _stored(name)
     return np.concatenate([left, left[-2::-1]])
 
 
 def load_structure(freesurfer_id: int) -> Array:
-    """The probability of a deep structure, as uint8."""
+    """Return the probability of a deep structure, as uint8."""
     left, right = next(ids for ids in STRUCTURES.values() if freesurfer_id in ids)
     values = _stored(f"structure_{left}")
     return values[::-1] if freesurfer_id == right else values

@@ -9,6 +9,7 @@ import numpy as np
 from pial.intensities import find_scaling
 from pial.priors.atlas.space import transform
 from pial.progress import SILENT, Progress
+from pial.spatial.resampling import sample
 from pial.volume import Array, Mask, Volume
 
 _VOXEL_MM = 2.0
@@ -23,17 +24,15 @@ class Reduced:
 
     @property
     def spacing(self) -> Array:
+        """The voxel's size along each axis, in mm."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     def at(self, points: Array) -> Array:
-        """The values at RAS points of shape (3, n); NaN outside the field of view."""
-        from scipy import ndimage
-
-        voxels = transform(np.linalg.inv(self.affine), points)
-        return ndimage.map_coordinates(self.values, voxels, order=1, cval=np.nan)
+        """Return the values at RAS points of shape (3, n); NaN outside the field of view."""
+        return sample(self.values, transform(np.linalg.inv(self.affine), points), outside=np.nan)
 
     def blurred(self, sigma_mm: float) -> Reduced:
-        """Unknown voxels neither spread nor darken their neighbours."""
+        """Return the image smoothed, so that unknown voxels neither spread nor darken their neighbours."""
         from scipy import ndimage
 
         known, sigmas = np.isfinite(self.values), sigma_mm / self.spacing

@@ -71,7 +71,7 @@ def warp_atlas(image: Reduced, pose: Array, score: float, scan_affine: Array, pr
 
 
 def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> Warp:
-    """Each round learns the scan's appearance afresh."""
+    """Fit the warp in rounds, each of which learns the scan's appearance afresh."""
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
     rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 8), (atlas.classes, 3.0, 10))
     for done, (classes, step_mm, steps) in enumerate(rounds):
@@ -84,7 +84,7 @@ def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) 
 
 
 def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> tuple[Array | None, float]:
-    """The first pose that convinces, or failing that the best, with its agreement."""
+    """Return the first pose that convinces, or failing that the best, with its agreement."""
     best, best_score = None, 0.0
     for start in _starts(search.PoseSearch(atlas, image), progress):
         pose, score = _settle(atlas, image, start, progress)
@@ -97,7 +97,7 @@ def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> tuple[A
 
 
 def _starts(finder: search.PoseSearch, progress: Progress) -> Iterator[Array]:
-    """Poses from ever wider searches, which run only if they are needed."""
+    """Return poses from ever wider searches, which run only if they are needed."""
     searches = (search.usual_turns, search.tilted_turns, search.quarter_turns)
     for done, turns in enumerate(searches):
         progress.report(done / len(searches))
@@ -107,7 +107,7 @@ def _starts(finder: search.PoseSearch, progress: Progress) -> Iterator[Array]:
 
 
 def _distinct(poses: list[Array]) -> list[Array]:
-    """Without those that place the brain within a centimetre of an earlier one."""
+    """Return the poses, without those that place the brain within a centimetre of an earlier one."""
     landmarks = space.BRAIN_CENTRE[:, None] + 60 * np.hstack([np.eye(3), -np.eye(3)])
     kept: list[Array] = []
     for pose in poses:
@@ -117,7 +117,7 @@ def _distinct(poses: list[Array]) -> list[Array]:
 
 
 def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> tuple[Array, float]:
-    """The affine of highest likelihood near `pose`, and its agreement with the scan."""
+    """Return the affine of highest likelihood near `pose`, and its agreement with the scan."""
     for classes in (atlas.coarse_classes, atlas.coarse_classes, atlas.classes):
         progress.check()
         samples = _Samples.of(atlas, image, pose, _AFFINE_STEP_MM)
@@ -133,7 +133,7 @@ def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) 
 
 
 def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) -> float:
-    """How well the detail inside the brain correlates with the atlas's ventricles, grey and white matter.
+    """Return how well the detail inside the brain correlates with the atlas's ventricles, grey and white matter.
 
     Any round object matches the outline of a head, and a hollow one its ventricles, but only a brain matches this.
     It is measured before the warp, which can make something of anything.

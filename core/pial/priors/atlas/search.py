@@ -35,23 +35,24 @@ _LEVER_MM = 70.0
 
 
 def turn(axis: int, degrees: float) -> Array:
-    """A rotation about one axis."""
+    """Return a rotation about one axis."""
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     return np.roll(np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]]), (axis, axis), (0, 1))
 
 
 def usual_turns() -> list[Array]:
-    """Heads nod far more than they lean or look aside."""
+    """Return three pitches: heads nod far more than they lean or look aside."""
     return [turn(0, pitch) for pitch in (0, -25, 25)]
 
 
 def tilted_turns() -> list[Array]:
+    """Return rotations of up to 55 degrees in pitch and 30 in roll and yaw."""
     angles = itertools.product((0, -30, 30, -55, 55), (0, -30, 30), (0, -30, 30))
     return [turn(2, yaw) @ turn(1, roll) @ turn(0, pitch) for pitch, roll, yaw in angles]
 
 
 def quarter_turns() -> list[Array]:
-    """For headers that name the axes wrongly."""
+    """Return the rotations by right angles, for headers that name the axes wrongly."""
     axes = (np.eye(3)[list(order)] for order in itertools.permutations(range(3)))
     signed = (matrix * signs for matrix in axes for signs in itertools.product((1, -1), repeat=3))
     return [matrix @ nod for matrix in signed if np.linalg.det(matrix) > 0 for nod in usual_turns()]
@@ -80,6 +81,8 @@ class _Template:
 
 
 class PoseSearch:
+    """Proposes poses of the atlas for one scan."""
+
     def __init__(self, atlas: maps.Atlas, image: Reduced) -> None:
         self._sharp = _flatten(coarsen(_widen_gaps(image), 4.0))
         self._blurred = self._sharp.blurred(4.0)
@@ -87,20 +90,20 @@ class PoseSearch:
         self._fine = _Template.of(atlas, 1.0, 9.0, 4000)
 
     def best_poses(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
-        """Refined poses, the most promising first."""
+        """Return refined poses, the most promising first."""
         ranked = []
         for pose, look in self._sweep(turns, progress):
             progress.check()
             pose, _ = _refine(self._blurred, self._rough, look, pose)
             ranked.append(_refine(self._sharp, self._fine, look, pose))
-        return [pose for pose, agreement in sorted(ranked, key=lambda each: -each[1]) if agreement > 0]
+        return [pose for pose, agreement in sorted(ranked, key=lambda candidate: -candidate[1]) if agreement > 0]
 
     def _sweep(self, turns: Sequence[Array], progress: Progress) -> list[tuple[Array, Array]]:
-        """Each look's best poses among the given turns, all scales and a lattice of positions."""
+        """Return each look's best poses among the given turns, all scales and a lattice of positions."""
         image = self._blurred
         offsets = self._rough.points - space.BRAIN_CENTRE[:, None]
         reach = np.ceil(1.5 * np.linalg.norm(offsets, axis=0).max() / image.spacing).astype(int)
-        padded = np.pad(image.values, [(each, each) for each in reach], constant_values=np.nan)
+        padded = np.pad(image.values, [(margin, margin) for margin in reach], constant_values=np.nan)
         strides = np.array([padded.shape[1] * padded.shape[2], padded.shape[2], 1])
         centres = _centres(image)
         starts = strides @ (centres + reach[:, None])
@@ -121,14 +124,14 @@ class PoseSearch:
 
 
 def about_centre(matrix: Array, centre: Array = space.BRAIN_CENTRE) -> Array:
-    """The affine with this matrix that takes the atlas's brain centre to `centre`."""
+    """Return the affine with this matrix that takes the atlas's brain centre to `centre`."""
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = matrix, centre - matrix @ space.BRAIN_CENTRE
     return pose
 
 
 def _widen_gaps(image: Reduced) -> Reduced:
-    """A grey-scale erosion, so that a thin dark skull still parts brain from scalp after blurring."""
+    """Return a grey-scale erosion, so that a thin dark skull still parts brain from scalp after blurring."""
     from scipy import ndimage
 
     widths = np.where(image.spacing < 3.0, 3, 1)
@@ -145,12 +148,12 @@ def _flatten(image: Reduced) -> Reduced:
     widths = np.maximum(np.rint(44 / image.spacing).astype(int) | 1, 1)
     total, weight = values * tissue, tissue
     for _ in range(2):
-        total, weight = (ndimage.uniform_filter(each, widths, mode="constant") for each in (total, weight))
+        total, weight = (ndimage.uniform_filter(image_map, widths, mode="constant") for image_map in (total, weight))
     return replace(image, values=np.minimum(image.values * (weight + 0.02) / (total + 0.01), 1.2))
 
 
 def _centres(image: Reduced) -> Array:
-    """Voxels about 12 mm apart where the brain's centre may be: those with tissue all round."""
+    """Return voxels about 12 mm apart where the brain's centre may be: those with tissue all round."""
     from scipy import ndimage
 
     steps = np.maximum(np.rint(12 / image.spacing).astype(int), 1)
@@ -160,7 +163,7 @@ def _centres(image: Reduced) -> Array:
 
 
 def _correlations(values: Array, looks: Array) -> Array:
-    """Of each row of `values` with each column of `looks`, over the known entries, less for few of them."""
+    """Correlate each row of `values` with each column of `looks`. Rows with few known entries score less."""
     known = np.isfinite(values)
     values, weights = np.where(known, values, 0), known.astype(np.float32)
     count = np.maximum(weights.sum(axis=1, keepdims=True), 1)
@@ -173,7 +176,7 @@ def _correlations(values: Array, looks: Array) -> Array:
 
 
 def _refine(image: Reduced, template: _Template, look: Array, pose: Array) -> tuple[Array, float]:
-    """Gauss-Newton steps on position, rotation and three scales (Baker and Matthews 2004).
+    """Improve position, rotation and three scales by Gauss-Newton steps (Baker and Matthews 2004).
 
     Returns the pose and its correlation, which is 0 if the head is lost.
     """
@@ -203,6 +206,6 @@ def _small_move(step: Array) -> Array:
 
 
 def is_head_sized(pose: Array) -> bool:
-    """Between a newborn's head and the largest adult's, and not much squashed."""
+    """Return whether the pose is between a newborn's head and the largest adult's, and not much squashed."""
     scales = np.linalg.svd(pose[:3, :3], compute_uv=False)
     return bool(scales[-1] > 0.45 and scales[0] < 1.4 and scales[0] < 1.5 * scales[-1])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pial.spatial import resampling
 from pial.volume import Array
 
 CORNER = np.array([-90.0, -126.0, -99.0])
@@ -17,37 +18,36 @@ BRAIN_CENTRE = np.array([0.0, -20.0, 10.0])
 
 
 def grid_shape(step_mm: float) -> tuple[int, ...]:
+    """Return the shape of the grid that spans the atlas's box with this step."""
     return tuple(round(length / step_mm) + 1 for length in EXTENT.tolist())
 
 
 def grid_affine(shape: Sequence[int]) -> Array:
-    """From the voxels of an array of this shape to millimetres."""
+    """Return the affine from the voxels of an array of this shape to millimetres."""
     affine = np.diag([*(EXTENT / (np.array(shape[:3]) - 1)), 1.0])
     affine[:3, 3] = CORNER
     return affine
 
 
 def transform(affine: Array, points: Array) -> Array:
-    """The moved points, as float32."""
+    """Return the moved points, as float32."""
     matrix = affine.astype(np.float32)
     return matrix[:3, :3] @ points.astype(np.float32, copy=False) + matrix[:3, 3:]
 
 
 def node_points(chosen: Array) -> Array:
-    """Where the non-zero nodes lie."""
+    """Return where the non-zero nodes lie."""
     return transform(grid_affine(chosen.shape), np.array(np.nonzero(chosen)))
 
 
 def sample(values: Array, points: Array) -> Array:
     """Interpolate a 3D array linearly at `points`, as float32. Beyond the box it keeps its edge's values."""
-    from scipy import ndimage
-
     voxels = transform(np.linalg.inv(grid_affine(values.shape)), points)
-    return ndimage.map_coordinates(values, voxels, np.float32, order=1, mode="nearest")
+    return resampling.sample(values, voxels)
 
 
 def sample_vectors(values: Array, points: Array) -> Array:
-    """`sample` for an array of shape (x, y, z, channels), giving (channels, n)."""
+    """Interpolate an array of shape (x, y, z, channels) as `sample` does, giving (channels, n)."""
     return np.stack([sample(values[..., channel], points) for channel in range(values.shape[3])])
 
 
@@ -60,12 +60,12 @@ def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
 
 
 def tents(nodes: Array, places: Array) -> Array:
-    """The matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
+    """Return the matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
     return np.stack([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], axis=1).astype(np.float32)
 
 
 def cosines(shape: Sequence[int], wavelength_mm: float) -> tuple[list[Array], Array]:
-    """A cosine basis down to `wavelength_mm` on a grid: each axis's matrix, and each product's squared wavenumber."""
+    """Return a cosine basis down to `wavelength_mm`: each axis's matrix, and each product's squared wavenumber."""
     matrices, squared = [], np.zeros(())
     for length, count in zip(EXTENT, shape, strict=True):
         orders = np.arange(int(2 * length / wavelength_mm) + 1)

@@ -64,7 +64,7 @@ def _classify(inputs: TissueInput, settings: TissueSettings, progress: Progress)
 
 def _contrast(observed: Observed, settings: TissueSettings) -> str:
     def on_lattice(nodes: Array) -> dict[int, Array]:
-        return {kind: each[tuple(nodes.T)] for kind, each in (observed.prior or {}).items()}
+        return {kind: prior_map[tuple(nodes.T)] for kind, prior_map in (observed.prior or {}).items()}
 
     # A newborn's white matter is the darker on T1, so the atlas would misname it.
     prior = on_lattice if observed.prior and not unmyelinated(settings.classes) else None
@@ -73,28 +73,28 @@ def _contrast(observed: Observed, settings: TissueSettings) -> str:
 
 
 def _check_settings(settings: TissueSettings) -> None:
-    values = [each.value for each in settings.classes]
+    values = [tissue.value for tissue in settings.classes]
     if len(set(values)) < len(values) or not all(0 < value < 256 for value in values):
         raise PialError("each class needs a value of its own, from 1 to 255")
-    if any(each.kind not in (CSF, GREY, WHITE, OTHER) for each in settings.classes):
+    if any(tissue.kind not in (CSF, GREY, WHITE, OTHER) for tissue in settings.classes):
         raise PialError("each class must count as CSF, grey matter, white matter or other")
-    if len(values) < 2 or not any(each.kind in (GREY, WHITE) for each in settings.classes):
+    if len(values) < 2 or not any(tissue.kind in (GREY, WHITE) for tissue in settings.classes):
         raise PialError("EM needs at least two classes, one of them grey or white matter")
     if settings.iterations < 1 or not settings.field_mm > 0:
         raise PialError("EM needs at least one iteration, and a gain field wider than 0 mm")
 
 
 def _other_class(classes: tuple[TissueClass, ...]) -> TissueClass:
-    """The class of skin and fat. A class of the user's that is not a tissue may be a lesion, so it is not taken."""
+    """Return the class of skin and fat. A class of the user's that is no tissue may be a lesion, so is not taken."""
     skin = HEAD_CLASSES[-1]
     if skin in classes:
         return skin
-    return replace(skin, value=min(set(range(OTHER, 256)) - {each.value for each in classes}))
+    return replace(skin, value=min(set(range(OTHER, 256)) - {tissue.value for tissue in classes}))
 
 
 def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, Marks]) -> tuple[TissueClass, ...]:
-    """Nothing says what a class that is no brain tissue looks like, until it has training points."""
-    return tuple(each for each in classes if each.kind != OTHER or each.value in marks)
+    """Return the brain's tissues, and those other classes that have training points."""
+    return tuple(tissue for tissue in classes if tissue.kind != OTHER or tissue.value in marks)
 
 
 def _grow_core(
@@ -107,7 +107,7 @@ def _grow_core(
         fit = estimator.step()
     corrected = observed.corrected_lattice(fit.gains)[0]
     nearest = np.abs(corrected[..., None] - fit.mixture.means[:, 0].astype(np.float32)).argmin(axis=-1)
-    solid = np.array([each.kind in (GREY, WHITE) for each in fit.classes])[nearest]
+    solid = np.array([tissue.kind in (GREY, WHITE) for tissue in fit.classes])[nearest]
     means = fit.mixture.means[:, 0]
     solid &= (corrected > TOO_DARK * means.min()) & (corrected < TOO_BRIGHT * means.max())
     return rough_brain(solid & observed.region[observed.lattice], observed.brain, observed.lattice_spacing), fit

@@ -34,7 +34,7 @@ class Borders:
         # reaches up to twice as far towards its neighbours.
         prior = observed.prior[NUCLEI] if observed.prior else np.zeros(observed.brain.shape, np.float32)
         self._reach = 1 / np.interp(prior, (_SURELY_GREY, 1), (1, 0.5)).astype(np.float32)
-        is_adult = sum(each.kind == WHITE for each in fit.classes) == 1
+        is_adult = sum(tissue.kind == WHITE for tissue in fit.classes) == 1
         self._nuclei = _beside_grey(fit, WHITE) if observed.prior and is_adult else None
         self._sulci = _beside_grey(fit, CSF)
         if self._sulci:
@@ -53,7 +53,7 @@ class Borders:
 
 
 def _sulcal_share(observed: Observed, fit: Fit, grey: int, fluid: int) -> Array:
-    """On the lattice, the share of CSF that a voxel must show to count as CSF.
+    """Return, on the lattice, the share of CSF that a voxel must show to count as CSF.
 
     Blur keeps a sulcus from ever looking like a ventricle. The share is lower where much tissue is near, since the
     sulcus is then narrow, and in a scan whose darker voxels hold much tissue, since few of its sulci are resolved.
@@ -69,7 +69,7 @@ def _sulcal_share(observed: Observed, fit: Fit, grey: int, fluid: int) -> Array:
 
 
 def with_surface_csf(fit: Fit) -> Fit:
-    """The fit for a whole head. On T1, bone darkens the CSF over the cortex, and the cortex's own edge with it."""
+    """Return the fit for a whole head. On T1, bone darkens the CSF over the cortex, and the cortex's edge."""
     pair, mixture = _beside_grey(fit, CSF), fit.mixture
     if pair is None:
         return fit
@@ -87,26 +87,30 @@ def _beside_grey(fit: Fit, kind: int) -> tuple[int, int] | None:
     for pair in fit.mixture.meeting:
         for grey, other in (pair, pair[::-1]):
             if (fit.classes[grey].kind, fit.classes[other].kind) == (GREY, kind):
-                return None if any(fit.mixture.densities[each].is_parzen for each in pair) else (grey, other)
+                return None if any(fit.mixture.densities[index].is_parzen for index in pair) else (grey, other)
     return None
 
 
 def dissolve_skull_rim(labels: Array, observed: Observed, listed: Sequence[TissueClass]) -> None:
-    """In a newborn, CSF blended with the skull looks like myelinated white matter, which is never at the edge."""
-    immature, fluids = unmyelinated(listed), [each.value for each in listed if each.kind == CSF]
+    """Relabel a newborn's myelinated white matter at the mask's edge, where it is CSF blended with the skull."""
+    immature, fluids = unmyelinated(listed), [tissue.value for tissue in listed if tissue.kind == CSF]
     if immature and fluids:
-        myelinated = np.isin(labels, [each.value for each in listed if each.kind == WHITE and each not in immature])
+        myelinated = np.isin(
+            labels, [tissue.value for tissue in listed if tissue.kind == WHITE and tissue not in immature]
+        )
         labels[myelinated & dilate(~observed.region, observed.scan.spacing, _SKULL_BLEND_MM)] = fluids[0]
 
 
 def dissolve_white_rim(labels: Array, observed: Observed, fit: Fit) -> None:
-    """In a newborn, a blend of CSF and grey matter looks like white, which would coat the cortex."""
+    """Relabel a newborn's blends of CSF and grey matter, which look like white and would coat the cortex."""
     means = fit.mixture.means[:, 0]
     for order in (np.argsort(means)[:3], np.argsort(-means)[:3]):
         if [fit.classes[index].kind for index in order] != [CSF, WHITE, GREY]:
             continue
         fluid, white, grey = (fit.classes[index].value for index in order)
-        near_fluid, near_grey = (dilate(labels == each, observed.scan.spacing, _RIM_MM) for each in (fluid, grey))
+        near_fluid, near_grey = (
+            dilate(labels == class_value, observed.scan.spacing, _RIM_MM) for class_value in (fluid, grey)
+        )
         rim = (labels == white) & near_fluid & near_grey
         values = observed.images[0][rim] / fit.gains[0].at(np.argwhere(rim) + observed.origin)
         labels[rim] = np.where(np.abs(values - means[order[0]]) < np.abs(values - means[order[2]]), fluid, grey)

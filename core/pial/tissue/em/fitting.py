@@ -50,9 +50,9 @@ class Fit:
 
 
 def prior_weights(classes: Sequence[TissueClass], prior: Mapping[int, Array], in_full: bool) -> Array:
-    """The factor, (k, ...), by which the spatial prior of each kind favours each class."""
+    """Return the factor, (k, ...), by which the spatial prior of each kind favours each class."""
     anywhere, enough = np.ones_like(prior[GREY]), 1.0 if in_full else _PRIOR_ENOUGH
-    return np.array([np.minimum(prior.get(each.kind, anywhere), enough) + _PRIOR_FLOOR for each in classes])
+    return np.array([np.minimum(prior.get(tissue.kind, anywhere), enough) + _PRIOR_FLOOR for tissue in classes])
 
 
 class Estimator:
@@ -75,15 +75,15 @@ class Estimator:
         self._lowpass = FieldFilter(scan.shape, scan.spacing, samples.voxels, settings.field_mm)
         self._classes = classes = dark_to_bright(settings.classes, settings.contrast)
         self._added = added_classes(classes, marks)
-        usual = [each for each in classes if each not in self._added]
+        usual = [tissue for tissue in classes if tissue not in self._added]
         immature = unmyelinated(settings.classes)
-        self._myelinated = [each for each in usual if immature and each.kind == WHITE and each not in immature]
+        self._myelinated = [tissue for tissue in usual if immature and tissue.kind == WHITE and tissue not in immature]
         self._solid = np.array(
-            [each in usual and each.kind != CSF and each not in self._myelinated for each in classes]
+            [tissue in usual and tissue.kind != CSF and tissue not in self._myelinated for tissue in classes]
         )
         self._complete = (samples.values > 0).all(axis=0)
         self._flatness = samples.flatness()
-        is_plain = sorted(each.kind for each in usual) == [CSF, GREY, WHITE] and not marks and known is None
+        is_plain = sorted(tissue.kind for tissue in usual) == [CSF, GREY, WHITE] and not marks and known is None
         is_fine_t1 = settings.contrast == "t1" and max(scan.spacing) < _THICK_MM
         self._prior_leads = bool(samples.prior) and is_plain and not is_fine_t1
         self._balance = np.ones(len(classes), np.float32) if self._prior_leads else None
@@ -92,7 +92,7 @@ class Estimator:
         self._gains = start.gains if start else ()
         for channel, gain in enumerate(self._gains):
             self._log_gain[channel] = np.log(gain.at(samples.voxels))
-        self._known = None if known is None else np.array([known == each.value for each in classes], np.float32)
+        self._known = None if known is None else np.array([known == tissue.value for tissue in classes], np.float32)
         if start is not None:
             first = dict(zip(start.classes, start.mixture.densities, strict=True))
         elif self._prior_leads:
@@ -101,11 +101,11 @@ class Estimator:
             first = first_densities(samples.values[:, self._complete], usual, self._myelinated)
         else:
             shown = zip(classes, self._known * self._complete + 1e-6, strict=True)
-            first = {each: Density.gaussian(samples.values, weights) for each, weights in shown}
+            first = {tissue: Density.gaussian(samples.values, weights) for tissue, weights in shown}
         self._mixture = self._mix(first)
 
     def step(self) -> Fit:
-        """One iteration."""
+        """Run one iteration, and return the fit so far."""
         values = self._samples.values * np.exp(-self._log_gain)
         members = self._known
         if members is None:
@@ -124,7 +124,7 @@ class Estimator:
         Giving each mixed voxel to its likeliest tissue would favour grey matter, which lies between the other two.
         """
         prior = self._samples.prior or {}
-        wanted = np.array([prior[each.kind].sum() for each in self._classes])
+        wanted = np.array([prior[tissue.kind].sum() for tissue in self._classes])
         wanted *= len(prior[GREY]) / max(wanted.sum(), 1)
         values = self._samples.values * np.exp(-self._log_gain)
         scores = (self._mixture.posteriors(values) + LIKELIHOOD_FLOOR) * self._prior
@@ -136,10 +136,10 @@ class Estimator:
 
     def _mix(self, fitted: Mapping[TissueClass, Density]) -> Mixture:
         densities = [
-            self._marks[each.value].density(self._gains) if each.value in self._marks else fitted[each]
-            for each in self._classes
+            self._marks[tissue.value].density(self._gains) if tissue.value in self._marks else fitted[tissue]
+            for tissue in self._classes
         ]
-        usual = np.array([each not in self._added for each in self._classes])
+        usual = np.array([tissue not in self._added for tissue in self._classes])
         chain = np.flatnonzero(usual).tolist()
         if self._marks:
             chain.sort(key=lambda index: densities[index].mean[0])
@@ -148,31 +148,33 @@ class Estimator:
     def _where_expected(self, values: Array, members: Array | np.float32) -> dict[TissueClass, Density]:
         """Fit each class to its flat members where the prior is surest of it, so that it cannot drift to another."""
         weights = members * self._prior**_SURENESS * self._flatness * self._complete * (self._samples.interior + 0.01)
-        return {each: Density.gaussian(values, row + 1e-12) for each, row in zip(self._classes, weights, strict=True)}
+        return {
+            tissue: Density.gaussian(values, row + 1e-12) for tissue, row in zip(self._classes, weights, strict=True)
+        }
 
     def _refit_classes(self, values: Array, members: Array) -> dict[TissueClass, Density]:
         """Fit each class to those of its members that are most likely pure, so that blends do not drag it."""
         purities = self._mixture.purities(values)
         fitted = {}
-        for index, each in enumerate(self._classes):
+        for index, tissue in enumerate(self._classes):
             weights = members[index] * self._complete
-            if each.kind == CSF:
+            if tissue.kind == CSF:
                 weights *= self._is_deep(weights > 0.5)
-            elif each in self._myelinated and self._known is None:
+            elif tissue in self._myelinated and self._known is None:
                 weights = self._is_extreme(values, bright=index > 0).astype(np.float32)
-            elif each.kind == GREY:
+            elif tissue.kind == GREY:
                 weights *= purities[index] * self._flatness**0.25  # most cortex is too thin to be flat
             else:
                 weights *= self._flatness * (purities[index] > 1e-3)
-            fitted[each] = Density.gaussian(values, weights) if weights.sum() > 1 else self._mixture.densities[index]
-        whites = [fitted[each] for each in compress(self._classes, self._solid) if each.kind == WHITE]
+            fitted[tissue] = Density.gaussian(values, weights) if weights.sum() > 1 else self._mixture.densities[index]
+        whites = [fitted[tissue] for tissue in compress(self._classes, self._solid) if tissue.kind == WHITE]
         return {
-            each: _narrowed(density, whites[0]) if whites and each.kind == GREY else density
-            for each, density in fitted.items()
+            tissue: _narrowed(density, whites[0]) if whites and tissue.kind == GREY else density
+            for tissue, density in fitted.items()
         }
 
     def _is_deep(self, members: Mask) -> Mask:
-        """The members of CSF whose whole neighbourhood is least like grey and white matter: the ventricles.
+        """Return the members of CSF whose whole neighbourhood is least like grey and white matter: the ventricles.
 
         A young brain's CSF has no peak in the histogram, and would otherwise creep up the flank of the grey matter.
         """
@@ -198,7 +200,7 @@ class Estimator:
         return inner if np.count_nonzero(inner) >= _FEWEST_MEMBERS else chosen
 
     def _refit_gains(self, values: Array, members: Array) -> tuple[GainField, ...]:
-        """The paper's M step: low-pass the log residuals of pure grey and white matter."""
+        """Return the paper's M step: low-pass the log residuals of pure grey and white matter."""
         weights = (self._mixture.purities(values) * members)[self._solid] * self._flatness
         total = weights.sum(axis=0)
         expected = np.log(np.maximum(self._mixture.means[self._solid], 1e-3)).T @ weights / np.maximum(total, 1e-30)
@@ -214,6 +216,6 @@ class Estimator:
 
 
 def _narrowed(grey: Density, white: Density) -> Density:
-    """Grey matter lies amid the others, and left free would widen until it held every blend, vessel and lesion."""
+    """Limit grey matter's width: it lies amid the others, and would widen to hold every blend and lesion."""
     reach = (white.mean - grey.mean) / 6
     return grey.no_wider_than(2 * white.covariance + np.outer(reach, reach))

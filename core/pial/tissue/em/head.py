@@ -23,7 +23,7 @@ _BEYOND_CORE_MM = 36.0
 
 
 def head_mask(image: Array, spacing: Spacing) -> Mask:
-    """The solid head in a clean scan."""
+    """Return the solid head in a clean scan."""
     smooth = ndimage.uniform_filter(image, 3)
     roughness = ndimage.uniform_filter(np.abs(image - smooth), 3)
     air, air_roughness = _in_corners(smooth), _in_corners(roughness)
@@ -38,7 +38,7 @@ def head_mask(image: Array, spacing: Spacing) -> Mask:
 
 
 def cranial_core(head: Mask, spacing: Spacing) -> Mask:
-    """What lies deep under the top of the head, which is brain in any head."""
+    """Return what lies deep under the top of the head, which is brain in any head."""
     core = erode(np.pad(head, 1), spacing, _SCALP_MM)[1:-1, 1:-1, 1:-1]
     if np.count_nonzero(core) < 0.1 * np.count_nonzero(head):
         core = erode(head, spacing, _SCALP_MM)  # a slab, whose cut faces are not scalp

@@ -26,26 +26,26 @@ class Labeller:
 
     def __init__(self, observed: Observed, fit: Fit) -> None:
         self._observed, self._fit = observed, fit
-        self._values = np.array([each.value for each in fit.classes], np.uint8)
-        self._kinds = np.array([each.kind for each in fit.classes])
+        self._values = np.array([tissue.value for tissue in fit.classes], np.uint8)
+        self._kinds = np.array([tissue.kind for tissue in fit.classes])
         self._table = None
         if len(observed.images) == 1:
             # Beyond the outermost classes, the widest Gaussian would win whatever its place.
-            centres = np.concatenate([each.centres for each in fit.mixture.densities])
+            centres = np.concatenate([density.centres for density in fit.mixture.densities])
             self._table = fit.mixture.posteriors(
                 np.linspace(0, CEILING, _LEVELS).clip(centres.min(), centres.max())[None]
             )
         self._weights = prior_weights(fit.classes, observed.prior, fit.prior_leads) if observed.prior else None
 
     def corrected(self, slab: Box) -> Array:
-        """The intensities with the gain divided out, (c, n)."""
+        """Return the intensities with the gain divided out, (c, n)."""
         box, inside = self._observed.box, self._observed.region[slab]
         where: Box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(box, slab, strict=True))
         pairs = zip(self._observed.images, self._fit.gains, strict=True)
         return np.array([(image[slab] / gain.within(where))[inside] for image, gain in pairs])
 
     def scores(self, slab: Box, values: Array) -> Array:
-        """In proportion to each class's probability, (k, n)."""
+        """Return scores, (k, n), in proportion to each class's probability."""
         if self._table is None:
             scores = self._fit.mixture.posteriors(values)
         else:
@@ -58,6 +58,7 @@ class Labeller:
         return scores
 
     def brain_labels(self, slab: Box, borders: Borders | None) -> Array:
+        """Return the class value of each voxel inside a brain mask."""
         values = self.corrected(slab)
         best = self.scores(slab, values).argmax(axis=0)
         if borders is None:
@@ -70,7 +71,7 @@ class Labeller:
         return labels
 
     def head_labels(self, slab: Box, other: int) -> Array:
-        """As in the brain, but air and bone are 0, and fat and what the prior rules out are `other`."""
+        """Return class values as in the brain, but 0 for air and bone, and `other` for fat and beyond the skull."""
         values = self.corrected(slab)
         best = self.scores(slab, values).argmax(axis=0)
         labels = self._values[best]
@@ -101,18 +102,22 @@ class FitView:
             self._slab_labels = partial(Labeller(observed, with_surface_csf(fit)).head_labels, other=skin.value)
 
     def plane(self, axis: int, index: int) -> Array:
+        """Return the labels on one slice of the scan."""
         observed = self._observed
-        labels = np.zeros([1 if each == axis else size for each, size in enumerate(observed.scan.shape)], np.uint8)
+        labels = np.zeros(
+            [1 if other_axis == axis else size for other_axis, size in enumerate(observed.scan.shape)], np.uint8
+        )
         if 0 <= (at := index - observed.box[axis].start) < observed.region.shape[axis]:
             slab = tuple(
-                slice(at, at + 1) if each == axis else slice(0, n) for each, n in enumerate(observed.region.shape)
+                slice(at, at + 1) if other_axis == axis else slice(0, n)
+                for other_axis, n in enumerate(observed.region.shape)
             )
-            within = tuple(slice(None) if each == axis else side for each, side in enumerate(observed.box))
+            within = tuple(slice(None) if other_axis == axis else side for other_axis, side in enumerate(observed.box))
             labels[within][observed.region[slab]] = self._slab_labels(slab)
         return labels.squeeze(axis)
 
     def labels(self, progress: Progress) -> Array:
-        """On the scan's grid."""
+        """Return the labels on the scan's grid."""
         observed = self._observed
         labels = np.zeros(observed.scan.shape, np.uint8)
 

@@ -30,7 +30,7 @@ class Density:
 
     @classmethod
     def gaussian(cls, values: Array, weights: Array) -> Density:
-        """The weighted mean and full covariance of `values` (c, n)."""
+        """Return the weighted mean and full covariance of `values` (c, n)."""
         mean = values @ weights / weights.sum()
         offsets = values - mean[:, None]
         covariance = (offsets * weights) @ offsets.T / weights.sum()
@@ -38,7 +38,7 @@ class Density:
 
     @classmethod
     def parzen(cls, values: Array, noise: Array) -> Density:
-        """A kernel on each of `values` (c, n), as wide as each channel's noise and Scott's rule together.
+        """Return a kernel on each of `values` (c, n), as wide as each channel's noise and Scott's rule together.
 
         That rule smears a class with several peaks, so it is narrowed as far as each point is then better predicted.
         """
@@ -48,14 +48,14 @@ class Density:
         return max(kernels, key=cls._left_out_likelihood) if count > 1 else kernels[0]
 
     def _left_out_likelihood(self) -> float:
-        """Of each centre under the other centres' kernels, as a logarithm."""
+        """Return the mean log-likelihood of each centre under the other centres' kernels."""
         gaps = self.centres[:, None] - self.centres
         exponents = -np.einsum("abi,ij,abj->ab", gaps, np.linalg.inv(self.covariance), gaps) / 2
         np.fill_diagonal(exponents, -np.inf)
         return float(np.logaddexp.reduce(exponents, axis=1).mean() - np.linalg.slogdet(self.covariance)[1] / 2)
 
     def no_wider_than(self, limit: Array) -> Density:
-        """The same, with the covariance cut down in each direction where it exceeds `limit`."""
+        """Return the same, with the covariance cut down in each direction where it exceeds `limit`."""
         root = np.linalg.cholesky(limit)
         inverse = np.linalg.inv(root)
         widths, axes = np.linalg.eigh(inverse @ self.covariance @ inverse.T)
@@ -63,10 +63,12 @@ class Density:
 
     @property
     def is_parzen(self) -> bool:
+        """Whether it was made from training points."""
         return len(self.centres) > 1
 
     @property
     def mean(self) -> Array:
+        """The mean intensity in each channel."""
         return self.centres.mean(axis=0)
 
 
@@ -75,11 +77,11 @@ class Mixture:
 
     def __init__(self, densities: Sequence[Density], meeting: Sequence[tuple[int, int]], abundances: Array) -> None:
         self.densities, self.meeting, self.abundances = tuple(densities), tuple(meeting), abundances
-        self.means = np.array([each.mean for each in densities])
+        self.means = np.array([density.mean for density in densities])
         parts = [
-            (index, abundances[index] / len(each.centres), centre, each.covariance)
-            for index, each in enumerate(densities)
-            for centre in each.centres
+            (index, abundances[index] / len(density.centres), centre, density.covariance)
+            for index, density in enumerate(densities)
+            for centre in density.centres
         ]
         self._pure = len(parts)
         for a, b in meeting:
@@ -90,23 +92,25 @@ class Mixture:
                 (b if share > 0.5 else a, 1 / len(_SHARES), self.means[a] + share * gap, covariance)
                 for share in _SHARES
             ]
-        owners, self._weights, self._centres, self._covariances = (np.array(each) for each in zip(*parts, strict=True))
+        owners, self._weights, self._centres, self._covariances = (
+            np.array(column) for column in zip(*parts, strict=True)
+        )
         self._owned = (owners == np.arange(len(densities))[:, None]).astype(np.float32)
 
     def posteriors(self, values: Array) -> Array:
-        """The probability, (k, n), that each class makes up most of the voxel."""
+        """Return the probability, (k, n), that each class makes up most of the voxel."""
         joint = self._log_joint(values)
         joint -= joint.max(axis=0)
         by_class = self._owned @ np.exp(np.maximum(joint, _LEAST_LOG, out=joint), out=joint)
         return by_class / by_class.sum(axis=0)
 
     def purities(self, values: Array) -> Array:
-        """The probability, (k, n), that the voxel is all of one class: no blend, and no outlier such as a vessel."""
+        """Return the probability, (k, n), that the voxel is all of one class: no blend, and no outlier."""
         joint = np.exp(np.maximum(self._log_joint(values), _LEAST_LOG))
         return self._owned[:, : self._pure] @ joint[: self._pure] / (joint.sum(axis=0) + _OUTLIER_DENSITY)
 
     def share(self, values: Array, first: int, second: int) -> Array:
-        """How much of the `second` class each voxel holds, if it is a blend of these two: 0 at one, 1 at the other."""
+        """Return the share of `second` in each voxel, if it is a blend of these two classes."""
         gap = self.means[second] - self.means[first]
         offsets = values - self.means[first][:, None].astype(np.float32)
         direction = np.linalg.solve(self.densities[first].covariance + self.densities[second].covariance, gap)

@@ -42,7 +42,7 @@ class Samples:
     prior: dict[int, Array] | None
 
     def flatness(self) -> Array:
-        """Near 1 where the surroundings are even, so that the voxel is pure tissue, and near 0 on a border."""
+        """Return weights near 1 where the surroundings are even, as in pure tissue, and near 0 on a border."""
         return 1 / (1 + (self.spread / max(np.percentile(self.spread, _FLAT_PERCENTILE), 1e-4)) ** 4)
 
 
@@ -64,14 +64,17 @@ class Observed:
 
     @property
     def lattice(self) -> Box:
+        """The slices that pick the lattice from an array that covers the box."""
         return _every(self.steps)
 
     @property
     def lattice_spacing(self) -> Spacing:
+        """The distance between the lattice's nodes along each axis, in mm."""
         return _coarse_spacing(self.scan, self.steps)
 
     @property
     def origin(self) -> Array:
+        """The scan's voxel at the box's first corner."""
         return np.array([part.start for part in self.box])
 
     def each_slab(self, work: Callable[[Box], None], progress: Progress) -> None:
@@ -84,19 +87,19 @@ class Observed:
         in_parallel(checked, chunks(len(self.region), max(_SLAB_VOXELS // self.region[0].size, 1)))
 
     def from_lattice(self, nodes: Array, slab: Box) -> Array:
-        """Values on the lattice, interpolated at the region's voxels in a slab."""
+        """Return values on the lattice, interpolated at the region's voxels in a slab."""
         x, y, z = ((count - 1) * step + 1 for count, step in zip(nodes.shape, self.steps, strict=True))
         return stretch(nodes, (x, y, z), slab)[self.region[slab]]
 
     def corrected_lattice(self, gains: Sequence[GainField]) -> Array:
-        """The channels on the lattice with their gains divided out, (c, x, y, z)."""
+        """Return the channels on the lattice with their gains divided out, (c, x, y, z)."""
         where = strided(self.box, self.steps)
         return np.array(
             [image[self.lattice] / gain.within(where) for image, gain in zip(self.images, gains, strict=True)]
         )
 
     def samples(self, chosen: Mask) -> Samples:
-        """The usable ones of the chosen lattice points."""
+        """Return the usable ones of the chosen lattice points."""
         interior = erode(chosen, self.lattice_spacing, _INTERIOR_MM)
         chosen = chosen & self.usable
         local = np.argwhere(chosen) * self.steps
@@ -107,7 +110,7 @@ class Observed:
             np.array([block.mean(axis=0) for block in blocks]),
             np.sqrt(np.sum([block.var(axis=0) for block in blocks], axis=0)),
             interior[chosen],
-            self.prior and {kind: each[chosen] for kind, each in self.prior.items()},
+            self.prior and {kind: prior_map[chosen] for kind, prior_map in self.prior.items()},
         )
 
 
@@ -136,7 +139,7 @@ def observe(inputs: TissueInput, progress: Progress) -> Observed:
 
 def _check_shapes(inputs: TissueInput) -> None:
     named = [("the mask", inputs.mask), ("the excluded region", inputs.exclude)]
-    for name, array in named + [(f"channel {number}", each) for number, each in enumerate(inputs.channels, 2)]:
+    for name, array in named + [(f"channel {number}", channel) for number, channel in enumerate(inputs.channels, 2)]:
         if array is not None and array.shape != inputs.scan.shape:
             raise PialError(f"{name} has shape {array.shape}, and the scan {inputs.scan.shape}")
 

@@ -17,26 +17,30 @@ def first_densities(
     values: Array, ordered: Sequence[TissueClass], scarce: Collection[TissueClass]
 ) -> dict[TissueClass, Density]:
     """Deal the samples (c, n) out to the classes, which are `ordered` from dark to bright, by their usual shares."""
-    plentiful = [each.kind for each in ordered if each not in scarce]
-    shares = [_SCARCE_SHARE if each in scarce else _SHARES[each.kind] / plentiful.count(each.kind) for each in ordered]
+    plentiful = [tissue.kind for tissue in ordered if tissue not in scarce]
+    shares = [
+        _SCARCE_SHARE if tissue in scarce else _SHARES[tissue.kind] / plentiful.count(tissue.kind) for tissue in ordered
+    ]
     order = np.argsort(brightness(values), kind="stable")
     edges = np.cumsum([0, *shares]) / (sum(shares) or 1) * (len(order) - 1)
     densities = {}
-    for each, start, stop in zip(ordered, edges[:-1].astype(int), edges[1:].astype(int), strict=True):
+    for tissue, start, stop in zip(ordered, edges[:-1].astype(int), edges[1:].astype(int), strict=True):
         members = values[:, order[start : stop + 1]]
         covariance = Density.gaussian(members, np.ones(members.shape[1])).covariance
-        densities[each] = Density(np.median(members, axis=1)[None].astype(np.float64), covariance)
+        densities[tissue] = Density(np.median(members, axis=1)[None].astype(np.float64), covariance)
     return densities
 
 
 def added_classes(classes: Sequence[TissueClass], marked: Collection[int]) -> list[TissueClass]:
-    """Those that are beyond a brain's usual tissues, such as a lesion, and known only by their training points."""
-    unmarked = {each.kind for each in classes if each.value not in marked}
-    return [each for each in classes if each.kind == OTHER or (each.value in marked and each.kind in unmarked)]
+    """Return the classes beyond a brain's usual tissues, such as a lesion, known only by training points."""
+    unmarked = {tissue.kind for tissue in classes if tissue.value not in marked}
+    return [
+        tissue for tissue in classes if tissue.kind == OTHER or (tissue.value in marked and tissue.kind in unmarked)
+    ]
 
 
 def brightness(values: Array) -> Array:
-    """The first principal component of the channels (c, n), rising with the first channel."""
+    """Return the first principal component of the channels (c, n), rising with the first channel."""
     standard = (values - values.mean(axis=1, keepdims=True)) / np.maximum(values.std(axis=1, keepdims=True), 1e-6)
     axis = np.linalg.eigh(standard @ standard.T)[1][:, -1]
     return (axis if axis[0] >= 0 else -axis) @ standard

@@ -24,16 +24,16 @@ class Marks:
     noise: Array
 
     def density(self, gains: Sequence[GainField]) -> Density:
-        """The Parzen estimate, once the gain is divided out."""
-        gain = np.array([each.at(self.voxels) for each in gains]) if gains else 1
+        """Return the Parzen estimate, once the gain is divided out."""
+        gain = np.array([gain_field.at(self.voxels) for gain_field in gains]) if gains else 1
         return Density.parzen(self.values / gain, self.noise)
 
 
 def gather_marks(
     observed: Observed, points: Sequence[TrainingPoint], classes: Sequence[TissueClass]
 ) -> dict[int, Marks]:
-    """By class value. Points outside the region, or where a channel has no value, are left out."""
-    known = {each.value for each in classes}
+    """Return the marks by class value, without points outside the region or where a channel has no value."""
+    known = {tissue.value for tissue in classes}
     for point in points:
         if point.value not in known:
             raise PialError(f"a training point is of class {point.value}, which is not in the list of classes")
