@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-import edt
 import nibabel as nib
 import numpy as np
 from materials import CLASS_OF, LABEL_IDS, Material
 from scipy import ndimage
+
+from pial.spatial.distance import distance_mm
 
 SHAPE = (192, 240, 240)
 BRAIN_CENTRE = np.array([96, 116, 144])
@@ -79,7 +80,7 @@ def _extend_neck(head: np.ndarray) -> None:
 
 
 def _distance(mask: np.ndarray) -> np.ndarray:
-    return edt.edt(np.ascontiguousarray(~mask))
+    return distance_mm(~mask, (1, 1, 1))
 
 
 def _signed_distance(mask: np.ndarray) -> np.ndarray:

@@ -3,13 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from phantoms import dice, head_phantom
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
 from pial.progress import Cancelled, Progress
-from pial.spatial.registration import align_channel, find_motion
+from pial.spatial.registration import align_channel
+from pial.spatial.resampling import reduce
 from pial.tissue.methods import classify
 from pial.tissue.model import (
     ADULT_CLASSES,
@@ -24,7 +24,6 @@ from pial.tissue.model import (
 )
 from pial.tissue.presets import NEWBORN_CLASSES
 from pial.tissue.probabilities import class_probabilities
-from pial.volume import Volume
 
 PHANTOM = head_phantom(field=0.5)
 TRUTH = np.where(PHANTOM.tissues == OTHER, 0, PHANTOM.tissues)
@@ -103,9 +102,7 @@ def test_an_excluded_lesion_does_not_bend_the_field():
     scans = PHANTOM.scan.with_data(np.where(oedema, 0.92, 1) * PHANTOM.scan.data), PHANTOM.scan
 
     def bend(exclude):
-        ill, well = (
-            classify(TissueInput(scan, TRUTH > 0, exclude=exclude), TissueSettings()) for scan in scans
-        )
+        ill, well = (classify(TissueInput(scan, TRUTH > 0, exclude=exclude), TissueSettings()) for scan in scans)
         return abs(np.log(ill.gain.full() / well.gain.full())[oedema].mean())
 
     assert bend(oedema) < 0.002 and bend(None) > 0.02
@@ -134,13 +131,20 @@ def test_what_cannot_be_classified_is_named(inputs, settings, message):
         classify(inputs, settings)
 
 
-def test_a_moved_channel_of_another_contrast_is_aligned(small_scan):
-    motion = np.eye(4)
-    motion[:3, :3], motion[:3, 3] = Rotation.from_euler("xyz", (6, -4, 8), degrees=True).as_matrix(), (9, -14, 5)
-    inverted = np.where(small_scan.data > 15, 260.0 - small_scan.data, 0)
-    other = Volume.from_array(inverted[:, :, ::2], motion @ small_scan.affine @ np.diag([1, 1, 2, 1]))
-    corners = np.array([[60, 60, 40, 1], [-60, -90, 0, 1], [60, -90, -40, 1]]).T
-    assert np.abs((find_motion(small_scan, other) - motion) @ corners).max() < 1
+@pytest.mark.parametrize("levels", [(0, 30, 95, 110), (0, 200, 100, 70), (0, 20, 110, 85)], ids=["T1", "T2", "FLAIR"])
+def test_in_thick_slices_every_contrast_gives_the_partial_volumes_of_the_prior(levels):
+    def thick(values):
+        return reduce(PHANTOM.scan.with_data(values), 4.0)
+
+    shares = {kind: thick(kind == TRUTH).data for kind in (CSF, GREY, WHITE)}
+    mask = sum(shares.values()) > 0
+    inputs = TissueInput(
+        thick(painted(levels)), mask, prior=lambda voxels: {k: share[tuple(voxels.T)] for k, share in shares.items()}
+    )
+    labels = classify(inputs, TissueSettings()).labels
+    for kind in (GREY, WHITE):
+        assert np.count_nonzero(labels == kind) == pytest.approx(shares[kind].sum(), rel=0.03)
+        assert np.mean(labels[shares[kind] == 1] == kind) > 0.98
 
 
 def test_a_real_newborn_has_little_myelin_and_it_lies_deep(reference_data):

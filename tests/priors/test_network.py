@@ -1,0 +1,88 @@
+"""The network's prediction, and the pipeline's use of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phantoms import dice
+from pial.brain.pipeline import segment_head
+from pial.brain.settings import BrainSettings
+from pial.brain.steps import isolate_brain
+from pial.intensities import is_hounsfield
+from pial.io import read_labels, read_scan
+from pial.priors.model import BRAIN, INTRACRANIAL, Region
+from pial.priors.network import WEIGHTS_FILE
+from pial.spatial.distance import distance_mm
+from pial.tissue.model import TissueInput
+from pial.volume import Volume
+
+# Stereotaxic places in the sample.
+LANDMARKS = {
+    Region.THALAMUS: (12, -18, 7),
+    Region.PUTAMEN: (26, 3, -1),
+    Region.CAUDATE: (13, 12, 9),
+    Region.CEREBRAL_WHITE: (26, -10, 36),
+    Region.CEREBELLAR_GREY: (34, -70, -44),
+    Region.BRAIN_STEM: (2, -24, -30),
+}
+
+
+@pytest.fixture(scope="module")
+def prediction(segmented_state):
+    return segmented_state.head.prediction
+
+
+def test_the_weights_are_small_enough_to_ship():
+    assert WEIGHTS_FILE.stat().st_size < 10_000_000
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_regions_lie_where_the_anatomy_is(prediction, small_scan, side):
+    for region, (x, y, z) in LANDMARKS.items():
+        assert prediction.at([region], small_scan.to_voxel([(side * x, y, z)])) > 0.5, region
+    eye_neck_and_scalp = [(side * 34, 58, -38), (side * 40, -50, -70), (side * 78, -20, 20)]
+    assert prediction.at(INTRACRANIAL, small_scan.to_voxel(eye_neck_and_scalp)).max() < 0.1
+
+
+def test_the_skull_holds_the_brain_and_some_fluid(prediction, small_scan):
+    skull, brain = (prediction.mask(regions, small_scan.shape) for regions in (INTRACRANIAL, BRAIN))
+    assert skull[brain].all() and 0.7 < brain.sum() / skull.sum() < 0.95
+    assert np.array_equal(skull, prediction.probability(INTRACRANIAL, small_scan.shape) > 0.5)
+
+
+def test_boxes_and_points_read_the_same_values_as_the_whole_grid(prediction, small_scan):
+    whole, box = prediction.probability(BRAIN, small_scan.shape), np.s_[3:70:3, 20:50, 11:80:2]
+    assert np.allclose(prediction.probability(BRAIN, box), whole[box], atol=1e-3)
+    voxels = np.random.default_rng(0).integers(small_scan.shape, size=(500, 3))
+    assert np.allclose(prediction.at(BRAIN, voxels), whole[tuple(voxels.T)], atol=1e-3)
+
+
+def test_a_head_saved_before_the_network_gives_the_same_brain(segmented_state, small_scan):
+    old = replace(segmented_state.head, prediction=None)
+    found = isolate_brain(TissueInput(small_scan), old, BrainSettings())
+    assert dice(found.mask, segmented_state.isolation.mask) > 0.999
+
+
+def test_only_hounsfield_units_count_as_ct(small_scan):
+    mri = small_scan.data.astype(np.float32)
+    assert is_hounsfield(np.where(mri > 10, mri / 3, -1000))
+    phase = np.random.default_rng(0).uniform(-4096, 4096, mri.shape)
+    assert not any(map(is_hounsfield, (mri, mri - mri.mean(), 20 * (mri - 50), phase)))
+
+
+def test_a_real_ct_has_its_brain_inside_the_bone(reference_data):
+    scan = read_scan(reference_data / "unlabelled" / "ct" / "tilted_ct.tar.xz")
+    scan = Volume.from_array(scan.data[::4, ::4], scan.affine * [4, 4, 1, 1])
+    mask = segment_head(TissueInput(scan), BrainSettings()).mask
+    assert 1100 < mask.sum() * scan.voxel_ml < 1500
+    assert np.mean((scan.data[mask] < -20) | (scan.data[mask] > 150)) < 0.02
+
+
+def test_a_head_with_thick_dura_does_not_leak(reference_data):
+    folder = reference_data / "heads-hard" / "ixi096"
+    scan = read_scan(folder / "t1.nii.gz")
+    reference, leaked = (read_labels(folder / f"{name}.nii.gz", scan).data > 0 for name in ("labels", "leaked"))
+    mask = segment_head(TissueInput(scan), BrainSettings()).mask
+    far = distance_mm(~reference, scan.spacing) > 6
+    assert mask[reference].mean() > 0.95 and (mask & far).sum() < 0.4 * (leaked & far).sum()
