@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
-from operator import call
-from typing import Any
-
-import numpy as np
+from concurrent.futures import ThreadPoolExecutor
 
 from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE
 from pial.priors.atlas.reduced import reduce_scan
@@ -14,7 +10,7 @@ from pial.priors.atlas.registration import find_pose, warp_atlas
 from pial.priors.model import Priors
 from pial.priors.network import predict
 from pial.progress import SILENT, Progress
-from pial.threads import in_parallel
+from pial.threads import thread_count
 from pial.tissue.background import darken_background
 from pial.volume import Mask, Volume
 
@@ -39,9 +35,11 @@ def find_priors(
     if pose is None:
         return Priors(NO_FIT)
     with_lesion = image if exclude is None else reduce_scan(scan, brain, None, progress)
-    jobs: list[partial[Any]] = [
-        partial(warp_atlas, image, pose, score, scan.affine, progress.part(0.5, 1)),
-        partial(predict, with_lesion, pose, scan.affine),
-    ]
-    fit, prediction = in_parallel(call, jobs)
-    return Priors(fit, prediction if fit.is_trusted and np.any(prediction.maps) else None)
+    with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
+        running = pool.submit(predict, with_lesion, pose, scan.affine) if score >= TRUSTED_SCORE else None
+        if running is not None and thread_count() == 1:
+            running.result()
+        fit = warp_atlas(image, pose, score, scan.affine, progress.part(0.5, 1))
+    if running is None or not running.result().maps.any():
+        return Priors(fit)
+    return Priors(fit, running.result())
