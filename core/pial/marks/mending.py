@@ -36,7 +36,6 @@ _MARGIN_MM = 1.1
 _TAPER_MM = 8.0
 _REACH_MM = 150.0
 _OPENING_MM, _WIDE_OPENING_MM = 3.0, 5.0
-_LEAST_PROBABILITY = 0.4
 _LOCAL_MM = 38.0
 _SPREAD = 0.15
 _CLAIM = 12.0
@@ -117,7 +116,7 @@ def _estimates(
     """Yield estimates of the brain on the coarse grid, the most trusted first, each with the reach of a mark in mm."""
     if prediction is not None:
         expected = resample(prediction.coarse(BRAIN), prediction.affine @ grid.to_scan, grid.shape, outside=0.0)
-        yield envelope(expected > _LEAST_PROBABILITY, grid.spacing), _REACH_MM
+        yield envelope(expected > 0.5, grid.spacing), _REACH_MM
     yield brain_by_opening(relative, brain, grid.spacing, _OPENING_MM), _REACH_MM
     # This one parts wide bridges, but loses narrow gyri all round the brain.
     yield brain_by_opening(relative, brain, grid.spacing, _WIDE_OPENING_MM), _LOCAL_MM
