@@ -61,3 +61,14 @@ def test_the_axis_of_the_outlines_is_found_and_a_wrong_one_refused(axis):
     assert (found, [seed.index for seed in seeds]) == (axis, list(range(2, 38, 3)))
     with pytest.raises(PialError, match="the outlines lie on"):
         seeds_from_labels(labels, (axis + 1) % 3)
+
+
+@pytest.mark.parametrize(
+    "slices", [([], [8, 14, 20, 26], [18]), ([15], [20], [18]), ([9, 21], [12, 13, 25], []), ([], [*range(10, 30)], [])]
+)
+def test_outlines_on_several_axes_are_told_apart(slices):
+    lump, labels = ellipsoid((32, 40, 36), (15, 19, 18), (10, 14, 9)), np.zeros((32, 40, 36), bool)
+    for axis, indices in enumerate(slices):
+        np.moveaxis(labels, axis, 0)[indices] = np.moveaxis(lump, axis, 0)[indices]
+    _, seeds = seeds_from_labels(labels, 1)
+    assert tuple([seed.index for seed in seeds if seed.axis == axis] for axis in range(3)) == slices

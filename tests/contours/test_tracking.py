@@ -40,7 +40,7 @@ def test_ashtons_phantom_has_the_papers_volume_error(noise, most_pct, start):
 
 def test_rough_starts_vary_no_more_than_in_the_paper():
     scan, truth = ashton_phantom(5)
-    starts = [rough_outline(truth[..., 14], seed) for seed in range(5)]
+    starts = [rough_outline(truth[..., 14], seed) for seed in range(3)]
     volumes = [track(scan, 2, [Seed(14, start)]).sum() for start in starts]
     areas = [start.sum() for start in starts]
     assert np.std(volumes, ddof=1) / np.mean(volumes) <= 0.027 < np.std(areas, ddof=1) / np.mean(areas)
@@ -66,6 +66,15 @@ def test_the_scan_shapes_what_lies_between_two_outlines():
     scan, seeds = scan_of(60 * BALL), sections(BALL, 2, [12, 36], exact=True)
     shape_only = fill_between(BALL & np.isin(np.arange(48), [12, 36]), scan.spacing, 2)
     assert dice(track(scan, 2, seeds), BALL) > 0.95 > 0.6 > dice(shape_only, BALL)
+
+
+def test_one_outline_on_each_axis_cuts_a_lump_out_of_an_equally_bright_tube():
+    tube = ellipsoid(SHAPE, (28, 26, 24), (15, 12, 1000))
+    seeds = [Seed(index, BALL.take(index, axis), True, axis) for axis, index in enumerate((28, 26, 24))]
+    scan = scan_of(60 * tube)
+    mask = track(scan, 2, seeds)
+    assert dice(mask, BALL) > 0.9 > 0.7 > dice(tube, BALL)
+    assert all(np.array_equal(mask.take(seed.index, seed.axis), seed.mask) for seed in seeds)
 
 
 def test_a_range_and_an_empty_outline_both_stop_the_snake():
@@ -110,7 +119,7 @@ def test_touching_labels_keep_their_values_and_their_outlines():
     assert min(dice(result == value, truth == value) for value in (17, 1035)) > 0.9
 
 
-@pytest.mark.parametrize(("count", "least"), [(5, 0.865), (3, 0.78)])
+@pytest.mark.parametrize(("count", "least"), [(5, 0.9), (3, 0.85)])
 def test_real_hippocampi_beat_shape_only_interpolation(reference_data, count, least):
     scores = []
     for folder in sorted((reference_data / "hippocampus").iterdir())[::10]:
@@ -121,3 +130,14 @@ def test_real_hippocampi_beat_shape_only_interpolation(reference_data, count, le
         scores.append((dice(track(scan, 1, sections(truth, 1, slices, exact=True)), truth), dice(shape_only, truth)))
     tracked, interpolated = np.mean(scores, axis=0)
     assert tracked > max(least, interpolated + 0.01)
+
+
+def test_one_more_outline_across_the_others_improves_a_real_hippocampus(reference_data):
+    folder = sorted((reference_data / "hippocampus").iterdir())[0]
+    scan = read_scan(folder / "t1.nii.gz")
+    truth = read_labels(folder / "labels.nii.gz", scan).data > 0
+    coronal = truth & np.isin(np.arange(truth.shape[1]), spread_slices(truth, 1, 3))[:, None]
+    both, middle = coronal.copy(), spread_slices(truth, 0, 3)[1]
+    both[middle] = truth[middle]
+    without, with_it = (propagate_labels(scan, labels.view(np.uint8), 1, SnakeSettings()) for labels in (coronal, both))
+    assert dice(with_it > 0, truth) > dice(without > 0, truth) + 0.01

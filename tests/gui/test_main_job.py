@@ -145,6 +145,12 @@ def test_points_are_dropped_abandoned_and_accepted(driver, small_scan):
     driver.drag(CORONAL, [*circle((80, 80), 7), (87, 80)])
     square, _closed_by_coming_back = driver.session.active.outline(CORONAL, 54).contours
     assert square == pytest.approx(np.array(corners), abs=0.3)
+    driver.drag(AXIAL, [*circle((45, 50), 20), (65, 50)])
+    outlines = driver.window.brain.outlines
+    assert sorted(outlines.summary.text().split(", ")) == ["1 axial", "1 coronal"]
+    driver.press(driver.window.brain.outline.header)
+    driver.press(outlines.clear_button)
+    assert not driver.session.active.outlines
 
 
 def test_a_failing_job_says_why_and_changes_nothing(driver, segmented_state):

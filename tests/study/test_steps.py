@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from contour_phantoms import ellipsoid
 from phantoms import dice
-from pial.contours.model import Pin
+from pial.contours.model import ContourFrame, MaskPreview, Pin
 from pial.contours.raster import trace_contours
 from pial.errors import PialError
-from pial.progress import SILENT
+from pial.progress import SILENT, Progress
 from pial.study.edits.draft import EditDraft
+from pial.study.edits.layers import add_layer
 from pial.study.edits.outlines import add_contour, remove_outline, set_exact, set_pins
 from pial.study.edits.segments import add_segment, toggle_slice_lock, update_segment
 from pial.study.edits.writing import compute, paint
@@ -18,9 +20,11 @@ from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
 from pial.tissue.model import GREY, WHITE
 from pial.tissue.presets import NEWBORN_CLASSES
+from pial.volume import Volume
 from pial.workflow import brain as steps
 from pial.workflow.doubts import UNCHECKED, review
 from pial.workflow.propagation import add_mend
+from pial.workflow.tracking import propagate_segment
 
 INSIDE, OUTSIDE, IN_WHITE = (60, 54, 50), (2, 2, 2), (32, 54, 54)
 
@@ -79,6 +83,35 @@ def test_a_mend_changes_only_the_span_up_to_its_neighbours(segmented_state):
     add_mend(draft, BRAIN, 1, 55, SILENT)
     changed = np.flatnonzero((draft.state.mask(BRAIN) != state.mask(BRAIN)).any(axis=(0, 2)))
     assert 45 <= changed.min() < 55 < changed.max() <= 65
+
+
+def test_propagating_a_mended_automatic_structure_keeps_its_volume(small_scan):
+    found = ellipsoid(small_scan.shape, (32, 56, 38), (4, 10, 6))
+    state = compute(add_segment(State(small_scan)), 101, Block.of(found))
+    mended = found[:, 56] & (np.arange(found.shape[2]) < 41)
+    state = set_exact(state, 101, 1, 56, mended)
+    once = propagate_segment(state, 101, SILENT).change(state)
+    twice = propagate_segment(once, 101, SILENT).change(once)
+    assert not (once.mask(101) & ~found).any() and dice(once.mask(101), found) > 0.93
+    assert not once.mask(101)[32, 55:58, 43].any()
+    assert dice(twice.mask(101), once.mask(101)) > 0.995
+
+
+def test_a_structure_is_tracked_on_the_layer_that_is_named():
+    lump = ellipsoid((30, 30, 30), (15, 15, 15), (9, 8, 10))
+    scan = Volume.from_array(np.full(lump.shape, 50.0), np.eye(4))
+    state = add_layer(add_segment(State(scan)), scan.with_data(50.0 + 50 * lump), "FLAIR")
+    state = set_exact(state, 101, 2, 15, lump[..., 15])
+    assert dice(propagate_segment(state, 101, SILENT, state.layers[1].id).change(state).mask(101), lump) > 0.93
+
+
+def test_one_click_runs_the_balloon_agrees_with_the_command_and_shows_the_brain(small_scan, segmented_state):
+    state, previews = add_segment(State(small_scan), "Imported", in_3d=True), []
+    result = steps.run_all(state, Progress(on_preview=previews.append)).change(state)
+    kinds = [type(preview) for preview in previews]
+    assert kinds.index(MaskPreview) < kinds.index(ContourFrame)
+    assert dice(result.mask(BRAIN), segmented_state.mask(BRAIN)) > 0.995
+    assert result.segment(BRAIN).in_3d and result.segment(BRAIN).opacity_3d < 1
 
 
 def test_each_method_keeps_a_result_and_other_classes_get_their_segments(segmented_state):

@@ -11,6 +11,7 @@ from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
 from pial.io import read_labels, write_volume
 from pial.io.atomic import refuse_to_replace
+from pial.io.binary_masks import read_mask
 from pial.io.suffixes import IMAGE_WRITERS, suffix_of
 from pial.progress import Progress
 from pial.volume import AXES, Array, Mask, Volume
@@ -21,7 +22,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scan_arguments(parser)
     parser.add_argument("--seeds", metavar="LABELS", type=Path, required=True, help="outlines, filled on a few slices")
-    parser.add_argument("--axis", choices=AXES, help="the slices that the seeds are on (default: found from the seeds)")
+    parser.add_argument("--axis", choices=AXES, help="the slices to go through (default: the most outlined)")
     parser.add_argument(
         "--target",
         choices=("brain", "structure"),
@@ -48,8 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
     scan = load_scan(arguments)
-    labels = _read_filled(arguments.seeds, scan)
-    estimate = _read_filled(arguments.estimate, scan) != 0 if arguments.estimate else None
+    labels = _filled(arguments.seeds, read_labels(arguments.seeds, scan))
+    estimate = _filled(arguments.estimate, read_mask(arguments.estimate, scan)) if arguments.estimate else None
     exact = arguments.outlines == "exact" if arguments.outlines else arguments.target == "structure"
     try:
         axis, seeds = seeds_from_labels(labels, AXES.index(arguments.axis) if arguments.axis else None, exact=exact)
@@ -83,8 +84,7 @@ def _check(arguments: argparse.Namespace) -> None:
         raise PialError("--estimate and --force belong to --target brain")
 
 
-def _read_filled(path: Path, scan: Volume) -> Array:
-    labels = read_labels(path, like=scan)
+def _filled(path: Path, labels: Volume) -> Array:
     if not labels.data.any():
         raise PialError(f"{path}: is empty: every voxel is 0")
     warn(labels.warnings)
@@ -119,10 +119,13 @@ def _brain(
     from pial.brain import steps
     from pial.brain.balloon import propagate_outlines
     from pial.brain.settings import BrainSettings
+    from pial.quality.orientation import check_orientation
     from pial.tissue.model import TissueInput
 
     inputs, settings = TissueInput(scan), BrainSettings(balloon=balloon)
     head = steps.classify_head(inputs, settings, progress.part(0, 0.6))
     isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.6, 0.75))
-    rest = progress.part(0.75, 1)
-    return propagate_outlines(inputs, head, isolation, settings, axis, seeds, span=span, progress=rest).mask
+    warn([finding.message for finding in check_orientation(scan, head.atlas_fit)])
+    return propagate_outlines(
+        inputs, head, isolation, settings, axis, seeds, span=span, exact_leads=True, progress=progress.part(0.75, 1)
+    ).mask

@@ -11,6 +11,7 @@ from pial.study.state import BRAIN
 from pial.tissue.methods import METHODS
 from pial.tissue.model import WHITE
 from pial.workflow import brain as steps
+from pial_app.images import image_names
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields
@@ -20,7 +21,7 @@ from pial_app.panels.tissue_dialog import TissueDialog
 from pial_app.session import Session, Work
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.views.slice_image import backgrounds, overlays
+from pial_app.views.overlays import overlays
 from pial_app.widgets.controls import DropDown, button, column, form
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
@@ -36,13 +37,14 @@ class BrainPanel(QWidget):
         )
         self.run_all_button.setMinimumHeight(32)
         self.classify, self.isolate = self._classify_card(), self._isolate_card()
+        self.outlines = OutlineList(session)
         self.outline = Card(
             "Outline",
             "Draw",
-            "Optional. Draw roughly round the brain on three to five slices of one view, with a contour for each "
-            "separate piece. Your outlines override the atlas.",
+            "Optional. Draw roughly round the brain on three to five slices, in any views, with a contour for each "
+            "separate piece. Your outlines overrule the automatic result.",
             self._start_outlining,
-            OutlineList(session),
+            self.outlines,
         )
         self.propagate, self.surface = self._propagate_card(), self._surface_card()
         self.cards = Cards(self.classify, self.isolate, self.outline, self.propagate, self.surface)
@@ -80,7 +82,7 @@ class BrainPanel(QWidget):
                         f"{tissue}.field_mm", 20, 300, 10, "mm", "How smooth the gain field is"
                     ),
                     "Show": fields.view_choice(
-                        "background", lambda: backgrounds(self._session.state), "The image under the overlay"
+                        "background", lambda: image_names(self._session.state), "The image under the overlay"
                     ),
                 }
             ),
@@ -120,7 +122,7 @@ class BrainPanel(QWidget):
             "Rigidity": fields.number(f"{path}.rigidity_mm", 0, 10, 0.5, "mm", "Ripples of this size are flattened"),
             "Speed": SpeedChoice(self._jobs),
         }
-        about = "The balloon spreads from each outline to the next slice and on, and drops what is not brain."
+        about = "The balloon spreads from each outline through the slices, out to the brain's edge in the scan."
         return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), form(rows))
 
     def _surface_card(self) -> Card:

@@ -1,10 +1,12 @@
-"""The active segment's outlines: how many there are, going from one to the next, and removing one."""
+"""The active segment's outlines: how many there are, going from one to the next, and removing them."""
 
 from __future__ import annotations
 
+from collections import Counter
+
 from PyQt5.QtWidgets import QWidget
 
-from pial.study.edits.outlines import propagation_axis, remove_outline
+from pial.study.edits.outlines import clear_outlines, remove_outline
 from pial.study.state import Outline
 from pial.volume import AXES
 from pial_app.session import Session
@@ -19,7 +21,8 @@ class OutlineList(QWidget):
         self._previous = icon_button("chevron-left", "Go to the previous outlined slice", lambda: self._go(-1))
         self._next = icon_button("chevron-right", "Go to the next outlined slice", lambda: self._go(1))
         self.remove_button = icon_button("delete-outline", "Remove this slice's outline", self._remove)
-        layout = row(self.summary, self._previous, self._next, self.remove_button, spacing=0)
+        self.clear_button = icon_button("delete-sweep-outline", "Remove all the outlines. The voxels stay", self._clear)
+        layout = row(self.summary, self._previous, self._next, self.remove_button, self.clear_button, spacing=0)
         layout.setStretch(0, 1)
         self.setLayout(layout)
         session.changed.connect(self._refresh)
@@ -32,13 +35,10 @@ class OutlineList(QWidget):
 
     def _refresh(self) -> None:
         segment = self._session.active
-        axis, total = propagation_axis(segment), len(segment.outlines)
-        along = sum(each.axis == axis for each in segment.outlines)
-        if axis is None:
-            self.summary.setText(f"{total} mended" if total else "No outlines yet")
-        else:
-            others = f", and {total - along} more" if total > along else ""
-            self.summary.setText(f"{along} {AXES[axis]} slice{'s' * (along > 1)}{others}")
+        total, counts = len(segment.outlines), Counter(outline.axis for outline in segment.outlines)
+        by_axis = ", ".join(f"{count} {AXES[axis]}" for axis, count in counts.most_common())
+        self.summary.setText(by_axis or "No outlines yet")
+        self.clear_button.setEnabled(total > 0)
         self._previous.setEnabled(total > 0)
         self._next.setEnabled(total > 0)
         self.remove_button.setEnabled(self._here() is not None)
@@ -59,3 +59,7 @@ class OutlineList(QWidget):
             self._session.edit(
                 "Remove an outline", lambda state: remove_outline(state, segment_id, here.axis, here.index)
             )
+
+    def _clear(self) -> None:
+        segment_id = self._session.active.id
+        self._session.edit("Remove all outlines", lambda state: clear_outlines(state, segment_id))

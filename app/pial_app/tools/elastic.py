@@ -16,10 +16,9 @@ from pial.study.events import Event
 from pial.study.state import State
 from pial.study.study import Edit
 from pial.volume import Array
-from pial.workflow.propagation import add_mend
 from pial.workflow.structures import FitCache, ensure_structure, segment_of
 from pial_app.session import Session
-from pial_app.tools.mending import edit_and_propagate
+from pial_app.tools.mending import mend_slice
 from pial_app.tools.tool import Pointer, Shape, Tool
 
 _ATLAS_COLOUR, _COLOUR = "#7fe3ff", "#ffe14d"
@@ -101,17 +100,12 @@ class ElasticTool(Tool):
         def change(state: State) -> State:
             return set_exact(*ensure_structure(state, structure), axis, index, fill_outline(state, axis, contours))
 
-        if (segment := segment_of(self.session.state, structure)) is None:
+        if segment_of(self.session.state, structure) is None:
             self.session.edit(self.title, change)
             self._activate_segment()
         else:
             self._activate_segment()
-            edit_and_propagate(
-                self.session,
-                self.title,
-                change,
-                lambda draft, progress: add_mend(draft, segment.id, axis, index, progress),
-            )
+            mend_slice(self.session, self.title, change, (axis, index))
         self._clear()
 
     def abandon(self) -> None:

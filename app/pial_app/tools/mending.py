@@ -14,6 +14,7 @@ from pial.contours.reshape import drag, redraw
 from pial.progress import Progress
 from pial.study.edits.draft import Change, EditDraft
 from pial.study.edits.outlines import add_or_cut, fill_outline, set_exact, set_pins, set_rough
+from pial.study.layers import SCAN_LAYER
 from pial.study.state import State
 from pial.study.study import Edit
 from pial.study.voxels import AUTOMATIC, PROPAGATED
@@ -26,7 +27,22 @@ _COLOUR = "#7fe3ff"
 _CLICK_PIXELS = 3.0
 
 
-def edit_and_propagate(
+def shown_layer(session: Session) -> int:
+    """Return the id of the image layer that the views show. The corrected scan and the gain field count as the scan."""
+    layer = session.shown.layer
+    return SCAN_LAYER if layer is None else layer.id
+
+
+def mend_slice(session: Session, label: str, change: Change, place: tuple[int, int]) -> None:
+    """Apply a change to the active segment's outline at `place`, as (axis, index), and let its neighbours follow."""
+    segment_id, layer_id = session.active.id, shown_layer(session)
+    before = session.state.plane(segment_id, *place)
+    _edit_and_propagate(
+        session, label, change, lambda draft, progress: add_mend(draft, segment_id, *place, progress, before, layer_id)
+    )
+
+
+def _edit_and_propagate(
     session: Session, label: str, change: Change, follow: Callable[[EditDraft, Progress], None]
 ) -> None:
     """Apply a gesture at once and, if the active segment holds a computed result, let `follow` bring that in line."""
@@ -143,9 +159,7 @@ class MendTool(SegmentTool):
                 return set_rough(state, axis, index, kept if new is None else (*kept, new))
             return set_exact(state, segment.id, axis, index, self._mended(pointer, old, new))
 
-        edit_and_propagate(
-            self.session, label, change, lambda draft, progress: add_mend(draft, segment.id, axis, index, progress)
-        )
+        mend_slice(self.session, label, change, pointer.place)
 
     def _mended(self, pointer: Pointer, old: _Grip | None, new: Array | None) -> Mask:
         state, mask = self.session.state, self._section(pointer)
@@ -199,10 +213,11 @@ class PinTool(SegmentTool):
             return
         hit = next((each for each in segment.pins if pointer.is_near(np.array(each.voxel))), None)
         pin = hit or Pin(pointer.voxel, inside=not pointer.right_button)
+        layer_id = shown_layer(self.session)
         pins = [each for each in segment.pins if each is not hit] if hit else [*segment.pins, pin]
-        edit_and_propagate(
+        _edit_and_propagate(
             self.session,
             "Remove a pin" if hit else "Pin",
             lambda state: set_pins(state, segment.id, pins),
-            lambda draft, progress: add_pin_effect(draft, segment.id, pin, progress),
+            lambda draft, progress: add_pin_effect(draft, segment.id, pin, progress, layer_id),
         )

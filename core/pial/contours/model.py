@@ -42,7 +42,9 @@ class BalloonSettings:
     rigidity_mm: float = 2.0
     """The cube root of w₂ / k: ripples of about this size are flattened."""
     cut_necks: bool = True
-    """Divide the estimate at its narrowest necks in 3D first. Without this, the customised balloon is the paper's."""
+    """Divide the estimate at its narrowest necks in 3D first. Without this, only elasticity and rigidity do."""
+    inflate: bool = True
+    """Go beyond the estimate where the scan shows more brain. Without this and `cut_necks`, the balloon is Kapur's."""
 
 
 @dataclass(frozen=True)

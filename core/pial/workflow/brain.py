@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pial.brain.pipeline import segment_head
 from pial.brain.steps import classify_brain
+from pial.contours.model import BalloonSettings
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
-from pial.study.edits.outlines import rough_axis, seeds_on
-from pial.study.edits.segments import require_unlocked, reveal_brain, update_segment
+from pial.study.edits.outlines import propagation_axis, seeds_of
+from pial.study.edits.segments import require_unlocked, update_segment
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import AUTOMATIC, PROPAGATED, Block
+from pial.tissue.methods import method_named
 from pial.workflow.brain_estimate import add_head, add_isolation
 from pial.workflow.from_segmentation import store_segmentation
-from pial.workflow.propagation import add_mends, add_propagation
+from pial.workflow.propagation import AXIAL, add_propagation
+from pial.workflow.structures import look_inside
 from pial.workflow.tissues import store_tissues, tissue_input
+
+_UNOUTLINED_BALLOON = BalloonSettings(elasticity_mm=0.3, rigidity_mm=1.0)
+"""With no outlines there is no neck to cut, so the contour need not be stiff, and keeps the crowns of the gyri."""
 
 
 def classify(state: State, progress: Progress) -> Edit:
     """Classify the head and, once there is a brain, its tissues by the chosen method."""
     draft = EditDraft(state)
     has_brain = not state.is_empty(BRAIN)
-    # Only EM can work without a brain, so for the other methods one is isolated first.
-    needs_tissues = has_brain or state.settings.tissue.method != "em"
+    # Most methods cannot work without a brain, so for them one is isolated first.
+    needs_tissues = has_brain or not method_named(state.settings.tissue.method).classifies_head
     add_head(draft, progress.part(0, 0.4 if needs_tissues else 1))
     if needs_tissues:
         if not has_brain:
@@ -46,24 +54,38 @@ def propagate(state: State, progress: Progress) -> Edit:
     add_propagation(draft, BRAIN, progress.part(0, 1 if has_tissues else 0.8))
     if not has_tissues:
         _add_tissues(draft, progress.part(0.8, 1))
-    draft.add(reveal_brain)
+    draft.add(_show_brain)
     return draft.edit("Propagate")
 
 
 def run_all(state: State, progress: Progress) -> Edit:
-    """What `pial segment` does, with the user's outlines, pins and corrections on top."""
+    """Do what `pial segment` does and run the balloon, with the user's outlines, pins and corrections on top."""
     brain = require_unlocked(state, BRAIN)
-    draft, inputs, axis = EditDraft(state), tissue_input(state), rough_axis(brain)
+    draft, axis, settings = EditDraft(state), propagation_axis(brain), state.settings
     if axis is None:
-        found = segment_head(inputs, state.settings, progress=progress)
-    else:
-        found = segment_head(inputs, state.settings, axis=axis, seeds=seeds_on(state, brain, axis), progress=progress)
+        settings = replace(settings, balloon=_UNOUTLINED_BALLOON)
+    found = segment_head(
+        tissue_input(state),
+        settings,
+        axis=AXIAL if axis is None else axis,
+        seeds=seeds_of(state, brain),
+        balloon=True,
+        progress=progress,
+    )
     draft.add(store_segmentation(state.scan, state.settings, found, AUTOMATIC if axis is None else PROPAGATED))
     if brain.pins:
         add_propagation(draft, BRAIN, progress.part(1, 1))
-    else:
-        add_mends(draft, progress.part(1, 1))
+    draft.add(_show_brain)
     return draft.edit("Segment the brain")
+
+
+def _show_brain(state: State) -> State:
+    """Show the brain in 3D unless one of its tissues is. It is translucent if it would hide other segments there."""
+    shown = [segment for segment in state.segments if segment.in_3d]
+    if any(BRAIN in (segment.id, segment.within) for segment in shown):
+        return state
+    state = update_segment(state, BRAIN, in_3d=True)
+    return look_inside(state) if shown else state
 
 
 def _add_isolated_brain(draft: EditDraft, progress: Progress) -> None:

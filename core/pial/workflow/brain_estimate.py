@@ -9,7 +9,7 @@ from pial.brain.steps import classify_head, isolate_brain
 from pial.errors import PialError
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
-from pial.study.state import State
+from pial.study.state import Segment, State
 from pial.workflow.tissues import tissue_input
 
 
@@ -27,12 +27,20 @@ def add_isolation(draft: EditDraft, progress: Progress) -> Isolation:
 
     def change(state: State) -> State:
         if state.head is not head:
-            raise dropped("the classification that it used was undone")
+            raise _dropped("the classification that it used was undone")
         return replace(state, isolation=isolation)
 
     draft.add(change)
     return isolation
 
 
-def dropped(why: str) -> PialError:
+def require_same_outlines(used: Segment, state: State) -> Segment:
+    """Return the segment as it now is, unless an outline or pin that a step `used` has gone since."""
+    segment = state.segment(used.id)
+    if not (set(used.outlines) <= set(segment.outlines) and set(used.pins) <= set(segment.pins)):
+        raise _dropped("an outline or pin that it used has changed")
+    return segment
+
+
+def _dropped(why: str) -> PialError:
     return PialError(f"A result was dropped because {why}. Run the step again.")

@@ -12,85 +12,119 @@ from pial.contours.snake.propagate import propagate_structure
 from pial.errors import PialError
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
-from pial.study.edits.outlines import propagation_axis, rough_axis, seeds_on
+from pial.study.edits.outlines import propagation_axis, seeds_of
 from pial.study.edits.segments import require_unlocked, update_segment
 from pial.study.edits.writing import compute
+from pial.study.layers import SCAN_LAYER
 from pial.study.state import BRAIN, Disagreement, Segment, State
 from pial.study.voxels import AUTOMATIC, PROPAGATED, Block, plane_box
-from pial.workflow.brain_estimate import add_isolation, dropped
+from pial.volume import Mask
+from pial.workflow.brain_estimate import add_isolation, require_same_outlines
+from pial.workflow.mends import add_carried_mend, add_carried_mends
 from pial.workflow.tissues import tissue_input
 
 AXIAL = 2
-BRAIN_MEND_MM, STRUCTURE_MEND_MM = 20.0, 5.0
-"""How far a mend reaches into a result that did not come from outlines along its axis."""
-PIN_MM = 80.0
+BRAIN_PIN_MM = 80.0
 """The length of a temporal lobe, since a pin may be at either end of one."""
+STRUCTURE_PIN_MM = 5.0
+"""How far a pin reaches into a structure that did not come from outlines."""
 
 
-def add_propagation(draft: EditDraft, segment_id: int, progress: Progress, span: Span | None = None) -> None:
-    """Propagate from all outlines. The brain needs none: the atlas or the estimate then gives them."""
+def add_propagation(
+    draft: EditDraft, segment_id: int, progress: Progress, span: Span | None = None, layer_id: int = SCAN_LAYER
+) -> None:
+    """Propagate from all outlines. The brain needs none. A structure is followed on the image layer `layer_id`.
+
+    A structure that came from the atlas or a file is kept, and its outlines only mend it.
+    """
     segment = require_unlocked(draft.state, segment_id)
     axis = propagation_axis(segment)
     if axis is None and segment_id != BRAIN:
         raise PialError(f"Outline “{segment.name}” on at least one slice first.")
-    seeds = () if axis is None else seeds_on(draft.state, segment, axis)
-    _add_pass(draft, segment_id, AXIAL if axis is None else axis, seeds, span, progress)
-    if segment_id == BRAIN:
-        add_mends(draft, progress.part(1, 1))
+    if segment_id != BRAIN and _is_automatic(draft.state, segment_id):
+        add_carried_mends(draft, segment_id, draft.state.layer_voxels(layer_id, progress), progress)
+    else:
+        seeds = seeds_of(draft.state, segment)
+        _add_pass(draft, segment_id, AXIAL if axis is None else axis, seeds, span, layer_id, progress)
 
 
-def add_mends(draft: EditDraft, progress: Progress) -> None:
-    """Blend the brain into the mended slices that were not among the seeds of its last propagation."""
-    brain = draft.state.segment(BRAIN)
-    for outline in brain.outlines:
-        if outline.exact and outline.axis != rough_axis(brain):
-            add_mend(draft, BRAIN, outline.axis, outline.index, progress.unwatched())
+def add_mend(
+    draft: EditDraft,
+    segment_id: int,
+    axis: int,
+    index: int,
+    progress: Progress,
+    before: Mask | None = None,
+    layer_id: int = SCAN_LAYER,
+) -> None:
+    """Bring a segment in line with one changed outline. `before` is the segment's slice as it was, if that is known.
 
-
-def add_mend(draft: EditDraft, segment_id: int, axis: int, index: int, progress: Progress) -> None:
-    """Propagate again from one slice up to the neighbouring outlines."""
+    An outline that the segment was propagated from is propagated again, up to its neighbours. Any other is carried
+    into the slices round it, on the image layer `layer_id`.
+    """
     state, segment = draft.state, draft.state.segment(segment_id)
-    held = [seed.index for seed in seeds_on(state, segment, axis)]
-    first, last = _neighbours(held, index, index, state.scan.shape[axis])
-    # A neighbour is held as it has come out, since pins and mends may have corrected its rough outline.
-    anchors = [
-        each for each in (first, last) if each in held and each != index and state.plane(segment_id, axis, each).any()
-    ]
-    if not _came_from_outlines(state, segment, axis):
-        reach = max(round((BRAIN_MEND_MM if segment_id == BRAIN else STRUCTURE_MEND_MM) / state.scan.spacing[axis]), 2)
-        first, last = max(first, index - reach), min(last, index + reach)
-        anchors += [each for each in (first, last) if each not in held]
-    seeds = seeds_on(state, segment, axis, anchors)
-    if segment_id == BRAIN:
-        seeds = tuple(seed for seed in seeds if first <= seed.index <= last)
-    if seeds:
-        _add_pass(draft, segment_id, axis, seeds, (first, last + 1), progress)
+    outline = segment.outline(axis, index)
+    is_tracked = segment_id != BRAIN and propagation_axis(segment) == axis and not _is_automatic(state, segment_id)
+    if outline is not None and outline.exact and not is_tracked:
+        add_carried_mend(draft, segment_id, axis, index, before, state.layer_voxels(layer_id, progress), progress)
+    elif propagation_axis(segment) == axis:
+        _add_pass_between_neighbours(draft, segment, axis, index, layer_id, progress)
+    else:
+        add_propagation(draft, segment_id, progress, layer_id=layer_id)
 
 
-def add_pin_effect(draft: EditDraft, segment_id: int, pin: Pin, progress: Progress) -> None:
+def add_pin_effect(draft: EditDraft, segment_id: int, pin: Pin, progress: Progress, layer_id: int = SCAN_LAYER) -> None:
     """Propagate again wherever a pin that was set or removed can matter."""
     state, segment = draft.state, draft.state.segment(segment_id)
     axis = propagation_axis(segment)
     along = AXIAL if axis is None else axis
     at, count = pin.voxel[along], state.scan.shape[along]
     if segment_id != BRAIN:
-        add_mend(draft, segment_id, along, at, progress)
+        _add_pass_between_neighbours(draft, segment, along, at, layer_id, progress)
         return
-    reach = round(PIN_MM / state.scan.spacing[along])
+    reach = round(BRAIN_PIN_MM / state.scan.spacing[along])
     first, last = max(at - reach, 0), min(at + reach, count - 1)
     if axis is not None:
-        first, last = _neighbours([seed.index for seed in seeds_on(state, segment, axis)], first, last, count)
+        first, last = _neighbours(_outlined(segment, axis), first, last, count)
     add_propagation(draft, BRAIN, progress, (first, last + 1))
 
 
+def _add_pass_between_neighbours(
+    draft: EditDraft, segment: Segment, axis: int, index: int, layer_id: int, progress: Progress
+) -> None:
+    state, held = draft.state, _outlined(segment, axis)
+    first, last = _neighbours(held, index, index, state.scan.shape[axis])
+    # A neighbour is held as it has come out, since pins and mends may have corrected its rough outline.
+    anchors = [
+        end for end in (first, last) if end in held and end != index and state.plane(segment.id, axis, end).any()
+    ]
+    is_patched = segment.id != BRAIN and _is_automatic(state, segment.id)
+    if is_patched:
+        reach = max(round(STRUCTURE_PIN_MM / state.scan.spacing[axis]), 2)
+        first, last = max(first, index - reach), min(last, index + reach)
+        anchors += [end for end in (first, last) if end not in held]
+    seeds = seeds_of(state, segment, [(axis, anchor) for anchor in anchors])
+    if is_patched:
+        seeds = tuple(seed for seed in seeds if seed.axis == axis)
+    if any(seed.mask.any() for seed in seeds):
+        _add_pass(draft, segment.id, axis, seeds, (first, last + 1), layer_id, progress)
+
+
+def _outlined(segment: Segment, axis: int) -> list[int]:
+    """Return the outlined and the locked slices across `axis`."""
+    places = (*segment.locked_slices, *((outline.axis, outline.index) for outline in segment.outlines))
+    return [index for along, index in places if along == axis]
+
+
 def _neighbours(outlined: Sequence[int], first: int, last: int, count: int) -> Span:
-    """The nearest outlined slices before `first` and after `last`, or the volume's ends."""
-    before = max((each for each in outlined if each < first), default=0)
-    return before, min((each for each in outlined if each > last), default=count - 1)
+    """Return the nearest outlined slices before `first` and after `last`, or the volume's ends."""
+    before = max((index for index in outlined if index < first), default=0)
+    return before, min((index for index in outlined if index > last), default=count - 1)
 
 
-def _came_from_outlines(state: State, segment: Segment, axis: int) -> bool:
-    return propagation_axis(segment) == axis and not (state.block(segment.id).values == AUTOMATIC).any()
+def _is_automatic(state: State, segment_id: int) -> bool:
+    """Return whether a segment holds a result that did not come from its outlines."""
+    return bool((state.block(segment_id).values == AUTOMATIC).any())
 
 
 def _add_pass(
@@ -99,20 +133,27 @@ def _add_pass(
     axis: int,
     seeds: Sequence[Seed],
     span: Span | None,
+    layer_id: int,
     progress: Progress,
 ) -> None:
     """Compute the slices in `span` again, or all of them."""
-    used = draft.state.segment(segment_id)
-    found = _run(draft, used, axis, seeds, _within_reach(used, axis, span), progress)
-    box = None if span is None else plane_box(draft.state.scan.shape, axis, *span)
-    block = Block.of(found.mask)
+    state, used = draft.state, draft.state.segment(segment_id)
+    wanted = _within_reach(used, axis, span)
+    if segment_id == BRAIN:
+        found = _run_balloon(draft, axis, seeds, wanted, progress)
+    else:
+        image = state.scan.with_data(state.layer_voxels(layer_id, progress))
+        found = propagate_structure(image, axis, seeds, state.snake, pins=used.pins, span=wanted, progress=progress)
+    box = None if span is None else plane_box(state.scan.shape, axis, *span)
+    block, code = (
+        Block.of(found.mask),
+        AUTOMATIC if segment_id == BRAIN and propagation_axis(used) is None else PROPAGATED,
+    )
 
     def change(state: State) -> State:
-        segment = state.segment(segment_id)
-        if not (set(used.outlines) <= set(segment.outlines) and set(used.pins) <= set(segment.pins)):
-            raise dropped("an outline or pin that it used has changed")
-        state = compute(state, segment_id, block, PROPAGATED if seeds else AUTOMATIC, box)
-        return update_segment(state, segment_id, disagreement=_merged(segment.disagreement, found, box is None))
+        earlier = require_same_outlines(used, state).disagreement
+        state = compute(state, segment_id, block, code, box)
+        return update_segment(state, segment_id, disagreement=_merged(earlier, found, box is None))
 
     draft.add(change)
 
@@ -122,20 +163,17 @@ def _within_reach(segment: Segment, axis: int, span: Span | None) -> Span | None
     if reach is None or reach.axis != axis:
         return span
     # An outline beyond the range says more than the range does.
-    indices = [reach.first, reach.last, *(each.index for each in segment.outlines if each.axis == axis)]
+    indices = [reach.first, reach.last, *(outline.index for outline in segment.outlines if outline.axis == axis)]
     start, stop = min(indices), max(indices) + 1
     return (start, stop) if span is None else (max(start, span[0]), min(stop, span[1]))
 
 
-def _run(
-    draft: EditDraft, segment: Segment, axis: int, seeds: Sequence[Seed], span: Span | None, progress: Progress
+def _run_balloon(
+    draft: EditDraft, axis: int, seeds: Sequence[Seed], span: Span | None, progress: Progress
 ) -> Propagation:
-    if segment.id != BRAIN:
-        scan, settings = draft.state.scan, draft.state.snake
-        return propagate_structure(scan, axis, seeds, settings, pins=segment.pins, span=span, progress=progress)
     share = 0.5 if draft.state.isolation is None else 0.0
     isolation = draft.state.isolation or add_isolation(draft, progress.part(0, share))
-    state, rest = draft.state, progress.part(share, 1)
+    state, brain = draft.state, draft.state.segment(BRAIN)
     assert state.head is not None
     return propagate_outlines(
         tissue_input(state),
@@ -144,9 +182,10 @@ def _run(
         state.settings,
         axis,
         seeds,
-        pins=segment.pins,
+        pins=brain.pins,
         span=span,
-        progress=rest,
+        exact_leads=propagation_axis(brain) is not None,
+        progress=progress.part(share, 1),
     )
 
 

@@ -11,6 +11,7 @@ from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.workflow import brain as steps
 from pial.workflow import structures
+from pial.workflow.tracking import propagate_segment
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields
@@ -21,6 +22,7 @@ from pial_app.panels.structures.slice_range import RangeFields
 from pial_app.panels.structures.volumes import Volumes
 from pial_app.session import Session
 from pial_app.tools.elastic import ElasticTool
+from pial_app.tools.mending import shown_layer
 from pial_app.tools.navigation import CrosshairTool
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
@@ -69,8 +71,8 @@ class StructuresPanel(QWidget):
     def _outline_card(self) -> Card:
         self.segment_choice = DropDown({}, "What you outline", self._choose_segment)
         about = (
-            "Draw exactly round a structure on three to five slices of one view, with one near each end. One is "
-            "enough only where its border is plain all round."
+            "Draw exactly round a structure on three to five slices, with one near each end. Outlines in the other "
+            "views add to them."
         )
         return Card(
             "Outline", "Draw", about, self._draw, form({"Segment": self.segment_choice}), OutlineList(self._session)
@@ -86,7 +88,7 @@ class StructuresPanel(QWidget):
             "Speed": SpeedChoice(jobs),
         }
         tracking = fields.check("snake.track_motion", "Track motion", "Follow the structure's drift between slices")
-        about = "The snake tracks the selected segment from its outlines through the other slices."
+        about = "The snake tracks the selected segment from its outlines, on the image that is shown."
         return Card("Propagate", "Run", about, self._propagate, self.range, form(rows), tracking)
 
     def _choose_segment(self, chosen: int | str | Structure) -> None:
@@ -115,8 +117,11 @@ class StructuresPanel(QWidget):
             self._session.notify("Select a structure that has an outline, or outline one first.", is_error=True)
             return
         self._session.set_view(overlay_visible=True)
+        layer_id = shown_layer(self._session)
         self._session.run(
-            "Propagating", lambda state, progress: structures.propagate(state, chosen, progress), self._show_result
+            "Propagating",
+            lambda state, progress: propagate_segment(state, chosen, progress, layer_id),
+            self._show_result,
         )
 
     def _show_in_3d(self) -> None:

@@ -128,11 +128,10 @@ class Volumes(QWidget):
             self._session.move_cursor([each.argmax() for each in self._measured.areas[place]])
 
     def _save(self) -> None:
-        state = self._session.state
         if (path := ask_save_path(self, "Save the volumes", "volumes.csv", {".csv": "Table"})) is not None:
-            self._jobs.start(
+            self._jobs.export(
                 "Saving the volumes",
-                lambda _: write_volumes(path, _measure(state).rows),
+                lambda state, _: write_volumes(path, _measure(state).rows),
                 lambda _: self._session.notify(f"Saved {path.name}."),
             )
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from pial.volume import Array, Mask, Spacing
 
@@ -44,7 +45,18 @@ class CoarseGrid:
             values = np.moveaxis(total, 0, axis)
         return np.ascontiguousarray(values) / np.float32(np.prod(self.factors))
 
+    def local_mean(self, values: Array, weights: Array, sigma_mm: float) -> Array:
+        """Return the weighted mean of the values round each cell, in a Gaussian window."""
+        sparse, sigma = (slice(None, None, 2),) * 3, sigma_mm / 2 / np.array(self.spacing)
+        parts = values[sparse] * weights[sparse], weights[sparse]
+        total, weight = (ndimage.gaussian_filter(part, sigma, truncate=3) for part in parts)
+        means = total / np.maximum(weight, 1e-6)
+        for axis, size in enumerate(values.shape):
+            means = means.take(np.arange(size) // 2, axis)
+        return means
+
     def enlarge(self, cells: Mask) -> Mask:
+        """Return a mask of cells on the grid of voxels."""
         for axis in (2, 1, 0):
             cells = cells.take(np.arange(self.shape[axis]) // self.factors[axis], axis)
         return cells

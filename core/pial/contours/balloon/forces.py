@@ -17,8 +17,13 @@ _STRONG_EDGE_PERCENTILE = 90
 _FAINT_EDGE_SHARE = 0.25
 
 
-def customised_field(brain: Mask) -> Array:
-    """Pressure of +1 where the estimate says brain and −1 elsewhere, with a ramp of about a pixel between."""
+def customised_field(brain: Mask, adds_rim: bool = True) -> Array:
+    """Return a pressure of +1 where the estimate says brain and −1 elsewhere.
+
+    With `adds_rim` it ramps over about a pixel, and is 0 a little outside the estimate.
+    """
+    if not adds_rim:
+        return np.where(brain, np.float32(1), np.float32(-1))[None]
     padded = np.pad(brain.view(np.uint8), 1, mode="edge")
     rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
     return _PRESSURE_BY_SIXTEENTHS.take(rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:])[None]

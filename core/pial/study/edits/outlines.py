@@ -59,33 +59,36 @@ def remove_outline(state: State, segment_id: int, axis: int, index: int) -> Stat
     return update_segment(state, segment_id, outlines=tuple(each for each in segment.outlines if each is not gone))
 
 
+def clear_outlines(state: State, segment_id: int) -> State:
+    """Remove all of a segment's outlines but those on locked slices. Its voxels stay."""
+    segment = require_unlocked(state, segment_id)
+    kept = tuple(outline for outline in segment.outlines if (outline.axis, outline.index) in segment.locked_slices)
+    return update_segment(state, segment_id, outlines=kept)
+
+
 def set_pins(state: State, segment_id: int, pins: Sequence[Pin]) -> State:
     require_unlocked(state, segment_id)
     return update_segment(state, segment_id, pins=tuple(pins))
 
 
-def rough_axis(segment: Segment) -> int | None:
-    """The axis of the newest rough outline, along which the balloon runs."""
-    return next((each.axis for each in reversed(segment.outlines) if not each.exact), None)
-
-
 def propagation_axis(segment: Segment) -> int | None:
-    """The axis that Propagate would run along, or None if no outline leads it."""
-    if segment.id == BRAIN or not segment.outlines:
-        return rough_axis(segment)
-    axes = [each.axis for each in reversed(segment.outlines)]
-    return max(axes, key=axes.count)
+    """Return the axis with the most outlines that lead a propagation, or None if there are none.
+
+    The brain is led by its rough outlines. Of two axes with as many, it is that of the newest.
+    """
+    axes = [outline.axis for outline in reversed(segment.outlines) if segment.id != BRAIN or not outline.exact]
+    return max(axes, key=axes.count, default=None)
 
 
-def seeds_on(state: State, segment: Segment, axis: int, anchors: Sequence[int] = ()) -> tuple[Seed, ...]:
-    """A seed for each outline and locked slice across `axis`, and for each anchor: a slice held as it is."""
-    rough = {each.index: each.contours for each in segment.outlines if each.axis == axis and not each.exact}
-    held = {index for each_axis, index in segment.kept_slices if each_axis == axis} | set(anchors)
+def seeds_of(state: State, segment: Segment, anchors: Sequence[tuple[int, int]] = ()) -> tuple[Seed, ...]:
+    """Return a seed for each outline and locked slice, and for each anchor: an (axis, index) held as it is."""
+    rough = {(outline.axis, outline.index): outline.contours for outline in segment.outlines if not outline.exact}
+    held = {*segment.kept_slices, *anchors}
     return tuple(
-        Seed(index, state.plane(segment.id, axis, index), exact=True)
-        if index in held
-        else Seed(index, fill_outline(state, axis, rough[index]))
-        for index in sorted(held | rough.keys())
+        Seed(index, state.plane(segment.id, axis, index), True, axis)
+        if (axis, index) in held
+        else Seed(index, fill_outline(state, axis, rough[axis, index]), False, axis)
+        for axis, index in sorted(held | rough.keys())
     )
 
 
