@@ -122,7 +122,7 @@ def test_segments_are_named_hidden_and_locked(blank):
     click_cell(blank, 101, LOCKED)
     blank.click(CORONAL, (10, 5))
     assert np.array_equal(mask(blank), painted)
-    assert [each.split(".")[0] for each in blank.errors] == [
+    assert [error.split(".")[0] for error in blank.errors] == [
         "This slice of “<b>Tumour 4” is locked",
         "“<b>Tumour 4” is locked",
     ]

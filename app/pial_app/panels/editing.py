@@ -27,6 +27,8 @@ _TIPS = {
 
 
 class EditingPanel(QWidget):
+    """The Edit tab: shaping, filling between slices, and locks."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
@@ -63,6 +65,7 @@ class EditingPanel(QWidget):
         session.activated.connect(self._refresh)
 
     def toggle_lock(self) -> None:
+        """Lock or unlock the slice of the view that the pointer was last in."""
         segment_id, axis = self._session.active.id, self._session.active_axis
         index = self._session.view.cursor[axis]
         self._session.edit("Lock or unlock a slice", lambda state: toggle_slice_lock(state, segment_id, axis, index))

@@ -41,6 +41,8 @@ _SWITCHED_OFF = "#7f8c9b"
 
 
 class SegmentsPanel(QWidget):
+    """Selects, names, shows and locks the segments."""
+
     def __init__(self, session: Session, jobs: JobRunner) -> None:
         super().__init__()
         self._session, self._jobs = session, jobs
@@ -78,11 +80,13 @@ class SegmentsPanel(QWidget):
         session.activated.connect(self._show_active)
 
     def add(self) -> None:
+        """Add an empty segment, and let the user name it."""
         if self._session.edit("Add a segment", lambda state: add_segment(state, in_3d=True)):
             self._session.set_view(active_segment=self._session.state.segments[-1].id)
             self.tree.editItem(self.tree.currentItem(), NAME)
 
     def item(self, segment_id: int) -> QTreeWidgetItem:
+        """Return a segment's row."""
         return self.tree.topLevelItem([segment.id for segment in self._shown].index(segment_id))
 
     def _make_tree(self) -> QTreeWidget:

@@ -60,6 +60,8 @@ class LimitedTool(SegmentTool):
 
 
 class BrushTool(LimitedTool):
+    """Paints or erases a disc, or a ball, along a stroke."""
+
     title, icon, shortcut = "Brush", "brush", "4"
     hint = "The left button paints and the right erases. + and − change the size."
 
@@ -76,20 +78,24 @@ class BrushTool(LimitedTool):
         return self.session.paints_turned
 
     def resize(self, steps: int) -> None:
+        """Change the diameter."""
         self.size_mm = float(np.clip(self.size_mm + steps * (1 if self.size_mm < 10 + steps else 2), *BRUSH_MM))
         self.redraw.emit()
 
     def hover(self, pointer: Pointer | None) -> None:
+        """Move the brush's circle."""
         self._pointer = pointer
         self.redraw.emit()
 
     def press(self, pointer: Pointer) -> None:
+        """Start a stroke."""
         region = np.zeros(self.session.state.scan.shape, bool)
         self.draft = Draft(self.session.active.id, region, not pointer.right_button, EMPTY.box)
         self._pointer, self._box = pointer, EMPTY.box
         self.drag(pointer)
 
     def drag(self, pointer: Pointer) -> None:
+        """Sweep the brush to the pointer."""
         if self.draft is not None and self._pointer is not None:
             state = self.session.state
             box, covered = self._sweep(state, self._pointer.position, pointer)
@@ -98,6 +104,7 @@ class BrushTool(LimitedTool):
         self.hover(pointer)
 
     def release(self, pointer: Pointer) -> None:
+        """Paint the stroke, as one undo step."""
         draft, self.draft = self.draft, None
         if draft is not None:
             region = Block.at(self._box, draft.region[self._box])
@@ -106,15 +113,17 @@ class BrushTool(LimitedTool):
         self.redraw.emit()
 
     def abandon(self) -> None:
+        """Drop the stroke under way."""
         self.draft = None
         self.hover(None)
 
     def sketch_on(self, plane: Plane) -> Iterator[Shape]:
+        """Yield the brush's circle."""
         if self._pointer is not None and self._pointer.place == (plane.axis, plane.index):
             yield Shape(self._pointer.circle(self.size_mm / 2), "#ffffff", "loop", dashed=self.in_3d, width=1)
 
     def _sweep(self, state: State, start: Array, pointer: Pointer) -> tuple[Box, Mask]:
-        """The voxels that the brush covers on its straight way from `start` to the pointer."""
+        """Return the voxels that the brush covers on its straight way from `start` to the pointer."""
         spacing, end = np.array(state.scan.spacing), pointer.position
         reach = self.size_mm / 2 / spacing
         if not self.in_3d and pointer.plane.on_grid:
@@ -141,10 +150,13 @@ class BrushTool(LimitedTool):
 
 
 class FillTool(LimitedTool):
+    """Fills or erases a connected patch of one slice."""
+
     title, icon, shortcut = "Fill", "format-color-fill", "F"
     hint = "Click in a gap to fill it on this slice; right-click a patch to erase it."
 
     def press(self, pointer: Pointer) -> None:
+        """Fill or erase the patch under the pointer."""
         state, segment, inside = self.session.state, self.session.active, not pointer.right_button
         if not pointer.is_inside(state.scan.shape):
             return
@@ -165,11 +177,14 @@ class FillTool(LimitedTool):
 
 
 class IslandTool(SegmentTool):
+    """Keeps or removes one connected piece of the segment."""
+
     title, icon, shortcut = "Island", "shape-outline", "I"
     hint = "Click a piece of the segment to keep only that, in 3D; right-click to remove it."
     takes_right_button, double_click_maximises = True, False
 
     def press(self, pointer: Pointer) -> None:
+        """Keep or remove the piece under the pointer."""
         segment_id, keep = self.session.active.id, not pointer.right_button
         if pointer.is_inside(self.session.state.scan.shape):
             run_or_preview(

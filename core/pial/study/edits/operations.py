@@ -23,7 +23,7 @@ from pial.volume import Box, Mask, Spacing, bounding_box
 
 
 def operate(state: State, segment_id: int, name: str, mm: float, axis: int, progress: Progress) -> Edit:
-    """`mm` is the operation's size; `axis` is that of the slices to fill between."""
+    """Return the edit that applies a named operation of size `mm`. `axis` is that of the slices to fill between."""
     spacing = state.scan.spacing
     operations: dict[str, Callable[[Mask, Box], Mask]] = {
         "Grow": lambda mask, _: dilate(mask, spacing, mm),
@@ -69,11 +69,11 @@ def _smooth(mask: Mask, spacing: Spacing, mm: float) -> Mask:
 
 
 def _white(state: State, box: Box) -> Mask:
-    """The core that a geodesic opening spares."""
+    """Return the white matter, which a geodesic opening spares."""
     masks = [
-        state.mask(BRAIN + each.value, box)
-        for each in state.classes
-        if each.kind == WHITE and state.has(BRAIN + each.value)
+        state.mask(BRAIN + tissue.value, box)
+        for tissue in state.classes
+        if tissue.kind == WHITE and state.has(BRAIN + tissue.value)
     ]
     if not masks:
         raise PialError("A geodesic opening spares the white matter, so the tissues must be classified first.")

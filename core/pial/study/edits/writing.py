@@ -91,8 +91,8 @@ def forget_painting(state: State, segment_id: int) -> State:
 
 
 def _locked_tissues(state: State, container: Segment) -> list[Segment]:
-    """They are cut to the container, so changing it would change them."""
-    return [each for each in state.segments if each.within == container.id and (each.locked or each.locked_slices)]
+    """Return the locked tissues that are cut to the container, and so would change with it."""
+    return [other for other in state.segments if other.within == container.id and (other.locked or other.locked_slices)]
 
 
 def _held_by(state: State, tissue: Segment, box: Box) -> Mask:
@@ -101,11 +101,11 @@ def _held_by(state: State, tissue: Segment, box: Box) -> Mask:
 
 
 def _make_room(state: State, segment: Segment, box: Box, chosen: Mask) -> tuple[State, Mask]:
-    """A tissue that is painted leaves the other tissues and joins the brain, wherever their locks allow."""
+    """Take painted voxels from the other tissues and add them to the brain. Also return those that locks allow."""
     assert segment.within is not None
     container = state.segment(segment.within)
-    siblings = [each for each in state.segments if each.within == segment.within and each is not segment]
-    held = {each.id: (state.block(each.id).read(box) & INSIDE) != 0 for each in (container, *siblings)}
+    siblings = [other for other in state.segments if other.within == segment.within and other is not segment]
+    held = {other.id: (state.block(other.id).read(box) & INSIDE) != 0 for other in (container, *siblings)}
     for other in (container, *siblings):
         would_change = ~held[other.id] if other is container else held[other.id]
         chosen = chosen & ~(would_change & (other.locked | _on_slices(box, other.locked_slices)))
