@@ -17,7 +17,7 @@ from driver import AXIAL, Driver, pixels_of  # noqa: E402
 from lesion_sample import LEAK_AT, TUMOUR_AT, faulty_sample  # noqa: E402
 from pial.study.state import BRAIN  # noqa: E402
 
-WIDTH, COLOURS = 900, 128
+WIDTH = 1100
 
 
 class Film:
@@ -40,7 +40,10 @@ class Film:
     def save(self, path: Path) -> None:
         """Write a GIF. With one palette for all frames, each stores only what has changed."""
         pictures, durations = zip(*self._frames, strict=True)
-        palette = Image.fromarray(np.vstack(pictures)).quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
+        # The commonest colours keep the greys smooth, and the most different ones keep the thin lines.
+        strip, palette = Image.fromarray(np.vstack(pictures)), Image.new("P", (1, 1))
+        common, rare = (strip.quantize(126, how) for how in (Image.Quantize.MEDIANCUT, Image.Quantize.MAXCOVERAGE))
+        palette.putpalette(common.getpalette()[: 3 * 126] + rare.getpalette()[: 3 * 126])
         first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
         first.save(path, save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
 

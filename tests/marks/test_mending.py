@@ -11,6 +11,7 @@ from pial.marks.model import Marks
 from pial.morphology.balls import dilate, erode
 from pial.priors.model import Prediction, Region
 from pial.tissue.model import OTHER
+from pial.volume import Volume
 
 
 @cache
@@ -72,3 +73,10 @@ def test_any_region_is_corrected_up_to_an_edge():
     image[10:20, 10:20, 10:20], region[10:27, 10:20, 10:20] = 200, True
     corrected = correct_region(image.__getitem__, (1, 1, 1), region, Marks(outside=np.array([[23, 15, 15]])))
     assert corrected[10:19, 10:20, 10:20].all() and corrected[21:].sum() < 0.1 * region[21:].sum()
+
+
+def test_a_mask_too_small_for_the_coarse_grid_and_a_scan_without_values():
+    scan, mask = Volume.from_array(np.full((12, 12, 12), np.nan), np.eye(4)), np.zeros((12, 12, 12), bool)
+    mask[2, 2, 2] = True
+    mended = mend_mask(scan, mask, Marks(np.array([[8, 8, 8]])))
+    assert mended[2, 2, 2] and mended[8, 8, 8]

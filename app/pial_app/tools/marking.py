@@ -101,11 +101,14 @@ class MarkingTool(PreviewTool):
 
     def sketch_on(self, plane: Plane) -> Iterator[Shape]:
         """Yield the marks that the plane cuts."""
-        under_way = [(np.rint(_joined(np.array(self._trail))), self._trail_is_inside)] if self._trail else []
+        under_way = [(_joined(np.array(self._trail)), self._trail_is_inside)] if self._trail else []
         for voxels, inside in (*self._strokes, *under_way):
             points = voxels_on_plane(self.session.state.scan, plane, voxels)
             colour = ADDED_COLOUR if inside else REMOVED_COLOUR
-            yield Shape(points, colour, "dots" if len(voxels) > 1 else "plus" if inside else "minus")
+            if len(points) == len(voxels) > 1:
+                yield Shape(points, colour, width=3)
+            else:
+                yield Shape(points[:: max(len(points) // 4, 1)], colour, "plus" if inside else "minus")
 
 
 class MarkTool(MarkingTool):
@@ -221,4 +224,5 @@ def _joined(positions: Array) -> Array:
     """Return the voxels on the straight lines through some fractional voxel positions, shape (n, 3)."""
     travelled = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1))])
     stops = np.append(np.arange(0, travelled[-1], 0.5), travelled[-1])
-    return np.unique(np.rint([np.interp(stops, travelled, along) for along in positions.T]).T, axis=0)
+    voxels = np.rint([np.interp(stops, travelled, along) for along in positions.T]).T
+    return voxels[np.sort(np.unique(voxels, axis=0, return_index=True)[1])]

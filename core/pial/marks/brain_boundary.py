@@ -27,7 +27,7 @@ def relative_intensity(values: Array, brain: Mask, spacing: Sequence[float]) -> 
 
     values = np.nan_to_num(values, posinf=0, neginf=0)
     values = values - np.percentile(values[::3, ::3, ::3], 1)
-    values /= float(np.median(values[brain])) or 1.0
+    values /= float(np.median(values[brain] if brain.any() else values)) or 1.0
     lattice = (slice(None, None, 3),) * 3
     weights = (brain & (values > _TISSUE_RANGE[0]) & (values < _TISSUE_RANGE[1]))[lattice].astype(np.float32)
     sums, counts = (
