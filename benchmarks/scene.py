@@ -51,7 +51,7 @@ class Bench:
         self.session.open(Study(state))
         self.stall = 0.0
 
-    def run_until(self, is_done: Callable[[], bool], each_tick: Callable[[], object] = lambda: None) -> float:
+    def run_until(self, is_done: Callable[[], bool], on_tick: Callable[[], object] = lambda: None) -> float:
         """Seconds taken. A timer's lateness meanwhile counts as a stall."""
         loop, started = QEventLoop(), time.perf_counter()
         last = started
@@ -59,7 +59,7 @@ class Bench:
         def tick() -> None:
             nonlocal last
             self.stall, last = max(self.stall, time.perf_counter() - last - MOUSE_MS / 1000), time.perf_counter()
-            loop.quit() if is_done() else each_tick()
+            loop.quit() if is_done() else on_tick()
 
         timer = QTimer(interval=MOUSE_MS, timeout=tick, timerType=Qt.PreciseTimer)
         timer.start()

@@ -114,7 +114,7 @@ def test_a_trajectory_from_two_clicks_at_any_scale(scene):
     brain, lesion, vessel = ([table.item(row, column).text() for column in range(4)] for row in range(3))
     assert scene.panel.marks.list.topLevelItem(0).text(1) == "62.0 mm"
     assert (brain[0], lesion[0], vessel[:3], lesion[3]) == ("Brain", "Lesion", ["Vessel", "", ""], "0")
-    assert [float(each) for each in (*brain[1:3], *lesion[1:3])] == pytest.approx([50 - top, top + 12, 32, 16], abs=0.9)
+    assert [float(cell) for cell in (*brain[1:3], *lesion[1:3])] == pytest.approx([50 - top, top + 12, 32, 16], abs=0.9)
     assert float(vessel[3]) == pytest.approx(18 - 5 - mark.width_mm / 2, abs=0.7)
 
     scene.panel.surfaces.list.topLevelItem(2).setCheckState(0, Qt.Checked)

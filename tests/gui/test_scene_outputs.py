@@ -52,7 +52,7 @@ def test_pictures_turntable_meshes_and_report(driver, study, save, monkeypatch):
         places = [film.seek(number) or red_column(film) for number in range(film.n_frames)]
     assert places == pytest.approx([0.625, 0.5, 0.375, 0.5], abs=0.015)
     lines = save(exports.export_meshes, "a.obj").read_text().splitlines()
-    assert [each for each in lines if each.startswith("o ")] == ["o Brain", "o Lesion"]
+    assert [line for line in lines if line.startswith("o ")] == ["o Brain", "o Lesion"]
     html = save(exports.export_report, "a.html").read_text(encoding="utf-8")
     assert "The 3D view" in html and "&lt;i&gt;Biopsy" in html
     pdf = save(exports.export_report, "a.pdf").read_bytes()

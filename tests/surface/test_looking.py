@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from phantoms import head_phantom
+from pial.spatial.planes import side_letters
 from pial.study.edits.segments import update_segment
 from pial.study.edits.writing import paint
 from pial.study.plan import SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
-from pial.surface.camera import VIEWPOINTS, Camera, Clip, side_letters
+from pial.surface.camera import VIEWPOINTS, Camera, Clip
 from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.picking import pick
 from pial.surface.stage import Stage, slice_planes
@@ -32,7 +33,7 @@ SIZE = 400, 300
     ],
 )
 def test_viewpoints_are_those_of_someone_walking_round_the_patient(name, right, up):
-    assert [side_letters(each) for each in Camera().facing(VIEWPOINTS[name]).axes] == [right, up, far_side(name)]
+    assert [side_letters(axis) for axis in Camera().facing(VIEWPOINTS[name]).axes] == [right, up, far_side(name)]
 
 
 def far_side(name):
@@ -82,7 +83,7 @@ def test_only_an_edited_segment_counts_as_changed():
 @pytest.mark.parametrize(("side", "sign"), [("left", -1), ("right", 1)])
 def test_either_hemisphere_can_be_shown_alone(side, sign):
     state, view = ball_study(), SceneView(hemisphere=side)
-    brain, lesion = bodies(state, view, {each.key: build_part(state, each) for each in shown_parts(state, view)})
+    brain, lesion = bodies(state, view, {part.key: build_part(state, part) for part in shown_parts(state, view)})
     assert brain.solid.contains([(sign * BRAIN_MM / 2, 0, 0), (-sign * BRAIN_MM / 2, 0, 0)]).tolist() == [True, False]
     assert lesion.solid.contains([(-18, 0, 10)]).all()
 
@@ -93,8 +94,8 @@ def test_a_sulcus_inside_the_solid_mask_is_open_and_dark_until_it_is_painted_ove
     sulcus = np.s_[:, 52:54, 62:]
     tissues[sulcus] = CSF
     scan.data[sulcus] = 28
-    segments = [Segment(BRAIN + each.value, each.name, each.colour, within=BRAIN) for each in ADULT_CLASSES]
-    voxels = {BRAIN + each.value: Block.of(tissues == each.value) for each in ADULT_CLASSES}
+    segments = [Segment(BRAIN + tissue.value, tissue.name, tissue.colour, within=BRAIN) for tissue in ADULT_CLASSES]
+    voxels = {BRAIN + tissue.value: Block.of(tissues == tissue.value) for tissue in ADULT_CLASSES}
     state = State(scan, (*State.segments, *segments), voxels | {BRAIN: Block.of(phantom.brain)})
     solid = build_part(state, Part(BRAIN, ()))
     assert solid.contains([(0, 0, 50), (0, 12, 50)]).tolist() == [False, True]

@@ -44,11 +44,12 @@ _CUT_OUT = """
 
 
 def rgb(colour: str) -> list[float]:
+    """Return a colour as three shares from 0 to 1."""
     return [channel / 255 for channel in ImageColor.getrgb(colour)[:3]]
 
 
 def surface_mesh(solid: Solid) -> Mesh:
-    """A mesh as large as a cortex is left unpolished: its folds hide the ripples, and it would take a second."""
+    """Return a solid's mesh. One as large as a cortex is not polished: its folds hide the ripples, and it is slow."""
     mesh = extract(solid)
     return polished(mesh) if len(mesh.triangles) < _POLISH_BELOW_TRIANGLES else mesh
 
@@ -76,6 +77,7 @@ class SurfaceProp:
 
 
 def dress(actor: vtkActor, colour: str, opacity: float = 1.0) -> vtkActor:
+    """Give an actor a colour and an opacity, and return it."""
     uniforms = actor.GetShaderProperty().GetFragmentCustomUniforms()
     uniforms.SetUniform3f("tint", rgb(colour))
     uniforms.SetUniformf("cover", opacity)
@@ -83,7 +85,7 @@ def dress(actor: vtkActor, colour: str, opacity: float = 1.0) -> vtkActor:
 
 
 def rod_actor(rods: tuple[Rod, ...]) -> vtkActor:
-    """One actor for rods of one colour."""
+    """Return one actor for rods of one colour."""
     together = vtkAppendPolyData()
     for rod in rods:
         for end in {rod.points[0], rod.points[-1]}:
@@ -100,6 +102,7 @@ def rod_actor(rods: tuple[Rod, ...]) -> vtkActor:
 
 
 def section_actor(section: Section) -> vtkActor:
+    """Return a section as a textured quad."""
     rows, columns = section.pixels.shape[:2]
     image = vtkImageData(dimensions=(columns, rows, 1))
     image.GetPointData().SetScalars(numpy_to_vtk(section.pixels.reshape(-1, 4), deep=True))

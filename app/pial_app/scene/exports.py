@@ -25,6 +25,7 @@ REPORT_FORMATS = {".pdf": "PDF", ".html": "Web page"}
 
 
 def export_picture(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    """Save the 3D view as a large picture."""
     if (stage := _stage(session, pane)) and (
         path := ask_save_path(parent, "Save a picture", "view.png", PICTURE_FORMATS)
     ):
@@ -33,6 +34,7 @@ def export_picture(parent: QWidget, session: Session, jobs: JobRunner, pane: Sce
 
 
 def export_turntable(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    """Save one turn of the 3D view as an animation."""
     title = "Save a turntable animation"
     if (stage := _stage(session, pane)) and (path := ask_save_path(parent, title, "turntable.gif", TURNTABLE_FORMATS)):
         studio = _photographer(session, pane)
@@ -40,8 +42,10 @@ def export_turntable(parent: QWidget, session: Session, jobs: JobRunner, pane: S
 
 
 def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
-    """The surfaces that are shown in 3D, in one file and in RAS."""
-    if session.study is None or not (session.view.scene.skin or any(each.in_3d for each in session.state.segments)):
+    """Save the surfaces that are shown in 3D, in one file and in RAS."""
+    if session.study is None or not (
+        session.view.scene.skin or any(segment.in_3d for segment in session.state.segments)
+    ):
         session.notify("Show the segments to export in 3D first.", is_error=True)
     elif path := ask_save_path(parent, "Save the surfaces shown in 3D", "surfaces.stl", MESH_FORMATS):
 
@@ -54,6 +58,7 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
 
 
 def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
+    """Save the study's report, with the 3D view and its bookmarks."""
     if session.study is not None and (path := ask_save_path(parent, "Save the report", "report.pdf", REPORT_FORMATS)):
         studio, asked_for = _photographer(session, pane), session.state
         stage = None if pane.frames.fault else pane.keeper.stage

@@ -26,6 +26,8 @@ _DRAFT_SECONDS = 0.06
 
 @dataclass(frozen=True)
 class Frame:
+    """A picture of a stage."""
+
     stage: Stage
     size: Size
     """That of the view it was made for, in device pixels. A draft's image is smaller."""
@@ -34,11 +36,14 @@ class Frame:
 
 
 def to_image(pixels: Array) -> QImage:
+    """Return RGB bytes, shape (height, width, 3), as an image that Qt draws quickly."""
     height, width, _ = pixels.shape
     return QImage(pixels.data, width, height, 3 * width, QImage.Format_RGB888).convertToFormat(QImage.Format_RGB32)
 
 
 class FrameSource(QObject):
+    """Keeps `frame` up to date with the stage that it was last asked to show."""
+
     changed = pyqtSignal()
     """There is a new `frame` or `fault`."""
     _answered = pyqtSignal(object)
@@ -58,9 +63,11 @@ class FrameSource(QObject):
 
     @property
     def is_settled(self) -> bool:
+        """Whether the fine frame has arrived, or none is to come."""
         return not self._is_busy and (self._wanted is None or bool(self.fault) or self._has(is_draft=False))
 
     def show(self, stage: Stage | None, size: Size) -> None:
+        """Ask for frames of a stage, at a size in device pixels."""
         wanted = None if stage is None else (stage, size)
         if wanted != self._wanted:
             self._wanted = wanted
@@ -70,16 +77,18 @@ class FrameSource(QObject):
             self._ask()
 
     def hold(self, is_held: bool) -> None:
-        """While a drag lasts there are only drafts, since a fine picture would hold up the next move."""
+        """Ask only for drafts while a drag lasts, since a fine picture would hold up the next move."""
         self._is_held = is_held
         self._ask()
 
     def retry(self) -> None:
+        """Try drawing again after a fault."""
         self.fault = ""
         self._ask()
         self.changed.emit()
 
     def shutdown(self) -> None:
+        """End the drawing process and its thread."""
         self._is_closed = True
         self._rest.stop()
         self.renderer.close()
@@ -99,7 +108,7 @@ class FrameSource(QObject):
             self._thread.submit(self._draw, stage, size, is_draft)
 
     def _only_moves_to(self, stage: Stage) -> bool:
-        """A surface that has just been rebuilt is shown fine at once."""
+        """Return whether a stage has the solids on show. A surface that was just rebuilt is shown fine at once."""
         shown = None if self.frame is None else [body.solid for body in self.frame.stage.bodies]
         return shown == [body.solid for body in stage.bodies]
 

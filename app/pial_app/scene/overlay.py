@@ -8,8 +8,9 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QLinearGradient, QPainter, QPen, QPolygonF, QTransform
 
+from pial.spatial.planes import side_letters
 from pial.study.plan import MARK_COLOURS, Mark
-from pial.surface.camera import Camera, Size, side_letters
+from pial.surface.camera import Camera, Size
 from pial.surface.stage import Stage
 from pial.volume import Array, Volume
 from pial.workflow.measuring import caption
@@ -24,10 +25,12 @@ _CROSSHAIR_PIXELS = 4.0, 15.0
 
 
 def polygon(points: Iterable[Array]) -> QPolygonF:
+    """Return pixels as a polygon of Qt."""
     return QPolygonF([QPointF(*point) for point in points])
 
 
 def paint_orientation(painter: QPainter, camera: Camera, size: Size, colour: str = MUTED) -> None:
+    """Draw the letters of the patient's sides at the edges, and the cube."""
     width, height = size
     right, up, _ = camera.axes
     _set_font(painter, 12, bold=True)
@@ -46,6 +49,7 @@ def paint_orientation(painter: QPainter, camera: Camera, size: Size, colour: str
 
 
 def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume, voxel: tuple[int, int, int]) -> None:
+    """Draw the crosshair at a voxel, in the colours of the slices."""
     centre = camera.project(scan.to_world(voxel), size)
     directions = (scan.affine[:3, :3] / scan.spacing).T @ camera.axes[:2].T * (1, -1)
     for direction, colour in zip(directions, AXIS_COLOURS, strict=True):
@@ -56,13 +60,13 @@ def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume,
 
 
 def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Sequence[Mark]) -> None:
-    """A dotted line follows each mark where surfaces hide it."""
+    """Draw the marks' captions, and a dotted line that follows each where surfaces hide it."""
     taken: list[QRectF] = []
     _set_font(painter, 12)
     for mark in marks[-_MOST_CAPTIONS:]:
         points = camera.project(mark.points, size)
         paint_points(painter, points, MARK_COLOURS[mark.kind])
-        in_sight = [each for each in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*each)]
+        in_sight = [pixel for pixel in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*pixel)]
         if in_sight:
             taken.append(_paint_caption(painter, size, in_sight[0], caption(mark), MARK_COLOURS[mark.kind], taken))
 
@@ -91,13 +95,14 @@ def paint_legend(painter: QPainter, stage: Stage, size: Size) -> None:
 
 
 def _anchors(mark: Mark) -> Array:
-    """The places for a mark's caption, best first."""
+    """Return the places for a mark's caption, best first."""
     if mark.kind == "trajectory":
         return np.array([handle_end(mark), *mark.points])
     return np.array([mark.points[1] if mark.kind == "angle" else np.mean(mark.points, axis=0), *mark.points])
 
 
 def paint_points(painter: QPainter, points: Array, colour: str) -> None:
+    """Draw pixels as small rings joined by a dotted line."""
     painter.setBrush(Qt.NoBrush)
     painter.setPen(QPen(QColor(colour), 1.0, Qt.DotLine))
     painter.drawPolyline(polygon(points))

@@ -24,6 +24,8 @@ from pial_app.widgets.controls import boxed, button, column, icon_button, label,
 
 
 class ScenePane(QWidget):
+    """The 3D view with its buttons, and a message when there is nothing to draw."""
+
     maximise_requested = pyqtSignal()
 
     def __init__(self, session: Session, jobs: JobRunner) -> None:
@@ -68,10 +70,12 @@ class ScenePane(QWidget):
         return THREE_QUARTER if camera is None else camera.forward
 
     def fit(self) -> None:
+        """Move and zoom the camera to hold all that is shown."""
         if (stage := self.keeper.stage) is not None:
             adjust_scene(self._session, camera=framed(stage))
 
     def look_along(self, direction: ArrayLike) -> None:
+        """Turn the camera to look along an RAS direction."""
         if (stage := self.keeper.stage) is not None:
             adjust_scene(self._session, camera=stage.camera.facing(direction))
 
@@ -82,6 +86,7 @@ class ScenePane(QWidget):
         adjust_scene(self._session, clip=clip if np.dot(clip.normal, self._forward) >= 0 else clip.flipped())
 
     def shutdown(self) -> None:
+        """End the drawing process."""
         self.frames.shutdown()
 
     def _bar(self) -> QWidget:
@@ -122,8 +127,8 @@ class ScenePane(QWidget):
         self.message.setVisible(is_blank)
         self.retry_button.setVisible(bool(fault))
         self.brain_button.setVisible(can_show_brain and not fault and not self._session.state.segment(BRAIN).in_3d)
-        for each in self._buttons:
-            each.setEnabled(is_open and not fault)
+        for widget in self._buttons:
+            widget.setEnabled(is_open and not fault)
         show_quietly(self.slices_button, scene.slices)
         show_quietly(self.clip_button, scene.clip is not None)
         if not self.lasso_button.isChecked():

@@ -30,11 +30,14 @@ _SAVE_OPTIONS: dict[str, dict[str, Any]] = {".jpg": {"quality": 95}}
 
 @dataclass(frozen=True)
 class Photographer:
+    """Makes pictures of stages with the captions of `marks`, on a dark or a white background."""
+
     renderer: Renderer
     marks: tuple[Mark, ...] = ()
     on_white: bool = False
 
     def picture(self, stage: Stage, size: Size, oversampling: float = 2.0) -> Image.Image:
+        """Return a picture of a stage, drawn `oversampling` times as large and then reduced."""
         oversampling = max(min(oversampling, (_MOST_PIXELS / (size[0] * size[1])) ** 0.5), 1)
         image = to_image(self.renderer.draw(stage, Look(size, False, oversampling, WHITE if self.on_white else DARK)))
         scale = min(size) / _LAYOUT_PIXELS
@@ -51,13 +54,14 @@ class Photographer:
         )
 
     def save_picture(self, path: Path, stage: Stage, progress: Progress = SILENT) -> None:
+        """Write a picture of `PICTURE_SIZE`, in the format that the suffix names."""
         picture = self.picture(stage, PICTURE_SIZE)
         progress.report(0.8)
         with atomic_path(path) as partial:
             picture.save(partial, dpi=(300, 300), **_SAVE_OPTIONS.get(path.suffix.lower(), {}))
 
     def save_turntable(self, path: Path, stage: Stage, progress: Progress = SILENT) -> None:
-        """One whole turn about the head's long axis, from the present view."""
+        """Write an animation of one whole turn about the head's long axis, from the present view."""
         frames = []
         for number in range(TURNTABLE_FRAMES):
             progress.report(0.95 * number / TURNTABLE_FRAMES)
@@ -70,6 +74,6 @@ class Photographer:
 
 
 def _in_256_colours(frame: Image.Image) -> Image.Image:
-    """The palette favours coverage, so that a thin probe keeps its colour. It comes from a sample, to be quick."""
+    """Return a frame on a palette that favours coverage, so that a thin probe keeps its colour."""
     sample = frame.resize((frame.width // 3, frame.height // 3), Image.Resampling.NEAREST)
     return frame.quantize(palette=sample.quantize(method=Image.Quantize.MAXCOVERAGE))

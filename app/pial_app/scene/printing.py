@@ -24,6 +24,7 @@ _DOTS_PER_INCH, _MARGIN_MM = 96, 16
 
 
 def save_report(path: Path, state: State, stage: Stage | None, photographer: Photographer, progress: Progress) -> None:
+    """Write the report as PDF or HTML, as the suffix says."""
     views = [] if stage is None else _views(state, stage, photographer, progress.part(0, 0.3))
     if path.suffix.lower() != ".pdf":
         write_report(path, state, views, progress.part(0.3, 1))
@@ -35,18 +36,20 @@ def save_report(path: Path, state: State, stage: Stage | None, photographer: Pho
 
 
 def _views(state: State, stage: Stage, photographer: Photographer, progress: Progress) -> list[Figure]:
-    """None at all without OpenGL: the report has views of its own."""
-    marked = [(each.name, replace(stage, camera=each.camera, clip=each.clip)) for each in state.plan.bookmarks]
+    """Return the present view and the bookmarks, or none without OpenGL: the report has views of its own."""
+    marked = [
+        (bookmark.name, replace(stage, camera=bookmark.camera, clip=bookmark.clip)) for bookmark in state.plan.bookmarks
+    ]
     views: list[Figure] = []
     with contextlib.suppress(PialError):
-        for name, each in (("The 3D view", stage), *marked):
+        for name, shown in (("The 3D view", stage), *marked):
             progress.report(len(views) / (len(marked) + 1), name)
-            views.append(Figure(name, photographer.picture(each, _FIGURE_SIZE, oversampling=1.5)))
+            views.append(Figure(name, photographer.picture(shown, _FIGURE_SIZE, oversampling=1.5)))
     return views
 
 
 def pdf_of(html: str, progress: Progress) -> bytes:
-    """A4 pages. They are made in memory, since Qt does not say when it fails to write a file."""
+    """Return HTML as A4 pages. They are made in memory, since Qt does not say when it fails to write a file."""
     QEventLoop()  # gives this thread the dispatcher that the document's timers complain without
     content = QBuffer()
     content.open(QBuffer.WriteOnly)
@@ -72,7 +75,7 @@ def pdf_of(html: str, progress: Progress) -> bytes:
 
 
 def _with_pictures_decoded(html: str, document: QTextDocument) -> str:
-    """One at a time: left to `setHtml`, they would all be decoded in one call that holds up the window."""
+    """Return the HTML with its pictures moved into the document. `setHtml` would stall the window to decode them."""
 
     def decode(match: re.Match[str]) -> str:
         name = f"picture-{match.start()}"

@@ -12,6 +12,8 @@ DARK, WHITE = ("#07090c", "#1a222d"), ("#ffffff", "#ffffff")
 
 @dataclass(frozen=True)
 class Look:
+    """The size, quality and background of a picture."""
+
     size: Size
     is_draft: bool = False
     """Coarse meshes, for turning."""

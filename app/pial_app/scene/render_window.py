@@ -36,6 +36,8 @@ _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "basic render")
 
 
 class Studio:
+    """An offscreen window, and the meshes and actors that it keeps from one shot to the next."""
+
     def __init__(self) -> None:
         vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
         vtkObject.GlobalWarningDisplayOff()
@@ -52,7 +54,7 @@ class Studio:
         self._used: set[Hashable] = set()
 
     def draw(self, shot: Shot) -> Array:
-        """RGB bytes, shape (height, width, 3)."""
+        """Return a shot as RGB bytes, shape (height, width, 3)."""
         look = shot.look
         self._window.SetSize(*(max(round(side * look.oversampling), 2) for side in look.size))
         self._aim(shot)
@@ -61,7 +63,7 @@ class Studio:
         opaque = [actor for body, actor in surfaces if body.opacity >= 1] + self._fittings(shot)
         glass = [actor for body, actor in surfaces if body.opacity < 1]
         # Each translucent body has a layer of its own. Only the smallest share one, when there are very many.
-        groups = [[each] for each in glass[: _MAX_LAYERS - 1]] + [glass[_MAX_LAYERS - 1 :]]
+        groups = [[actor] for actor in glass[: _MAX_LAYERS - 1]] + [glass[_MAX_LAYERS - 1 :]]
         volumes = [self._volume_layer(body, shot) for body in shot.bodies if body.preset]
         self._set_background(look.background)
         base = self._layer(opaque, with_depth=bool(glass or volumes))
@@ -85,11 +87,11 @@ class Studio:
         camera.SetClippingRange(1, far - near + 1)
 
     def _surfaces(self, shot: Shot) -> list[tuple[Body, Any]]:
-        """Largest first."""
+        """Return each surface with its actor, largest first."""
         meshes = {body: self._mesh(body.solid) for body in shot.bodies if not body.preset}
         total = sum(len(mesh.triangles) for mesh in meshes.values())
         found = []
-        for body, mesh in sorted(meshes.items(), key=lambda each: -len(each[1].triangles)):
+        for body, mesh in sorted(meshes.items(), key=lambda pair: -len(pair[1].triangles)):
             share = max(len(mesh.triangles) / max(total, 1), 0.05) * self._draft_triangles
             factor = math.ceil(math.sqrt(len(mesh.triangles) / share) - 0.1) if shot.look.is_draft else 1
             actor = self._surface(body.solid, max(factor, 1)).dressed_as(body)
@@ -112,11 +114,11 @@ class Studio:
     def _fittings(self, shot: Shot) -> list[Any]:
         props = []
         for section in shot.sections:
-            actor = self._kept(section, "actor", lambda each=section: actors.section_actor(each))
+            actor = self._kept(section, "actor", lambda section=section: actors.section_actor(section))
             props.append(actor if section.is_cut_face else _clipped(actor, shot.clip))
         for _, group in itertools.groupby(sorted(shot.rods, key=lambda rod: rod.colour), lambda rod: rod.colour):
             rods = tuple(group)
-            props.append(self._kept(rods, "actor", lambda each=rods: actors.rod_actor(each)))
+            props.append(self._kept(rods, "actor", lambda rods=rods: actors.rod_actor(rods)))
         return props
 
     def _volume_layer(self, body: Body, shot: Shot) -> DepthImage:
@@ -130,7 +132,7 @@ class Studio:
         return DepthImage(np.array(pixels), np.asarray(depth))
 
     def _kept(self, source: Hashable, name: Hashable, make: Callable[..., Any]) -> Any:
-        """Something made from `source`, kept for as long as every shot holds that source."""
+        """Return something made from `source`, which is kept for as long as every shot holds that source."""
         self._used.add(source)
         made = self._made.setdefault(source, {})
         if name not in made:
@@ -166,7 +168,7 @@ class Studio:
 
 
 def _clipped(prop: Any, clip: Clip | None) -> Any:
-    """The plane is moved rather than replaced, since a new one makes VTK rebuild its shaders."""
+    """Return a prop cut by a plane. The plane is moved, since a new one would make VTK rebuild its shaders."""
     mapper = prop.GetMapper()
     if (clip is not None) != bool(mapper.GetNumberOfClippingPlanes()):
         mapper.RemoveAllClippingPlanes() if clip is None else mapper.AddClippingPlane(vtkPlane())

@@ -23,7 +23,7 @@ _PATIENCE_SECONDS = 120.0
 
 
 class Renderer:
-    """`draw` is for worker threads. The process starts with the first picture, and again after a fault."""
+    """Draws stages for worker threads. Its process starts with the first picture, and again after a fault."""
 
     def __init__(self) -> None:
         self._turn, self._life = threading.Lock(), threading.Lock()
@@ -34,10 +34,11 @@ class Renderer:
 
     @property
     def process_id(self) -> int | None:
+        """The id of the drawing process, if it is running."""
         return None if self._process is None else self._process.pid
 
     def draw(self, stage: Stage, look: Look) -> Array:
-        """RGB bytes, shape (height, width, 3). Raises `PialError` with the reason if there is no working OpenGL."""
+        """Return RGB bytes, shape (height, width, 3). Raises `PialError` with the reason if OpenGL does not work."""
         shot = _shot(stage, look)
         with self._turn:
             try:
@@ -52,6 +53,7 @@ class Renderer:
             return answer
 
     def close(self) -> None:
+        """End the drawing process for good, even in the middle of a picture."""
         with self._life:
             self._is_closed = True
             if self._process is not None:

@@ -20,6 +20,7 @@ _PRECISE_BLUR = 0.6
 
 
 def mask_mesh(scan: Volume, mask: Mask, progress: Progress = SILENT) -> Mesh:
+    """Return a mask's smooth, closed surface in RAS mm, holding the volume of its voxels."""
     solid = make_solid(scan, mask, blur=_PRECISE_BLUR, progress=progress)
     if solid is None:
         raise PialError("an empty mask has no surface")
@@ -28,6 +29,7 @@ def mask_mesh(scan: Volume, mask: Mask, progress: Progress = SILENT) -> Mesh:
 
 
 def solid_mesh(solid: Solid, volume_ml: float | None = None, progress: Progress = SILENT) -> Mesh:
+    """Return a solid's smooth surface, made to hold `volume_ml` if that is given."""
     mesh = extract(solid)
     if not len(mesh.triangles):
         raise PialError("the mask is too fine to have a surface")
@@ -38,6 +40,7 @@ def solid_mesh(solid: Solid, volume_ml: float | None = None, progress: Progress 
 
 
 def check_mesh_path(path: str | Path) -> None:
+    """Raise `PialError` unless the suffix names a format of meshes."""
     if Path(path).suffix.lower() not in ENCODERS:
         raise PialError(f"{path}: a mesh's name must end in {_listed(ENCODERS)}")
 
@@ -47,13 +50,14 @@ def write_surfaces(path: str | Path, surfaces: Sequence[Surface], space: str = "
     check_mesh_path(path)
     if space not in SPACES:
         raise PialError(f"the space of a mesh is {_listed(SPACES)}, not {space}")
-    turned = [each.in_lps() for each in surfaces] if space == "lps" else surfaces
+    turned = [surface.in_lps() for surface in surfaces] if space == "lps" else surfaces
     content = ENCODERS[Path(path).suffix.lower()](turned, space.upper())
     with atomic_path(path) as partial:
         partial.write_bytes(content)
 
 
 def write_mask_surface(path: str | Path, scan: Volume, mask: Mask, space: str = "ras") -> None:
+    """Write the surface of one mask, in the format that the suffix names."""
     check_mesh_path(path)
     write_surfaces(path, [Surface(1, Path(path).stem, mask_mesh(scan, mask))], space)
 

@@ -19,6 +19,8 @@ _GIFTI_UNKNOWN, _GIFTI_SCANNER = 0, 1
 
 @dataclass(frozen=True, eq=False)
 class Surface:
+    """A mesh with the label, name and colour that it is written under."""
+
     label: int
     name: str
     mesh: Mesh
@@ -30,7 +32,7 @@ class Surface:
         return re.sub(r"[^A-Za-z0-9.+-]+", "_", self.name).strip("_") or f"label_{self.label}"
 
     def in_lps(self) -> Surface:
-        """Half a turn about the superior axis, so the triangles still face outward."""
+        """Return the surface in LPS. That is half a turn about the superior axis, so its triangles still face out."""
         mesh = replace(self.mesh, points=self.mesh.points * _RAS_TO_LPS, normals=self.mesh.normals * _RAS_TO_LPS)
         return replace(self, mesh=mesh)
 
@@ -55,7 +57,7 @@ def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
         "ply",
         "format binary_little_endian 1.0",
         f"comment {_remark(space)}",
-        *(f"comment label {each.label} {each.word[:100]}" for each in surfaces),
+        *(f"comment label {surface.label} {surface.word[:100]}" for surface in surfaces),
         f"element vertex {len(vertices)}",
         *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
         *(f"property uchar {name}" for name in ("red", "green", "blue")),
@@ -69,10 +71,10 @@ def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
 
 def _obj(surfaces: Sequence[Surface], space: str) -> bytes:
     parts, first = [f"# {_remark(space)}\n"], 1
-    for each in surfaces:
-        parts += [f"o {each.word}\n", *_lines("v %.4f %.4f %.4f\n", each.mesh.points)]
-        parts += _lines("f %d %d %d\n", each.mesh.triangles + first)
-        first += len(each.mesh.points)
+    for surface in surfaces:
+        parts += [f"o {surface.word}\n", *_lines("v %.4f %.4f %.4f\n", surface.mesh.points)]
+        parts += _lines("f %d %d %d\n", surface.mesh.triangles + first)
+        first += len(surface.mesh.points)
     return "".join(parts).encode()
 
 
@@ -86,7 +88,7 @@ def _vtp(surfaces: Sequence[Surface], space: str) -> bytes:
         array = numpy_to_vtk(values, deep=True)
         array.SetName(name)
         polydata.GetPointData().AddArray(array)
-    for name, texts in (("SPACE", [space]), ("labels", [f"{each.label} {each.name}" for each in surfaces])):
+    for name, texts in (("SPACE", [space]), ("labels", [f"{surface.label} {surface.name}" for surface in surfaces])):
         strings = vtkStringArray(name=name)
         for text in texts:
             strings.InsertNextValue(text)
@@ -101,9 +103,9 @@ def _gifti(surfaces: Sequence[Surface], space: str) -> bytes:
     from nibabel import gifti
 
     mesh, table = _joined(surfaces), gifti.GiftiLabelTable()
-    for each in surfaces:
-        label = gifti.GiftiLabel(each.label, *np.divide(ImageColor.getrgb(each.colour)[:3], 255).tolist(), 1.0)
-        label.label = " ".join(each.name.split())
+    for surface in surfaces:
+        label = gifti.GiftiLabel(surface.label, *np.divide(ImageColor.getrgb(surface.colour)[:3], 255).tolist(), 1.0)
+        label.label = " ".join(surface.name.split())
         table.labels.append(label)
     to_scanner = np.diag([*_RAS_TO_LPS, 1.0]) if space == "LPS" else np.eye(4)
     system = gifti.GiftiCoordSystem(_GIFTI_UNKNOWN if space == "LPS" else _GIFTI_SCANNER, _GIFTI_SCANNER, to_scanner)
@@ -130,25 +132,25 @@ def _remark(space: str) -> str:
 
 
 def _joined(surfaces: Sequence[Surface]) -> Mesh:
-    meshes = [each.mesh for each in surfaces]
-    firsts = np.cumsum([0, *(len(each.points) for each in meshes[:-1])])
+    meshes = [surface.mesh for surface in surfaces]
+    firsts = np.cumsum([0, *(len(mesh.points) for mesh in meshes[:-1])])
     return Mesh(
-        np.vstack([each.points for each in meshes]),
-        np.vstack([each.normals for each in meshes]),
-        np.vstack([each.triangles + first for each, first in zip(meshes, firsts, strict=True)]),
+        np.vstack([mesh.points for mesh in meshes]),
+        np.vstack([mesh.normals for mesh in meshes]),
+        np.vstack([mesh.triangles + first for mesh, first in zip(meshes, firsts, strict=True)]),
     )
 
 
 def _labels(surfaces: Sequence[Surface]) -> Array:
-    return _for_each_point(surfaces, [each.label for each in surfaces]).astype(np.int32)
+    return _for_each_point(surfaces, [surface.label for surface in surfaces]).astype(np.int32)
 
 
 def _colours(surfaces: Sequence[Surface]) -> Array:
-    return _for_each_point(surfaces, [ImageColor.getrgb(each.colour)[:3] for each in surfaces]).astype(np.uint8)
+    return _for_each_point(surfaces, [ImageColor.getrgb(surface.colour)[:3] for surface in surfaces]).astype(np.uint8)
 
 
 def _for_each_point(surfaces: Sequence[Surface], values: Sequence[object]) -> Array:
-    return np.repeat(np.array(values), [len(each.mesh.points) for each in surfaces], axis=0)
+    return np.repeat(np.array(values), [len(surface.mesh.points) for surface in surfaces], axis=0)
 
 
 def _lines(template: str, rows: Array) -> Iterator[str]:

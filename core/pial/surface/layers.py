@@ -30,8 +30,8 @@ def blend(opaque: DepthImage, translucent: Sequence[DepthImage], range_mm: float
     cortex bright round a lesion, and faint over it. What lies far behind the glass fades, or a lesion on the far side
     would seem to be on the near one. `range_mm` is the length from depth 0 to FAR.
     """
-    depths = [each.depth for each in translucent]
-    pixels = [np.where(each.depth < opaque.depth, each.pixels.view(np.uint32)[..., 0], 0) for each in translucent]
+    depths = [layer.depth for layer in translucent]
+    pixels = [np.where(layer.depth < opaque.depth, layer.pixels.view(np.uint32)[..., 0], 0) for layer in translucent]
     for last in range(len(pixels) - 1, 0, -1):
         for index in range(last):
             swap = depths[index] < depths[index + 1]
@@ -39,8 +39,8 @@ def blend(opaque: DepthImage, translucent: Sequence[DepthImage], range_mm: float
                 first, second = values[index : index + 2]
                 values[index : index + 2] = np.where(swap, second, first), np.where(swap, first, second)
     picture, is_empty_behind = Image.fromarray(opaque.pixels), opaque.depth >= FAR
-    for each, depth in zip(pixels, depths, strict=True):
-        rgba = each[..., None].view(np.uint8)
+    for packed, depth in zip(pixels, depths, strict=True):
+        rgba = packed[..., None].view(np.uint8)
         alpha = rgba[..., 3].copy()
         rgba[..., 3] = np.where(is_empty_behind, _ALL_WALLS.take(alpha), alpha)
         covered = (alpha > 0) & (opaque.depth < FAR)

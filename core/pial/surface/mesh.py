@@ -26,16 +26,18 @@ class Mesh:
 
     @property
     def volume_ml(self) -> float:
+        """The volume that the mesh encloses."""
         a, b, c = (self.points.astype(float) - self.points[0])[self.triangles.T]
         return float(np.einsum("ij,ij->", a, np.cross(b, c))) / 6000
 
     @property
     def face_normals(self) -> Array:
-        """Each is as long as its triangle's area."""
+        """The triangles' outward normals, each as long as its triangle's area."""
         a, b, c = self.points[self.triangles.T]
         return np.cross(b - a, c - a) / 2
 
     def to_polydata(self) -> vtkPolyData:
+        """Return a copy of the mesh for VTK."""
         points, cells, polydata = vtkPoints(), vtkCellArray(), vtkPolyData()
         points.SetData(numpy_to_vtk(self.points, deep=True))
         cells.SetData(3, numpy_to_vtk(self.triangles.astype(np.int32).ravel(), deep=True))
@@ -46,7 +48,7 @@ class Mesh:
 
 
 def to_image(solid: Solid) -> tuple[vtkImageData, Array]:
-    """The solid's values for VTK, whose first axis is numpy's last, and the affine of that order."""
+    """Return the solid's values for VTK, whose first axis is numpy's last, and the affine of that order."""
     image = vtkImageData()
     image.SetDimensions(*solid.values.shape[::-1])
     image.GetPointData().SetScalars(numpy_to_vtk(solid.values.ravel(), deep=True))
@@ -54,7 +56,7 @@ def to_image(solid: Solid) -> tuple[vtkImageData, Array]:
 
 
 def extract(solid: Solid) -> Mesh:
-    """The closed surface, by flying edges (Schroeder, Maynard and Geveci 2015)."""
+    """Return a solid's closed surface, by flying edges (Schroeder, Maynard and Geveci 2015)."""
     image, affine = to_image(solid)
     edges = vtkFlyingEdges3D()
     edges.SetInputData(image)
@@ -71,7 +73,7 @@ def extract(solid: Solid) -> Mesh:
 
 
 def polished(mesh: Mesh) -> Mesh:
-    """Without the last ripples of the grid: a windowed sinc filter (Taubin, Zhang and Golub 1996) does not shrink."""
+    """Return a mesh without the grid's ripples, by a windowed sinc filter (Taubin, Zhang and Golub 1996)."""
     if not len(mesh.points):
         return mesh
     smoother, normals = vtkWindowedSincPolyDataFilter(), vtkTriangleMeshPointNormals()
@@ -87,7 +89,7 @@ def polished(mesh: Mesh) -> Mesh:
 
 
 def with_volume(mesh: Mesh, volume_ml: float) -> Mesh:
-    """Moved along its normals by the one distance that gives it this volume, found by Newton's method."""
+    """Return a mesh moved along its normals by the one distance that gives it this volume (Newton's method)."""
     for _ in range(20):
         missing_ml = volume_ml - mesh.volume_ml
         if abs(missing_ml) <= _VOLUME_TOLERANCE * volume_ml:
@@ -103,4 +105,4 @@ def _from_polydata(polydata: vtkPolyData) -> Mesh:
         polydata.GetPointData().GetNormals(),
         polydata.GetPolys().GetConnectivityArray(),
     )
-    return Mesh(*(vtk_to_numpy(each).reshape(-1, 3).copy() for each in arrays))
+    return Mesh(*(vtk_to_numpy(array).reshape(-1, 3).copy() for array in arrays))

@@ -57,7 +57,7 @@ def hit_at(stage: Stage, pixel: ArrayLike, size: Size, stopping: Collection[int]
 
 
 def _crossings(above: Mask) -> Array:
-    """The samples on the upper side of each crossing."""
+    """Return the indices of the samples on the upper side of each crossing."""
     before = np.flatnonzero(above[1:] != above[:-1])
     return before + ~above[before]
 
@@ -65,7 +65,7 @@ def _crossings(above: Mask) -> Array:
 def lassoed(
     scan: Volume, mask: Mask, loop: Array, camera: Camera, size: Size, clip: Clip | None, progress: Progress = SILENT
 ) -> Mask:
-    """The voxels of `mask` whose centres appear inside `loop` (pixels), at any depth that is not clipped away."""
+    """Return the voxels of `mask` whose centres appear inside `loop` (pixels), at any depth that is not cut away."""
     import shapely
 
     region = shapely.make_valid(shapely.Polygon(loop), method="structure")

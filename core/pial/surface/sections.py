@@ -32,14 +32,16 @@ class Section:
     steps: Array
 
     def covers(self, point: Array) -> bool:
+        """Return whether the section is opaque at an RAS point of its plane."""
         at = np.rint(self.steps @ (point - self.origin) / (self.steps**2).sum(axis=1)).astype(int)
         return bool((at >= 0).all() and (at < self.pixels.shape[:2]).all() and self.pixels[at[0], at[1], 3] > LEVEL)
 
 
 def sections_of(stage: Stage) -> list[Section]:
     # What makes no difference to a section is left out of its cache key.
+    """Return the slices and the cut face of a stage. Recent ones are cached."""
     bodies = tuple(replace(body, opacity=1.0, colouring=None) for body in stage.bodies)
-    inner = tuple(each for each in bodies if not each.is_outer)
+    inner = tuple(body for body in bodies if not body.is_outer)
     slices = [_section(stage.scan, stage.levels, inner, plane, False) for plane in stage.slices]
     return slices if stage.clip is None else [*slices, _section(stage.scan, stage.levels, bodies, stage.clip, True)]
 
@@ -53,7 +55,7 @@ def forget_sections() -> None:
 def _section(
     scan: Volume, levels: tuple[float, float], bodies: tuple[Body, ...], plane: Clip, is_cut_face: bool
 ) -> Section:
-    """A cut face closes the bodies that the plane opens. A slice shows the whole head, without the air."""
+    """Return a cut face, which closes the bodies that the plane opens, or a slice of the head without its air."""
     points, steps = _grid(scan, plane)
     black, white = levels
     grey = np.fmin(np.fmax((sample(scan.data, scan.affine, points) - black) / ((white - black) or 1), 0), 1)
@@ -75,7 +77,7 @@ def _section(
 
 
 def _grid(scan: Volume, plane: Clip) -> tuple[Array, Array]:
-    """Square pixels on the plane that cover the scan: their centres, and the step along rows and columns."""
+    """Return the centres of square pixels on the plane that cover the scan, and the steps along rows and columns."""
     axes = Camera().facing(plane.normal).axes[:2]
     reach = corners(scan.shape, scan.affine) @ axes.T
     low, high = reach.min(axis=0), reach.max(axis=0)

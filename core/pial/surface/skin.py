@@ -64,7 +64,7 @@ def _brightness(scan: Volume) -> Array:
 
 
 def _filled(head: Mask, scan: Volume, progress: Progress) -> Mask:
-    """The neck is open where the scan ends, so holes are filled slice by slice, across each axis in turn."""
+    """Return the head with its holes filled slice by slice, across each axis: the neck is open at the scan's end."""
     for axis in (2, 1, 0):
         reach = np.maximum(np.rint(_SEAL_MM / np.delete(scan.spacing, axis)), 1).astype(int)
         for index in range(scan.shape[axis]):
@@ -74,7 +74,7 @@ def _filled(head: Mask, scan: Volume, progress: Progress) -> Mask:
 
 
 def enclosed(section: Mask, reach: Array | int) -> Mask:
-    """A 2D mask with its holes, and with whatever only a gap under `reach` pixels wide leads into."""
+    """Return a 2D mask with its holes, and with whatever only a gap under `reach` pixels wide leads into."""
     size = np.asarray(reach) | 1
     sealed = ndimage.maximum_filter(section, size)
     outside, _ = ndimage.label(np.pad(~sealed, 1, constant_values=True))

@@ -38,10 +38,12 @@ class Solid:
 
     @property
     def spacing(self) -> Array:
+        """The voxel's size along each axis, in mm."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
     def corners(self) -> Array:
+        """The eight corners of the grid, in RAS mm."""
         return corners(self.values.shape, self.affine)
 
     @cached_property
@@ -52,14 +54,15 @@ class Solid:
         return apply_affine(self.affine, voxels) if len(voxels) else self.corners
 
     def at(self, points: ArrayLike) -> Array:
-        """The field at RAS points, shape (..., 3)."""
+        """Return the field at RAS points, shape (..., 3)."""
         return sample(self.values, self.affine, points)
 
     def contains(self, points: ArrayLike) -> Mask:
+        """Return whether RAS points, shape (..., 3), lie inside."""
         return self.at(points) > LEVEL
 
     def coarsened(self, factors: ArrayLike) -> Solid:
-        """Averaged over blocks of whole numbers of voxels, and still surrounded by empty space."""
+        """Return the solid averaged over blocks of whole numbers of voxels, still surrounded by empty space."""
         values, affine = _padded(*_block_means(self.values, self.affine, factors), 1)
         return Solid(np.rint(values).astype(np.uint8), affine)
 
@@ -76,7 +79,7 @@ class Solid:
         return Solid(np.where(crumbs | (_touching(crumbs) & (labels == 0)), 0, self.values), self.affine)
 
     def openness(self, points: ArrayLike) -> Array:
-        """How much light reaches points of the surface: 1 on a gyrus's crown, near 0 deep in a sulcus."""
+        """Return how much light reaches points of the surface: 1 on a gyrus's crown, near 0 deep in a sulcus."""
         depth = np.clip((self.crowding.at(points) / 255 - 0.42) / 0.34, 0.0, 1.0)
         return 1 - depth * depth * (3 - 2 * depth)
 
@@ -136,7 +139,7 @@ def _restore_thin_parts(field: Array, mask: Mask) -> None:
 
 
 def _touching(mask: Mask) -> Mask:
-    """The mask and its 26 neighbours."""
+    """Return the mask with its 26 neighbours."""
     for axis in range(3):
         source = np.moveaxis(mask, axis, 0)
         grown = source.copy(order="K")
@@ -167,7 +170,7 @@ def _between_slices(shares: Array, affine: Array, progress: Progress) -> tuple[A
 
 
 def _slice_distances(slices: Mask, in_plane: Array, thickness: float) -> Array:
-    """Positive inside. An empty slice carries on its neighbour's taper, and closes it about half-way there."""
+    """Return each slice's signed distance. An empty one carries on its neighbour's taper, to close half-way."""
     distances = np.full(slices.shape, -np.inf, np.float32)
     filled = np.count_nonzero(slices, axis=(1, 2)) > 0
     for index in np.flatnonzero(filled):
@@ -206,7 +209,7 @@ def _padded(values: Array, affine: Array, margin: int) -> tuple[Array, Array]:
 
 
 def _grid_change(scale: ArrayLike, start: ArrayLike) -> Array:
-    """Maps the indices of a new grid to those of the old."""
+    """Return the matrix from the indices of a new grid to those of the old."""
     change = np.diag([*np.broadcast_to(scale, 3), 1.0])
     change[:3, 3] = start
     return change

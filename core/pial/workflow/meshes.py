@@ -14,9 +14,9 @@ from pial.workflow.shown_surfaces import shown_voxels
 
 
 def write_shown_surfaces(path: str | Path, state: State, progress: Progress = SILENT) -> None:
-    """The brain is written as it is seen, without its CSF, and is named so. The skin has label 0."""
+    """Write the surfaces shown in one file. The brain is without its CSF, and is named so. The skin has label 0."""
     view = state.view.scene if state.view else SceneView()
-    shown, surfaces = [each for each in state.segments if each.in_3d], []
+    shown, surfaces = [segment for segment in state.segments if segment.in_3d], []
     for done, segment in enumerate(shown):
         name, mask = segment.name, shown_voxels(state, segment.id, view.hemisphere)
         if segment.id == BRAIN and (fluid := state.tissues() == CSF).any():

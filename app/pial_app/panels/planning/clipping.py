@@ -38,6 +38,8 @@ _SWITCHES = {
 
 
 class ViewSection(QWidget):
+    """The cut and its depth, and the switches for the slices and the crosshair."""
+
     def __init__(self, session: Session, pane: ScenePane) -> None:
         super().__init__()
         self._session, self._pane = session, pane
@@ -71,7 +73,7 @@ class ViewSection(QWidget):
             self.cut.show_value("none")
             return
         scan = self._session.state.scan
-        alignment = np.abs([np.dot(each.normal, scene.clip.normal) for each in slice_planes(scan, (0, 0, 0))])
+        alignment = np.abs([np.dot(plane.normal, scene.clip.normal) for plane in slice_planes(scan, (0, 0, 0))])
         self.cut.show_value(AXES[int(alignment.argmax())] if alignment.max() > 0.9999 else "facing")
         reach = corners(scan.shape, scan.affine) @ scene.clip.normal * _STEPS_PER_MM
         with QSignalBlocker(self.depth):
@@ -92,6 +94,8 @@ class ViewSection(QWidget):
 
 
 class BookmarksSection(QWidget):
+    """Remembers, recalls, renames and deletes cameras with their cuts."""
+
     def __init__(self, session: Session, pane: ScenePane) -> None:
         super().__init__()
         self._session, self._pane = session, pane
@@ -107,7 +111,7 @@ class BookmarksSection(QWidget):
 
     def _refresh(self) -> None:
         self._shown = self._session.state.plan.bookmarks if self._session.study else ()
-        self.list.show_pairs([(each.name, "cut" if each.clip else "") for each in self._shown])
+        self.list.show_pairs([(bookmark.name, "cut" if bookmark.clip else "") for bookmark in self._shown])
         self.remove.setEnabled(bool(self._shown))
 
     def _add(self) -> None:

@@ -9,7 +9,7 @@ from pial_app.widgets.controls import plain_tip
 
 
 class PairList(QTreeWidget):
-    """As tall as its rows, up to `most_rows`."""
+    """A list of names and values, as tall as its rows up to `most_rows`."""
 
     renamed = pyqtSignal(int, str)
 
@@ -29,18 +29,20 @@ class PairList(QTreeWidget):
 
     @property
     def chosen(self) -> int:
-        """-1 if no row is."""
+        """The index of the current row, or -1."""
         return int(self.indexOfTopLevelItem(self.currentItem()))
 
     def choose(self, index: int) -> None:
+        """Make a row the current one."""
         self.setCurrentItem(self.topLevelItem(index))
 
     def rename_chosen(self) -> None:
+        """Start editing the current row's name."""
         if self.currentItem() is not None:
             self.editItem(self.currentItem(), 0)
 
     def show_pairs(self, pairs: Sequence[tuple[str, str]]) -> list[QTreeWidgetItem]:
-        """Rows are reused, so that the choice and the scrolling stay as they were."""
+        """Show (name, value) pairs and return their rows, which are reused so that the choice and scrolling stay."""
         height = self.fontMetrics().height() + 6
         with QSignalBlocker(self):
             while self.topLevelItemCount() > len(pairs):

@@ -20,6 +20,8 @@ _SKIN_FIELDS = {"in_3d": "skin", "colour": "skin_colour", "opacity_3d": "skin_op
 
 
 class Entry(NamedTuple):
+    """One row of the list: a segment or the skin."""
+
     key: int
     name: str
     colour: str
@@ -28,6 +30,8 @@ class Entry(NamedTuple):
 
 
 class SurfacesSection(QWidget):
+    """Ticks, colours and opacities of the surfaces, and the choice of hemisphere."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
@@ -53,15 +57,18 @@ class SurfacesSection(QWidget):
             return
         scene, segments = self._session.view.scene, self._session.state.segments
         self.hemisphere.show_value(scene.hemisphere)
-        entries = [Entry(each.id, each.name, colour_in_3d(each), each.in_3d, each.opacity_3d) for each in segments]
+        entries = [
+            Entry(segment.id, segment.name, colour_in_3d(segment), segment.in_3d, segment.opacity_3d)
+            for segment in segments
+        ]
         entries.append(Entry(SKIN, "Skin", scene.skin_colour, scene.skin, scene.skin_opacity))
         if entries == self._entries:
             return
-        keys = [each.key for each in entries]
+        keys = [entry.key for entry in entries]
         chosen = self._entries[self.list.chosen].key if self._entries else None
         self._entries = entries
         with QSignalBlocker(self.list):
-            items = self.list.show_pairs([(each.name, f"{each.opacity:.0%}" * each.is_shown) for each in entries])
+            items = self.list.show_pairs([(entry.name, f"{entry.opacity:.0%}" * entry.is_shown) for entry in entries])
             for item, entry in zip(items, entries, strict=True):
                 item.setIcon(0, swatch(entry.colour))
                 item.setCheckState(0, Qt.Checked if entry.is_shown else Qt.Unchecked)
