@@ -127,6 +127,16 @@ def with_lesion_under_glass(state: State) -> State:
     return paint(state, state.segments[-1].id, Block((x - 40, y, z), np.ones((25, 25, 25), np.uint8)))
 
 
+def with_structures(state: State) -> State:
+    """Add a dozen small segments in one step, as finding the deep structures does."""
+    x, y, z = (size // 2 for size in state.scan.shape)
+    for number in range(12):
+        state = add_segment(state, in_3d=True)
+        corner = x - 30 + 20 * (number % 3), y - 40 + 20 * (number // 3), z - 10
+        state = state.with_block(state.segments[-1].id, Block(corner, np.ones((14, 18, 20), np.uint8)))
+    return state
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", nargs="?", help="a study with a brain; by default the sample is segmented first")
@@ -146,6 +156,13 @@ def main() -> int:
     bench.turn("With translucent skin too")
     adjust_scene(bench.session, skin=False, volume=True)
     bench.turn("Volume rendering")
+    adjust_scene(bench.session, volume=False)
+    bench.settle()
+    earlier, bench.stall = bench.stall, 0.0
+    QTimer.singleShot(2 * MOUSE_MS, lambda: bench.session.edit("Add structures", with_structures))
+    bench.run_until(lambda: len(bench.session.state.segments) > 12 and bench.pane.is_settled)
+    print(f"Longest stall as twelve surfaces arrive: {1000 * bench.stall:.0f} ms")
+    bench.stall = max(bench.stall, earlier)
     print(f"Longest stall of the GUI thread: {1000 * bench.stall:.0f} ms")
     bench.jobs.shutdown()
     bench.pane.shutdown()

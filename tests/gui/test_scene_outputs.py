@@ -44,9 +44,11 @@ def red_column(picture):
 
 def test_pictures_turntable_meshes_and_report(driver, study, save, monkeypatch):
     monkeypatch.setattr(pictures, "TURNTABLE_FRAMES", 4)
+    monkeypatch.setattr(pictures, "TURNTABLE_SIZE", (240, 200))
+    monkeypatch.setattr(pictures, "PICTURE_SIZE", (400, 300))
     SceneDriver(driver, study).settle()
     with Image.open(save(exports.export_picture, "a.png")) as picture:
-        assert picture.size == (2880, 2160)
+        assert picture.size == (400, 300)
         assert red_column(picture) == pytest.approx(0.5 + 18 / 160, abs=0.01)
     with Image.open(save(exports.export_turntable, "a.gif")) as film:
         places = [film.seek(number) or red_column(film) for number in range(film.n_frames)]

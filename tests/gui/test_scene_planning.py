@@ -49,6 +49,7 @@ def test_typing_a_path_and_stepping_along_it(driver, study):
     assert editor.lateral.value() == -30 and "scalp" not in scene.panel.review.warnings.text()
 
     scene.press(views.along)
+    assert views.to_target.width() > 50
     views.step.setValue(10)
     assert session.point == pytest.approx(np.add(LESION_AT, (-5, 0, 5 * math.sqrt(3))), abs=0.02)
     wall = next(plan_shapes(session, session.plane(AXIAL))).points

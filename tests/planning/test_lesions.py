@@ -82,6 +82,13 @@ def test_a_margin_replaces_the_last_one_and_is_flagged_once_its_lesion_grows(stu
     assert short_margins(paint(state, LESION, Block.of(ball(study.scan, LESION_AT, LESION_MM + 2)))) == [margin]
 
 
+def test_a_margin_reaches_across_slices_that_are_thicker_than_it():
+    thick = tilted_study((2, 2, 6.5))
+    state = add_margin(thick, LESION, 5).change(thick)
+    lesion, margin = (state.mask(key).any(axis=(0, 1)).sum() for key in (LESION, state.segments[-1].id))
+    assert margin == lesion + 2
+
+
 def test_the_scalp_is_coloured_by_the_clearance_from_each_entry(study):
     state = with_path(study, HEAD_MM * OUTWARD, LESION_AT)
     path, apart = state.plan.marks[0], math.dist(LESION_AT, VESSEL_AT)

@@ -9,6 +9,7 @@ from pypdf import PdfReader
 from pial import __version__
 from pial.errors import PialError
 from pial.io.details import Patient
+from pial.report import plan_pdf
 from pial.report.plan_pdf import write_plan_pdf
 from pial.report.plan_pictures import STANDARD_PLANES, PlanePictures
 from pial.spatial.planes import along_line
@@ -85,7 +86,8 @@ def test_pictures_of_planes_keep_left_and_right(study):
     assert lesion_at(along_line((0, 0, 50), (0, 0, 10))[2]) == pytest.approx((-18, 0), abs=1), "seen from above"
 
 
-def test_the_pdf_states_the_plan_and_names_the_patient_only_if_asked(study, tmp_path):
+def test_the_pdf_states_the_plan_and_names_the_patient_only_if_asked(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan_pdf, "_SIDE", 160)
     state = with_path(update_segment(study, LESION, name="**Glioma** <b>{nb} 腫"), (-30, 6, 34), LESION_AT, "Biopsy")
     write_plan_pdf(tmp_path / "a.pdf", state, patient=Patient("Łoś, Зоя", "MRN77", "1957-03-14", "2020-01-31"))
     pages = PdfReader(tmp_path / "a.pdf").pages
@@ -98,4 +100,4 @@ def test_the_pdf_states_the_plan_and_names_the_patient_only_if_asked(study, tmp_
     assert (len(pages[0].images), len(pages[-1].images)) == (6, 9)
 
     write_plan_pdf(tmp_path / "a.pdf", replace(state, voxels={}))
-    assert "Patient: Not named" in PdfReader(tmp_path / "a.pdf").pages[0].extract_text()
+    assert "Patient: not named" in PdfReader(tmp_path / "a.pdf").pages[0].extract_text()

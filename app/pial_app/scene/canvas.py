@@ -15,6 +15,7 @@ from pial.surface.picking import pick
 from pial.surface.stage import Stage
 from pial.volume import Array
 from pial.workflow.region_names import region_at
+from pial.workflow.shown_plan import shown_marks
 from pial.workflow.shown_surfaces import SKIN
 from pial_app.scene import overlay
 from pial_app.scene.cutting import DEPTH_MM, cut_away
@@ -263,7 +264,7 @@ class SceneCanvas(QWidget):
         state, view, size = self._session.state, self._session.view, self.view_size
         if view.scene.crosshair:
             overlay.paint_crosshair(painter, camera, size, state.scan, view.cursor)
-        overlay.paint_marks(painter, camera, size, state.plan.marks)
+        overlay.paint_marks(painter, camera, size, shown_marks(state, view.scene))
         if self._tool is not None and self._tool.points:
             overlay.paint_points(painter, camera.project(self._tool.points, size), MARK_COLOURS[self._tool.kind])
         if self._is_cutting and len(self._trail) > 1:

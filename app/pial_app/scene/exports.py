@@ -9,8 +9,9 @@ from pathlib import Path
 from PyQt5.QtWidgets import QWidget
 
 from pial.progress import Progress
-from pial.study.state import State
+from pial.study.state import State, View
 from pial.surface.stage import Stage
+from pial.workflow.shown_plan import shown_marks
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene import pictures
 from pial_app.scene.mesh_cache import rebuilt
@@ -69,7 +70,9 @@ def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
 
             is_current = is_whole and state.voxels is asked_for.voxels and state.plan is asked_for.plan
             shown = stage if is_current or stage is None else rebuilt(stage, state, progress)
-            save_report(path, state, shown, replace(studio, marks=state.plan.marks), progress)
+            save_report(
+                path, state, shown, replace(studio, marks=shown_marks(state, (state.view or View()).scene)), progress
+            )
 
         _start(session, jobs, path, work)
 
@@ -87,7 +90,9 @@ def _stage(session: Session, pane: ScenePane) -> Stage | None:
 
 
 def _photographer(session: Session, pane: ScenePane) -> pictures.Photographer:
-    return pictures.Photographer(pane.frames.renderer, session.state.plan.marks, pane.white_exports)
+    return pictures.Photographer(
+        pane.frames.renderer, shown_marks(session.state, session.view.scene), pane.white_exports
+    )
 
 
 def _start(session: Session, jobs: JobRunner, path: Path, work: Callable[[State, Progress], None]) -> None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import threading
+import contextlib
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pial.errors import Cancelled
+from pial.errors import Cancelled, PialError
 from pial.progress import Progress
 from pial.study.events import Event
 from pial.study.plan import SceneView
@@ -17,7 +17,7 @@ from pial.surface.camera import THREE_QUARTER, Camera
 from pial.surface.sections import forget_sections
 from pial.surface.solid import Solid
 from pial.surface.stage import Rod, Stage, slice_planes
-from pial.workflow.shown_plan import outline_rods, plan_parts
+from pial.workflow.shown_plan import outline_rods, plan_parts, shown_marks
 from pial.workflow.shown_preview import preview_bodies, preview_parts
 from pial.workflow.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
 from pial_app.jobs.runner import JobRunner, plain_message
@@ -41,8 +41,8 @@ class StageKeeper:
         self.stage: Stage | None = None
         """None if there is nothing to show."""
         self._session, self._jobs = session, jobs
-        # A dozen structures built at once would starve the GUI thread of the GIL.
-        self._builders = threading.Semaphore(_MOST_BUILDERS)
+        self._waiting: dict[int, Part] = {}
+        self._running: set[int] = set()
         self._wanted: dict[int, Part] = {}
         self._wanted_for: object = None
         self._built: dict[int, Part] = {}
@@ -85,7 +85,7 @@ class StageKeeper:
         return self._framed[1]
 
     def _start_afresh(self) -> None:
-        self.solids, self._wanted, self._built = {}, {}, {}
+        self.solids, self._wanted, self._built, self._waiting, self._running = {}, {}, {}, {}, set()
         self.stage = self._wanted_for = self._framed = None
         forget_sections()
 
@@ -102,22 +102,30 @@ class StageKeeper:
             earlier, self._wanted, self._wanted_for = self._wanted, {part.key: part for part in parts}, subject
             self.solids = {key: solid for key, solid in self.solids.items() if key in self._wanted}
             self._built = {key: part for key, part in self._built.items() if key in self._wanted}
-            for key, part in self._wanted.items():
-                if part not in (earlier.get(key), self._built.get(key)):
-                    self._build(part)
+            self._waiting = {
+                key: part
+                for key, part in self._wanted.items()
+                if part != self._built.get(key) and (key in self._waiting or part != earlier.get(key))
+            }
+            self._start_waiting()
         self._set_stage()
+
+    def _start_waiting(self) -> None:
+        """Start few at a time. Each new thread makes the GUI thread wait for the GIL, and a dozen would stall it."""
+        for key in list(self._waiting):
+            if key in self._running or len(self._running) < _MOST_BUILDERS:
+                self._running.add(key)
+                self._build(self._waiting.pop(key))
 
     def _build(self, part: Part) -> None:
         state = self._session.state
 
         def work(progress: Progress) -> object:
             try:
-                with self._builders:
-                    progress.check()
-                    built = build_part(state, part, progress)
-                    if isinstance(built, Solid):
-                        _ = built.extent  # cached here, so that framing it costs the GUI thread nothing
-                    return built
+                built = build_part(state, part, progress)
+                if isinstance(built, Solid):
+                    _ = built.extent  # cached here, so that framing it costs the GUI thread nothing
+                return built
             except Cancelled:
                 raise
             except Exception as error:
@@ -126,26 +134,31 @@ class StageKeeper:
         self._jobs.start_quietly(f"Surface {part.key}", work, lambda result: self._take(part, result))
 
     def _take(self, part: Part, result: object) -> None:
+        self._running.discard(part.key)
+        self._start_waiting()
         if self._wanted.get(part.key) != part:
+            self._set_stage()
             return
         if isinstance(result, Exception):
             self._session.notify(plain_message("Building a surface", result), is_error=True)
             result = None
         self.solids[part.key], self._built[part.key] = result, part
-        self._set_stage()
+        if not self._waiting:  # a picture for each of many arrivals would only hold up the last
+            self._set_stage()
 
 
 def rebuilt(stage: Stage, state: State, progress: Progress) -> Stage:
     """Return a stage with its bodies and rods made again from a later state, which has its view. For workers."""
     scene = state.view.scene if state.view else SceneView()
-    built = {
-        part.key: build_part(state, part, progress) for part in shown_parts(state, scene) + plan_parts(state, scene)
-    }
+    built = {}
+    for part in shown_parts(state, scene) + plan_parts(state, scene):
+        with contextlib.suppress(PialError):  # the pane has said why it lacks that part
+            built[part.key] = build_part(state, part, progress)
     return replace(stage, bodies=bodies(state, scene, built), rods=_rods(state, scene, built))
 
 
 def _rods(state: State, scene: SceneView, built: dict[int, Any]) -> tuple[Rod, ...]:
-    return rods(state.plan.marks) + outline_rods(built.get(CRANIOTOMY), on_scalp=scene.skin)
+    return rods(shown_marks(state, scene)) + outline_rods(built.get(CRANIOTOMY), on_scalp=scene.skin)
 
 
 def framed(stage: Stage) -> Camera:

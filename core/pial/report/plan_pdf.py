@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ from pial.workflow.measuring import PASSAGE_HEADER, place
 from pial.workflow.plan_warnings import PathReview, review_path, study_warnings
 from pial.workflow.region_names import CENTRAL_COLOURS, region_colouring
 from pial.workflow.scalp import scalp_solid
-from pial.workflow.segment_kinds import avoided_segments, is_margin, is_marked_lesion, possible_lesions
+from pial.workflow.segment_kinds import avoided_segments, is_margin, is_marked_lesion, is_vessel, possible_lesions
 from pial.workflow.shown_plan import outline_rods
 from pial.workflow.shown_surfaces import Part, build_part, colour_in_3d
 
@@ -40,6 +41,7 @@ _PROBE_VIEWS, _PROBE_VIEW_MM = 6, 50.0
 _MOST_DRAWN_LESIONS = 3
 _LISTED_WITHIN_MM = 20.0
 _GLASS = 0.3
+_LESION_COLOURS = "#35e06f", "#ff7ad9", "#ffffff"
 
 
 def write_plan_pdf(
@@ -65,7 +67,11 @@ class _PlanWriter:
         self._lesions = [lesion for lesion in possible_lesions(state) if not state.is_empty(lesion.id)]
         self._margins = [margin for margin in filter(is_margin, state.segments) if not state.is_empty(margin.id)]
         self._reviews = {path: review_path(state, path, progress.part(0, 0)) for path in state.plan.trajectories}
-        self._outlined = list(dict.fromkeys((*avoided_segments(state), *self._margins, *self.drawn_lesions())))
+        drawn = self.drawn_lesions()
+        # Lesions are often red, which here is the precentral gyrus.
+        lesions = [replace(lesion, colour=colour) for lesion, colour in zip(drawn, cycle(_LESION_COLOURS))]
+        others = [segment for segment in dict.fromkeys(avoided_segments(state) + self._margins) if segment not in drawn]
+        self._outlined = others + lesions
         self._planes = PlanePictures(state, self._outlined)
         self._bodies = self._make_bodies(progress)
         self.pages = Pages(self._who(), f"Pial {__version__}  ·  {self._time}")
@@ -83,7 +89,7 @@ class _PlanWriter:
         pages, state = self.pages, self._state
         pages.add_page()
         pages.heading("Surgical plan", 17)
-        pages.paragraph(f"Patient: {self._who()}")
+        pages.paragraph(self._who())
         pages.paragraph(f"Scan: {self._scan()}")
         pages.paragraph(f"Planned on {self._time} with Pial {__version__}")
         warnings = [f"{path.name}: {text}" for path, review in self._reviews.items() for text in review.warnings]
@@ -209,20 +215,26 @@ class _PlanWriter:
         """Return the bodies of the three kinds of 3D view: the scalp, the cortex, and what lies inside it."""
         state = self._state
         scalp, cortex = scalp_solid(state, progress), build_part(state, Part(BRAIN, ()), progress)
-        solids = [(segment, build_part(state, Part(segment.id, ()), progress)) for segment in self._outlined]
-        inner = [Body(solid, segment.colour, 0.3 if is_margin(segment) else 1) for segment, solid in solids if solid]
+        solids = [
+            (segment, build_part(state, Part(segment.id, ()), progress))
+            for segment in self._outlined
+            if not is_margin(segment)
+        ]
+        solid_ones = [(segment, Body(solid, segment.colour)) for segment, solid in solids if solid]
+        # A net of vessels would hide all that lies under the cortex.
+        inner = [body for segment, body in solid_ones if not is_vessel(segment)]
         brain = cortex and Body(cortex, colour_in_3d(State.segments[0]), colouring=region_colouring(state, "central"))
         return {
             "scalp": [Body(scalp, SceneView.skin_colour)] if scalp else [],
-            "cortex": [brain, *(body for body in inner if body.opacity == 1)] if brain else [],
+            "cortex": [brain, *(body for _, body in solid_ones)] if brain else [],
             "inside": [replace(brain, opacity=_GLASS, colouring=None), *inner] if brain else inner,
         }
 
     def _who(self) -> str:
         if (patient := self._patient) is None:
-            return "Not named"
+            return "Patient: not named"
         details = patient.name, patient.id and f"ID {patient.id}", patient.birth_date and f"born {patient.birth_date}"
-        return "  ·  ".join(filter(None, details)) or "Not named"
+        return f"Patient: {'  ·  '.join(filter(None, details)) or 'not named'}"
 
     def _scan(self) -> str:
         scan = self._state.scan

@@ -14,8 +14,9 @@ from pial.measure.trajectory import instrument_section
 from pial.report.slices import lettered
 from pial.spatial.planes import Orientation, Plane, side_letters
 from pial.study.display import automatic_levels, to_grey
+from pial.study.layers import Layer
 from pial.study.plan import MARK_COLOURS, Mark
-from pial.study.state import Segment, State, View
+from pial.study.state import BRAIN, Segment, State, View
 from pial.surface.camera import Camera
 from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.ray_casting import cast_rays
@@ -42,7 +43,7 @@ class PlanePictures:
         self.layer = next((layer for layer in state.layers if layer.key == view.background), state.layers[0])
         chosen = next((display.levels for display in view.displays if display.image == self.layer.key), None)
         chosen = view.levels if self.layer.volume is state.scan else chosen
-        self._levels = chosen or self.layer.window or automatic_levels(self.layer.volume.data)
+        self._levels = chosen or self.layer.window or _brain_levels(state, self.layer)
         self._affine = state.scan.affine
         self._masks = [(state.mask(segment.id).view(np.uint8), segment.colour) for segment in outlined]
 
@@ -114,6 +115,14 @@ def camera_along(inward: ArrayLike, bodies: Sequence[Body]) -> Camera:
     seen = np.vstack([body.solid.extent for body in bodies]) @ camera.axes.T
     x, y, z = ((seen.min(axis=0) + seen.max(axis=0)) / 2 @ camera.axes).tolist()
     return replace(camera, focus=(x, y, z), radius_mm=0.58 * float(np.ptp(seen[:, :2], axis=0).max()) + 2)
+
+
+def _brain_levels(state: State, layer: Layer) -> tuple[float, float]:
+    """Return a window for the brain: the automatic one is set by the scalp's fat, and leaves the brain dark."""
+    black, white = automatic_levels(layer.volume.data)
+    values = state.layer_voxels(layer.id)[state.mask(BRAIN)][::7]
+    values = values[np.isfinite(values) & (values > black)]
+    return black, min(white, black + 1.2 * (float(np.percentile(values, 99)) - black)) if values.size else white
 
 
 def _finished(picture: Image.Image, right: ArrayLike, up: ArrayLike, mm_per_pixel: float) -> Image.Image:

@@ -14,6 +14,7 @@ from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes, label_components
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
+from pial.spatial.resampling import resize
 from pial.study.edits.segments import ensure_role, require_unlocked, update_segment
 from pial.study.edits.writing import compute
 from pial.study.plan import Mark
@@ -28,7 +29,8 @@ from pial.volume import Array, Mask, bounding_box
 from pial.workflow.scalp import is_within_scan, require_scalp, scalp_along, scalp_solid
 from pial.workflow.segment_kinds import MARGIN_ROLE, is_margin
 
-_MARGIN_COLOUR, _MARGIN_OPACITY = "#ffd166", 0.3
+_MARGIN_COLOUR, _MARGIN_OPACITY = "#d9f99d", 0.3
+_FINEST_MM = 0.7
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,16 @@ class Craniotomy:
     on_cortex: tuple[Array, ...]
     on_scalp: tuple[Array, ...]
     size_mm: tuple[float, float]
-    """The outline's greatest length, and its width across that."""
+    """The largest outline's greatest length, and its width across that."""
     along: str
     """The line of projection, in words."""
+    pieces: int
 
     @property
     def sentence(self) -> str:
         """The outline's size and its line of projection in words."""
-        return "The outline measures {:.0f} × {:.0f} mm, projected along {}.".format(*self.size_mm, self.along)
+        subject = "The outline" if self.pieces == 1 else f"The largest of its {self.pieces} outlines"
+        return "{} measures {:.0f} × {:.0f} mm, projected along {}.".format(subject, *self.size_mm, self.along)
 
 
 def centre_of(state: State, segment_id: int, near: ArrayLike | None = None) -> Array:
@@ -131,14 +135,14 @@ def craniotomy(state: State, segment_id: int, path: Mark | None = None, progress
         lines = [] if surface is None else [exit_points(surface, ring, outward) for ring in rings]
         return tuple(run for line in lines for run in _runs(line, is_within_scan(state, line)))
 
-    flat = np.vstack(rings) @ np.linalg.svd([outward])[2][1:].T
-    hull = shapely.get_coordinates(shapely.multipoints(flat).convex_hull)
+    hulls = [shapely.multipoints(ring @ np.linalg.svd([outward])[2][1:].T).convex_hull for ring in rings]
+    hull = shapely.get_coordinates(max(hulls, key=shapely.area))
     chords = (hull[:, None] - hull).reshape(-1, 2)
     longest = chords[np.linalg.norm(chords, axis=1).argmax()]
     size_mm = float(np.linalg.norm(longest)), float(np.ptp(hull @ unit((-longest[1], longest[0]))))
     along = "the shortest line to the outside" if path is None else f"“{path.name}”"
     on_cortex = projected(_brain_outside(state, segment_id, progress))
-    return Craniotomy(outward, on_cortex, projected(scalp_solid(state, progress)), size_mm, along)
+    return Craniotomy(outward, on_cortex, projected(scalp_solid(state, progress)), size_mm, along, len(rings))
 
 
 def add_shortest_path(state: State, segment_id: int, progress: Progress = SILENT) -> Edit:
@@ -186,9 +190,14 @@ def _margin_source(margin: Segment) -> tuple[int, float]:
 
 
 def _grown(state: State, segment_id: int, mm: float) -> Block:
-    mask, spacing = state.mask(segment_id), state.scan.spacing
-    box = bounding_box(mask, tuple(math.ceil(mm / step) for step in spacing))
-    return Block.of(mask) if box is None else Block.at(box, dilate(mask[box], spacing, mm))
+    """Return a segment grown by `mm`. Thick slices are split first, or a narrower margin would not reach the next."""
+    mask, spacing = state.mask(segment_id), np.array(state.scan.spacing)
+    if (box := bounding_box(mask, tuple(math.ceil(mm / step) for step in spacing))) is None:
+        return Block.of(mask)
+    splits = np.rint(spacing / max(spacing.min(), _FINEST_MM)).astype(int) | 1
+    fine = resize(mask[box].view(np.uint8), mask[box].shape * splits, order=0) > 0
+    centres = tuple(slice(count // 2, None, count) for count in splits)
+    return Block.at(box, np.ascontiguousarray(dilate(fine, spacing / splits, mm)[centres]))
 
 
 def _solid_of(state: State, segment_id: int, progress: Progress) -> Solid:

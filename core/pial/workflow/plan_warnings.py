@@ -17,12 +17,13 @@ from pial.workflow.lesion_planning import short_margins
 from pial.workflow.measuring import Encounter, encounters
 from pial.workflow.region_names import CENTRAL, region_encounters
 from pial.workflow.scalp import entry_on_scalp
-from pial.workflow.segment_kinds import is_ventricle, is_vessel
+from pial.workflow.segment_kinds import VESSELS_ROLE, is_ventricle, is_vessel
 
 THICKEST_MM = 1.6
 """On thicker slices, half a slice is too large an error for figures that are given to a tenth of a mm."""
 
 _CLOSE_MM, _ON_SCALP_MM = 2.0, 3.0
+_THICKEST_FOR_VESSELS_MM = 2.5
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ def study_warnings(state: State) -> list[str]:
             if not layer.accepted
         ),
     ]
+    if any(segment.role == VESSELS_ROLE for segment in present):
+        thick = [layer for layer in state.layers if max(layer.volume.spacing) > _THICKEST_FOR_VESSELS_MM]
+        warnings += [
+            f"“{layer.name}” has thick slices: vessels found in it are incomplete, and partly dura." for layer in thick
+        ]
     return [warning for warning in warnings if warning]
 
 

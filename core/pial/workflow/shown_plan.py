@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from pial.anatomy.model import LANDMARKS_MNI
 from pial.study.plan import Mark, SceneView
 from pial.study.state import BRAIN, State
 from pial.surface.camera import as_point
@@ -23,6 +24,13 @@ def planned_path(state: State, view: SceneView) -> Mark | None:
     """Return the trajectory that is being planned, if there is any."""
     index = state.plan.trajectory_index(view.path)
     return None if index is None else state.plan.marks[index]
+
+
+def shown_marks(state: State, view: SceneView) -> tuple[Mark, ...]:
+    """Return the marks to draw. AC, PC and Midline would seem to lie on the cortex, so they need a cut or slices."""
+    if view.clip or view.slices:
+        return state.plan.marks
+    return tuple(mark for mark in state.plan.marks if mark.kind != "landmark" or mark.name not in LANDMARKS_MNI)
 
 
 def plan_parts(state: State, view: SceneView) -> list[Part]:

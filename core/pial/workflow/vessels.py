@@ -14,7 +14,7 @@ from pial.study.voxels import Block
 from pial.volume import bounding_box
 from pial.workflow.segment_kinds import VESSELS_ROLE, is_marked_lesion
 
-_COLOUR = "#e0364a"
+_COLOUR = "#ff8a1f"
 _FEWEST_ML = 0.5
 
 

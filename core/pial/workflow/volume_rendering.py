@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pial.anatomy.vessels import BEYOND_BRAIN_MM, brain_and_vessel_levels, shading
 from pial.errors import PialError
-from pial.morphology.balls import dilate
+from pial.morphology.balls import dilate, opening
 from pial.progress import SILENT, Progress
 from pial.spatial.resampling import resample, resize
 from pial.spatial.transforms import translation
@@ -17,12 +17,14 @@ from pial.study.state import BRAIN, State
 from pial.study.voxels import box_shape, whole_box
 from pial.surface.skin import air_and_tissue
 from pial.surface.solid import LEVEL, MAX_VOXELS, Solid
-from pial.tissue.model import CSF, GREY
+from pial.tissue.model import CSF, GREY, WHITE
 from pial.volume import Array, Box, Mask, bounding_box
 
 _AIR_HU, _BONE_HU, _DENSE_BONE_HU = -1000.0, 250.0, 1100.0
 _SMALLEST_PIECE_ML = {"cortex": 0.5, "skin": 50.0, "vessels": 0.01, "bone": 0.5}
 _BLUR_VOXELS = {"cortex": 0.55, "skin": 1.3, "vessels": 0.5, "bone": 0.8}
+_BLUR_PER_SLICE = 0.25
+_THINNEST_CORTEX_MM, _PIA_MM = 2.5, 1.5
 _THRESHOLD_SHIFT = 50
 """How many bytes the user may move the threshold each way."""
 
@@ -65,16 +67,28 @@ def volume_solid(state: State, view: SceneView, brain: Mask, progress: Progress 
     field += LEVEL - _THRESHOLD_SHIFT * view.volume_threshold
     field = np.fmin(np.fmax(field, 0, out=field), 255, out=field)
     if view.volume_in_brain:
-        mask = dilate(brain, state.scan.spacing, BEYOND_BRAIN_MM) if preset == "vessels" else brain
+        mask = _brain_mask(state, brain, preset)
         field *= resample(mask.view(np.uint8), to_scan, shape, progress=progress)
     progress.check()
-    field = ndimage.gaussian_filter(field, _BLUR_VOXELS[preset], truncate=2.5)
+    # Thick slices would show as terraces. Vessels are left sharp, since that much blur would erase them.
+    terraces = _BLUR_PER_SLICE * max(layer.volume.spacing) / np.linalg.norm(affine[:3, 0]) * (preset != "vessels")
+    field = ndimage.gaussian_filter(field, max(_BLUR_VOXELS[preset], terraces), truncate=2.5)
     if field.max() <= LEVEL:
         return None
     # What stays just under the threshold, such as a CT's head rest, would show as haze.
     field *= ndimage.maximum_filter(field > LEVEL, 5)
     solid = Solid(np.pad(np.rint(field, out=field).astype(np.uint8), 1), affine @ translation((-1, -1, -1)))
     return solid.without_crumbs(_SMALLEST_PIECE_ML[preset])
+
+
+def _brain_mask(state: State, brain: Mask, preset: str) -> Mask:
+    """Return the brain, widened to its surface veins for vessels, and for cortex without the dura that it may hold."""
+    if preset == "vessels":
+        return dilate(brain, state.scan.spacing, BEYOND_BRAIN_MM)
+    tissues = state.tissues()
+    if preset != "cortex" or not (tissue := (tissues == GREY) | (tissues == WHITE)).any():
+        return brain
+    return brain & dilate(opening(tissue, state.scan.spacing, _THINNEST_CORTEX_MM / 2), state.scan.spacing, _PIA_MM)
 
 
 def _head_levels(layer: Layer, preset: str) -> tuple[float, float]:

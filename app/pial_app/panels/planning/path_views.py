@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from PyQt5.QtCore import QSignalBlocker, Qt
-from PyQt5.QtWidgets import QSlider, QWidget
+from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from pial.errors import PialError
 from pial.spatial.planes import Orientations, along_line
@@ -43,7 +43,8 @@ class PathViews(QWidget):
         self.step.setToolTip(plain_tip("Step along the path, from the entry on the left to the target on the right"))
         self.step.valueChanged.connect(self._show_planes)
         self.to_target = TypedNumber(-_BEYOND_MM, 2000, " mm", "The distance left to the target", self._show_planes)
-        self.to_target.setMinimumWidth(70)
+        self.to_target.setSizePolicy(QSizePolicy.Fixed, QSizePolicy.Fixed)
+        self.to_target.setFixedWidth(72)
         stepping = row(label("To target", "muted"), self.step, self.to_target)
         stepping.setStretch(1, 1)
         self.setLayout(column(row(self.along, self.down_axis), stepping))
