@@ -40,12 +40,6 @@ def unit(vector: ArrayLike) -> Array:
     return values / np.linalg.norm(values)
 
 
-def side_letters(direction: Array) -> str:
-    """The patient's side that a unit vector points to, such as "L", or "LA" between two."""
-    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > 0.45]
-    return "".join(("RL", "AP", "SI")[axis][int(direction[axis] < 0)] for axis in axes[:2])
-
-
 def corners(shape: tuple[int, ...], affine: Array) -> Array:
     """Return the eight outer corners of a grid, in mm."""
     return apply_affine(affine, box_corners((-0.5,) * 3, np.subtract(shape, 0.5)))

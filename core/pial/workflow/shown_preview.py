@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from pial.morphology.balls import dilate
+import numpy as np
+
 from pial.progress import Progress
 from pial.study.edits.preview import ADDED_COLOUR, REMOVED_COLOUR, Preview
 from pial.study.plan import SceneView
@@ -15,9 +16,6 @@ from pial.study.voxels import Block, whole_box
 from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body
 from pial.workflow.shown_surfaces import ADDED, REMOVED, Part
-
-_PROUD_MM = 1.0
-"""How far the change stands out of the surface that it would otherwise share with its segment."""
 
 
 def preview_parts(state: State, view: SceneView, preview: Preview | None) -> list[Part]:
@@ -37,5 +35,6 @@ def preview_bodies(built: Mapping[int, Any]) -> tuple[Body, ...]:
 
 
 def _solid(state: State, block: Block, progress: Progress) -> Solid | None:
-    mask = dilate(block.read(whole_box(state.scan.shape)) != 0, state.scan.spacing, _PROUD_MM)
-    return make_solid(state.scan, mask, progress=progress)
+    """Return a block's solid, swollen by half a voxel to stand out of the surface that it shares with its segment."""
+    solid = make_solid(state.scan, block.read(whole_box(state.scan.shape)) != 0, progress=progress)
+    return solid and Solid(2 * np.minimum(solid.values, 127), solid.affine)
