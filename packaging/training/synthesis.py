@@ -8,10 +8,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import anatomy
-
-VOXEL_MM = 2.0
-BRIGHTEST = 2.5
-"""Intensities are cut off here, in units of the brightest tissue of the brain."""
+from pial.priors.network import BRIGHTEST, VOXEL_MM
 
 _TILE = 128
 _CORNERS = np.array(list(np.ndindex(2, 2, 2))) - 0.5

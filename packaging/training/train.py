@@ -14,6 +14,7 @@ from torch.nn import functional
 from unet import UNet
 
 from anatomy import prepare_head
+from pial.priors.network import BOX_SHAPE
 
 STEPS = 12800
 WARM_UP_STEPS = 100
@@ -123,11 +124,10 @@ def _choose_cells(random: np.random.Generator, classes: Tensor) -> Tensor:
 
 
 def export(network: UNet, path: Path) -> None:
-    """Write the network as ONNX, for a box of any size."""
-    sides = {2: "x", 3: "y", 4: "z"}
-    example = (torch.zeros(1, 8, 8, 8, 8),)
+    """Write the network as ONNX, for the box that Pial runs it in."""
+    example = (torch.zeros(1, 8, *(side // 2 for side in BOX_SHAPE)),)
     names = {"input_names": ["cells"], "output_names": ["probabilities"]}
-    torch.onnx.export(network.eval(), example, path, dynamo=False, dynamic_axes={"cells": sides}, **names)
+    torch.onnx.export(network.eval(), example, path, dynamo=False, **names)
 
 
 if __name__ == "__main__":

@@ -53,4 +53,6 @@ class UNet(nn.Module):
 
     def forward(self, cells: Tensor) -> Tensor:
         """Return the probabilities in 255ths, as (batch, x, y, z, 8, classes)."""
-        return (self.logits(*self.features(cells)).softmax(dim=-1) * 255 + 0.5).to(torch.uint8)
+        # Slab by slab, since the logits of a whole head would take more memory than all the rest.
+        slabs = zip(*(feature.split(4, dim=1) for feature in self.features(cells)), strict=True)
+        return torch.cat([(self.logits(*slab).softmax(dim=-1) * 255 + 0.5).to(torch.uint8) for slab in slabs], dim=1)

@@ -40,6 +40,8 @@ class IsolationInput:
     """Counts as tissue, whatever it looks like."""
     brain: Array | None = None
     """The network's probability of brain."""
+    deep: Mask | None = None
+    """So far inside the skull that even fluid belongs to the brain, as in a necrotic tumour or an old stroke."""
 
 
 def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
@@ -53,18 +55,16 @@ def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: P
         stages["With its partial voxels"] = mask = mask | _rim(ground, mask)
     if ground.lesion is not None:
         stages["With the excluded region"] = mask = mask | ground.lesion
-    solid = make_solid(mask, ground.spacing, None if ground.brain is None else ground.brain > _SURE, progress)
+    solid = make_solid(mask, ground.spacing, ground.deep, progress)
     stages["Solid brain"] = solid if ground.lesion is None else solid | ground.lesion
     return stages
 
 
 def make_solid(estimate: Mask, spacing: Spacing, deep: Mask | None, progress: Progress) -> Mask:
     """Return one piece, with the sulci closed and the ventricles filled. `deep` is known to be inside."""
-    closed = closing(estimate, spacing, SULCUS_MM)
+    closed = closing(estimate | deep if deep is not None and estimate.any() else estimate, spacing, SULCUS_MM)
     progress.check()
-    if deep is not None and estimate.any():
-        closed |= deep
-    else:
+    if deep is None:
         # Wide ventricles, or ones cut by the field of view, are open in 3D but enclosed in most planes.
         closed = np.asarray(sum(fill_slices(closed, axis).view(np.uint8) for axis in range(3))) >= 2
     progress.check()

@@ -10,12 +10,16 @@ from pial.brain.bounds import near_pure_core
 from pial.brain.isolation import POSSIBLE, IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
-from pial.priors.model import BRAIN, Priors
+from pial.morphology.balls import erode
+from pial.priors.model import BRAIN, INTRACRANIAL, Priors
 from pial.progress import SILENT, Progress
 from pial.tissue.background import darken_background
 from pial.tissue.methods import classify, method_named
 from pial.tissue.model import GREY, Classification, TissueInput
 from pial.volume import Box, Mask, bounding_box
+
+_DEEP_VOXELS = 6
+"""Of the network's grid: 12 mm in an adult, which is more than the CSF over an atrophied brain."""
 
 
 def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Priors | None:
@@ -109,7 +113,9 @@ def _isolation_input(
         return box, IsolationInput(kinds, scan.spacing, kinds > 0, lesion)
     if prediction is not None:
         brain = prediction.probability(BRAIN, box)
-        return box, IsolationInput(kinds, scan.spacing, brain > POSSIBLE, lesion, brain)
+        core = erode(prediction.coarse(INTRACRANIAL) > 0.5, (1, 1, 1), _DEEP_VOXELS)
+        deep = prediction.onto_scan(core.astype(np.float32), box) > 0.5
+        return box, IsolationInput(kinds, scan.spacing, brain > POSSIBLE, lesion, brain, deep)
     corrected = head.classification.corrected(darken_background(scan), box)
     plausible = near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress)
     return box, IsolationInput(kinds, scan.spacing, plausible, lesion)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE
 from pial.priors.atlas.reduced import reduce_scan
@@ -34,12 +36,13 @@ def find_priors(
         brain = None
     if pose is None:
         return Priors(NO_FIT)
-    with_lesion = image if exclude is None else reduce_scan(scan, brain, None, progress)
+    progress.report(0.5, "Fitting the atlas and running the network")
+    # The warp can be cancelled, but only the caller's thread reports.
+    warp = partial(warp_atlas, image, pose, score, scan.affine, replace(progress, on_report=None))
+    if score < TRUSTED_SCORE:
+        return Priors(warp())
     with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
-        running = pool.submit(predict, with_lesion, pose, scan.affine) if score >= TRUSTED_SCORE else None
-        if running is not None and thread_count() == 1:
-            running.result()
-        fit = warp_atlas(image, pose, score, scan.affine, progress.part(0.5, 1))
-    if running is None or not running.result().maps.any():
-        return Priors(fit)
-    return Priors(fit, running.result())
+        fit = pool.submit(warp).result if thread_count() > 1 else warp
+        prediction = predict(image if exclude is None else reduce_scan(scan, brain, None, progress), pose, scan.affine)
+        progress.report(0.9)
+        return Priors(fit(), prediction if prediction.maps.any() else None)

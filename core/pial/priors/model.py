@@ -9,8 +9,9 @@ from enum import IntEnum
 import numpy as np
 
 from pial.priors.atlas.model import AtlasFit
-from pial.spatial.resampling import resample, sample
-from pial.spatial.transforms import apply_affine, box_corners, translation
+from pial.priors.atlas.space import along_axes, tents, thinned
+from pial.spatial.resampling import sample
+from pial.spatial.transforms import apply_affine, box_corners
 from pial.tissue import model as tissue
 from pial.volume import Array, Box, Mask
 
@@ -70,8 +71,13 @@ class Prediction:
     def onto_scan(self, values: Array, where: Box | Sequence[int]) -> Array:
         """Return an image of the network's grid on the scan's, as `probability` does. It is 0 beyond that grid."""
         sides = [range(*side.indices(side.stop)) if isinstance(side, slice) else range(side) for side in where]
-        to_scan = translation([side.start for side in sides]) @ np.diag([*(side.step for side in sides), 1])
-        return resample(values, self.affine @ to_scan, [len(side) for side in sides], outside=0.0)
+        # It holds no finer detail, so it is read about every 2 mm, and interpolated from there along each axis.
+        voxels, sizes = [np.array(side) for side in sides], np.linalg.norm(self.affine[:3, :3], axis=0)
+        lattice = [
+            thinned(along, 1 / (size * side.step)) for along, size, side in zip(voxels, sizes, sides, strict=True)
+        ]
+        found = sample_grid(values, self.affine, lattice)
+        return along_axes(found, list(map(tents, lattice, voxels)))
 
     def mask(self, regions: Iterable[Region], shape: Sequence[int]) -> Mask:
         """Return the voxels of a scan of `shape` that are more likely than not in `regions`."""
@@ -107,3 +113,12 @@ class Priors:
 
     atlas_fit: AtlasFit
     prediction: Prediction | None = None
+
+
+def sample_grid(values: Array, affine: Array, indices: Sequence[Array]) -> Array:
+    """Return `values` where `affine` carries the grid with these indices along each axis, and 0 beyond them.
+
+    `spatial.resampling.resample` would load numba, which takes longer than all that is resampled here.
+    """
+    x, y, z = np.ix_(*(along.astype(np.float32) for along in indices))
+    return sample(values, np.array([a * x + b * y + (c * z + d) for a, b, c, d in affine[:3].tolist()]), outside=0.0)

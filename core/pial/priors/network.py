@@ -11,8 +11,7 @@ from pial.morphology.balls import dilate
 from pial.morphology.components import largest_component
 from pial.priors.atlas import maps, space
 from pial.priors.atlas.reduced import Reduced
-from pial.priors.model import BRAIN, INTRACRANIAL, Prediction
-from pial.spatial.resampling import resample
+from pial.priors.model import BRAIN, INTRACRANIAL, Prediction, sample_grid
 from pial.spatial.transforms import apply_affine, translation
 from pial.threads import thread_count
 from pial.volume import Array, bounding_box
@@ -20,11 +19,11 @@ from pial_resources import FOLDER
 
 WEIGHTS_FILE = FOLDER / "network" / "network.onnx"
 
-_VOXEL_MM = 2.0
-_SHAPE = (88, 104, 88)
+VOXEL_MM = 2.0
+BOX_SHAPE = (88, 104, 88)
 _CENTRE = space.BRAIN_CENTRE - [0, 0, 8]
-# As in training: the brain's brightest tissue is near 1, and nothing is brighter than this.
-_BRIGHTEST = 2.5
+# The brain's brightest tissue is near 1, and nothing is brighter than this.
+BRIGHTEST = 2.5
 _BRIGHT_TISSUE_PERCENTILE = 92
 
 
@@ -35,12 +34,15 @@ def predict(image: Reduced, pose: Array, scan_affine: Array) -> Prediction:
     network does not inherit a fault in the atlas's shape.
     """
     to_world = _place_box(pose)
-    values = resample(np.nan_to_num(image.values), np.linalg.solve(image.affine, to_world), _SHAPE, outside=0.0)
+    # One more voxel all round, or a brain that the scan cuts would fade out before the last slice.
+    padded = np.pad(np.nan_to_num(image.values), 1, mode="edge")
+    to_padded = translation((1, 1, 1)) @ np.linalg.solve(image.affine, to_world)
+    values = sample_grid(padded, to_padded, [np.arange(size) for size in BOX_SHAPE])
     expected = space.node_points(maps.load_atlas().near_brain(6.0, 0.0))
     voxels = np.rint(apply_affine(np.linalg.solve(to_world, pose), expected.T)).astype(int)
-    in_brain = values[tuple(np.clip(voxels, 0, np.subtract(_SHAPE, 1)).T)]
+    in_brain = values[tuple(np.clip(voxels, 0, np.subtract(BOX_SHAPE, 1)).T)]
     unit = np.percentile(in_brain[in_brain > 0], _BRIGHT_TISSUE_PERCENTILE) if in_brain.any() else 1.0
-    found = _run(np.minimum(values / np.float32(unit), _BRIGHTEST))
+    found = _run(np.minimum(values / np.float32(unit), BRIGHTEST))
     return _one_skull(Prediction(found, np.linalg.solve(to_world, scan_affine)))
 
 
@@ -48,8 +50,8 @@ def _place_box(pose: Array) -> Array:
     """Return the affine from the box's voxels to the scan's millimetres."""
     left, scales, right = np.linalg.svd(pose[:3, :3])
     to_world = translation(apply_affine(pose, _CENTRE))
-    to_world[:3, :3] = left @ right * _VOXEL_MM * scales.prod() ** (1 / 3)
-    return to_world @ translation(-(np.array(_SHAPE) - 1) / 2)
+    to_world[:3, :3] = left @ right * VOXEL_MM * scales.prod() ** (1 / 3)
+    return to_world @ translation(-(np.array(BOX_SHAPE) - 1) / 2)
 
 
 def _run(values: Array) -> Array:

@@ -18,7 +18,6 @@ from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
 from pial.study.voxels import PROPAGATED, Block, union
-from pial.workflow.propagation import add_propagation
 from pial.workflow.tissues import tissue_input
 
 _TRANSLUCENT = 0.2
@@ -78,15 +77,6 @@ def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, li
     if kept := [segment.name for segment in present if segment and (segment.locked or _is_traced(state, segment))]:
         notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}")
     return draft.edit("Find the structures"), notes
-
-
-def propagate(state: State, segment_id: int, progress: Progress) -> Edit:
-    """Track a segment from its outlines. The first time, it is also shown in 3D."""
-    draft = EditDraft(state)
-    add_propagation(draft, segment_id, progress)
-    if state.segment(segment_id).disagreement is None:
-        draft.add(partial(show_in_3d, segment_id=segment_id))
-    return draft.edit("Propagate")
 
 
 def show_in_3d(state: State, segment_id: int) -> State:

@@ -53,9 +53,9 @@ class Overlay:
     def __init__(self, fit: AtlasFit, box: Box) -> None:
         sizes = np.linalg.norm(fit.affine[:3, :3], axis=0)
         voxels = [np.arange(*part.indices(part.stop)) for part in box]
-        lattice = [_every(axis, _LATTICE_MM / size) for axis, size in zip(voxels, sizes, strict=True)]
+        lattice = [space.thinned(axis, _LATTICE_MM / size) for axis, size in zip(voxels, sizes, strict=True)]
         # The warp is smoother still.
-        sparse = [_every(axis, 2) for axis in lattice]
+        sparse = [space.thinned(axis, 2) for axis in lattice]
         grid = np.stack(np.meshgrid(*sparse, indexing="ij"), axis=-1)
         points = to_atlas(fit, grid.reshape(-1, 3)).reshape(3, *grid.shape[:3])
         self._points = space.along_axes(points, list(map(space.tents, sparse, lattice)))
@@ -66,8 +66,3 @@ class Overlay:
         slabs = chunks(self._points.shape[1], 8)
         parts = in_parallel(lambda slab: space.sample(values, self._points[:, slab].reshape(3, -1)), slabs)
         return space.along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)
-
-
-def _every(places: Array, stride: float) -> Array:
-    """Return about every `stride`th place, with both ends."""
-    return np.union1d(places[:: max(round(stride), 1)], places[-1:])

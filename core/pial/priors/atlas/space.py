@@ -73,3 +73,8 @@ def cosines(shape: Sequence[int], wavelength_mm: float) -> tuple[list[Array], Ar
         matrices.append(matrix.astype(np.float32))
         squared = np.add.outer(squared, (np.pi * orders / length) ** 2)
     return matrices, squared
+
+
+def thinned(places: Array, stride: float) -> Array:
+    """Return about every `stride`th place, with both ends."""
+    return np.union1d(places[:: max(round(stride), 1)], places[-1:])

@@ -14,7 +14,7 @@ from pial.progress import Progress
 from pial.spatial.grids import lattice_steps, strided
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, GainField, TissueInput, stretch
+from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, GainField, Prior, TissueInput, stretch
 from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
@@ -25,6 +25,7 @@ _FEWEST_SAMPLES = 8
 _FLAT_PERCENTILE = 25
 _INTERIOR_MM = 8.5
 _SURELY_CRANIAL = 0.8
+_BEYOND_BRAIN_MM = 18.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def observe(inputs: TissueInput, progress: Progress) -> Observed:
     """Prepare the mask's voxels, or without a mask the head's."""
     _check_shapes(inputs)
     scan = inputs.scan
-    box, steps, region = _find_head(scan) if inputs.mask is None else _crop_to_mask(scan, inputs.mask)
+    box, steps, region = _find_head(scan, inputs.prior) if inputs.mask is None else _crop_to_mask(scan, inputs.mask)
     progress.report(0.2)
     lattice = _every(steps)
     prior = _prior_on_lattice(inputs, box, steps, region[lattice])
@@ -155,10 +156,10 @@ def _crop_to_mask(scan: Volume, mask: Mask) -> tuple[Box, tuple[int, ...], Mask]
     return box, steps if region[_every(steps)].any() else (1, 1, 1), region
 
 
-def _find_head(scan: Volume) -> tuple[Box, tuple[int, ...], Mask]:
+def _find_head(scan: Volume, prior: Prior | None) -> tuple[Box, tuple[int, ...], Mask]:
     steps = lattice_steps(scan.spacing, _LATTICE_MM)
     head = head_mask(clean_intensities(scan.data[_every(steps)]), _coarse_spacing(scan, steps))
-    nodes = bounding_box(head, 1)
+    nodes = bounding_box(head if prior is None else _round_the_skull(head, prior, scan, steps), 1)
     if nodes is None:
         raise PialError("the scan shows no head: it is empty, or has one value throughout")
     box = tuple(
@@ -170,6 +171,19 @@ def _find_head(scan: Volume) -> tuple[Box, tuple[int, ...], Mask]:
         nearest = (np.arange(box[axis].stop - box[axis].start) + (steps[axis] - 1) // 2) // steps[axis]
         region = region.take(nearest, axis, mode="clip")
     return box, steps, region
+
+
+def _round_the_skull(head: Mask, prior: Prior, scan: Volume, steps: tuple[int, ...]) -> Mask:
+    """Return the part of the head in a box round the skull. The rest of the face and neck would only cost time."""
+    probes = np.argwhere(head)[::11]
+    found = prior(probes * steps)
+    cranial = np.zeros_like(head)
+    cranial[tuple(probes[found[GREY] + found[WHITE] > 0.5].T)] = True
+    box = bounding_box(cranial, lattice_steps(_coarse_spacing(scan, steps), _BEYOND_BRAIN_MM))
+    if box is None:
+        return head
+    cranial[box] = head[box]
+    return cranial
 
 
 def _prior_on_lattice(inputs: TissueInput, box: Box, steps: tuple[int, ...], region: Mask) -> dict[int, Array] | None:
