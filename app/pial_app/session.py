@@ -148,6 +148,8 @@ class Session:
         x, y, z = (size // 2 for size in study.state.scan.shape)
         view = study.state.view or View((x, y, z))
         self.view = replace(view, cursor=self._inside(view.cursor))
+        if len(view.orientations) != 3:
+            self.view = replace(self.view, orientations=(), cursor_offset=(0.0, 0.0, 0.0))
         if not study.state.has(view.active_segment):
             self.view = replace(self.view, active_segment=BRAIN)
         study.changed.connect(self._on_action)

@@ -197,7 +197,7 @@ def test_the_patient_shows_until_hidden_and_no_caption_reaches_a_letter(driver, 
     canvas = driver.canvas(AXIAL)
     for word in IDENTIFIERS[:3]:
         assert word in driver.window.windowTitle() and word in repr(canvas.captions)
-    driver.key(Qt.Key_H, Qt.ControlModifier)
+    driver.key(Qt.Key_H, Qt.ControlModifier | Qt.ShiftModifier)
     assert not any(word in driver.window.windowTitle() + repr(canvas.captions) for word in IDENTIFIERS)
 
     before, lines = pixels_of(canvas), [("A very long caption " * 9, "#ffffff")] * 40

@@ -16,7 +16,7 @@ from pial_resources import FOLDER, MANUAL
 
 DISCLAIMER = "Pial is research software. It is not a certified medical device."
 _LICENCE = "Free software under the GNU GPL, version 3 or later."
-PAGES = (
+_READING_ORDER = (
     "first-segmentation",
     "viewing",
     "mending",
@@ -29,12 +29,15 @@ PAGES = (
     "python-api",
     "methods",
     "brain-extraction",
+    "network",
+    "quality",
     "tissues",
     "contours",
     "figures",
     "installing",
     "architecture",
 )
+"""Pages that are not named here come last."""
 _GESTURES = {
     "Change slice": "Wheel, Up, Down",
     "Zoom": "Right-drag, Ctrl+wheel",
@@ -81,7 +84,9 @@ class Manual(QDialog):
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, windowTitle="Pial manual")
-        self._urls = [QUrl.fromLocalFile(str(MANUAL / f"{name}.md")) for name in PAGES]
+        places = {name: place for place, name in enumerate(_READING_ORDER)}
+        pages = sorted(MANUAL.glob("*.md"), key=lambda page: (places.get(page.stem, len(places)), page.stem))
+        self._urls = [QUrl.fromLocalFile(str(page)) for page in pages]
         self.page, self.contents = (
             _Page(openExternalLinks=True),
             QListWidget(maximumWidth=220, wordWrap=True, spacing=3),

@@ -110,7 +110,7 @@ class Menus:
         menu.addSeparator()
         self.add(menu, "Segment the brain", window.brain.run_all, "F5")
         self.add(menu, "Next doubtful slice", window.review.next_doubt, "N")
-        self.add(menu, "Lock or unlock this slice", window.editing.toggle_lock, "L")
+        self.add(menu, "Lock or unlock this slice", self._toggle_lock, "L")
         menu.addSeparator()
         self.add(menu, "Add a segment", window.segments.add, "Ctrl+N")
         self.add(menu, "Previous segment", partial(self._step_segment, -1), "<", ",")
@@ -155,14 +155,14 @@ class Menus:
             "Show the overlay",
             lambda: session.set_view(overlay_visible=overlay.isChecked()),
             "S",
-            tool_icon="layers-outline",
+            tool_icon="eye-outline",
         )
         overlay.setCheckable(True)
         self.add(menu, "Fainter overlay", partial(self._step_opacity, -0.1), "A")
         self.add(menu, "Stronger overlay", partial(self._step_opacity, 0.1), "D")
         menu.addSeparator()
         self._add_switch(menu, "Patient's left on the right (radiological)", "radiological")
-        self._add_switch(menu, "Hide the patient's details", "hides_patient", "Ctrl+H")
+        self._add_switch(menu, "Hide the patient's details", "hides_patient", "Ctrl+Shift+H")
         menu.addSeparator()
         self.add(menu, "All four views", partial(views.maximise, None), "Ctrl+0")
         sagittal, coronal, axial = views.slices
@@ -252,6 +252,10 @@ class Menus:
 
     def _show_kept_patient(self) -> None:
         self.actions[_KEEP_PATIENT].setChecked(any(layer.patient for layer in self._session.state.layers))
+
+    def _toggle_lock(self) -> None:
+        self._session.show_planes(())  # so that the user sees which voxel slice it is
+        self._window.editing.toggle_lock()
 
     def _step_segment(self, step: int) -> None:
         ids = [segment.id for segment in self._session.state.segments]

@@ -29,7 +29,7 @@ from pial_app.shell.welcome import Welcome
 from pial_app.tools.marking import MarkTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.grid import ViewGrid
-from pial_app.widgets.controls import ask_folder, ask_open_path, boxed, column, row, scrolling
+from pial_app.widgets.controls import ask_folder, ask_open_path, boxed, column, label, row, scrolling
 from pial_app.widgets.dialogs import OPEN_FILTER
 from pial_app.widgets.notices import Notices, banner_height
 from pial_app.worklist.bar import DecisionBar
@@ -135,7 +135,9 @@ class Workspace(QMainWindow):
         work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
         self.work_tabs = _tabs(work, 310)
         self.change = ChangePanel(session, jobs)
-        comparing = boxed(column(self.change, self.compare, spacing=0))
+        comparing = boxed(
+            column(self.change, boxed(column(label("Two segmentations", "heading"), margin=8)), self.compare, spacing=0)
+        )
         self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": comparing}, 300)
         right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: 360})
         columns = _splitter(Qt.Horizontal, {self.work_tabs: 310, self.views: 748, right: 300})

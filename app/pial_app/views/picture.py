@@ -105,9 +105,9 @@ class Picture:
         (first, second), share = self._images, self._share
         if is_grey(first.colour_map) == is_grey(second.colour_map):
             return [(first, 1.0, False), (second, share, False)]
-        # Colour lies over grey. Both are at full strength in the middle, and either end fades one out.
+        # Colour lies over grey. The grey fades only near the slider's end, since it shows through the colour's black.
         grey, coloured, share = (first, second, share) if is_grey(first.colour_map) else (second, first, 1 - share)
-        return [(grey, min(2 - 2 * share, 1), False), (coloured, min(2 * share, 1), True)]
+        return [(grey, min(4 - 4 * share, 1), False), (coloured, share, True)]
 
     def _second_region(self, size: QSize) -> QRegion:
         width, height = size.width(), size.height()

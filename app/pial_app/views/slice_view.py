@@ -50,8 +50,6 @@ class SliceView(QWidget):
         self.canvas, self.slider = Canvas(session, toolbox, framing, axis, self._is_second), SliceSlider()
         self.title, self._number = label(role="heading"), label(role="muted")
         self.title.setStyleSheet(f"color: {theme.AXIS_COLOURS[axis]}")
-        # A fixed size spares the window a new layout at every slice.
-        self._number.setFixedSize(self.fontMetrics().horizontalAdvance("000 · locked "), 20)
         self.slider.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Fixed)
         self.reset_button = icon_button("grid", "Back to the voxel grid (Ctrl+U)", lambda: session.show_planes(()))
         maximise = icon_button(
@@ -161,6 +159,10 @@ class SliceView(QWidget):
             slider.show_place(-low, high - low, on_grid=False)
             self._number.setText(f"{round(-plane.locate(orientation.zero)[2], 1) + 0:+.1f} mm")
             title = orientation.name or title
+        # A fixed size spares the window a new layout at every slice.
+        self._number.setFixedSize(
+            self.fontMetrics().horizontalAdvance("000 · locked " if plane.on_grid else "+000.0 mm"), 20
+        )
         self.title.setText(title)
         self.title.setToolTip(f"This plane lies {tilt:.0f}° off the scanner's {nearest} plane.")
         self.reset_button.setVisible(not plane.on_grid)

@@ -14,6 +14,8 @@ from pial_app.widgets import theme
 from pial_app.widgets.controls import plain_tip
 
 _MARGIN, _SNAP_PIXELS, _GROOVE_Y = 8, 3, 11
+_NARROWEST = 30
+"""In pixels. A slider with less room is left out."""
 OUTLINED = "#7fe3ff"
 
 
@@ -53,10 +55,13 @@ class SliceSlider(QAbstractSlider):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Follow the mouse."""
-        self.setValue(round((event.x() - _MARGIN) / max(self.width() - 2 * _MARGIN, 1) * self.maximum()))
+        if self.width() >= _NARROWEST:
+            self.setValue(round((event.x() - _MARGIN) / (self.width() - 2 * _MARGIN) * self.maximum()))
 
     def paintEvent(self, _event: QPaintEvent) -> None:
         """Draw the groove, the doubt, the marks and the handle."""
+        if self.width() < _NARROWEST:
+            return
         painter = QPainter(self)
         painter.fillRect(QRectF(_MARGIN, _GROOVE_Y - 1, self.width() - 2 * _MARGIN, 2), QColor(theme.DISABLED))
         width = max(self.x_of(1) - self.x_of(0), 2)
