@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -73,7 +73,7 @@ class Session:
         """With the names of the `View` fields that changed, or of a preference of the session, or "shown"."""
         self.activated: Event[[]] = Event()
         """Another segment is the active one."""
-        self.view_changed.connect(lambda names: self.activated.emit() if "active_segment" in names else None)
+        self.watch({"active_segment"}, self.activated.emit)
         self.rewinding: Event[[]] = Event()
         """An undo is about to happen, which a running job must not write over."""
         self.noticed: Event[Notice] = Event()
@@ -206,6 +206,10 @@ class Session:
         if names:
             self.view = replace(self.view, **values)
             self.view_changed.emit(names)
+
+    def watch(self, names: Set[str], listener: Callable[[], object]) -> None:
+        """Call a listener whenever `view_changed` gives one of these names."""
+        self.view_changed.connect(lambda changed: listener() if changed & names else None)
 
     def set_preference(self, name: str, value: bool) -> None:
         """Set "radiological", "hides_patient" or "paints_turned"."""

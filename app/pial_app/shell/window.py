@@ -22,7 +22,7 @@ class Window(Workspace):
         self.menus = Menus(self)
         self._restore_layout()
         self.documents.changed.connect(self._show_title)
-        self.session.view_changed.connect(lambda names: "hides_patient" in names and self._show_title())
+        self.session.watch({"hides_patient"}, self._show_title)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Ask about unsaved work, then shut down."""

@@ -98,7 +98,7 @@ class NudgeTool(Tool):
     def press(self, pointer: Pointer) -> None:
         """Take hold of the layer."""
         layer = movable_layer(self.session)
-        self._grabbed, self._grabs = layer and (pointer, layer), self._grabs + 1
+        self._grabbed, self._grabs = (pointer, layer) if layer else None, self._grabs + 1
         if layer is None:
             self.session.notify("The first scan stays where it is. Show the layer that should move.", is_error=True)
 

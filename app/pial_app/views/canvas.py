@@ -69,7 +69,7 @@ class Canvas(QWidget):
         self.setAttribute(Qt.WA_OpaquePaintEvent)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         framing.changed.connect(self._lay_out_again)
-        session.view_changed.connect(lambda names: names & {"orientations", "radiological"} and self._lay_out_again())
+        session.watch({"orientations", "radiological"}, self._lay_out_again)
 
     @property
     def index(self) -> int:

@@ -127,7 +127,7 @@ class SliceView(QWidget):
             wanted: tuple[str, ...] = (keys[self._is_second],)
         else:
             wanted = keys
-        gain = self._live.classification and self._live.classification.gain
+        gain = self._live.classification.gain if self._live.classification else None
         return [shown_image(session.state, session.view, key, gain) for key in wanted]
 
     def _captions(self, images: list[ShownImage], stack: list[MaskOverlay]) -> Captions:

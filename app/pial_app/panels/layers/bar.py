@@ -73,11 +73,7 @@ class LayerBar(QWidget):
         layout.setContentsMargins(12, 0, 8, 0)
         self.setLayout(layout)
         session.changed.connect(self._refresh)
-        session.view_changed.connect(self._on_view_changed)
-
-    def _on_view_changed(self, names: set[str]) -> None:
-        if names & {"background", "second", "mix", "mix_share"}:
-            self._refresh()
+        session.watch({"background", "second", "mix", "mix_share"}, self._refresh)
 
     def _refresh(self) -> None:
         session = self._session

@@ -66,7 +66,7 @@ class FitCard(QFrame):
         self.setLayout(column(buttons, self.doubt, self.text, form({"Shift": shifts, "Turn": turns}), margin=6))
         session.opened.connect(self._forget)
         session.changed.connect(self._on_changed)
-        session.view_changed.connect(lambda names: names & {"background", "second", "mix", "shown"} and self._refresh())
+        session.watch({"background", "second", "mix", "shown"}, self._refresh)
 
     def show_fit(self, layer: Layer) -> None:
         """Show a layer against the scan, with this card open."""

@@ -30,7 +30,6 @@ from pial_app.widgets.controls import (
 
 _ROWS = (2, 4)
 """The fewest and the most that the list shows without scrolling."""
-_WATCHED = {"background", "second", "mix", "shown", "levels", "displays"}
 
 
 class LayersPanel(QWidget):
@@ -44,7 +43,7 @@ class LayersPanel(QWidget):
         self.list = QListWidget(focusPolicy=Qt.NoFocus, horizontalScrollBarPolicy=Qt.ScrollBarAlwaysOff)
         self.list.setIconSize(QSize(16, 16))
         self.list.setEditTriggers(QListWidget.DoubleClicked)
-        self.list.currentRowChanged.connect(lambda place: place >= 0 and session.show_image(self._listed[place].key))
+        self.list.currentRowChanged.connect(self._show)
         self.list.itemChanged.connect(self._rename)
         self.add_button = button(
             "Add an image…", "layers-plus", "Another scan of this head (Ctrl+L)", documents.ask_layers
@@ -70,7 +69,7 @@ class LayersPanel(QWidget):
         buttons = row(self.add_button, None, self.rename_button, self.fit_button, self.remove_button, spacing=2)
         self.setLayout(column(self.list, buttons, self.fit, form(rows), self.channel, self.display, None, margin=8))
         session.changed.connect(self._refresh)
-        session.view_changed.connect(lambda names: names & _WATCHED and self._refresh())
+        session.watch({"background", "second", "mix", "shown", "levels", "displays"}, self._refresh)
 
     def segment_instead(self) -> None:
         """Start a study whose segments lie on the shown layer's grid."""
@@ -117,6 +116,10 @@ class LayersPanel(QWidget):
             item.setToolTip(plain_tip(f"{layer.name}: voxels of {sizes} mm. {note}"))
             item.setFlags(item.flags() | Qt.ItemIsEditable)
         self.list.setFixedHeight(self.list.sizeHintForRow(0) * min(max(len(layers), _ROWS[0]), _ROWS[1]) + 4)
+
+    def _show(self, place: int) -> None:
+        if place >= 0:
+            self._session.show_image(self._listed[place].key)
 
     def _rename(self, item: QListWidgetItem) -> None:
         layer, name = self._listed[self.list.row(item)], item.text()
