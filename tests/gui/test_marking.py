@@ -8,17 +8,22 @@ from PyQt5.QtCore import Qt
 
 from driver import AXIAL, CORONAL, circle, pixels_of
 from phantoms import dice, head_phantom
+from pial.brain.settings import BrainSettings
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import closing, dilate
 from pial.morphology.components import fill_holes
 from pial.spatial.distance import distance_mm
 from pial.study.edits.layers import add_layer
+from pial.study.edits.segments import reveal_brain
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
+from pial.surface.camera import Camera
 from pial.volume import Volume
+from pial_app.scene.cutting import cut_away
 
 LESION = 101
+NO_ATLAS = BrainSettings(use_atlas=False)  # spares the review its registration
 RADII = np.linalg.norm(np.indices((48, 48, 40)).T - (24, 24, 20), axis=-1).T
 BALL = RADII <= 10
 
@@ -39,7 +44,7 @@ def test_three_clicks_clear_a_real_leak_for_good(driver, reference_data):
     tissue = (labels > 0) & ~np.isin(labels, (4, 5, 14, 15, 24, 43, 44))
     outside = ~dilate(fill_holes(closing(tissue, scan.spacing, 5)), scan.spacing, 4) & (labels == 0)
     leaked = leaked > 0
-    driver.show(State(scan).with_block(BRAIN, Block.of(leaked)))
+    driver.show(State(scan, settings=NO_ATLAS).with_block(BRAIN, Block.of(leaked)))
     assert (leaked & outside).sum() * scan.voxel_ml > 30
 
     driver.key(Qt.Key_K)
@@ -60,7 +65,7 @@ def test_three_clicks_clear_a_real_leak_for_good(driver, reference_data):
 
 def test_a_finding_and_the_surface_offer_the_same_mend(driver):
     head = head_phantom(spacing=(3, 3, 3), bridge_mm=2)
-    state = State(head.scan).with_block(BRAIN, Block.of(head.brain | head.bridges))
+    state = State(head.scan, settings=NO_ATLAS).with_block(BRAIN, Block.of(head.brain | head.bridges))
     driver.show(state)
     driver.window.toolbox.mend_at([head.scan.to_voxel((79, 10, 0))], False)
     driver.settle()
@@ -147,3 +152,11 @@ def test_an_intensity_range_belongs_to_one_image_of_one_study(driver):
     driver.session.open(type(driver.session.study)(replace(driver.state, voxels={})))
     driver.key(Qt.Key_F)
     assert options.limit.value is None
+
+
+def test_the_scissors_stop_at_their_depth(driver):
+    driver.show(reveal_brain(State(image()).with_block(BRAIN, Block.of(BALL))))
+    from_the_front, size = Camera(focus=(24, 24, 20), radius_mm=50), (100, 100)
+    cut_away(driver.session, circle((50, 50), 4), from_the_front, size, depth_mm=5)
+    driver.settle()
+    assert np.flatnonzero(driver.state.mask(BRAIN)[24, :, 20]).tolist() == list(range(14, 29))

@@ -97,6 +97,7 @@ def test_polygon_fill_and_island(blank):
     blank.window.show_panel(blank.window.editing)
     blank.press(blank.window.editing.buttons["Fill between slices"])
     blank.settle()
+    blank.key(Qt.Key_Return)
     assert np.flatnonzero(mask(blank)[25, 25]).tolist() == list(range(15, 21))
 
 

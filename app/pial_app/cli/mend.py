@@ -9,7 +9,9 @@ from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.binary_masks import read_mask
 from pial.marks.mending import mend_mask
+from pial.priors.atlas.model import NO_FIT
 from pial.priors.finding import find_priors
+from pial.priors.model import Priors
 from pial.quality.orientation import check_orientation
 from pial_app.cli.inputs import load_scan
 from pial_app.cli.marks import add_marks_arguments, check_output, read_marks
@@ -32,9 +34,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise PialError(f"{arguments.mask}: the mask is empty")
     warn(mask.warnings)
     with terminal_progress() as progress:
-        priors = None if arguments.no_atlas else find_priors(scan, brain=mask.data, progress=progress.part(0, 0.8))
-        mended = mend_mask(scan, mask.data, marks, priors and priors.prediction, progress.part(0.8, 1))
-    warn(finding.message for finding in check_orientation(scan, priors and priors.atlas_fit))
+        priors = Priors(NO_FIT)
+        if not arguments.no_atlas:
+            priors = find_priors(scan, brain=mask.data, progress=progress.part(0, 0.8))
+        mended = mend_mask(scan, mask.data, marks, priors.prediction, progress.part(0.8, 1))
+    warn(finding.message for finding in check_orientation(scan, priors.atlas_fit))
     if not len(marks.against(mask.data).voxels):
         warn([f"{arguments.marks}: the mask already agrees with every mark (1 is brain, 2 is not)"])
     write_volume(arguments.output, scan.with_data(mended.astype(np.uint8)))

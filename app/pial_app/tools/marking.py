@@ -172,7 +172,7 @@ class LesionTool(MarkingTool):
         def outline(progress: Progress) -> Preview:
             first = state.layer_voxels(leading.layer.id, progress) if leading.layer else leading.read()
             images = [first, *(state.layer_voxels(layer_id, progress) for layer_id in others)]
-            return preview_lesion(state, segment and segment.id, images, marks, excludes, progress)
+            return preview_lesion(state, segment.id if segment else None, images, marks, excludes, progress)
 
         return outline
 
@@ -210,7 +210,7 @@ class RegionGrowTool(MarkingTool):
 
         def grow(progress: Progress) -> Preview:
             region = grow_region(shown.read(), state.scan.spacing, seeds, tolerance, progress)
-            return preview_region(state, segment and segment.id, region, "Region")
+            return preview_region(state, segment.id if segment else None, region, "Region")
 
         return grow if len(seeds) else None
 

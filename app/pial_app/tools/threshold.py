@@ -69,7 +69,7 @@ class ThresholdTool(PreviewTool):
             if limit is not None and state.has(limit):
                 region &= state.mask(limit)
             progress.check()
-            return preview_region(state, segment and segment.id, region, "Threshold")
+            return preview_region(state, segment.id if segment else None, region, "Threshold")
 
         return threshold
 

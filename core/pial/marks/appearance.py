@@ -61,7 +61,7 @@ class Appearance:
         from scipy import ndimage
 
         counts = np.array([np.bincount(cells[region], minlength=BINS**2) for cells in self._cells])
-        shares = counts.reshape(-1, BINS, BINS) / max(np.count_nonzero(region), 1)
+        shares = counts.reshape(-1, BINS, BINS) / max(int(region.sum()), 1)
         return ndimage.gaussian_filter(shares, (0, _BLUR_BINS, _BLUR_BINS))
 
     def evidence(self, lesion: Array, surroundings: Array) -> Array:

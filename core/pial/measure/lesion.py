@@ -34,7 +34,7 @@ def measure_lesion(mask: Mask, scan: Volume) -> LesionSize:
         return LesionSize(0.0, 0.0, 0.0)
     mask, in_slice = mask[box], np.ones((3, 3, 1), bool)
     pieces, _ = ndimage.label(mask, np.pad(in_slice, ((0, 0), (0, 0), (1, 1))))
-    to_mm = np.linalg.qr(scan.affine[:3, :2], mode="r")
+    to_mm = np.linalg.qr(scan.affine[:3, :2]).R
     best, points, direction = -1.0, np.zeros((1, 2)), np.array([1.0, 0.0])
     for number, part in enumerate(ndimage.find_objects(pieces), 1):
         piece = pieces[part][..., 0] == number

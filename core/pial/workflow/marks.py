@@ -31,7 +31,7 @@ def preview_mend(
     if not mask.any():
         raise PialError(f"“{segment.name}” is empty, so there is nothing to mend yet.")
     if segment_id == BRAIN:
-        after = mend_mask(state.scan, mask, marks, state.head and state.head.prediction, progress)
+        after = mend_mask(state.scan, mask, marks, state.head.prediction if state.head else None, progress)
     else:
         after = correct_region(shown, state.scan.spacing, mask, marks)
     box = bounding_box(after != mask) or (slice(0, 1),) * 3
