@@ -21,12 +21,6 @@ def dialog(qapp, qtbot, tmp_path):
     return dialog
 
 
-def choose_type(dialog, suffix):
-    types = dialog.findChild(QComboBox, "fileTypeCombo")
-    types.setCurrentIndex(place := list(SEGMENT_FORMATS).index(suffix))
-    types.activated[int].emit(place)
-
-
 def type_name(dialog, name):
     dialog.name_field.selectAll()
     QTest.keyClicks(dialog.name_field, name)
@@ -34,8 +28,9 @@ def type_name(dialog, name):
 
 def test_the_suffix_follows_the_type(dialog):
     assert "Slicer" in dialog.selectedNameFilter()
-    for suffix in (*SEGMENT_FORMATS, ".nii.gz"):
-        choose_type(dialog, suffix)
+    types = dialog.findChild(QComboBox, "fileTypeCombo")
+    for place, suffix in enumerate(SEGMENT_FORMATS):
+        QTest.keyClick(types, Qt.Key_Down if place else Qt.Key_Home)
         assert dialog.name_field.text() == f"sub.01{suffix}"
 
 

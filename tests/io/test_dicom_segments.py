@@ -53,7 +53,8 @@ def test_the_validator_finds_no_error(tmp_path, kind, names):
         "PatientName": "Иванова^Анна",
         "StudyDescription": "Головной мозг " * 4,
     }
-    slices = classic_slices(LABELS, **text)
+    with pydicom.config.disable_value_validation():
+        slices = classic_slices(LABELS, **text, PatientAge="42", PatientSex="U", StudyDate="2020.01.31")
     slices[4].update(lossy)
     scan = read_scan(save(tmp_path / "series", slices))
     dataset = written(tmp_path, scan, kind, masks_of(scan, names))

@@ -14,7 +14,7 @@ from pial.study.plan import Plan
 from pial.study.state import State
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import Volume
-from pial.workflow.exchange import apply_label_table, import_markups
+from pial.workflow.exchange import apply_label_table, import_brain, import_markups
 from pial.workflow.measuring import write_measurements
 from pial_app.cli import main
 
@@ -43,6 +43,10 @@ def test_the_table_of_measurements_comes_back_as_the_same_marks(tmp_path):
     )
     write_measurements(tmp_path / "measurements.csv", plan)
     assert import_markups(State(SCAN), read_markups(tmp_path / "measurements.csv")).plan == plan
+
+
+def test_an_imported_brain_is_shown_in_3d_beside_a_lesion():
+    assert import_brain(TISSUES.data)(add_segment(State(SCAN), "Lesion", in_3d=True)).segments[0].in_3d
 
 
 def test_a_table_without_colours_leaves_the_colours():

@@ -114,7 +114,13 @@ def import_brain(labels: np.ndarray) -> Change:
     block = Block.of(as_mask(labels)[0])
     if not block.values.size:
         raise PialError("The mask is empty where it covers this scan.")
-    return lambda state: update_segment(compute(state, BRAIN, block), BRAIN, disagreement=None)
+
+    def change(state: State) -> State:
+        tissue_in_3d = any(segment.in_3d for segment in state.segments if segment.within == BRAIN)
+        in_3d = state.segment(BRAIN).in_3d or not tissue_in_3d
+        return update_segment(compute(state, BRAIN, block), BRAIN, disagreement=None, in_3d=in_3d)
+
+    return change
 
 
 def import_markups(state: State, markups: Iterable[Markup]) -> State:

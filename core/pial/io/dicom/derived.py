@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -35,6 +36,7 @@ _COPIED_IF_FILLED = (
     *("DeidentificationMethod", "DeidentificationMethodCodeSequence", "IssuerOfAccessionNumberSequence"),
 )
 _IDENTIFIERS = ("PatientID", "IssuerOfPatientID", "AccessionNumber", "StudyID")
+_PATTERNS = {"AS": r"\d{3}[DWMY]", "DA": r"\d{8}", "TM": r"(\d\d){1,3}(\.\d{1,6})?", "CS": "[A-Z0-9_ ]{0,16}"}
 _TEXT_BYTES = {"SH": 16, "LO": 64, "ST": 1024, "LT": 10240}
 _ONE_BYTE_SETS = tuple(f"ISO_IR {number}" for number in (100, 101, 144, 126, 148, 138, 127))
 """Latin 1 and 2, Cyrillic, Greek, Turkish, Hebrew and Arabic."""
@@ -71,10 +73,16 @@ def derived_dataset(source: SourceSeries, sop_class: str, modality: str, descrip
 
 
 def copy_filled(header: Any, dataset: Dataset, keywords: Iterable[str]) -> None:
-    """Copy those of the attributes that have a value."""
+    """Copy those of the attributes that have a value which the standard allows. Anonymisers leave others behind."""
     for keyword in keywords:
-        if keyword in header and not header[keyword].is_empty:
-            setattr(dataset, keyword, copy.deepcopy(header[keyword].value))
+        if keyword not in header or header[keyword].is_empty:
+            continue
+        value, kind = copy.deepcopy(header[keyword].value), header[keyword].VR
+        if kind in ("DA", "TM"):
+            value = re.sub("[.-]" if kind == "DA" else ":", "", str(value))
+        pattern = "[MFO]" if keyword == "PatientSex" else _PATTERNS.get(kind)
+        if pattern is None or all(re.fullmatch(pattern, word) for word in words_of(value)):
+            setattr(dataset, keyword, value)
 
 
 def note_lossy_compression(source: SourceSeries, dataset: Dataset) -> None:

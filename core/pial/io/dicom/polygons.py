@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pial.volume import Array, Mask
+from pial.volume import Array, Mask, bounding_box
 
 _SIDES = np.array([(-1, 0), (0, 1), (1, 0), (0, -1)])
 """From a pixel to its neighbours above, to the right, below and to the left."""
@@ -17,7 +17,9 @@ def trace_polygons(mask: Mask) -> list[Array]:
     A hole is joined to the outline by a channel of no width: DICOM's keyhole technique (PS3.3 C.8.8.6.3). A reader
     gets that right whether it unites a slice's contours or subtracts the inner ones.
     """
-    padded = np.pad(mask, 1)
+    if (box := bounding_box(mask[..., None])) is None:
+        return []
+    padded, origin = np.pad(mask[box[:2]], 1), np.array([box[0].start, box[1].start]) - 1
     borders = np.array([padded & ~np.roll(padded, -step, (0, 1)) for step in _SIDES])
     _cut_channels(padded, borders)
     numbers = np.zeros(borders.shape, np.int32)
@@ -32,7 +34,7 @@ def trace_polygons(mask: Mask) -> list[Array]:
         [numbers[ahead, *places], numbers[sides, *beside.T]],
         numbers[(sides - 1) % 4, *(beside + _SIDES[sides]).T],
     )
-    ends, is_corner = pixels + (_SIDES[sides] + _SIDES[ahead]) / 2 - 1, sides[successors] != sides
+    ends, is_corner = pixels + (_SIDES[sides] + _SIDES[ahead]) / 2 + origin, sides[successors] != sides
     return [ends[loop[is_corner[loop]]] for loop in _cycles(successors.tolist())]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from pydicom import uid
+from pydicom.charset import default_encoding
 from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 from pydicom.tag import Tag
@@ -104,8 +105,6 @@ def _contours(mask: Array, source: SourceSeries, progress: Progress) -> Iterator
     """Yield the contours of a mask of shape (slices, rows, columns)."""
     for image, index in zip(source.slices, np.rint(source.grid.indices).astype(int), strict=True):
         progress.report(index / len(mask))
-        if not mask[index].any():
-            continue
         reference = image_reference(image, source)
         for polygon in trace_polygons(mask[index]):
             contour = item(
@@ -123,4 +122,4 @@ def _set_points(contour: Dataset, points: Array) -> None:
     text += b" " * (len(text) % 2)
     tag = Tag("ContourData")
     contour[tag] = RawDataElement(tag, "DS", len(text), text, 0, is_implicit_VR=True, is_little_endian=True)
-    contour.set_original_encoding(True, True, contour._character_set)
+    contour.set_original_encoding(True, True, default_encoding)
