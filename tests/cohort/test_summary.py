@@ -42,7 +42,7 @@ def test_a_small_brain_for_its_head_is_an_outlier_and_a_small_head_is_not(tmp_pa
         "atrophy": "Brain | CSF | Grey matter"
     }
     assert (table["c1"]["intracranial_ml"], table["c1"]["tissue_status"]) == ("1440.000", "check")
-    assert (page.count("<svg"), page.count("<circle"), page.count("not reliable")) == (4, 32, 1)
+    assert (page.count("<svg"), page.count("#case-"), page.count("not reliable")) == (4, 32, 1)
     assert re.findall(r'href="#case-(\w+)" class="outlier"', page) == ["atrophy"] * 3
     points = {
         name: (float(x), float(y)) for name, x, y in re.findall(r'<title>(\w+):.*?cx="(.*?)" cy="(.*?)"', page)[:8]
