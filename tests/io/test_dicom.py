@@ -185,6 +185,7 @@ def test_a_slice_of_another_type_that_fills_its_place_stays(tmp_path):
     [
         ([0, 1, 2, 3, 5, 7, 9, 11], [1] * 4 + [2] * 4, ["differ in thickness (1 mm; 2 mm)"]),
         ([0, 1, 2, 5, 10, 15, 20, 25], [1] * 3 + [5] * 5, ["differ in thickness (1 mm; 5 mm)"]),
+        ([0, 1, 2, 3, 4, 5, 6, 9], [1] * 7 + [5], ["differ in thickness (1 mm; 5 mm)"]),
         ([0, 1, 2, 3, 5, 7, 9, 11], [1] * 8, ["unevenly spaced, from 1 to 2 mm"]),
         ([0, 1, 2, 3, 5, 7, 11, 13], [1] * 4 + [2] * 4, ["differ in thickness", "missing (1 between IM006 and IM007)"]),
     ],

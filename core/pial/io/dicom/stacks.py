@@ -20,6 +20,7 @@ from pial.progress import Progress
 from pial.volume import AXES
 
 SAME_PLACE_MM = 0.02
+_THICKEST_SLICE_MM = 10
 _NO_SLICE = re.compile(
     r"(?<![A-Z])(LOCALI[SZ]ER|SCOUT|SURVEY|PROJECTION|PJN|MIP|MINIP|MNIP|MAX_IP|MIN_IP|SCREEN SAVE)(?![A-Z])"
 )
@@ -141,13 +142,11 @@ def _stacks(slices: list[Slice], progress: Progress) -> Iterator[Stack]:
 
 def _without_intruders(slices: list[Slice]) -> list[list[Slice]]:
     """Part parallel images into the slices of the volume, and the localisers and projections that came with them."""
-    usual_mm = statistics.median(image.thickness_mm for image in slices)
+    slab_mm = max(4 * statistics.median(image.thickness_mm for image in slices), _THICKEST_SLICE_MM)
     purposes = grouped(slices, lambda image: tuple(_NO_SLICE.findall(" ".join(image.image_type))))
     plain = purposes.pop((), [])
     # Where no word marks such an image, it is one of a few of another type or far thicker, and fills no gap.
-    kinds = grouped(
-        plain, lambda image: (image.instance[0], image.image_type[:3], 0 < 4 * usual_mm < image.thickness_mm)
-    )
+    kinds = grouped(plain, lambda image: (image.instance[0], image.image_type[:3], image.thickness_mm > slab_mm))
     most = max(kinds.values(), key=len, default=[])
     odd = [images for images in kinds.values() if 4 * len(images) <= len(most) and not _fills_gap(images[0], most)]
     left_out = {image for images in odd for image in images}
