@@ -25,7 +25,7 @@ def item(**attributes):
 
 
 def decimals(numbers):
-    return [f"{each:.7f}" for each in np.ravel(numbers)]
+    return [f"{number:.7f}" for number in np.ravel(numbers)]
 
 
 def classic_slices(voxels, affine=TILTED, **attributes):
@@ -69,10 +69,10 @@ def enhanced(slices):
         )
     ]
     whole.PerFrameFunctionalGroupsSequence = [
-        item(PlanePositionSequence=[item(ImagePositionPatient=each.ImagePositionPatient)]) for each in slices
+        item(PlanePositionSequence=[item(ImagePositionPatient=dataset.ImagePositionPatient)]) for dataset in slices
     ]
     del whole.ImageOrientationPatient, whole.ImagePositionPatient, whole.PixelSpacing
-    whole.NumberOfFrames, whole.PixelData = len(slices), b"".join(each.PixelData for each in slices)
+    whole.NumberOfFrames, whole.PixelData = len(slices), b"".join(dataset.PixelData for dataset in slices)
     return whole
 
 

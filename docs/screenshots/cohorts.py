@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from displays import start_application  # noqa: E402
-from pial.cohort.batch import Batch, Listener, run_batch  # noqa: E402
+from pial.cohort.batch import Batch, BatchCallbacks, run_batch  # noqa: E402
 from pial.io import read_scan, write_volume  # noqa: E402
 from pial.volume import Volume  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
@@ -37,7 +37,7 @@ def main() -> None:
         scans, results = Path(scratch, "scans"), Path(scratch, "results")
         scans.mkdir()
         write_cohort(scans)
-        run_batch(Batch((scans,), results), Listener())
+        run_batch(Batch((scans,), results), BatchCallbacks())
         driver = Driver()
         driver.open(results)
         driver.press(driver.window.decision_bar.reject_button)

@@ -30,7 +30,7 @@ def files(tmp_path, monkeypatch):
 def test_compare_works_in_world_space(capsys, flags, dice):
     assert main(f"compare result.nii.gz reference.nii --json {flags}".split()) == 0
     out, err = capsys.readouterr()
-    assert {each["label"]: each["dice"] for each in json.loads(out)["labels"]} == pytest.approx(dice)
+    assert {entry["label"]: entry["dice"] for entry in json.loads(out)["labels"]} == pytest.approx(dice)
     assert err == ""
 
 
@@ -54,7 +54,7 @@ def test_labels_survive_a_chain_of_formats():
     scan = read_scan("dicom", series="3")
     masks, warnings = read_segments("c.mgz", scan)
     assert (masks[1].name, masks[1].colour, warnings) == ("Tumour", "#ff0000", [])
-    np.testing.assert_array_equal(scan.source.to_file_order(sum(each.id * each.mask for each in masks)), LABELS)
+    np.testing.assert_array_equal(scan.source.to_file_order(sum(mask.id * mask.mask for mask in masks)), LABELS)
 
 
 @pytest.mark.parametrize(

@@ -47,5 +47,5 @@ def test_an_earlier_exports_masks_do_not_stay_behind(tmp_path):
             paint(add_segment(blank_state(), name), 101, Block((1, 1, 1), np.ones((2, 2, 2), np.uint8))),
         )
         assert main(["export", str(tmp_path / "a.pial"), "-o", str(tmp_path)]) == 0
-    assert [each.name for each in tmp_path.glob("segment-*")] == ["segment-101-cyst.nii.gz"]
+    assert [path.name for path in tmp_path.glob("segment-*")] == ["segment-101-cyst.nii.gz"]
     assert (tmp_path / "notes.txt").exists()

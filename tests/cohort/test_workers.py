@@ -7,7 +7,7 @@ import pytest
 from cohorts import DeadlyTask, batch_words, run_here, summary_of, write_head
 from pial.brain.settings import BrainSettings
 from pial.cohort import batch, local
-from pial.cohort.batch import Batch, Listener, run_batch
+from pial.cohort.batch import Batch, BatchCallbacks, run_batch
 from pial.cohort.task import CaseTask
 from pial_app.cli import main
 
@@ -22,7 +22,7 @@ def scans(tmp_path):
 
 
 def workers():
-    return [each for each in multiprocessing.active_children() if each.name == "Pial batch"]
+    return [child for child in multiprocessing.active_children() if child.name == "Pial batch"]
 
 
 def test_a_killed_worker_costs_no_scan_and_the_workers_share_the_cores(scans, tmp_path, monkeypatch):
@@ -36,16 +36,18 @@ def test_a_killed_worker_costs_no_scan_and_the_workers_share_the_cores(scans, tm
                 environments.append(psutil.Process(worker.pid).environ())
                 worker.kill()
 
-    ending = run_batch(Batch((scans,), tmp_path / "out", NO_ATLAS, workers=2), Listener(on_case=kill_all_once))
-    assert [bool(row.result) for row in ending.rows] == [True] * 4
-    assert [each["OPENBLAS_NUM_THREADS"] for each in environments] == ["1", "1"]
+    result = run_batch(Batch((scans,), tmp_path / "out", NO_ATLAS, workers=2), BatchCallbacks(on_case=kill_all_once))
+    assert [bool(row.result) for row in result.rows] == [True] * 4
+    assert [environment["OPENBLAS_NUM_THREADS"] for environment in environments] == ["1", "1"]
     assert "OPENBLAS_NUM_THREADS" not in os.environ and not workers()
 
 
 def test_a_scan_that_kills_every_worker_fails_alone_and_is_tried_in_the_next_run(scans, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            batch, "CaseTask", lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else CaseTask)(folder, *rest)
+            batch,
+            "CaseTask",
+            lambda folder, *rest: (DeadlyTask if folder.case.name == "a" else CaseTask)(folder, *rest),
         )
         assert main(batch_words(tmp_path / "out", scans, "--match", "[ab]", "--workers", 1)) == 3
     rows = summary_of(tmp_path / "out")
@@ -62,7 +64,7 @@ def test_a_worker_stays_for_the_next_scan_and_an_interrupted_run_is_resumed(scan
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run_batch(Batch((scans,), tmp_path / "out", NO_ATLAS, workers=1), Listener(on_case=interrupt))
+        run_batch(Batch((scans,), tmp_path / "out", NO_ATLAS, workers=1), BatchCallbacks(on_case=interrupt))
     assert processes[0] == processes[1] and not workers()
     assert [row["status"] == "pending" for row in summary_of(tmp_path / "out").values()] == [False, False, True, True]
     assert run_here(tmp_path / "out", scans) == (0, ["c", "d"])

@@ -98,9 +98,9 @@ def test_mending_survives_a_crash_and_comes_back_into_its_worklist(driver, out):
     try:
         again.window.documents.offer_recovery()
         (restore,) = (
-            each
-            for each in again.window.notices.findChildren(type(again.window.welcome.sample_button))
-            if each.text() == "Restore"
+            widget
+            for widget in again.window.notices.findChildren(type(again.window.welcome.sample_button))
+            if widget.text() == "Restore"
         )
         restore.click()
         again.settle()

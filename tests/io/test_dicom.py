@@ -1,4 +1,5 @@
 import gzip
+import io
 import logging
 import pickle
 import shutil
@@ -42,8 +43,8 @@ def move(dataset, slices=0.0, rows=0.0):
 @pytest.mark.parametrize("entry", ["", "a b/Ü/IM005", "DICOMDIR", "../all.ZIP", "../all.tar.gz"])
 def test_any_way_in_gives_the_same_volume(tmp_path, entry):
     slices = [classic_slices(VOXELS, SeriesInstanceUID="2.25.9")[index] for index in (4, 0, 7, 2, 1, 6, 3, 5)]
-    for number, each in enumerate(slices):
-        each.InstanceNumber = number
+    for number, dataset in enumerate(slices):
+        dataset.InstanceNumber = number
     folder = save(tmp_path / "cd/a b/Ü", slices)
     (folder / "README.txt").write_text("viewer " * 99)
     (folder / "._IM001.dcm").write_bytes(b"\0\5\x16\7")
@@ -60,17 +61,17 @@ def test_any_way_in_gives_the_same_volume(tmp_path, entry):
 @pytest.mark.parametrize("form", ["no preamble", "deflated", "big endian", "enhanced"])
 def test_encodings(tmp_path, form):
     slices = classic_slices(VOXELS)
-    for number, each in enumerate([enhanced(slices)] if form == "enhanced" else slices):
+    for number, dataset in enumerate([enhanced(slices)] if form == "enhanced" else slices):
         if form == "no preamble":
-            del each.file_meta
+            del dataset.file_meta
         elif form == "deflated":
-            each.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
+            dataset.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
         elif form == "big endian":
-            each.PixelData = each.pixel_array.byteswap().tobytes()
-            each.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
+            dataset.PixelData = dataset.pixel_array.byteswap().tobytes()
+            dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
         is_bare = form == "no preamble"
         layout = {"implicit_vr": is_bare, "little_endian": form != "big endian"}
-        each.save_as(tmp_path / f"{number}.img", enforce_file_format=not is_bare, **layout)
+        dataset.save_as(tmp_path / f"{number}.img", enforce_file_format=not is_bare, **layout)
     assert_true(read_scan(tmp_path))
 
 
@@ -90,8 +91,8 @@ def test_gantry_tilt_becomes_shear(tmp_path):
 
 def test_positions_rounded_to_one_decimal_are_even(tmp_path):
     slices = classic_slices(VOXELS, np.diag([1, 1, 0.66, 1]))
-    for each in slices:
-        each.ImagePositionPatient = decimals(np.round(each.ImagePositionPatient, 1))
+    for dataset in slices:
+        dataset.ImagePositionPatient = decimals(np.round(dataset.ImagePositionPatient, 1))
     assert read_scan(save(tmp_path, slices)).warnings == ()
 
 
@@ -107,8 +108,8 @@ def test_missing_slices_are_named_and_keep_their_place(tmp_path):
 def test_uneven_slices_are_named_and_keep_their_place(tmp_path):
     heights = np.array([0, 1, 2, 3, 4.5, 6, 7.5, 9])
     slices = classic_slices(np.broadcast_to(heights * 10, VOXELS.shape).astype(np.uint16))
-    for index, each in enumerate(slices):
-        move(each, slices=heights[index] - index)
+    for index, dataset in enumerate(slices):
+        move(dataset, slices=heights[index] - index)
     scan = read_scan(save(tmp_path, slices))
     np.testing.assert_array_equal(scan.data[0, 0], np.arange(10) * 10)
     np.testing.assert_allclose(scan.source.affine, TILTED, atol=1e-5)
@@ -133,7 +134,7 @@ def test_duplicate_damaged_and_stray_files_are_named(tmp_path):
     (tmp_path / "IM012").write_bytes((tmp_path / "IM012").read_bytes()[:500])
     scan = read_scan(tmp_path)
     assert_true(scan)
-    assert [each[each.index("(") :] for each in scan.warnings] == ["(IM009; IM010).", "(IM011).", "(IM012)."]
+    assert [warning[warning.index("(") :] for warning in scan.warnings] == ["(IM009; IM010).", "(IM011).", "(IM012)."]
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,7 @@ def test_a_siemens_mosaic_lies_where_nibabel_puts_it(tmp_path):
 
     if not (packed := Path(nicom.__file__).parent / "tests/data/siemens_dwi_1000.dcm.gz").exists():
         pytest.skip("nibabel is installed without its test files")
-    mosaic = pydicom.dcmread(gzip.open(packed))
+    mosaic = pydicom.dcmread(io.BytesIO(gzip.decompress(packed.read_bytes())))
     mosaic.PixelData = np.random.default_rng(0).integers(0, 4000, (mosaic.Rows, mosaic.Columns), np.uint16).tobytes()
     mosaic.save_as(tmp_path / "mosaic.dcm")
     theirs, scan = wrapper_from_file(tmp_path / "mosaic.dcm"), read_scan(tmp_path / "mosaic.dcm")
@@ -232,7 +233,7 @@ def test_several_series_bring_a_choice(tmp_path):
     save(tmp_path, classic_slices(VOXELS + 7, SeriesNumber=12, SeriesDescription="FLAIR"), "b{}")
     save(tmp_path, classic_slices(VOXELS), "a{}")
     needed = pickle.loads(pickle.dumps(choices_in(tmp_path)))
-    assert [(each.key, each.description) for each in needed.choices] == [
+    assert [(choice.key, choice.description) for choice in needed.choices] == [
         ("3", "T1 MPRAGE, MR axial, 5 × 6 × 8"),
         ("12", "FLAIR, MR axial, 5 × 6 × 8"),
     ]
@@ -249,7 +250,7 @@ def test_echoes_are_series_and_repeats_are_frames(tmp_path):
         attributes = {"SeriesInstanceUID": "2.25.9", "EchoTime": 10 + 80 * echo, "AcquisitionNumber": time}
         save(tmp_path, classic_slices(VOXELS + 10 * echo + time, **attributes), f"{echo}{2 - time}{{}}")
     assert "3.2 (T1 MPRAGE, TE 90 ms," in str(choices_in(tmp_path))
-    assert [each.key for each in choices_in(tmp_path, series="3.2").choices] == ["0", "1", "2"]
+    assert [choice.key for choice in choices_in(tmp_path, series="3.2").choices] == ["0", "1", "2"]
     assert_true(read_scan(tmp_path, series="3.2", frame=2), offset=12)
     (tmp_path / "114").unlink()
     scan = read_scan(tmp_path, series="3.2", frame=1)
@@ -270,7 +271,7 @@ def test_patients_are_told_apart_but_never_named(tmp_path, caplog):
         read_scan(tmp_path, series="3.1")
     written = (tmp_path / "out.nrrd").read_text(errors="ignore")
     said = " ".join([listing, *scan.warnings, str(error.value), caplog.text, written]).lower()
-    assert not any(each.lower() in said for each in IDENTIFIERS)
+    assert not any(word.lower() in said for word in IDENTIFIERS)
 
 
 @pytest.mark.parametrize(
@@ -287,8 +288,8 @@ def test_patients_are_told_apart_but_never_named(tmp_path, caplog):
 @pytest.mark.parametrize("entry", ["", "IM001"])
 def test_images_that_are_no_volume_say_why(tmp_path, attributes, count, cause, entry):
     slices = classic_slices(VOXELS, np.eye(4))[:count]
-    for each in slices:
-        each.update(attributes)
+    for dataset in slices:
+        dataset.update(attributes)
     with pytest.raises(PialError) as error:
         read_scan(save(tmp_path, slices) / entry)
     assert cause in str(error.value).removeprefix(f"{tmp_path / entry}: ")
@@ -332,7 +333,7 @@ def test_segs_of_another_program(tmp_path, kind):
     seg.save_as(tmp_path / "seg")
     scan = read_scan(save(tmp_path, slices))
     masks, warnings = read_segments(tmp_path / "seg", scan)
-    np.testing.assert_array_equal(scan.source.to_file_order(sum(each.id * each.mask for each in masks)), labels)
+    np.testing.assert_array_equal(scan.source.to_file_order(sum(mask.id * mask.mask for mask in masks)), labels)
     assert warnings == []
     other = read_scan(save(tmp_path / "other", classic_slices(VOXELS, FrameOfReferenceUID="2.25.77")))
     assert "another frame of reference" in read_segments(tmp_path / "seg", other)[1][0]
@@ -349,11 +350,11 @@ def test_find_scans_lists_files_and_series_that_open(tmp_path):
     write_volume(tmp_path / "c.seg.nrrd", TRUTH)
     (tmp_path / "loop").symlink_to(tmp_path)
     found = find_scans(tmp_path)
-    assert [(each.path.name, each.number) for each in found] == [
+    assert [(scan.path.name, scan.number) for scan in found] == [
         ("a", "3"),
         ("a", "4"),
         ("b.zip", "3"),
         ("c.NII.GZ", ""),
     ]
-    for offset, each in enumerate(found, 1):
-        assert_true(read_scan(each.path, series=each.series), offset)
+    for offset, scan in enumerate(found, 1):
+        assert_true(read_scan(scan.path, series=scan.series), offset)

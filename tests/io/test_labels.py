@@ -81,7 +81,7 @@ def test_float_labels_are_rounded(saved):
     values = np.reshape([16.9999, 17.0001, 1035, np.nan, 0.6, 0.4, -1, 70000], (2, 2, 2))
     labels = read_labels(saved(nib.Nifti1Image(values, np.eye(4))))
     assert labels.data.ravel().tolist() == [17, 17, 1035, 0, 1, 0, 0, 70000]
-    assert [each.split()[1] for each in labels.warnings] == ["2", "1"]
+    assert [warning.split()[1] for warning in labels.warnings] == ["2", "1"]
 
 
 def test_a_scan_is_not_taken_for_thousands_of_segments(saved):
@@ -104,7 +104,7 @@ def test_segmentations_of_slicer_4_have_a_layer_each(tmp_path):
     )
     (tmp_path / "old.seg.nrrd").write_bytes(header.encode() + bytes([1, 0, 1, 1]))
     masks, _ = read_segments(tmp_path / "old.seg.nrrd", CUBE)
-    assert [(each.id, np.argwhere(each.mask).tolist()) for each in masks] == [
+    assert [(mask.id, np.argwhere(mask.mask).tolist()) for mask in masks] == [
         (1, [[3, 4, 5], [4, 4, 5]]),
         (2, [[4, 4, 5]]),
     ]

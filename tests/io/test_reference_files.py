@@ -120,7 +120,7 @@ def test_a_fruit_opens_but_is_no_brain(formats, expected, tmp_path):
     assert_as_expected(scan, expected["dicom-ge-3d/ge_irspgr.tar.xz"])
     quality = run_job(scan, SegmentationJob(tmp_path)).segmentation.quality
     assert quality.status == "failed"
-    assert any("does not look like a brain" in each.message for each in quality.findings)
+    assert any("does not look like a brain" in finding.message for finding in quality.findings)
 
 
 @pytest.mark.parametrize("name", ["201_T1W_TSE_Sno_CSno_CSAIno", "501_T1W_FFE_Sno_CS4"])
@@ -136,8 +136,8 @@ def test_philips_series_match_up_to_a_scale(formats, expected, name):
 def test_localizer_is_two_stacks(formats):
     with pytest.raises(ChoiceNeeded) as needed:
         read_scan(formats / "dicom-irregular")
-    stacks = [read_scan(formats / "dicom-irregular", series=each.key) for each in needed.value.choices]
-    assert sorted(each.shape.index(2) for each in stacks) == [0, 2]
+    stacks = [read_scan(formats / "dicom-irregular", series=choice.key) for choice in needed.value.choices]
+    assert sorted(stack.shape.index(2) for stack in stacks) == [0, 2]
 
 
 def test_seg_whose_frames_do_not_end_on_a_byte(formats):
@@ -160,8 +160,8 @@ def test_two_frames_need_a_choice(formats, expected):
     path = formats / "nifti-variants/example4d.nii.gz"
     with pytest.raises(ChoiceNeeded) as needed:
         read_scan(path)
-    frames = [read_scan(path, frame=each.key) for each in needed.value.choices]
-    np.testing.assert_array_equal(np.stack([each.data for each in frames], axis=3), by_nibabel(path)[0])
+    frames = [read_scan(path, frame=choice.key) for choice in needed.value.choices]
+    np.testing.assert_array_equal(np.stack([frame.data for frame in frames], axis=3), by_nibabel(path)[0])
 
 
 def test_shear_is_kept_and_the_qform_is_reported(formats, expected):
@@ -195,8 +195,8 @@ def test_nrrd_encodings(formats, expected, ending):
 def test_slicer_segments(formats, expected, name):
     masks, warnings = read_segments(formats / f"slicer-seg/{name}.seg.nrrd", read_scan(formats / PLAIN[-1]))
     answers = expected[f"slicer-seg/{name}.seg.nrrd"]["segments_name_layer_value_voxels"]
-    assert [(each.name, each.mask.sum()) for each in masks] == [(answer[0], answer[3]) for answer in answers]
-    assert [each.id for each in masks] == list(range(1, len(masks) + 1))
+    assert [(mask.name, mask.mask.sum()) for mask in masks] == [(answer[0], answer[3]) for answer in answers]
+    assert [mask.id for mask in masks] == list(range(1, len(masks) + 1))
     assert (masks[0].colour, warnings) == ("#fde89e", [])
 
 

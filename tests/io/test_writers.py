@@ -95,7 +95,7 @@ def test_dicom_seg_survives_every_axis_order_and_every_flip(tmp_path):
         for number, label in ((1, 17), (2, 1035)):
             found = world_points(volume.array == number, LPS @ volume.affine)
             assert_same_points(found, world_points(np.equal(LABELS, label), affine))
-        sources = [each.SOPInstanceUID for each in slices]
+        sources = [dataset.SOPInstanceUID for dataset in slices]
         on_sources = seg.get_pixels_by_source_instance(sources, combine_segments=True)
         np.testing.assert_array_equal(np.array([0, 17, 1035])[on_sources].T, LABELS)
 
@@ -110,7 +110,7 @@ def test_ids_names_and_colours_come_back(tmp_path, dicom_scan, suffix):
     found, warnings = read_segments(tmp_path / f"Out Ü{suffix.upper()}", dicom_scan)
     assert warnings == []
     for wanted in masks:
-        (back,) = (each for each in found if each.id == wanted.id)
+        (back,) = (mask for mask in found if mask.id == wanted.id)
         assert (back.name, back.colour) == (wanted.name, wanted.colour)
         np.testing.assert_array_equal(back.mask, wanted.mask)
 
@@ -120,7 +120,7 @@ def test_overlapping_and_empty_segments_stay_whole(tmp_path, dicom_scan, suffix)
     masks = [NamedMask(place + 1, "x", "", dicom_scan.data < top) for place, top in enumerate((200, 50, 0, 90))]
     assert write_segments(tmp_path / f"out{suffix}", dicom_scan, masks) == []
     found, _ = read_segments(tmp_path / f"out{suffix}", dicom_scan)
-    np.testing.assert_array_equal([each.mask for each in found], [each.mask for each in masks])
+    np.testing.assert_array_equal([mask.mask for mask in found], [mask.mask for mask in masks])
 
 
 def test_itk_reads_layers_as_components(tmp_path, dicom_scan):
@@ -211,7 +211,7 @@ def test_a_cancelled_write_leaves_the_old_file(tmp_path):
     (cancel := threading.Event()).set()
     with pytest.raises(Cancelled):
         write_volume(path, Volume.from_array(LABELS, TILTED), progress=Progress(cancel=cancel))
-    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
 def test_seg_names_the_patient_and_the_series_though_the_study_does_not(tmp_path, dicom_scan):
@@ -222,7 +222,7 @@ def test_seg_names_the_patient_and_the_series_though_the_study_does_not(tmp_path
         assert seg.get(keyword) == source.get(keyword)
     (series,) = seg.ReferencedSeriesSequence
     assert (series.SeriesInstanceUID, len(series.ReferencedInstanceSequence)) == (source.SeriesInstanceUID, 8)
-    assert not any(each in stored for each in (*IDENTIFIERS, source.SeriesInstanceUID))
+    assert not any(word in stored for word in (*IDENTIFIERS, source.SeriesInstanceUID))
 
 
 def test_seg_refers_to_the_frames_of_an_enhanced_series(tmp_path):

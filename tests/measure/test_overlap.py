@@ -29,7 +29,7 @@ def test_edge_distances_agree_with_brute_force(seed):
     steps, mm = cdist(first, second, "cityblock"), cdist(first * SPACING, second * SPACING)
     (found,) = compare_labels(*masks, SPACING)
     for edge, nearest in ((found.result_to_reference, steps.min(1)), (found.reference_to_result, steps.min(0))):
-        wanted = [each.mean() for each in (nearest, nearest == 0, nearest == 1, nearest == 2, nearest > 2)]
+        wanted = [values.mean() for values in (nearest, nearest == 0, nearest == 1, nearest == 2, nearest > 2)]
         assert [edge.mean_voxels, edge.at_0, edge.at_1, edge.at_2, edge.beyond_2] == pytest.approx(wanted)
     assert found.hausdorff95_mm == pytest.approx(max(np.percentile(mm.min(axis), 95) for axis in (0, 1)))
 
@@ -38,7 +38,10 @@ def test_labels_that_only_one_map_holds():
     result, reference = np.zeros((2, 4, 4, 4), np.int32)
     result[0], reference[1], result[3], reference[3] = 1, 2, 1035, 1035
     found = compare_labels(result, reference, SPACING)
-    assert [(each.label, each.dice, each.false_negative_fraction, each.hausdorff95_mm) for each in found] == [
+    assert [
+        (comparison.label, comparison.dice, comparison.false_negative_fraction, comparison.hausdorff95_mm)
+        for comparison in found
+    ] == [
         (1, 0, None, None),
         (2, 0, 1, None),
         (1035, 1, 0, 0),

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from pial.cohort.batch import Batch, Listener, run_batch
+from pial.cohort.batch import Batch, BatchCallbacks, run_batch
 from pial.cohort.folder import INDEX
 from pial.cohort.rows import STATUSES, CaseRow, tally
 from pial.quality.findings import FAILED
@@ -43,12 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
         scheduler=arguments.scheduler,
     )
     with terminal_progress() as progress:
-        ending = run_batch(batch, Listener(progress, lambda warning: warn([warning]), _tell))
-    failed = [row for row in ending.rows if row.status == FAILED and not row.reviewed]
+        result = run_batch(batch, BatchCallbacks(progress, lambda warning: warn([warning]), _tell))
+    failed = [row for row in result.rows if row.status == FAILED and not row.reviewed]
     for row in failed:
         print(f"failed: {_cause(row)}", file=sys.stderr)
-    count, done = len(ending.rows), len(ending.worked_on)
-    print(f"{count} scan{'s' * (count != 1)}: {tally((row.status for row in ending.rows), STATUSES)}.", end=" ")
+    count, done = len(result.rows), len(result.worked_on)
+    print(f"{count} scan{'s' * (count != 1)}: {tally((row.status for row in result.rows), STATUSES)}.", end=" ")
     print(f"{done} processed, {count - done} already done. See {arguments.output / INDEX}")
     return FAILED_RESULT if failed else 0
 

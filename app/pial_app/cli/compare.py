@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise PialError(f"neither {arguments.result} nor {arguments.reference} holds {wanted}")
     warn([*reference.warnings, *result.warnings])
     if arguments.json:
-        labels = [dataclasses.asdict(each) | {"name": names.get(each.label)} for each in comparisons]
+        labels = [dataclasses.asdict(comparison) | {"name": names.get(comparison.label)} for comparison in comparisons]
         print(json.dumps({"labels": labels}, indent=2))
     else:
         print(_aligned(*overlap_table(comparisons, names)), _aligned(*edge_table(comparisons, names)), sep="\n\n")

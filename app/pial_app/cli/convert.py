@@ -67,9 +67,9 @@ def _convert_segments(arguments: argparse.Namespace, progress: Progress) -> list
         raise PialError(f"{arguments.output}: a DICOM SEG or RTSTRUCT refers to a series; name it with --like")
     table = read_label_table(arguments.names) if arguments.names else {}
     grid, masks = segments_with_grid(arguments.input, like, progress.part(0.3, 0.6))
-    for place, each in enumerate(masks):
-        name, colour = table.get(each.id, ("", ""))
-        masks[place] = replace(each, name=name or each.name, colour=colour or each.colour)
+    for place, mask in enumerate(masks):
+        name, colour = table.get(mask.id, ("", ""))
+        masks[place] = replace(mask, name=name or mask.name, colour=colour or mask.colour)
     written = write_segments(
         arguments.output, grid, masks, dicom_kind=arguments.dicom_kind, progress=progress.part(0.6, 1)
     )

@@ -34,7 +34,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.label or arguments.binary):
         refuse_scan(arguments.labels, labels.data)
     wanted = _wanted(np.unique(labels.data).tolist(), arguments)
-    groups = {wanted[0] if len(wanted) == 1 else 1: wanted} if arguments.binary else {each: [each] for each in wanted}
+    groups = (
+        {wanted[0] if len(wanted) == 1 else 1: wanted} if arguments.binary else {label: [label] for label in wanted}
+    )
     surfaces = []
     with terminal_progress() as progress:
         for done, (label, members) in enumerate(groups.items()):
@@ -44,8 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
             mesh = mask_mesh(labels, np.isin(labels.data, members), part)
             surfaces.append(Surface(label, name, mesh, colour or Surface.colour))
     if arguments.split:
-        for each in surfaces:
-            write_surfaces(output.with_stem(f"{output.stem}-{each.label}"), [each], arguments.space)
+        for surface in surfaces:
+            write_surfaces(output.with_stem(f"{output.stem}-{surface.label}"), [surface], arguments.space)
     else:
         write_surfaces(output, surfaces, arguments.space)
     warn(labels.warnings)
@@ -53,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _wanted(values: list[int], arguments: argparse.Namespace) -> list[int]:
-    present = [each for each in values if each]
+    present = [value for value in values if value]
     if missing := sorted(set(arguments.label or ()) - set(present)):
         raise PialError(f"{arguments.labels}: has no label {missing[0]}")
     if not present:

@@ -85,7 +85,7 @@ class Worklist(QObject):
         """To the neighbouring case that can be opened, reviewed or not."""
         if (place := self.place) is not None:
             beyond = self.rows[place + 1 :] if step > 0 else self.rows[:place][::-1]
-            if (row := next((each for each in beyond if each.can_open), None)) is not None:
+            if (row := next((row for row in beyond if row.can_open), None)) is not None:
                 self.show(row)
 
     def accept(self, note: str) -> None:
@@ -117,13 +117,13 @@ class Worklist(QObject):
             return
         try:
             wait_for(partial(store, row, self._session.state))
-            rows = {each.name: each for each in wait_for(partial(read_rows, row.folder.batch))}
+            rows = {listed.name: listed for listed in wait_for(partial(read_rows, row.folder.batch))}
         except (PialError, OSError) as error:
             self._session.notify(str(error), is_error=True)
             return
         decided = read_row(row.folder.batch, row.folder.case)
         self.current = CaseRow(row.folder, row.record, decided.review)
-        self.rows = [rows.pop(each.name, each) for each in self.rows] + list(rows.values())
+        self.rows = [rows.pop(listed.name, listed) for listed in self.rows] + list(rows.values())
         self.changed.emit()
         self._go_on(decided)
 
@@ -183,9 +183,7 @@ class Worklist(QObject):
             )
 
     def _rejoin(self, folder: Path, file: Path, rows: list[CaseRow]) -> None:
-        if (
-            row := next((each for each in rows if each.can_open and review.study_file(each) == file), None)
-        ) is not None:
+        if (row := next((row for row in rows if row.can_open and review.study_file(row) == file), None)) is not None:
             self._list(folder, worst_first(rows))
             self.current = row
             self._settle()

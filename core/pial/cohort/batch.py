@@ -45,7 +45,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Listener:
+class BatchCallbacks:
     progress: Progress = SILENT
     on_warning: Callable[[str], object] = lambda _: None
     on_case: Callable[[CaseRow, int, int], object] = lambda *_: None
@@ -53,37 +53,37 @@ class Listener:
 
 
 @dataclass(frozen=True)
-class Ending:
+class BatchResult:
     rows: list[CaseRow]
     """Of this run's inputs, without the cases that only an earlier run named."""
     worked_on: set[str]
 
 
-def run_batch(batch: Batch, listener: Listener) -> Ending:
+def run_batch(batch: Batch, callbacks: BatchCallbacks) -> BatchResult:
     """Segment each scan that has no result for these settings yet, and write the summary however the run ends."""
     folder = batch.folder.resolve()
-    inputs = [real_place(each) if ".." in each.parts else each.absolute() for each in batch.inputs]
+    inputs = [real_place(path) if ".." in path.parts else path.absolute() for path in batch.inputs]
     if batch.scheduler is not None:
         require_dask()
     _check_folder(batch)
-    scans, warnings = gather_scans(inputs, batch.patterns, listener.progress.part(0, 0, "Looking for scans"))
+    scans, warnings = gather_scans(inputs, batch.patterns, callbacks.progress.part(0, 0, "Looking for scans"))
     for warning in warnings:
-        listener.on_warning(warning)
+        callbacks.on_warning(warning)
     with _alone_in(make_folder(folder)):
         earlier = read_cases(folder) if is_batch(folder) else []
         cases = name_cases(folder, inputs, scans, earlier)
         _list_cases(folder, cases, earlier)
         try:
-            worked_on = _run(batch, _tasks(batch, [CaseFolder(folder, case) for case in cases]), listener)
+            worked_on = _run(batch, _tasks(batch, [CaseFolder(folder, case) for case in cases]), callbacks)
         finally:
             rows = read_rows(folder)
             write_summary(folder, rows, changed=rows)
     names = {case.name for case in cases}
-    return Ending([row for row in rows if row.name in names], worked_on)
+    return BatchResult([row for row in rows if row.name in names], worked_on)
 
 
 def _check_folder(batch: Batch) -> None:
-    if any(each.resolve() == batch.folder.resolve() for each in batch.inputs):
+    if any(path.resolve() == batch.folder.resolve() for path in batch.inputs):
         raise PialError(f"{batch.folder}: is an input; give the results a folder of their own")
     for name in (SUMMARY, INDEX, bids.DESCRIPTION):
         if (batch.folder / name).exists() and not is_batch(batch.folder):
@@ -129,27 +129,27 @@ def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[CaseTask]:
     return tasks
 
 
-def _run(batch: Batch, tasks: Sequence[CaseTask], listener: Listener) -> set[str]:
+def _run(batch: Batch, tasks: Sequence[CaseTask], callbacks: BatchCallbacks) -> set[str]:
     if not tasks:
         return set()
     folder, worked_on, summarised = tasks[0].folder.batch, set(), time.monotonic()
-    listener.progress.report(0, f"0 of {len(tasks)} scans")
-    with contextlib.closing(_start(batch, tasks, listener)) as endings:
+    callbacks.progress.report(0, f"0 of {len(tasks)} scans")
+    with contextlib.closing(_start(batch, tasks, callbacks)) as endings:
         for done, (task, worked) in enumerate(endings, 1):
             row = read_row(folder, task.folder.case)
             if worked:
                 worked_on.add(row.name)
-                listener.on_case(row, done, len(tasks))
+                callbacks.on_case(row, done, len(tasks))
             if time.monotonic() - summarised > _SUMMARY_SECONDS:
                 # A summary that is open in a spreadsheet may be locked, which must not stop the scans.
                 with contextlib.suppress(PialError):
                     write_summary(folder, read_rows(folder), changed=[])
                 summarised = time.monotonic()
-            listener.progress.report(done / len(tasks), f"{done} of {len(tasks)} scans")
+            callbacks.progress.report(done / len(tasks), f"{done} of {len(tasks)} scans")
     return worked_on
 
 
-def _start(batch: Batch, tasks: Sequence[CaseTask], listener: Listener) -> Generator[tuple[CaseTask, bool]]:
+def _start(batch: Batch, tasks: Sequence[CaseTask], callbacks: BatchCallbacks) -> Generator[tuple[CaseTask, bool]]:
     if batch.scheduler is None:
         return run_locally(tasks, batch.workers)
-    return run_on_cluster(tasks, batch.scheduler, listener.on_warning)
+    return run_on_cluster(tasks, batch.scheduler, callbacks.on_warning)

@@ -80,7 +80,7 @@ def describe_dataset(batch: Path, cases: Sequence[Case]) -> None:
     }
     write_json(batch / DESCRIPTION, description)
     write_text(batch / ".bidsignore", "".join(f"/{name}\n" for name in (BIDS_CASES, MANIFEST, SUMMARY, INDEX)))
-    labels = [(each.value, each.name, *_STANDARD_LABELS[each.kind], each.colour) for each in ADULT_CLASSES]
+    labels = [(tissue.value, tissue.name, *_STANDARD_LABELS[tissue.kind], tissue.colour) for tissue in ADULT_CLASSES]
     table = [("index", "name", "abbreviation", "mapping", "color"), *labels]
     write_text(batch / "dseg.tsv", "".join("\t".join(map(str, line)) + "\n" for line in table))
 

@@ -44,7 +44,7 @@ def _files_of(path: Path) -> list[Path]:
     if path.is_dir():
         return files_under(path, SILENT)
     if suffix_of(path, _IN_SEVERAL_FILES):
-        return sorted(each for each in path.parent.iterdir() if is_visible(each.name) and each.is_file())
+        return sorted(file for file in path.parent.iterdir() if is_visible(file.name) and file.is_file())
     return [path]
 
 

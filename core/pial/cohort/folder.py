@@ -56,7 +56,7 @@ class CaseFolder:
     @property
     def scan_path(self) -> Path:
         places = Path(self.case.path), self.batch / (self.case.relative_path or self.case.path)
-        return next((each for each in places if each.exists()), places[0])
+        return next((place for place in places if place.exists()), places[0])
 
     @property
     def holds_manual_work(self) -> bool:
@@ -98,7 +98,7 @@ def read_cases(batch: Path) -> list[Case]:
             "Update Pial to open it."
         )
     cases = read_json(path, _Listing).cases
-    if any(not each.name or _leads_out(each.name) or _leads_out(each.bids) for each in cases):
+    if any(not case.name or _leads_out(case.name) or _leads_out(case.bids) for case in cases):
         raise PialError(f"{path}: damaged: a case's folder is not inside the batch's")
     return cases
 

@@ -23,9 +23,9 @@ def gather_scans(
     inputs: Sequence[Path], patterns: Sequence[str], progress: Progress
 ) -> tuple[list[FoundScan], list[str]]:
     """Each scan once, and warnings. `patterns` choose within folders and archives. The inputs must be absolute."""
-    if missing := [each for each in inputs if not os.path.lexists(each)]:
+    if missing := [path for path in inputs if not os.path.lexists(path)]:
         raise PialError(f"{missing[0]}: no such file or folder")
-    holders = [each for each in inputs if each.is_dir() or suffix_of(each, ARCHIVE_SUFFIXES)]
+    holders = [path for path in inputs if path.is_dir() or suffix_of(path, ARCHIVE_SUFFIXES)]
     found = list(_named_files(sorted({*inputs} - {*holders}), progress))
     warnings: list[str] = []
     for holder in holders:
@@ -35,28 +35,28 @@ def gather_scans(
             warnings.append(f"{holder}: holds no scan{' that matches ' + ' or '.join(patterns) if patterns else ''}")
     if not found:
         raise PialError(warnings[-1])
-    return sorted(dict.fromkeys(found), key=lambda each: (each.path, each.number.zfill(12))), warnings
+    return sorted(dict.fromkeys(found), key=lambda scan: (scan.path, scan.number.zfill(12))), warnings
 
 
 def _scans_in(holder: Path, patterns: Sequence[str], warnings: list[str], progress: Progress) -> list[FoundScan]:
     if holder.is_dir() and bids.holds_subjects(holder):
-        return [each for each in map(FoundScan, bids.anatomy_in(holder)) if _matches(each, patterns or [bids.T1])]
+        return [scan for scan in map(FoundScan, bids.anatomy_in(holder)) if _matches(scan, patterns or [bids.T1])]
     try:
         found = find_scans(holder, progress=progress)
     except PialError:
         if holder.is_dir():
             raise
         return [FoundScan(holder)]  # to fail by name, like any other bad scan
-    if holder.is_dir() and (barren := _barren_folders(holder, found, progress)):
-        named = ", ".join(str(each.relative_to(holder)) for each in barren[:_MOST_NAMED])
-        more = f" and {len(barren) - _MOST_NAMED} more" if len(barren) > _MOST_NAMED else ""
+    if holder.is_dir() and (unread := _folders_without_volume(holder, found, progress)):
+        named = ", ".join(str(folder.relative_to(holder)) for folder in unread[:_MOST_NAMED])
+        more = f" and {len(unread) - _MOST_NAMED} more" if len(unread) > _MOST_NAMED else ""
         warnings.append(f"{holder}: the DICOM files in {named}{more} make no volume, and are left out")
-    return [each for each in found if not _is_result(each.path, holder) and (not patterns or _matches(each, patterns))]
+    return [scan for scan in found if not _is_result(scan.path, holder) and (not patterns or _matches(scan, patterns))]
 
 
-def _barren_folders(holder: Path, found: Sequence[FoundScan], progress: Progress) -> list[Path]:
+def _folders_without_volume(holder: Path, found: Sequence[FoundScan], progress: Progress) -> list[Path]:
     """Mostly single images and reports. But a subject whose files are all damaged must not vanish unmentioned."""
-    covered = {each.path for each in found if each.series}
+    covered = {scan.path for scan in found if scan.series}
     firsts = {file.parent: file for file in reversed(files_under(holder, progress)) if file.name != "DICOMDIR"}
     return sorted(
         folder
@@ -76,7 +76,7 @@ def _is_result(path: Path, holder: Path) -> bool:
 
 def _named_files(files: Sequence[Path], progress: Progress) -> Iterator[FoundScan]:
     """A shell's wildcard names both files of a pair, and every slice of a series."""
-    named = {(each.parent, stem_of(each), suffix_of(each, IMAGE_READERS)) for each in files}
+    named = {(file.parent, stem_of(file), suffix_of(file, IMAGE_READERS)) for file in files}
     slices: dict[Path, list[Path]] = {}
     for file in files:
         headers = _HEADERS_OF_DATA.get(suffix_of(file, IMAGE_READERS), ())
@@ -98,14 +98,14 @@ def _is_dicom_image(file: Path) -> bool:
 def _series_of(files: Sequence[Path], progress: Progress) -> Iterator[FoundScan]:
     """The series that some files of one folder belong to. A DICOMDIR stands for all that lie under it."""
     from pial.io.dicom.files import names_one_image
-    from pial.io.dicom.stacks import surveyed
+    from pial.io.dicom.stacks import read_headers
 
     if not all(map(names_one_image, files)):
         yield from find_scans(files[0].parent, progress=progress)
         return
-    with surveyed(files[0], progress) as survey:
+    with read_headers(files[0], progress) as contents:
         named = set(files)
-        stacks = [stack for stack in survey.stacks if any(each.file.path in named for each in stack.slices)]
+        stacks = [stack for stack in contents.stacks if any(image.file.path in named for image in stack.slices)]
     for stack in stacks:
         yield FoundScan(files[0].parent, stack.fingerprint, stack.series.number, stack.description)
     if not stacks:

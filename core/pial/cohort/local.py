@@ -41,13 +41,13 @@ def run_locally(tasks: Sequence[CaseTask], workers: int | None) -> Generator[tup
     """Yield each task as it ends, with whether it took work. Closing the generator ends the processes."""
     count, threads = share_cores(workers, len(tasks))
     waiting, deaths = deque(tasks), Counter[str]()
-    crew = [_Worker(threads) for _ in range(count)]
+    pool = [_Worker(threads) for _ in range(count)]
     try:
         while True:
-            for worker in crew:
+            for worker in pool:
                 if worker.task is None and waiting:
                     worker.give(waiting.popleft())
-            if not (busy := {each.pipe: each for each in crew if each.task is not None}):
+            if not (busy := {worker.pipe: worker for worker in pool if worker.task is not None}):
                 return
             for pipe in wait(list(busy)):
                 task, answer = busy[pipe].take()
@@ -61,7 +61,7 @@ def run_locally(tasks: Sequence[CaseTask], workers: int | None) -> Generator[tup
                     record_death(task)
                     yield task, True
     finally:
-        for worker in crew:
+        for worker in pool:
             worker.stop()
 
 

@@ -26,14 +26,14 @@ _DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{number}" for port in ("com", 
 def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], earlier: Sequence[Case]) -> list[Case]:
     """A case for each scan. One that the batch has met before keeps its name, even if it has been moved."""
     known = recognise(batch, scans, earlier)
-    there = [each.name for folder in (batch, batch / BIDS_CASES) if folder.is_dir() for each in folder.iterdir()]
-    taken = {each.casefold() for each in (*_DEVICES, BIDS_CASES, *there, *(case.name for case in earlier))}
-    roots, neighbours = _roots(inputs, scans), Counter(each.path for each in scans)
+    there = [entry.name for folder in (batch, batch / BIDS_CASES) if folder.is_dir() for entry in folder.iterdir()]
+    taken = {word.casefold() for word in (*_DEVICES, BIDS_CASES, *there, *(case.name for case in earlier))}
+    roots, neighbours = _roots(inputs, scans), Counter(scan.path for scan in scans)
     cases = []
     for scan in scans:
         if (case := known.get(scan)) is None:
             names = _names(scan, roots[scan], has_neighbours=neighbours[scan.path] > 1)
-            name, source = next(each for each in names if each[0].casefold() not in taken)
+            name, source = next(pair for pair in names if pair[0].casefold() not in taken)
             taken.add(name.casefold())
             case = Case(name, source, "", bids=bids.place_in_dataset(scan.path))
         cases.append(replace(case, path=str(scan.path), relative_path=_relative(scan.path, batch), series=scan.series))
@@ -42,15 +42,15 @@ def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], 
 
 def _roots(inputs: Sequence[Path], scans: Sequence[FoundScan]) -> dict[FoundScan, Path]:
     """Where each scan's name starts: at the folder that it was found in, or as far above as its namesakes need."""
-    folders = {each for each in inputs if each.is_dir()}
+    folders = {path for path in inputs if path.is_dir()}
     namesakes: dict[str, list[Path]] = {}
     for scan in scans:
         namesakes.setdefault(stem_of(scan.path).casefold(), []).append(scan.path.parent)
     shared = {stem: _common_folder(parents) for stem, parents in namesakes.items()}
     roots = {}
     for scan in scans:
-        above = [each if len(folders) == 1 else each.parent for each in scan.path.parents if each in folders]
-        roots[scan] = min([shared[stem_of(scan.path).casefold()], *above], key=lambda each: len(each.parts))
+        above = [parent if len(folders) == 1 else parent.parent for parent in scan.path.parents if parent in folders]
+        roots[scan] = min([shared[stem_of(scan.path).casefold()], *above], key=lambda parent: len(parent.parts))
     return roots
 
 

@@ -17,24 +17,24 @@ from pial.io.discovery import FoundScan
 def recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) -> dict[FoundScan, Case]:
     """By their place, or else as a case that has moved with its voxels unchanged."""
     by_place = {(real_place(CaseFolder(batch, case).scan_path), case.series): case for case in earlier}
-    known, strangers = {}, dict[str, list[FoundScan]]()
+    known, unmatched = {}, dict[str, list[FoundScan]]()
     for scan in scans:
         if case := by_place.pop((real_place(scan.path), scan.series), None):
             known[scan] = case
         else:
             for ending in _endings(scan):
-                strangers.setdefault(ending, []).append(scan)
+                unmatched.setdefault(ending, []).append(scan)
     voxels_of = functools.cache(_voxels_of)
     for (place, _), case in by_place.items():
-        heirs = [scan for scan in strangers.get(case.source, ()) if scan not in known]
+        candidates = [scan for scan in unmatched.get(case.source, ()) if scan not in known]
         if place.exists():
             # A series' key changes with its first slice.
-            heirs = [scan for scan in heirs if real_place(scan.path) == place and scan.series]
+            candidates = [scan for scan in candidates if real_place(scan.path) == place and scan.series]
         elif (record := CaseFolder(batch, case).read_record()) and record.scan:
             # Another subject's scan may have the name of one that was deleted once it was done.
-            heirs = [scan for scan in heirs if voxels_of(scan, record.frame) == record.scan]
-        if len(heirs) == 1:
-            known[heirs[0]] = case
+            candidates = [scan for scan in candidates if voxels_of(scan, record.frame) == record.scan]
+        if len(candidates) == 1:
+            known[candidates[0]] = case
     return known
 
 

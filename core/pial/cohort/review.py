@@ -37,7 +37,7 @@ def study_file(row: CaseRow) -> Path:
 
 def batch_of(study: Path) -> Path | None:
     """The batch that a study may be a case of."""
-    return next((each for each in study.parents[1:3] if is_batch(each)), None)
+    return next((folder for folder in study.parents[1:3] if is_batch(folder)), None)
 
 
 def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
@@ -124,13 +124,15 @@ def _reviewed_folder(row: CaseRow) -> Path:
     folder = row.folder
     if row.decision == OUTDATED or row.trouble:
         places = (folder.reviewed.with_name(f"reviewed-{number}") for number in itertools.count(1))
-        folder.reviewed.rename(next(each for each in places if not each.exists()))
+        folder.reviewed.rename(next(place for place in places if not place.exists()))
     return make_folder(folder.reviewed)
 
 
 def _differs(row: CaseRow, state: State) -> bool:
     """From the automatic result. A study is saved for a change of colour too."""
-    if row.automatic is None or any(not each.role and not state.is_empty(each.id) for each in state.own_segments):
+    if row.automatic is None or any(
+        not segment.role and not state.is_empty(segment.id) for segment in state.own_segments
+    ):
         return True
     images = {MASK_FILE: state.mask(BRAIN), TISSUES_FILE: state.tissues()}
     return not all(

@@ -139,11 +139,11 @@ def worst_first(rows: Sequence[CaseRow]) -> list[CaseRow]:
 
     Only the automatic results count, so the order holds still during a review.
     """
-    oddness = _oddness({row.name: row.automatic for row in rows if row.automatic})
+    z_scores = _largest_z_scores({row.name: row.automatic for row in rows if row.automatic})
 
     def rank(row: CaseRow) -> tuple[int, bool, int, float, str]:
         doubts = len({*row.automatic.findings, *row.record.warnings}) if row.record and row.automatic else 0
-        return STATUSES.index(row.automatic_status), bool(row.automatic), -doubts, -oddness.get(row.name, 0), row.name
+        return STATUSES.index(row.automatic_status), bool(row.automatic), -doubts, -z_scores.get(row.name, 0), row.name
 
     return sorted(rows, key=rank)
 
@@ -154,18 +154,18 @@ def tally(words: Iterable[str], order: Sequence[str]) -> str:
     return ", ".join(f"{found.count(word)} {word}" for word in order if word in found)
 
 
-def _oddness(results: dict[str, CaseResult]) -> dict[str, float]:
+def _largest_z_scores(results: dict[str, CaseResult]) -> dict[str, float]:
     """The largest robust z-score among the brain's volume and each tissue's share of it."""
     measures = {}
     for name, result in results.items():
         brain = result.volumes_ml.get("Brain", 0.0)
-        measures[name] = [brain, *(result.volumes_ml.get(each.name, 0.0) / (brain or 1) for each in ADULT_CLASSES)]
-    oddness = dict.fromkeys(results, 0.0)
+        measures[name] = [brain, *(result.volumes_ml.get(tissue.name, 0.0) / (brain or 1) for tissue in ADULT_CLASSES)]
+    z_scores = dict.fromkeys(results, 0.0)
     for values in zip(*measures.values(), strict=True):
         middle, spread = median_and_spread(list(values))
         for name, value in zip(measures, values, strict=True):
-            oddness[name] = max(oddness[name], abs(value - middle) / spread)
-    return oddness
+            z_scores[name] = max(z_scores[name], abs(value - middle) / spread)
+    return z_scores
 
 
 def _modified(path: Path) -> int:

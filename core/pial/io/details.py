@@ -63,10 +63,10 @@ def find_patient(scan: Volume, *, progress: Progress = SILENT) -> Patient | None
     """
     kept = scan.source.header.get("dicom")
     if kept and patient_of(scan) is None:
-        from pial.io.dicom.stacks import surveyed
+        from pial.io.dicom.stacks import read_headers
 
         try:
-            with surveyed(Path(scan.source.path), progress) as contents:
+            with read_headers(Path(scan.source.path), progress) as contents:
                 for stack in contents.stacks:
                     remember_patient(Path(scan.source.path), stack.fingerprint, stack.series.patient)
         except PialError:

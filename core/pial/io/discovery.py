@@ -56,16 +56,16 @@ def find_scans(path: str | Path, *, progress: Progress = SILENT) -> list[FoundSc
             has_dicom = _begins_as_dicom(file)
     if has_dicom:
         found += list_series(path, progress=progress)
-    return sorted(found, key=lambda each: each.path)
+    return sorted(found, key=lambda scan: scan.path)
 
 
 def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progress = SILENT) -> list[FoundScan]:
     """Return the DICOM volumes in a folder tree or archive, or beside one file, by patient, date and series number."""
     from pial.io.dicom.scans import stack_thumbnail
-    from pial.io.dicom.stacks import surveyed
+    from pial.io.dicom.stacks import read_headers
 
     path, found = Path(path), []
-    with surveyed(path, progress) as contents:
+    with read_headers(path, progress) as contents:
         for stack in contents.stacks:
             folders = [image.file.path.parent for image in stack.slices]
             scan = FoundScan(

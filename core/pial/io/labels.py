@@ -82,8 +82,8 @@ def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tu
         from pial.io.slicer_segmentation import read_slicer_segments
 
         own, masks = read_slicer_segments(path, progress.part(0, 0.6))
-    grid, placed = _on_grid(path, own, [each.mask for each in masks], like, progress.part(0.6, 1))
-    return grid, [replace(each, mask=mask) for each, mask in zip(masks, placed, strict=True)]
+    grid, placed = _on_grid(path, own, [segment.mask for segment in masks], like, progress.part(0.6, 1))
+    return grid, [replace(segment, mask=mask) for segment, mask in zip(masks, placed, strict=True)]
 
 
 def _read_contours(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
@@ -136,23 +136,23 @@ def _placed(
     for volume in volumes:
         progress.report(len(placements) / len(volumes), "Placing the labels")
         placements.append(place_labels(volume, like))
-    outside = sum(each.outside for each in placements)
-    if outside and not any(each.data.any() for each in placements):
+    outside = sum(placement.outside for placement in placements)
+    if outside and not any(placement.data.any() for placement in placements):
         raise PialError(f"{path}: its labels lie wholly outside {Path(like.source.path).name or 'the scan'}")
-    if any(each.resampled for each in placements):
+    if any(placement.resampled for placement in placements):
         warnings.append("It is on another grid, and was resampled by nearest neighbour.")
     if outside:
         warnings.append(f"{outside:,} labelled voxels lie outside the grid, and are left out.")
-    return replace(like, warnings=_named(path, warnings)), [each.data for each in placements]
+    return replace(like, warnings=_named(path, warnings)), [placement.data for placement in placements]
 
 
 def _is_stored_alike(first: Volume, second: Volume) -> bool:
     """Whether two files have the same counts and sizes of voxels along their own axes."""
-    sizes = [np.take((each.shape, each.spacing), each.source.axes, axis=1) for each in (first, second)]
+    sizes = [np.take((volume.shape, volume.spacing), volume.source.axes, axis=1) for volume in (first, second)]
     return bool(np.allclose(sizes[0], sizes[1], rtol=1e-4))
 
 
 def _voxel_for_voxel(own: Volume, arrays: list[Array], like: Volume) -> tuple[Volume, list[Array]]:
     """A program that ignores orientation keeps the order of the scan's voxels, so that order is the best guess."""
     moved = [Volume.from_array(own.source.to_file_order(array), like.source.affine) for array in arrays]
-    return moved[0], [each.data for each in moved]
+    return moved[0], [volume.data for volume in moved]

@@ -156,7 +156,7 @@ def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, lis
         names = [re.sub(r"[ _]*[(\[]?mm[)\]]?$", "", name) for name in names]
         if any(set(axes) <= set(names) for axes in ("xyz", "ras", "lps", ("r1", "a1", "s1"))):
             columns = names
-            for above in [each for each in rows if each <= number]:
+            for above in [line for line in rows if line <= number]:
                 del rows[above]
             break
     if "x" not in columns:

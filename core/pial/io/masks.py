@@ -37,13 +37,15 @@ def mask_of(labels: Array, value: int) -> Mask:
 def flatten(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[Array, list[str]]:
     """One label map and its warnings. Where segments overlap the smaller is kept, so a tumour stays in its brain."""
     labels = _blank(masks, shape)
-    sizes = {each.id: np.count_nonzero(each.mask) for each in masks}
+    sizes = {segment.id: np.count_nonzero(segment.mask) for segment in masks}
     covered = []
-    for each, box in _boxed(sorted(masks, key=lambda each: sizes[each.id]), progress):
-        free = each.mask[box] & (labels[box] == 0)
-        np.copyto(labels[box], each.id, where=free)
-        if lost := sizes[each.id] - np.count_nonzero(free):
-            covered.append(f"“{each.name}” gives up {'all its' if lost == sizes[each.id] else f'{lost:,}'} voxels")
+    for segment, box in _boxed(sorted(masks, key=lambda segment: sizes[segment.id]), progress):
+        free = segment.mask[box] & (labels[box] == 0)
+        np.copyto(labels[box], segment.id, where=free)
+        if lost := sizes[segment.id] - np.count_nonzero(free):
+            covered.append(
+                f"“{segment.name}” gives up {'all its' if lost == sizes[segment.id] else f'{lost:,}'} voxels"
+            )
     if not covered:
         return labels, []
     return labels, [f"A label map cannot hold overlap, so the smaller segment is kept: {'; '.join(covered)}."]
@@ -51,31 +53,31 @@ def flatten(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tup
 
 def to_layers(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[list[Array], dict[int, int]]:
     """Label maps that together hold every segment whole, and the layer of each id."""
-    layers, layer_of = [_blank(masks, shape)], dict.fromkeys((each.id for each in masks), 0)
-    for each, box in _boxed(masks, progress):
-        inside = each.mask[box]
+    layers, layer_of = [_blank(masks, shape)], dict.fromkeys((segment.id for segment in masks), 0)
+    for segment, box in _boxed(masks, progress):
+        inside = segment.mask[box]
         place = next((place for place, layer in enumerate(layers) if not layer[box][inside].any()), len(layers))
         if place == len(layers):
             layers.append(_blank(masks, shape))
-        np.copyto(layers[place][box], each.id, where=inside)
-        layer_of[each.id] = place
+        np.copyto(layers[place][box], segment.id, where=inside)
+        layer_of[segment.id] = place
     return layers, layer_of
 
 
 def distinct_ids(wanted: Sequence[int]) -> list[int]:
     """The ids as they are, but that a repeated one becomes the next above all."""
     ids: list[int] = []
-    for each in wanted:
-        ids.append(each if each > 0 and each not in ids else max(0, *wanted, *ids) + 1)
+    for label in wanted:
+        ids.append(label if label > 0 and label not in ids else max(0, *wanted, *ids) + 1)
     return ids
 
 
 def _blank(masks: Sequence[NamedMask], shape: Shape) -> Array:
-    return np.zeros(shape, label_type(max((each.id for each in masks), default=0)))
+    return np.zeros(shape, label_type(max((segment.id for segment in masks), default=0)))
 
 
 def _boxed(masks: Sequence[NamedMask], progress: Progress) -> Iterator[tuple[NamedMask, tuple[slice, ...]]]:
-    for place, each in enumerate(masks):
+    for place, segment in enumerate(masks):
         progress.report(place / len(masks))
-        if (box := bounding_box(each.mask)) is not None:
-            yield each, box
+        if (box := bounding_box(segment.mask)) is not None:
+            yield segment, box

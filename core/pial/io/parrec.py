@@ -27,7 +27,7 @@ def open_image(path: Path) -> StoredImage:
     check_size(path, header.get_rec_shape())
     block = VoxelBlock(rec, header.get_data_dtype(), header.get_rec_shape())
     order = np.reshape(header.get_sorted_slice_indices(), (frames, -1))
-    slopes, intercepts = (np.reshape(each, (-1, frames), order="F") for each in header.get_data_scaling("dv"))
+    slopes, intercepts = (np.reshape(factors, (-1, frames), order="F") for factors in header.get_data_scaling("dv"))
 
     def read(frame: int, progress: Progress) -> Array:
         voxels = block.read(0, progress)[..., order[frame]]

@@ -90,7 +90,7 @@ def write_segments(
     labels, warnings = flatten(masks, scan.shape, progress.part(0, 0.5))
     write_volume(path, scan.with_data(labels), progress=progress.part(0.5, 1))
     write_table = write_freesurfer_table if IMAGE_WRITERS[suffix] == "mgh" else write_snap_table
-    write_table(_own_table(path), {each.id: (each.name, each.colour) for each in masks})
+    write_table(_own_table(path), {mask.id: (mask.name, mask.colour) for mask in masks})
     return warnings
 
 
@@ -119,12 +119,12 @@ def _write_dicom(path: Path, scan: Volume, masks: Sequence[NamedMask], kind: str
 
 
 def _check_masks(scan: Volume, masks: Sequence[NamedMask]) -> None:
-    ids = [each.id for each in masks]
+    ids = [mask.id for mask in masks]
     if len(set(ids)) < len(ids) or min(ids, default=1) < 1:
         raise PialError("segments need positive ids that differ from each other")
-    for each in masks:
-        if each.mask.shape != scan.shape or each.mask.dtype != bool:
-            raise PialError(f"“{each.name}” is not a boolean mask on the scan's grid")
+    for mask in masks:
+        if mask.mask.shape != scan.shape or mask.mask.dtype != bool:
+            raise PialError(f"“{mask.name}” is not a boolean mask on the scan's grid")
 
 
 def _own_table(path: Path) -> Path:

@@ -79,15 +79,22 @@ def overlap_table(
     header += ["Differing voxels", "Differing %", "Hausdorff 95% mm"]
     rows = [
         [
-            _title(each, names),
-            *(f"{ml:.2f}" for ml in (each.result_ml, each.reference_ml)),
-            *(f"{score:.4f}" for score in (each.dice, each.tanimoto)),
-            *map(_percent, (each.true_positive_fraction, each.false_positive_fraction, each.false_negative_fraction)),
-            str(each.differing_voxels),
-            _percent(each.differing_fraction),
-            "-" if each.hausdorff95_mm is None else f"{each.hausdorff95_mm:.2f}",
+            _title(comparison, names),
+            *(f"{ml:.2f}" for ml in (comparison.result_ml, comparison.reference_ml)),
+            *(f"{score:.4f}" for score in (comparison.dice, comparison.tanimoto)),
+            *map(
+                _percent,
+                (
+                    comparison.true_positive_fraction,
+                    comparison.false_positive_fraction,
+                    comparison.false_negative_fraction,
+                ),
+            ),
+            str(comparison.differing_voxels),
+            _percent(comparison.differing_fraction),
+            "-" if comparison.hausdorff95_mm is None else f"{comparison.hausdorff95_mm:.2f}",
         ]
-        for each in comparisons
+        for comparison in comparisons
     ]
     return header, rows
 
@@ -99,13 +106,13 @@ def edge_table(
     header = ["Label", "Edge distance from", "Mean voxels", "At 0 %", "At 1 %", "At 2 %", "Beyond 2 %"]
     rows = [
         [
-            _title(each, names),
+            _title(comparison, names),
             origin,
             f"{edge.mean_voxels:.2f}",
             *map(_percent, (edge.at_0, edge.at_1, edge.at_2, edge.beyond_2)),
         ]
-        for each in comparisons
-        for origin, edge in (("result", each.result_to_reference), ("reference", each.reference_to_result))
+        for comparison in comparisons
+        for origin, edge in (("result", comparison.result_to_reference), ("reference", comparison.reference_to_result))
         if edge is not None
     ]
     return header, rows
@@ -155,7 +162,7 @@ def _edge(mask: Mask) -> Mask:
     padded, inner = np.pad(mask, 1), mask.copy()
     for axis in range(3):
         for side in (slice(None, -2), slice(2, None)):
-            inner &= padded[tuple(side if each == axis else slice(1, -1) for each in range(3))]
+            inner &= padded[tuple(side if other == axis else slice(1, -1) for other in range(3))]
     return mask & ~inner
 
 

@@ -38,12 +38,12 @@ def export_results(folder: Path, state: State) -> None:
 
     An earlier export in the folder is replaced whole, or its masks would pass for this study's.
     """
-    others = [each for each in state.own_segments if not state.is_empty(each.id)]
+    others = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
     if not others and state.is_empty(BRAIN):
         raise PialError("The study has nothing to export: every segment is empty.")
     earlier, result = _exported_before(folder), study_result(state)
     save_results(folder, result, check_result(result), _volumes_by_name(state, others))
-    files = {folder / f"segment-{each.id}-{file_stem(each.name)}.nii.gz": each.id for each in others}
+    files = {folder / f"segment-{segment.id}-{file_stem(segment.name)}.nii.gz": segment.id for segment in others}
     for path, segment_id in files.items():
         write_volume(path, state.scan.with_data(state.mask(segment_id)))
     for path in earlier - files.keys():
@@ -68,7 +68,7 @@ def _volumes_by_name(state: State, segments: list[Segment]) -> dict[str, float]:
 def _exported_before(folder: Path) -> set[Path]:
     if not (folder / QUALITY_FILE).exists():
         return set()
-    return {each for each in folder.iterdir() if each.name == _MEASUREMENTS or _SEGMENT_FILE.fullmatch(each.name)}
+    return {path for path in folder.iterdir() if path.name == _MEASUREMENTS or _SEGMENT_FILE.fullmatch(path.name)}
 
 
 def file_stem(name: str) -> str:
@@ -78,11 +78,11 @@ def file_stem(name: str) -> str:
 
 def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
     """The brain and its tissues go out as 1 and as their class values, where no other segment has those ids."""
-    chosen = [each for each in segments if not state.is_empty(each.id)]
+    chosen = [segment for segment in segments if not state.is_empty(segment.id)]
     if not chosen:
         raise PialError("There is nothing to export: no visible segment has any voxels.")
-    short = [1 if each.id == BRAIN else each.id - (each.within or 0) for each in chosen]
-    ids = short if len(set(short)) == len(short) else [each.id for each in chosen]
+    short = [1 if segment.id == BRAIN else segment.id - (segment.within or 0) for segment in chosen]
+    ids = short if len(set(short)) == len(short) else [segment.id for segment in chosen]
     return [
         NamedMask(key, segment.name, segment.colour, state.mask(segment.id), segment.id in state.excluded)
         for key, segment in zip(ids, chosen, strict=True)
@@ -96,7 +96,7 @@ def usual_segments(state: State) -> list[Segment]:
 
 def import_segments(masks: Iterable[NamedMask]) -> Change:
     """The change that adds each mask as a segment, with its own id where that is free."""
-    blocks = [(each.id, each.name, each.colour, Block.of(each.mask)) for each in masks]
+    blocks = [(mask.id, mask.name, mask.colour, Block.of(mask.mask)) for mask in masks]
     if not blocks:
         raise PialError("The label map is empty where it covers this scan.")
 
@@ -135,7 +135,7 @@ def import_markups(state: State, markups: Iterable[Markup]) -> State:
 
 def apply_label_table(state: State, table: dict[int, tuple[str, str]]) -> State:
     """Return the study with the table's names and colours. A segment keeps those that the table does not give."""
-    matching = [each.id for each in state.own_segments if each.id in table]
+    matching = [segment.id for segment in state.own_segments if segment.id in table]
     if not matching:
         raise PialError("No segment has an id that the table lists. Import the label map first.")
     for segment_id in matching:

@@ -90,10 +90,10 @@ def candidates(path: Path, progress: Progress) -> Iterator[list[DicomFile]]:
     else:
         with reading(path, "DICOM"):
             if names_one_image(path):
-                files = sorted(each for each in path.parent.iterdir() if each == path or is_visible(each.name))
+                files = sorted(file for file in path.parent.iterdir() if file == path or is_visible(file.name))
             else:
                 files = files_under(path if path.is_dir() else path.parent, progress)
-            found = [DicomFile.on_disk(each) for each in files if each.is_file()]
+            found = [DicomFile.on_disk(file) for file in files if file.is_file()]
         yield found
 
 
@@ -114,15 +114,17 @@ def _member_path(archive: Path, name: str) -> Path | None:
 
 
 def _zip_members(path: Path, archive: zipfile.ZipFile) -> list[DicomFile]:
-    members = sorted((each for each in archive.infolist() if not each.is_dir()), key=lambda each: each.filename)
-    if any(each.flag_bits & 1 for each in members):
+    members = sorted(
+        (member for member in archive.infolist() if not member.is_dir()), key=lambda member: member.filename
+    )
+    if any(member.flag_bits & 1 for member in members):
         raise PialError(f"{path}: the archive has a password; unpack it and open the folder")
     # zipfile never gives more than the size that a member declares.
-    sizes = [each.file_size for each in members]
+    sizes = [member.file_size for member in members]
     if len(sizes) > MAX_MEMBERS or max(sizes, default=0) > MAX_UNPACKED_BYTES or sum(sizes) > 16 * MAX_UNPACKED_BYTES:
         raise _too_large(path)
-    named = ((_member_path(path, each.filename), each) for each in members)
-    return [DicomFile(name, partial(archive.open, each)) for name, each in named if name]
+    named = ((_member_path(path, member.filename), member) for member in members)
+    return [DicomFile(name, partial(archive.open, member)) for name, member in named if name]
 
 
 def _tar_members(path: Path, progress: Progress) -> list[DicomFile]:
@@ -137,7 +139,7 @@ def _tar_members(path: Path, progress: Progress) -> list[DicomFile]:
             name = _member_path(path, member.name)
             if member.isfile() and name and (stream := archive.extractfile(member)):
                 members.append(DicomFile(name, partial(io.BytesIO, stream.read())))
-    return sorted(members, key=lambda each: each.path)
+    return sorted(members, key=lambda member: member.path)
 
 
 def _too_large(path: Path) -> PialError:

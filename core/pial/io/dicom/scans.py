@@ -15,15 +15,15 @@ from pial.io.details import DESCRIPTION_KEY, MODALITY_KEY, remember_patient
 from pial.io.dicom.files import names_one_image, parsing
 from pial.io.dicom.slices import Slice, digest
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
-from pial.io.dicom.stacks import FolderContents, Stack, grouped, surveyed
+from pial.io.dicom.stacks import FolderContents, Stack, grouped, read_headers
 from pial.io.stored import StoredImage, rescaled
 from pial.progress import SILENT, Progress
 from pial.volume import Array, Volume
 
 
 def read_dicom(path: Path, series: str | None, frame: int | str | None, progress: Progress) -> Volume:
-    with surveyed(path, progress.part(0, 0.4)) as survey:
-        stack = _chosen_stack(path, survey, series, progress)
+    with read_headers(path, progress.part(0, 0.4)) as contents:
+        stack = _chosen_stack(path, contents, series, progress)
         frames = frames_in(path, stack)
         index = choose_frame(path, len(frames), frame, lambda index: _thumbnail(frames[index], progress))
         slices = frames[index]
@@ -32,7 +32,7 @@ def read_dicom(path: Path, series: str | None, frame: int | str | None, progress
         def read(_: int, progress: Progress) -> Array:
             return fill_grid(_pixels(slices, progress), grid).T
 
-        warnings = (*grid.warnings, *_left_out(survey, stack, frames))
+        warnings = (*grid.warnings, *_left_out(contents, stack, frames))
         origin: dict[str, object] = {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}
         origin["series"] = digest(stack.series.uid)
         if not grid.is_whole:
@@ -54,8 +54,8 @@ def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
     if count == 1 or all(len(place) == count for place in stack.places):
         return [[place[index] for place in stack.places] for index in range(count)]
     # Where a position lacks a slice, only the header can tell which volume it is missing from.
-    moments = grouped((each for place in stack.places for each in place), lambda each: each.moment[:2])
-    is_told = all(len({each.moment[:2] for each in place}) == len(place) for place in stack.places)
+    moments = grouped((image for place in stack.places for image in place), lambda image: image.moment[:2])
+    is_told = all(len({image.moment[:2] for image in place}) == len(place) for place in stack.places)
     if is_told and min(map(len, moments.values())) > 1:
         return [moments[moment] for moment in sorted(moments)]
     odd = listed([f"{len(place)} at {place[0].name}" for place in stack.places if len(place) != count])
@@ -89,21 +89,21 @@ def stack_thumbnail(stack: Stack, progress: Progress) -> Array | None:
     return _thumbnail([place[0] for place in stack.places], progress)
 
 
-def _chosen_stack(path: Path, survey: FolderContents, series: str | None, progress: Progress) -> Stack:
-    keyed = survey.by_key()
+def _chosen_stack(path: Path, contents: FolderContents, series: str | None, progress: Progress) -> Stack:
+    keyed = contents.by_key()
     if series is not None and keyed:
         named = [keyed[key]] if (key := str(series)) in keyed else []
-        named = named or [each for each in survey.stacks if key in (each.fingerprint, each.series.uid)]
+        named = named or [stack for stack in contents.stacks if key in (stack.fingerprint, stack.series.uid)]
         if len(named) != 1:
             raise PialError(f"{path}: has no series {series}; it holds {', '.join(keyed)}")
         return named[0]
     if names_one_image(path):
         keyed = {key: stack for key, stack in keyed.items() if path in _paths(stack)}
     if not keyed:
-        raise _why_none(path, survey)
+        raise _why_none(path, contents)
     if len(keyed) > 1:
         choices = [
-            Choice(key, _whose(stack, survey) + stack.description, stack_thumbnail(stack, progress))
+            Choice(key, _whose(stack, contents) + stack.description, stack_thumbnail(stack, progress))
             for key, stack in keyed.items()
         ]
         raise ChoiceNeeded(path, "series", choices)
@@ -111,22 +111,22 @@ def _chosen_stack(path: Path, survey: FolderContents, series: str | None, progre
 
 
 def _paths(stack: Stack) -> set[Path]:
-    return {each.file.path for each in (*stack.slices, *stack.copies)}
+    return {image.file.path for image in (*stack.slices, *stack.copies)}
 
 
-def _whose(stack: Stack, survey: FolderContents) -> str:
+def _whose(stack: Stack, contents: FolderContents) -> str:
     """Tells patients and visits apart by counting them, since their names and dates must not be shown."""
-    patients = grouped(survey.stacks, lambda each: each.series.person)
-    studies = grouped(patients[stack.series.person], lambda each: each.series.study)
+    patients = grouped(contents.stacks, lambda stack: stack.series.person)
+    studies = grouped(patients[stack.series.person], lambda stack: stack.series.study)
     patient = f"patient {list(patients).index(stack.series.person) + 1}, " if len(patients) > 1 else ""
     return patient + (f"study {list(studies).index(stack.series.study) + 1}, " if len(studies) > 1 else "")
 
 
-def _why_none(path: Path, survey: FolderContents) -> PialError:
-    errors, single = survey.damaged | survey.unplaced, survey.single
+def _why_none(path: Path, contents: FolderContents) -> PialError:
+    errors, single = contents.damaged | contents.unplaced, contents.single
     if names_one_image(path):
         errors = {path: errors[path]} if path in errors else {}
-        single = [each for each in single if path in _paths(each)]
+        single = [stack for stack in single if path in _paths(stack)]
     if single:
         return PialError(f"{path}: holds only single 2D slices: no two of one series are parallel and apart")
     if path in errors:
@@ -137,15 +137,15 @@ def _why_none(path: Path, survey: FolderContents) -> PialError:
     return PialError(f"{path}: holds no DICOM images; to open another format, name the image file itself")
 
 
-def _left_out(survey: FolderContents, stack: Stack, frames: list[list[Slice]]) -> list[str]:
-    used = {each for frame in frames for each in frame}
-    folders = {each.file.path.parent for each in stack.slices}
-    astray = [each for single in survey.single if single.series.key == stack.series.key for each in single.slices]
+def _left_out(contents: FolderContents, stack: Stack, frames: list[list[Slice]]) -> list[str]:
+    used = {image for frame in frames for image in frame}
+    folders = {image.file.path.parent for image in stack.slices}
+    astray = [image for single in contents.single if single.series.key == stack.series.key for image in single.slices]
     reasons = {
-        "Duplicate slices are left out": [each.name for each in (*stack.slices, *stack.copies) if each not in used],
-        "Images of this series that do not fit its stack are left out": [each.name for each in astray],
+        "Duplicate slices are left out": [image.name for image in (*stack.slices, *stack.copies) if image not in used],
+        "Images of this series that do not fit its stack are left out": [image.name for image in astray],
         "Files beside this series are unreadable, so slices may be missing": [
-            stack.series.discreet(path.name) for path in survey.damaged if path.parent in folders
+            stack.series.discreet(path.name) for path in contents.damaged if path.parent in folders
         ],
     }
     return [f"{reason} ({listed(names)})." for reason, names in reasons.items() if names]

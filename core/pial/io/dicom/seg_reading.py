@@ -38,7 +38,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         if like is not None and dataset.get("Manufacturer") != "Pial":
             grid, spans = _on_uneven_scan(planes, like) or (grid, spans)
         check_size(path, grid.shape)
-        segments = [each for each in dataset.SegmentSequence if each.SegmentNumber > 0]
+        segments = [segment for segment in dataset.SegmentSequence if segment.SegmentNumber > 0]
         check_segment_count(path, len(segments))
         numbers = [frame.number("SegmentIdentification", "ReferencedSegmentNumber") for frame in frames]
 
@@ -53,7 +53,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         warnings = (*grid.warnings, *other_space([space_of(dataset)], like))
         image = StoredImage("DICOM SEG", grid.shape, len(segments), grid.affine, read, warnings=warnings)
         masks: list[NamedMask] = []
-        for label, segment in zip(distinct_ids([_id(each) for each in segments]), segments, strict=True):
+        for label, segment in zip(distinct_ids([_id(segment) for segment in segments]), segments, strict=True):
             progress.report(len(masks) / len(segments), "Reading")
             own = image.volume(path, image.read(segment.SegmentNumber, progress))
             masks.append(NamedMask(label, _name(segment) or f"Label {label}", _colour(segment), mask_of(own.data, 1)))

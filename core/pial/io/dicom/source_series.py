@@ -9,7 +9,7 @@ from pial.io.dicom.files import parsing
 from pial.io.dicom.scans import frames_in, grid_of
 from pial.io.dicom.slices import Slice
 from pial.io.dicom.spacing import SliceGrid
-from pial.io.dicom.stacks import surveyed
+from pial.io.dicom.stacks import read_headers
 from pial.io.dicom.values import new_uid
 from pial.progress import Progress
 from pial.spatial.grids import TOLERANCE_VOXELS, corner_gap
@@ -45,7 +45,7 @@ def find_source(scan: Volume, progress: Progress) -> SourceSeries:
     )
     if not home.exists():
         raise gone
-    with surveyed(home, progress) as contents:
+    with read_headers(home, progress) as contents:
         stack = next((stack for stack in contents.stacks if stack.fingerprint == kept["stack"]), None)
         if stack is None or kept["frame"] >= len(frames := frames_in(home, stack)):
             raise gone

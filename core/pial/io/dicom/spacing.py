@@ -91,7 +91,7 @@ def _expected_gaps(gaps: Array, thicknesses: Array) -> Array:
 
 def heights_of(planes: Sequence[SliceGeometry]) -> Array:
     """How far each slice lies from the first along their normal, in mm."""
-    return (np.array([each.position for each in planes]) - planes[0].position) @ planes[0].normal
+    return (np.array([plane.position for plane in planes]) - planes[0].position) @ planes[0].normal
 
 
 def even_indices(heights: Array, step: float) -> Array | None:
@@ -106,7 +106,7 @@ def even_indices(heights: Array, step: float) -> Array | None:
 
 def stack_affine(path: Path, planes: Sequence[SliceGeometry], last_index: int) -> Array:
     """The affine that puts the first of these planes at slice 0 and the last at `last_index`."""
-    offsets, heights = np.array([each.position for each in planes]) - planes[0].position, heights_of(planes)
+    offsets, heights = np.array([plane.position for plane in planes]) - planes[0].position, heights_of(planes)
     astray = np.linalg.norm(offsets - np.outer(heights / heights[-1], offsets[-1]), axis=1).max()
     if astray > max(np.linalg.norm(planes[0].steps, axis=1).min() / 2, 2 * _ROUNDING_MM):
         raise PialError(f"{path}: the slices do not line up as one volume: some lie {astray:.3g} mm to the side")

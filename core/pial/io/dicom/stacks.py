@@ -46,11 +46,11 @@ class Stack:
         """The slices at each position, from the lowest along the normal, and at one position from the earliest."""
         normal = self.slices[0].plane.normal
         places: list[list[Slice]] = []
-        for each in sorted(self.slices, key=lambda each: each.plane.position @ normal):
-            if not places or (each.plane.position - places[-1][0].plane.position) @ normal > SAME_PLACE_MM:
+        for image in sorted(self.slices, key=lambda image: image.plane.position @ normal):
+            if not places or (image.plane.position - places[-1][0].plane.position) @ normal > SAME_PLACE_MM:
                 places.append([])
-            places[-1].append(each)
-        return [sorted(place, key=lambda each: each.moment) for place in places]
+            places[-1].append(image)
+        return [sorted(place, key=lambda image: image.moment) for place in places]
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -87,28 +87,28 @@ class FolderContents:
     def by_key(self) -> dict[str, Stack]:
         """A key is the series' number, with ".1", ".2" and so on where stacks share one."""
         keyed = {}
-        for number, stacks in grouped(self.stacks, lambda each: each.series.number or "0").items():
+        for number, stacks in grouped(self.stacks, lambda stack: stack.series.number or "0").items():
             for place, stack in enumerate(stacks, 1):
                 keyed[f"{number}.{place}" if len(stacks) > 1 else number] = stack
         return {key: keyed[key] for key in sorted(keyed, key=lambda key: self.stacks.index(keyed[key]))}
 
 
 @contextlib.contextmanager
-def surveyed(path: Path, progress: Progress) -> Iterator[FolderContents]:
+def read_headers(path: Path, progress: Progress) -> Iterator[FolderContents]:
     """Read the header of every candidate file. The slices' pixels can be read within the block."""
     with candidates(path, progress) as files:
-        survey, slices = FolderContents(), []
+        contents, slices = FolderContents(), []
         for place, file in enumerate(files):
             progress.report(place / len(files), "Looking through the DICOM files")
             try:
                 slices += _slices_in(file, progress)
             except NoSlices as error:
-                survey.unplaced[file.path] = error
+                contents.unplaced[file.path] = error
             except PialError as error:
-                survey.damaged[file.path] = error
+                contents.damaged[file.path] = error
         for stack in sorted(_stacks(slices, progress), key=_order):
-            (survey.stacks if len(stack.places) > 1 else survey.single).append(stack)
-        yield survey
+            (contents.stacks if len(stack.places) > 1 else contents.single).append(stack)
+        yield contents
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
@@ -127,14 +127,14 @@ def _slices_in(file: DicomFile, progress: Progress) -> list[Slice]:
 
 
 def _stacks(slices: list[Slice], progress: Progress) -> Iterator[Stack]:
-    for series in grouped(slices, lambda each: each.series.key).values():
+    for series in grouped(slices, lambda image: image.series.key).values():
         parallel: list[list[Slice]] = []
-        for each in series:
+        for image in series:
             progress.check()
-            group = next((group for group in parallel if group[0].plane.is_parallel(each.plane)), None)
+            group = next((group for group in parallel if group[0].plane.is_parallel(image.plane)), None)
             if group is None:
                 parallel.append(group := [])
-            group.append(each)
+            group.append(image)
         for group in parallel:
             for images in _without_intruders(group):
                 yield from _by_kind(images)
@@ -164,14 +164,14 @@ def _fills_gap(image: Slice, others: list[Slice]) -> bool:
 
 def _without_copies(slices: list[Slice], kind: str = "") -> Stack:
     """The position counts too, since some anonymisers give every file one UID."""
-    same = grouped(slices, lambda each: (each.instance, each.kind, each.moment, *each.plane.position)).values()
+    same = grouped(slices, lambda image: (image.instance, image.kind, image.moment, *image.plane.position)).values()
     return Stack([first for first, *_ in same], [copy for _, *copies in same for copy in copies], kind)
 
 
 def _by_kind(slices: list[Slice]) -> list[Stack]:
     """Echoes and image types are told apart only where they share positions, since they may vary along one stack."""
-    whole, kinds = _without_copies(slices), grouped(slices, lambda each: each.kind)
-    if all(len({each.kind for each in place}) == 1 for place in whole.places):
+    whole, kinds = _without_copies(slices), grouped(slices, lambda image: image.kind)
+    if all(len({image.kind for image in place}) == 1 for place in whole.places):
         return [whole]
     varies = [len(set(values)) > 1 for values in zip(*kinds, strict=True)]
     return [_without_copies(group, ", ".join(compress(kind, varies))) for kind, group in kinds.items()]
@@ -179,4 +179,7 @@ def _by_kind(slices: list[Slice]) -> list[Stack]:
 
 def _order(stack: Stack) -> tuple[object, ...]:
     series = stack.series
-    return series.person, series.study, series.number.zfill(12), series.uid, min(each.moment for each in stack.slices)
+    return series.person, series.study, series.number.zfill(12), series.uid, min(image.moment for image in stack.slices)
+
+
+surveyed = read_headers
