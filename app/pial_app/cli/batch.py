@@ -14,6 +14,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("inputs", metavar="INPUT", type=Path, nargs="+", help="scans, folders or a BIDS dataset")
     parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
     parser.add_argument(
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Segment the cohort, and return the exit status."""
     if arguments.scheduler and arguments.workers:
         warn(["--workers counts local processes, so it has no effect with --scheduler"])
     batch = Batch(

@@ -16,6 +16,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("result", metavar="RESULT", help="the label map to judge")
     parser.add_argument("reference", metavar="REFERENCE", help="the label map taken as true; its grid is used")
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print the comparison, and return the exit status."""
     table = read_label_table(arguments.names) if arguments.names else {}
     names = {label: name for label, (name, _) in table.items()}
     reference = read_labels(arguments.reference)

@@ -18,6 +18,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("input", metavar="IN", type=Path, help="a scan, DICOM folder, label map or segmentation")
     parser.add_argument("output", metavar="OUT", type=Path, help=f"a name that ends in {', '.join(SEGMENT_FORMATS)}")
     parser.add_argument(
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Convert the file, and return the exit status."""
     refuse_to_replace(arguments.output, arguments.input, arguments.like, arguments.names)
     as_segments = arguments.like or arguments.names or suffix_of(arguments.output, (".seg.nrrd", ".dcm"))
     convert = (

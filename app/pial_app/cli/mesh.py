@@ -17,6 +17,7 @@ _MAX_LABELS = 2000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("labels", metavar="LABELS", help="a mask or label map")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help=".stl, .ply, .obj, .vtp or .gii")
     parser.add_argument("--space", choices=SPACES, default="ras", help="the axes, which the file records (default ras)")
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the surfaces, and return the exit status."""
     output = Path(arguments.output)
     check_mesh_path(output)
     table = read_label_table(arguments.names) if arguments.names else {}

@@ -61,7 +61,7 @@ IMPORTS: dict[str, tuple[Importer, str]] = {
 
 
 def import_kind(path: Path) -> str | None:
-    """The key in IMPORTS of a file that plainly belongs on a scan, and is not one itself."""
+    """Return the key in IMPORTS of a file that plainly belongs on a scan, and is not one itself."""
     if path.name.lower().endswith(tuple(POINT_SUFFIXES)):
         return "Points"
     try:
@@ -71,14 +71,18 @@ def import_kind(path: Path) -> str | None:
 
 
 class Transfers:
+    """Asks for files, and queues the jobs that import or export them."""
+
     def __init__(self, window: QWidget, session: Session, jobs: JobRunner) -> None:
         self._window, self._session, self._jobs = window, session, jobs
 
     def ask_import(self, kind: str) -> None:
+        """Ask for a file of one of the kinds in `IMPORTS`, and import it."""
         if (path := ask_open_path(self._window, f"Import {kind.lower()}", IMPORTS[kind][1])) is not None:
             self.import_file(kind, path)
 
     def import_file(self, kind: str, path: Path) -> None:
+        """Import a file as one undo step."""
         warnings: list[str] = []
 
         def work(state: State, progress: Progress) -> Edit:
@@ -94,6 +98,7 @@ class Transfers:
         self._session.run(f"Importing {path.name}", work, show)
 
     def ask_export_results(self) -> None:
+        """Ask for a folder, and export the mask, tissues and volumes to it."""
         folder = ask_folder(self._window, "Choose a folder for the mask, tissues and volumes")
         if folder is None:
             return

@@ -15,6 +15,8 @@ KEYS = {"Accept": "Ctrl+Return", "Mend": "Ctrl+M", "Reject": "Ctrl+R", "Previous
 
 
 class DecisionBar(QFrame):
+    """The buttons that accept, mend or reject the open case, and its note."""
+
     def __init__(self, worklist: Worklist, mend: Callable[[], object]) -> None:
         super().__init__()
         self.setProperty("role", "note")
@@ -44,9 +46,11 @@ class DecisionBar(QFrame):
         worklist.changed.connect(self._refresh)
 
     def accept(self) -> None:
+        """Accept the open case with the typed note."""
         self._worklist.accept(self.note.text())
 
     def reject(self) -> None:
+        """Reject the open case with the typed note."""
         self._worklist.reject(self.note.text())
 
     def _refresh(self) -> None:

@@ -21,6 +21,8 @@ from pial_app.worklist.preloading import Preloader, awaited
 
 
 class Worklist(QObject):
+    """The cases of the open batch, and the one that is in the window."""
+
     opened = pyqtSignal()
     """A batch, or one of its cases."""
     changed = pyqtSignal()
@@ -47,11 +49,13 @@ class Worklist(QObject):
 
     @property
     def place(self) -> int | None:
+        """The open case's index in `rows`, or None."""
         names = [row.name for row in self.rows]
         return names.index(self.current.name) if self.current and self.current.name in names else None
 
     @property
     def is_next_loaded(self) -> bool:
+        """Whether the upcoming case can be shown without waiting."""
         return self.upcoming is not None and self._preloader.has(self.upcoming)
 
     def open(self, folder: Path) -> None:
@@ -72,6 +76,7 @@ class Worklist(QObject):
         self._jobs.start(f"Opening {folder.name}", lambda _: worst_first(read_rows(folder)), show)
 
     def show(self, listed: CaseRow) -> None:
+        """Open a case in the window."""
         row = read_row(listed.folder.batch, listed.folder.case)  # a batch may be running
         self._jobs.cancel_all_but_exports()
         future = self._preloader.load(row)
@@ -82,23 +87,26 @@ class Worklist(QObject):
             self._jobs.start(title, partial(awaited, future), partial(self._adopt, row), partial(self._fail, title))
 
     def step(self, step: int) -> None:
-        """To the neighbouring case that can be opened, reviewed or not."""
+        """Open the next (1) or previous (-1) case that can be opened, reviewed or not."""
         if (place := self.place) is not None:
             beyond = self.rows[place + 1 :] if step > 0 else self.rows[:place][::-1]
             if (row := next((row for row in beyond if row.can_open), None)) is not None:
                 self.show(row)
 
     def accept(self, note: str) -> None:
+        """Keep the open case's result as it is on screen, and go on to the next case."""
         self._decide(lambda row, state: review.accept(row, state, note))
 
     def reject(self, note: str) -> None:
+        """Take the open case out of the summary, and go on to the next case."""
         self._decide(lambda row, _: review.reject(row, note))
 
     def shut_down(self) -> None:
+        """Stop loading the next case."""
         self._preloader.shut_down()
 
     def _decide(self, store: Callable[[CaseRow, State], None]) -> None:
-        """A contour that is half drawn, and the steps that are running, belong to the decision."""
+        """Store a decision, after finishing a half-drawn contour and the steps that are running."""
         if (row := self.current) is None:
             return
         self._toolbox.current.accept()

@@ -21,6 +21,8 @@ COLOURS = {
 
 
 class CasesPanel(QWidget):
+    """Lists each case with its status and decision. A click opens one."""
+
     def __init__(self, worklist: Worklist) -> None:
         super().__init__()
         self._worklist = worklist

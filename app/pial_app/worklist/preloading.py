@@ -23,7 +23,7 @@ class Preloader:
         self._cancel = threading.Event()
 
     def load(self, row: CaseRow) -> Future[State]:
-        """Begin, unless this very row is loaded or on its way. A failure is raised only by the future."""
+        """Start loading a case, unless it is loaded or on its way. A failure is raised only by the future."""
         has_failed = self._future.done() and self._future.exception() is not None
         if row != self._row or has_failed:
             self.drop()
@@ -32,18 +32,22 @@ class Preloader:
         return self._future
 
     def has(self, row: CaseRow) -> bool:
+        """Return whether this row's study has been loaded."""
         return row == self._row and self._future.done() and self._future.exception() is None
 
     def drop(self) -> None:
+        """Cancel the loading, and forget the case."""
         self._cancel.set()
         self._row, self._future = None, Future()
 
     def shut_down(self) -> None:
+        """Cancel the loading, and wait for its thread to end."""
         self.drop()
         self._pool.shutdown()
 
 
 def awaited(future: Future[State], progress: Progress) -> State:
+    """Return the loaded study, in a wait that can be cancelled."""
     while not wait([future], _CHECK_SECONDS).done:
         progress.check()
     return future.result()

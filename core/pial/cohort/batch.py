@@ -34,6 +34,8 @@ _SUMMARY_SECONDS = 20.0
 
 @dataclass(frozen=True)
 class Batch:
+    """What `pial batch` was asked to do."""
+
     inputs: tuple[Path, ...]
     folder: Path
     settings: BrainSettings = field(default_factory=BrainSettings)
@@ -46,6 +48,8 @@ class Batch:
 
 @dataclass(frozen=True)
 class BatchCallbacks:
+    """Where a running batch reports its progress, warnings and finished cases."""
+
     progress: Progress = SILENT
     on_warning: Callable[[str], object] = lambda _: None
     on_case: Callable[[CaseRow, int, int], object] = lambda *_: None
@@ -54,6 +58,8 @@ class BatchCallbacks:
 
 @dataclass(frozen=True)
 class BatchResult:
+    """The cases of a finished run, and the names of those that took work."""
+
     rows: list[CaseRow]
     """Of this run's inputs, without the cases that only an earlier run named."""
     worked_on: set[str]
@@ -103,7 +109,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 
 def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) -> None:
-    """Earlier cases that this run does not name stay in the batch, unless nothing ever came of them."""
+    """Write the list of cases. Earlier ones that this run does not name stay, unless nothing came of them."""
     names = {case.name for case in cases}
     others = [read_row(folder, case) for case in earlier if case.name not in names]
     kept = {row.name: row.folder.case for row in others if row.can_open or row.folder.holds_manual_work}

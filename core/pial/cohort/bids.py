@@ -28,12 +28,12 @@ _STANDARD_LABELS = {GREY: ("GM", 1), WHITE: ("WM", 2), CSF: ("CSF", 3)}
 
 
 def holds_subjects(folder: Path) -> bool:
-    """Whether it is a dataset, or a subject's folder or anything within one."""
+    """Return whether a folder is a dataset, or a subject's folder or anything within one."""
     return bool(place_in_dataset(folder)) or ((folder / DESCRIPTION).is_file() and any(folder.glob("sub-*/")))
 
 
 def place_in_dataset(path: Path) -> str:
-    """The path from the dataset's root; empty for what is not a subject's folder or NIfTI file."""
+    """Return the path from the dataset's root; empty for what is not a subject's folder or NIfTI file."""
     if path.is_dir() or (suffix_of(path, (".nii", ".nii.gz")) and path.name.startswith("sub-")):
         for subject in (path, *path.parents[:3]):
             if subject.name.startswith("sub-") and (subject.parent / DESCRIPTION).is_file():
@@ -42,7 +42,7 @@ def place_in_dataset(path: Path) -> str:
 
 
 def anatomy_in(folder: Path) -> list[Path]:
-    """The magnitude images, including links whose content has not been fetched: those must fail by name."""
+    """Return the magnitude images, including links whose content has not been fetched: those must fail by name."""
     patterns = (
         "sub-*/anat/*",
         "sub-*/ses-*/anat/*",
@@ -59,6 +59,7 @@ def anatomy_in(folder: Path) -> list[Path]:
 
 
 def check_distinct(cases: Sequence[Case]) -> None:
+    """Refuse cases whose derivatives would have the same name."""
     counts = Counter(_derivatives(case)[MASK_FILE] for case in cases if case.bids)
     for case in reversed(cases):
         if case.bids and counts[_derivatives(case)[MASK_FILE]] > 1:

@@ -16,6 +16,7 @@ _CONNECTING_SECONDS = 10
 
 
 def require_dask() -> Any:
+    """Return Dask's `distributed` module, or say how to install it."""
     try:
         import distributed
     except ImportError as error:

@@ -20,7 +20,10 @@ _IN_SEVERAL_FILES = (".hdr", ".hdr.gz", ".img", ".img.gz", ".nhdr", ".mhd", ".pa
 
 
 def stamp_files(path: Path) -> str:
-    """Changes whenever the scan may have. A false alarm costs only reading the scan, for `digest_scan` to decide."""
+    """Return a digest of the sizes and times of a scan's files.
+
+    It changes whenever the scan may have. A false alarm costs only reading the scan, for `digest_scan` to decide.
+    """
     facts = []
     with contextlib.suppress(OSError):
         for file in _files_of(path):
@@ -32,11 +35,13 @@ def stamp_files(path: Path) -> str:
 
 
 def digest_scan(scan: Volume) -> str:
+    """Return a digest of a scan's voxels and geometry."""
     geometry = (np.round(scan.source.affine, 4) + 0.0).tolist(), scan.shape, scan.data.dtype.name
     return _digest(repr(geometry).encode(), np.ascontiguousarray(scan.data).data)
 
 
 def digest_recipe(settings: BrainSettings, frame: int | None) -> str:
+    """Return a digest of the settings, the frame and Pial's version."""
     return _digest(msgspec.json.encode((__version__, settings, frame)))
 
 

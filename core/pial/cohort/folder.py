@@ -33,41 +33,48 @@ Stored = TypeVar("Stored")
 
 @dataclass(frozen=True)
 class CaseFolder:
+    """Where the files of one case lie in a batch's folder."""
+
     batch: Path
     case: Case
 
     @property
     def path(self) -> Path:
+        """The folder of the automatic result."""
         return self.batch / BIDS_CASES / self.case.name if self.case.bids else self.batch / self.case.name
 
     @property
     def reviewed(self) -> Path:
-        """Holds the decision, and the result that it was made on."""
+        """The folder of the decision, and of the result that it was made on."""
         return self.path / "reviewed"
 
     @property
     def record_file(self) -> Path:
+        """The file that says how the last run ended."""
         return self.path / "case.json"
 
     @property
     def review_file(self) -> Path:
+        """The file that holds the decision."""
         return self.reviewed / "review.json"
 
     @property
     def scan_path(self) -> Path:
+        """The scan's path as it was given or, if nothing is there, relative to the batch."""
         places = Path(self.case.path), self.batch / (self.case.relative_path or self.case.path)
         return next((place for place in places if place.exists()), places[0])
 
     @property
     def holds_manual_work(self) -> bool:
+        """Whether there is a decision or a saved study."""
         return self.review_file.exists() or any(self.path.glob("*.pial"))
 
     def study_file(self, record: Record) -> Path:
-        """Named after the voxels, so that work on a scan that has since been replaced is neither shown nor lost."""
+        """Return where mending is saved. It is named after the voxels, so a replaced scan gets another."""
         return self.path / f"study-{record.scan[:8]}.pial"
 
     def read_record(self) -> Record | None:
-        """A damaged record counts as none, since running the case again replaces it."""
+        """Return the record of the last run. A damaged one counts as none, since a new run replaces it."""
         try:
             return read_json(self.record_file, Record)
         except PialError:
@@ -84,10 +91,12 @@ class CaseFolder:
 
 
 def is_batch(path: Path) -> bool:
+    """Return whether a folder holds a batch."""
     return (path / MANIFEST).is_file()
 
 
 def read_cases(batch: Path) -> list[Case]:
+    """Read a batch's list of cases."""
     path = batch / MANIFEST
     heading = read_json(path, _Heading)
     if heading.format != FORMAT:
@@ -104,6 +113,7 @@ def read_cases(batch: Path) -> list[Case]:
 
 
 def write_cases(batch: Path, cases: Iterable[Case]) -> None:
+    """Write a batch's list of cases."""
     heading = {"format": FORMAT, "version": VERSION, "written_by": f"Pial {__version__}"}
     write_json(batch / MANIFEST, heading | {"cases": list(cases)})
 
@@ -126,6 +136,7 @@ def _read_volumes(folder: Path) -> dict[str, float]:
 
 
 def read_json(path: Path, kind: type[Stored]) -> Stored:
+    """Read a JSON file as the given dataclass."""
     try:
         return msgspec.convert(json.loads(path.read_bytes()), kind)
     except OSError as error:
@@ -135,11 +146,12 @@ def read_json(path: Path, kind: type[Stored]) -> Stored:
 
 
 def write_json(path: Path, value: object) -> None:
+    """Write a value as JSON, as `write_text` does."""
     write_text(path, json.dumps(msgspec.to_builtins(value), indent=2) + "\n")
 
 
 def write_text(path: Path, text: str) -> None:
-    """A file that already says this is left alone."""
+    """Write a file atomically, unless it already holds this text."""
     content = text.encode("utf-8", "replace")
     if not path.is_file() or path.read_bytes() != content:
         with atomic_path(path) as partial:
@@ -147,6 +159,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def copy_file(source: Path, target: Path) -> None:
+    """Copy a file atomically."""
     with atomic_path(target) as partial:
         shutil.copyfile(source, partial)
 

@@ -22,7 +22,10 @@ _HEADERS_OF_DATA = {".img": (".hdr", ".hdr.gz"), ".img.gz": (".hdr", ".hdr.gz"),
 def gather_scans(
     inputs: Sequence[Path], patterns: Sequence[str], progress: Progress
 ) -> tuple[list[FoundScan], list[str]]:
-    """Each scan once, and warnings. `patterns` choose within folders and archives. The inputs must be absolute."""
+    """Return each scan once, and warnings.
+
+    `patterns` choose within folders and archives. The inputs must be absolute.
+    """
     if missing := [path for path in inputs if not os.path.lexists(path)]:
         raise PialError(f"{missing[0]}: no such file or folder")
     holders = [path for path in inputs if path.is_dir() or suffix_of(path, ARCHIVE_SUFFIXES)]
@@ -55,7 +58,7 @@ def _scans_in(holder: Path, patterns: Sequence[str], warnings: list[str], progre
 
 
 def _folders_without_volume(holder: Path, found: Sequence[FoundScan], progress: Progress) -> list[Path]:
-    """Mostly single images and reports. But a subject whose files are all damaged must not vanish unmentioned."""
+    """Return the folders whose DICOM files make no volume, so that a damaged subject is not lost unsaid."""
     covered = {scan.path for scan in found if scan.series}
     firsts = {file.parent: file for file in reversed(files_under(holder, progress)) if file.name != "DICOMDIR"}
     return sorted(
@@ -75,7 +78,7 @@ def _is_result(path: Path, holder: Path) -> bool:
 
 
 def _named_files(files: Sequence[Path], progress: Progress) -> Iterator[FoundScan]:
-    """A shell's wildcard names both files of a pair, and every slice of a series."""
+    """Yield each scan once, though a shell's wildcard names both files of a pair and every slice of a series."""
     named = {(file.parent, stem_of(file), suffix_of(file, IMAGE_READERS)) for file in files}
     slices: dict[Path, list[Path]] = {}
     for file in files:
@@ -96,7 +99,7 @@ def _is_dicom_image(file: Path) -> bool:
 
 
 def _series_of(files: Sequence[Path], progress: Progress) -> Iterator[FoundScan]:
-    """The series that some files of one folder belong to. A DICOMDIR stands for all that lie under it."""
+    """Yield the series that some files of one folder belong to. A DICOMDIR stands for all that lie under it."""
     from pial.io.dicom.files import names_one_image
     from pial.io.dicom.stacks import read_headers
 

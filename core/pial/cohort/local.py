@@ -30,7 +30,7 @@ _BYTES_FOR_A_WORKER = 2 * 2**30
 
 
 def share_cores(workers: int | None, tasks: int) -> tuple[int, int]:
-    """How many processes to start, and the threads of each. PIAL_THREADS, if set, is the latter."""
+    """Return how many processes to start, and the threads of each. PIAL_THREADS, if set, is the latter."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = thread_count() if os.environ.get("PIAL_THREADS") else None
     count = max(min(workers or min(cores // (asked or 1), _workers_that_fit()), tasks), 1)
@@ -86,7 +86,7 @@ class _Worker:
             self.pipe.send(task)
 
     def take(self) -> tuple[CaseTask, bool | None]:
-        """The answer is None if the process died."""
+        """Return the task and whether it took work, or None for that if the process died."""
         task, self.task = self.task, None
         assert task is not None
         try:
@@ -120,7 +120,7 @@ def _serve(pipe: Any) -> None:
 
 @contextlib.contextmanager
 def _threads_limited(threads: int) -> Iterator[None]:
-    """BLAS reads its variables as it loads, so a child must be born with them."""
+    """Set the thread variables within the block. BLAS reads them as it loads, so a child must inherit them."""
     before = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
     try:

@@ -24,7 +24,7 @@ _DEVICES = ("con", "prn", "aux", "nul", *(f"{port}{number}" for port in ("com", 
 
 
 def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], earlier: Sequence[Case]) -> list[Case]:
-    """A case for each scan. One that the batch has met before keeps its name, even if it has been moved."""
+    """Return a case for each scan. One that the batch has met before keeps its name, even if it has been moved."""
     known = recognise(batch, scans, earlier)
     there = [entry.name for folder in (batch, batch / BIDS_CASES) if folder.is_dir() for entry in folder.iterdir()]
     taken = {word.casefold() for word in (*_DEVICES, BIDS_CASES, *there, *(case.name for case in earlier))}
@@ -41,7 +41,7 @@ def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], 
 
 
 def _roots(inputs: Sequence[Path], scans: Sequence[FoundScan]) -> dict[FoundScan, Path]:
-    """Where each scan's name starts: at the folder that it was found in, or as far above as its namesakes need."""
+    """Return where each scan's name starts: at the folder it was found in, or as far above as namesakes need."""
     folders = {path for path in inputs if path.is_dir()}
     namesakes: dict[str, list[Path]] = {}
     for scan in scans:
@@ -55,7 +55,7 @@ def _roots(inputs: Sequence[Path], scans: Sequence[FoundScan]) -> dict[FoundScan
 
 
 def _names(scan: FoundScan, root: Path, has_neighbours: bool) -> Iterator[tuple[str, str]]:
-    """Names with their sources, best first: the path below `root`, then with a folder more, then numbered."""
+    """Yield names with their sources, best first: the path below `root`, then with a folder more, then numbered."""
     parts = scan.path.parts[1:]
     depth = 1 if bids.place_in_dataset(scan.path) else len(scan.path.parts) - max(len(root.parts), 1)
     series = f"series {scan.number}" if has_neighbours else ""
@@ -75,7 +75,7 @@ def _safe(words: Sequence[str]) -> str:
 
 
 def _common_folder(folders: Sequence[Path]) -> Path:
-    """Folders on two Windows drives have none."""
+    """Return the folder that holds all of these. Folders on two Windows drives have none."""
     with contextlib.suppress(ValueError):
         return Path(os.path.commonpath(folders))
     return Path()

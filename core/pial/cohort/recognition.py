@@ -15,7 +15,7 @@ from pial.io.discovery import FoundScan
 
 
 def recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) -> dict[FoundScan, Case]:
-    """By their place, or else as a case that has moved with its voxels unchanged."""
+    """Return the earlier case of each scan that has one: at the same place, or moved with its voxels unchanged."""
     by_place = {(real_place(CaseFolder(batch, case).scan_path), case.series): case for case in earlier}
     known, unmatched = {}, dict[str, list[FoundScan]]()
     for scan in scans:
@@ -39,12 +39,15 @@ def recognise(batch: Path, scans: Sequence[FoundScan], earlier: Sequence[Case]) 
 
 
 def real_place(path: Path) -> Path:
-    """Links to files are not followed: in an annexed dataset they lead somewhere new whenever a scan changes."""
+    """Return the path with its folders resolved, but not a link to the file itself.
+
+    In an annexed dataset that link leads somewhere new whenever the scan changes.
+    """
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def _endings(scan: FoundScan) -> list[str]:
-    """Every source that a case of this scan could have."""
+    """Return every source that a case of this scan could have."""
     tails = ["/".join(scan.path.parts[start:]) for start in range(1, len(scan.path.parts))]
     return tails + [f"{tail} (series {scan.number})" for tail in tails if scan.series]
 

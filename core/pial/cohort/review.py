@@ -31,17 +31,17 @@ _FROM_THE_MASK = {key: EXTRAS[key] for key in ("report", "surface", "stripped")}
 
 
 def study_file(row: CaseRow) -> Path:
-    """Where the case's mending is saved."""
+    """Return where the case's mending is saved."""
     return row.folder.study_file(_record(row))
 
 
 def batch_of(study: Path) -> Path | None:
-    """The batch that a study may be a case of."""
+    """Return the batch that a study may be a case of."""
     return next((folder for folder in study.parents[1:3] if is_batch(folder)), None)
 
 
 def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
-    """The saved mending if there is any, else the result that counts, else the scan alone."""
+    """Return the saved mending if there is any, else the result that counts, else the scan alone."""
     record, folder = _record(row), row.folder
     if study_file(row).exists():
         return load_study(study_file(row))
@@ -85,6 +85,7 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
 
 
 def reject(row: CaseRow, note: str = "") -> None:
+    """Store the decision that a case's result is not to be used."""
     _reviewed_folder(row)
     _decide(row, REJECTED, note, None)
 
@@ -120,7 +121,7 @@ def _decide(row: CaseRow, decision: str, note: str, result: CaseResult | None) -
 
 
 def _reviewed_folder(row: CaseRow) -> Path:
-    """A review of other voxels, or one that cannot be read, is set aside and not written over."""
+    """Return the folder for a decision, after setting aside a review of other voxels or an unreadable one."""
     folder = row.folder
     if row.decision == OUTDATED or row.trouble:
         places = (folder.reviewed.with_name(f"reviewed-{number}") for number in itertools.count(1))
@@ -129,7 +130,7 @@ def _reviewed_folder(row: CaseRow) -> Path:
 
 
 def _differs(row: CaseRow, state: State) -> bool:
-    """From the automatic result. A study is saved for a change of colour too."""
+    """Return whether the study's voxels differ from the automatic result. A new colour is saved too."""
     if row.automatic is None or any(
         not segment.role and not state.is_empty(segment.id) for segment in state.own_segments
     ):

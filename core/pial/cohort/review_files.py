@@ -17,17 +17,19 @@ _SIDE = 256
 
 
 def write_thumbnail(folder: Path, scan: Volume, mask: Mask) -> None:
+    """Write a picture of the brain's outline on three slices."""
     with atomic_path(folder / THUMBNAIL) as partial:
         outline_picture(scan, [(mask, _OUTLINE_COLOUR)], side=_SIDE).save(partial, quality=88, subsampling=0)
 
 
 def write_steps(folder: Path, segmentation: Segmentation) -> None:
-    """Unlike a study, this holds no copy of the scan."""
+    """Write the intermediate results that mending starts from. Unlike a study, they hold no scan."""
     with atomic_path(folder / STEPS) as partial:
         pack(partial, {"segmentation": segmentation})
 
 
 def read_steps(folder: Path) -> Segmentation:
+    """Read the intermediate results that `write_steps` stored."""
     path = folder / STEPS
     try:
         with path.open("rb") as file, unpack(file) as content:

@@ -20,6 +20,8 @@ STATUSES = (FAILED, CHECK, OK, PENDING)
 
 @dataclass(frozen=True)
 class CaseRow:
+    """How one case stands: its last run, and the decision on it."""
+
     folder: CaseFolder
     record: Record | None
     review: Review | None
@@ -30,19 +32,22 @@ class CaseRow:
 
     @property
     def name(self) -> str:
+        """The case's name."""
         return self.folder.case.name
 
     @property
     def automatic(self) -> CaseResult | None:
+        """The result of the last run, if it gave one."""
         return self.record.result if self.record else None
 
     @property
     def automatic_status(self) -> str:
+        """The status of the last run, whatever the review says."""
         return PENDING if self.record is None else self.automatic.status if self.automatic else FAILED
 
     @property
     def decision(self) -> str:
-        """Empty if there is none, and OUTDATED if it was made on other voxels."""
+        """The decision: empty if there is none, and OUTDATED if it was made on other voxels."""
         if self.review is None:
             return ""
         is_replaced = self.record is not None and self.record.scan not in ("", self.review.scan)
@@ -55,19 +60,22 @@ class CaseRow:
 
     @property
     def result(self) -> CaseResult | None:
+        """The result that counts: the reviewed one, else the automatic one."""
         return self.reviewed or self.automatic
 
     @property
     def result_folder(self) -> Path:
+        """The folder of the result that counts."""
         return self.folder.reviewed if self.reviewed else self.folder.path
 
     @property
     def status(self) -> str:
+        """The status of the result that counts."""
         return self.reviewed.status if self.reviewed else self.automatic_status
 
     @property
     def volumes_ml(self) -> dict[str, float]:
-        """None for a rejected case, so that it cannot slip into an analysis."""
+        """The volumes that count. A rejected case has none, so that it cannot slip into an analysis."""
         return self.result.volumes_ml if self.result and self.decision != REJECTED else {}
 
     @property
@@ -89,10 +97,12 @@ class CaseRow:
 
     @property
     def can_open(self) -> bool:
+        """Whether the scan has been read, so that the window can show it."""
         return self.record is not None and bool(self.record.scan)
 
     @property
     def needs_review(self) -> bool:
+        """Whether no decision covers the case as it is now."""
         has_new_result = self.decision == REJECTED and self._has_other_recipe
         return self.can_open and (self.decision in ("", OUTDATED) or self.has_newer_study or has_new_result)
 
@@ -106,6 +116,7 @@ class CaseRow:
 
     @property
     def doubt_about_review(self) -> str:
+        """A sentence on why the decision may not hold, or ""."""
         if self.trouble:
             return self.trouble
         if self.has_newer_study:
@@ -120,6 +131,7 @@ class CaseRow:
 
 
 def read_row(batch: Path, case: Case) -> CaseRow:
+    """Read a case's record and review."""
     folder = CaseFolder(batch, case)
     record = folder.read_record()
     try:
@@ -131,11 +143,12 @@ def read_row(batch: Path, case: Case) -> CaseRow:
 
 
 def read_rows(batch: Path) -> list[CaseRow]:
+    """Read the record and review of every case."""
     return [read_row(batch, case) for case in read_cases(batch)]
 
 
 def worst_first(rows: Sequence[CaseRow]) -> list[CaseRow]:
-    """By status, then by the number of doubts, then by how far the volumes lie from the cohort's.
+    """Sort by status, then by the number of doubts, then by how far the volumes lie from the cohort's.
 
     Only the automatic results count, so the order holds still during a review.
     """
@@ -149,13 +162,13 @@ def worst_first(rows: Sequence[CaseRow]) -> list[CaseRow]:
 
 
 def tally(words: Iterable[str], order: Sequence[str]) -> str:
-    """Such as "2 check, 21 ok"."""
+    """Return a count of each word, such as "2 check, 21 ok"."""
     found = list(words)
     return ", ".join(f"{found.count(word)} {word}" for word in order if word in found)
 
 
 def _largest_z_scores(results: dict[str, CaseResult]) -> dict[str, float]:
-    """The largest robust z-score among the brain's volume and each tissue's share of it."""
+    """Return the largest robust z-score among the brain's volume and each tissue's share of it."""
     measures = {}
     for name, result in results.items():
         brain = result.volumes_ml.get("Brain", 0.0)

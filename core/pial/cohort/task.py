@@ -22,6 +22,8 @@ WORKER_DIED = "the worker died on this scan each time it was tried; it may need 
 
 @dataclass(frozen=True)
 class CaseTask:
+    """One scan to segment, with all that a worker needs for it."""
+
     folder: CaseFolder
     stamp: str
     settings: BrainSettings
@@ -30,10 +32,11 @@ class CaseTask:
     """Of the scans that hold several."""
 
     def blank_record(self) -> Record:
+        """Return this task's record, without a result yet."""
         return Record(self.stamp, digest_recipe(self.settings, self.frame), self.settings, self.extras)
 
     def is_served_by(self, record: Record) -> bool:
-        """Whether the record and its files are what this task would give, if the scan is the same."""
+        """Return whether the record and its files are what this task would give, if the scan is the same."""
         has_files = record.result is None or all((self.folder.path / name).exists() for name in RESULT_FILES)
         has_extras = record.result is None or set(self.extras) <= set(record.extras)
         return record.recipe == self.blank_record().recipe and not record.retry and has_files and has_extras
@@ -62,6 +65,7 @@ def _record_failure(task: CaseTask, record: Record) -> None:
 
 
 def record_death(task: CaseTask) -> None:
+    """Record that the scan killed every worker that tried it."""
     _record_failure(task, replace(task.blank_record(), error=f"{task.folder.case.source}: {WORKER_DIED}", retry=True))
 
 
@@ -101,7 +105,7 @@ def _clear(folder: CaseFolder) -> None:
 
 
 def _describe(task: CaseTask, error: Exception) -> str:
-    """One line that names the scan, without the folders above the cohort."""
+    """Return one line that names the scan, without the folders above the cohort."""
     folder = task.folder
     cause = "there is not enough memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
     text = " ".join((str(error) if isinstance(error, PialError) else cause).splitlines())
@@ -110,7 +114,7 @@ def _describe(task: CaseTask, error: Exception) -> str:
 
 
 def _is_systems(error: BaseException) -> bool:
-    """Whether the system raised it or its cause. Parsers raise OSError too, but with no number."""
+    """Return whether the system raised it or its cause. Parsers raise OSError too, but with no number."""
     if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno is not None):
         return True
     return error.__cause__ is not None and _is_systems(error.__cause__)

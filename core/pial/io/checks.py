@@ -56,6 +56,7 @@ def check_size(path: str | Path, shape: Sequence[int], frames: int = 1) -> None:
 
 
 def check_type(path: str | Path, dtype: np.dtype) -> None:
+    """Refuse voxels that are not plain real numbers."""
     if dtype.names:
         raise colour_error(path)
     if dtype.kind == "c":
@@ -65,16 +66,21 @@ def check_type(path: str | Path, dtype: np.dtype) -> None:
 
 
 def check_segment_count(path: str | Path, count: int) -> None:
+    """Refuse a file with more segments than the limit."""
     if count > MAX_SEGMENTS:
         raise PialError(f"{path}: holds {count:,} different labels, and the limit is {MAX_SEGMENTS:,}; is it a scan?")
 
 
 def colour_error(path: str | Path) -> PialError:
+    """Return the error for an RGB image."""
     return PialError(f"{path}: a colour (RGB) image, not a scan with one value in each voxel")
 
 
 def companion(header: Path, *names: str) -> Path:
-    """The first of the named files, in any letter case, that goes with `header`. It must lie in or under its folder."""
+    """Return the first of the named files, in any letter case, that goes with `header`.
+
+    It must lie in or under its folder.
+    """
     for name in names:
         relative = Path(name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or ":" in relative.parts[0][1:2]:
@@ -91,7 +97,7 @@ def companion(header: Path, *names: str) -> Path:
 
 
 def start_of(path: Path) -> bytes:
-    """The first bytes of a file that must exist and hold something."""
+    """Return the first bytes of a file that must exist and hold something."""
     if not path.is_file():
         raise PialError(f"{path}: {'not a file' if path.exists() else 'no such file or folder'}")
     with reading(path, "image"), path.open("rb") as file:
@@ -102,5 +108,5 @@ def start_of(path: Path) -> bytes:
 
 
 def is_dicom(start: bytes) -> bool:
-    """Old files have no preamble: they begin at once with a low element of group 2 or 8."""
+    """Return whether a file's first bytes are DICOM's. Old files begin at once with group 2 or 8."""
     return start[128:132] == b"DICM" or (len(start) > 132 and start[:2] in (b"\2\0", b"\x08\0") and start[3] == 0)

@@ -16,7 +16,10 @@ _FRAME_THUMBNAILS = 12
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """`key` goes back to `read_scan`. `thumbnail` is uint8 (rows, columns), top row first, with square pixels."""
+    """A series or frame on offer.
+
+    `key` goes back to `read_scan`. `thumbnail` is uint8 (rows, columns), top row first, with square pixels.
+    """
 
     key: str
     description: str
@@ -35,6 +38,7 @@ class ChoiceNeeded(PialError):
         return self.message("choose one")
 
     def message(self, how: str) -> str:
+        """Return the question as one line, in which `how` says how to answer."""
         if self.keyword == "frame":
             return f"{self.path}: holds {len(self.choices)} frames; {how}, from 0 to {len(self.choices) - 1}"
         listed = "; ".join(f"{choice.key} ({choice.description})" for choice in self.choices)
@@ -42,7 +46,10 @@ class ChoiceNeeded(PialError):
 
 
 def choose_frame(path: Path, count: int, frame: int | str | None, preview: Callable[[int], Array | None]) -> int:
-    """The index of the wanted frame among `count`. `preview` makes a frame's thumbnail if the user must be asked."""
+    """Return the index of the wanted frame among `count`.
+
+    `preview` makes a frame's thumbnail if the user must be asked.
+    """
     if frame is None:
         if count == 1:
             return 0
@@ -57,7 +64,7 @@ def choose_frame(path: Path, count: int, frame: int | str | None, preview: Calla
 
 
 def thumbnail(image: Array, pixel_mm: Sequence[float]) -> Array:
-    """A small picture of a 2D image whose rows and columns lie `pixel_mm` apart."""
+    """Return a small picture of a 2D image whose rows and columns lie `pixel_mm` apart."""
     extent = np.multiply(image.shape, pixel_mm)
     sizes = np.maximum(np.rint(extent / extent.max() * THUMBNAIL_SIDE), 1).astype(int)
     rows, columns = (np.arange(new) * old // new for new, old in zip(sizes, image.shape, strict=True))
@@ -67,5 +74,5 @@ def thumbnail(image: Array, pixel_mm: Sequence[float]) -> Array:
 
 
 def axial_thumbnail(volume: Volume) -> Array:
-    """The middle axial slice, seen from the feet."""
+    """Return the middle axial slice, seen from the feet."""
     return thumbnail(volume.data[::-1, ::-1, volume.shape[2] // 2].T, volume.spacing[1::-1])

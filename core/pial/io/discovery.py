@@ -36,7 +36,7 @@ class FoundScan:
 
 
 def find_scans(path: str | Path, *, progress: Progress = SILENT) -> list[FoundScan]:
-    """The image files and DICOM series in a folder tree or archive, sorted; or the one file that `path` is.
+    """Return the image files and DICOM series in a folder tree or archive, sorted; or the one file that `path` is.
 
     No voxels are read, so a plain label map is listed too. So is an archive that cannot be read, for `read_scan` to
     name the cause. Hidden files, Slicer segmentations and DICOM that is not a stack of slices are left out.
@@ -84,7 +84,7 @@ def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progres
 
 
 def files_under(folder: Path, progress: Progress) -> list[Path]:
-    """The visible files of a tree, sorted. Links to folders are followed, each folder once."""
+    """Return the visible files of a tree, sorted. Links to folders are followed, each folder once."""
     files, seen = [], set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         progress.check()
@@ -99,6 +99,7 @@ def files_under(folder: Path, progress: Progress) -> list[Path]:
 
 
 def is_visible(name: str) -> bool:
+    """Return whether a file or folder is the user's, and not hidden or made by macOS."""
     return not name.startswith(".") and name != "__MACOSX"
 
 

@@ -58,6 +58,7 @@ def read_label_table(path: str | Path) -> LabelTable:
 
 
 def write_snap_table(path: Path, table: Mapping[int, tuple[str, str]]) -> None:
+    """Write ITK-SNAP's label descriptions."""
     lines = ["# ITK-SNAP label descriptions", "# id  red green blue  opacity visible mesh  name"]
     lines.append('0  0 0 0  0 0 0  "Clear Label"')
     for label, (name, colour) in table.items():
@@ -67,6 +68,7 @@ def write_snap_table(path: Path, table: Mapping[int, tuple[str, str]]) -> None:
 
 
 def write_freesurfer_table(path: Path, table: Mapping[int, tuple[str, str]]) -> None:
+    """Write a FreeSurfer colour table, whose names cannot hold spaces."""
     lines = ["# id  name  red green blue  transparency", "0  Unknown  0 0 0  0"]
     for label, (name, colour) in table.items():
         lines.append("{}  {}  {} {} {}  0".format(label, "_".join(name.split()) or f"Label_{label}", *to_rgb(colour)))
@@ -74,12 +76,13 @@ def write_freesurfer_table(path: Path, table: Mapping[int, tuple[str, str]]) -> 
 
 
 def to_rgb(colour: str) -> tuple[int, int, int]:
-    """The channels of "#rrggbb", from 0 to 255; grey if there is no colour."""
+    """Return the channels of "#rrggbb", from 0 to 255; grey if there is no colour."""
     red, green, blue = bytes.fromhex(colour.removeprefix("#") or "808080")
     return red, green, blue
 
 
 def to_colour(channels: list[int]) -> str:
+    """Return "#rrggbb" for three channels from 0 to 255."""
     red, green, blue = channels
     return "#" + bytes((red, green, blue)).hex()
 

@@ -41,7 +41,7 @@ def read_labels(path: str | Path, like: Volume | None = None, *, progress: Progr
 
 
 def refuse_scan(path: str | Path, labels: Array) -> None:
-    """A scan given in place of a label map has many values, and few neighbours share one."""
+    """Refuse a scan that is given in place of a label map: it has many values, and few neighbours share one."""
     some = labels[:: 1 + len(labels) // 16]
     if len(np.unique(some[some != 0])) <= _FEW_LABELS:
         return
@@ -51,7 +51,7 @@ def refuse_scan(path: str | Path, labels: Array) -> None:
 
 
 def is_segmentation(path: Path) -> bool:
-    """Whether the file holds named segments, as `.seg.nrrd`, DICOM SEG and RTSTRUCT do."""
+    """Return whether the file holds named segments, as `.seg.nrrd`, DICOM SEG and RTSTRUCT do."""
     if path.is_dir():
         return False
     start = start_of(path)
@@ -68,7 +68,7 @@ def is_segmentation(path: Path) -> bool:
 
 
 def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
-    """The segments of a file for which `is_segmentation` holds, after their grid, which carries the warnings."""
+    """Return the segments of a file for which `is_segmentation` holds, after their grid, which carries the warnings."""
     if is_dicom(start_of(path)):
         from pydicom.uid import RTStructureSetStorage
 
@@ -147,12 +147,12 @@ def _placed(
 
 
 def _is_stored_alike(first: Volume, second: Volume) -> bool:
-    """Whether two files have the same counts and sizes of voxels along their own axes."""
+    """Return whether two files have the same counts and sizes of voxels along their own axes."""
     sizes = [np.take((volume.shape, volume.spacing), volume.source.axes, axis=1) for volume in (first, second)]
     return bool(np.allclose(sizes[0], sizes[1], rtol=1e-4))
 
 
 def _voxel_for_voxel(own: Volume, arrays: list[Array], like: Volume) -> tuple[Volume, list[Array]]:
-    """A program that ignores orientation keeps the order of the scan's voxels, so that order is the best guess."""
+    """Lay labels on the scan in the order of their files, which a program that ignores orientation keeps."""
     moved = [Volume.from_array(own.source.to_file_order(array), like.source.affine) for array in arrays]
     return moved[0], [volume.data for volume in moved]

@@ -149,7 +149,7 @@ def _is_remark(first: str, label: str, numbers: list[float | None], above: list[
 
 
 def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, list[str]]:
-    """The coordinate system and the columns' names. Titles above the heading are removed from `rows`."""
+    """Return the coordinate system and the columns' names. Titles above the heading are removed from `rows`."""
     columns = _FCSV_COLUMNS.split(",")
     for number, cells in rows.items():
         names = re.split(r"\s*[,;\t]\s*", re.sub(r"^#\s*columns\s*=\s*", "", ",".join(cells).lower()))

@@ -22,12 +22,12 @@ class NamedMask:
 
 
 def label_type(largest: int) -> np.dtype:
-    """The narrowest type for ids up to `largest` that every format and program takes."""
+    """Return the narrowest type for ids up to `largest` that every format and program takes."""
     return np.dtype(np.uint8 if largest < 2**8 else np.int16 if largest < 2**15 else np.int32)
 
 
 def mask_of(labels: Array, value: int) -> Mask:
-    """`labels == value`. Only its box is written, so a hundred small masks take little more memory than one."""
+    """Return `labels == value`. Only its box is written, so many small masks take little more memory than one."""
     mask, equal = np.zeros(labels.shape, bool), labels == value
     if (box := bounding_box(equal)) is not None:
         mask[box] = equal[box]
@@ -35,7 +35,10 @@ def mask_of(labels: Array, value: int) -> Mask:
 
 
 def flatten(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[Array, list[str]]:
-    """One label map and its warnings. Where segments overlap the smaller is kept, so a tumour stays in its brain."""
+    """Return one label map and its warnings.
+
+    Where segments overlap the smaller is kept, so a tumour stays in its brain.
+    """
     labels = _blank(masks, shape)
     sizes = {segment.id: np.count_nonzero(segment.mask) for segment in masks}
     covered = []
@@ -52,7 +55,7 @@ def flatten(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tup
 
 
 def to_layers(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> tuple[list[Array], dict[int, int]]:
-    """Label maps that together hold every segment whole, and the layer of each id."""
+    """Return label maps that together hold every segment whole, and the layer of each id."""
     layers, layer_of = [_blank(masks, shape)], dict.fromkeys((segment.id for segment in masks), 0)
     for segment, box in _boxed(masks, progress):
         inside = segment.mask[box]
@@ -65,7 +68,7 @@ def to_layers(masks: Sequence[NamedMask], shape: Shape, progress: Progress) -> t
 
 
 def distinct_ids(wanted: Sequence[int]) -> list[int]:
-    """The ids as they are, but that a repeated one becomes the next above all."""
+    """Return the ids with each repeated or non-positive one replaced by a new highest."""
     ids: list[int] = []
     for label in wanted:
         ids.append(label if label > 0 and label not in ids else max(0, *wanted, *ids) + 1)

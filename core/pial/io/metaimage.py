@@ -21,6 +21,7 @@ _TYPES |= {"UCHAR": "u1", "USHORT": "u2", "UINT": "u4", "ULONG": "u4", "ULONG_LO
 
 
 def open_image(path: Path) -> StoredImage:
+    """Read the header of a MetaImage file."""
     fields, end = _read_fields(path)
     block, count = _block(path, fields, end), int(fields["ndims"])
     matrix = _numbers(fields, "transformmatrix", "rotation", "orientation")
@@ -36,7 +37,7 @@ def open_image(path: Path) -> StoredImage:
 
 
 def _read_fields(path: Path) -> tuple[dict[str, str], int]:
-    """The fields by their names in lower case, and the offset at which the header ends."""
+    """Return the fields by their names in lower case, and the offset at which the header ends."""
     fields: dict[str, str] = {}
     with path.open("rb") as file:
         while "elementdatafile" not in fields:

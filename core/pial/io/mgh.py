@@ -15,6 +15,7 @@ TITLE = "MGH"
 
 
 def open_image(path: Path) -> StoredImage:
+    """Read the header of an MGH or MGZ file."""
     start = read_start(path, header_dtype.itemsize)
     fields = np.frombuffer(start, header_dtype)[0]
     # Newer FreeSurfer keeps the image's intent above the version's byte: 257 is a label map.
@@ -30,6 +31,7 @@ def open_image(path: Path) -> StoredImage:
 
 
 def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, progress: Progress) -> None:
+    """Write a volume as MGH or MGZ, in the nearest type that the format has."""
     voxels, dtype = volume.source.to_file_order(volume.data), _nearest_type(volume, dtype)
     header = MGHImage(np.broadcast_to(dtype.type(0), voxels.shape), volume.source.affine).header.binaryblock
     with gzipped(file, suffix == ".mgz") as stream:
@@ -39,7 +41,7 @@ def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, p
 
 
 def _nearest_type(volume: Volume, dtype: np.dtype) -> np.dtype:
-    """MGH has four types."""
+    """Return the narrowest of MGH's four classic types that holds the voxels."""
     if dtype.kind == "f":
         return np.dtype(np.float32)
     for candidate in (np.uint8, np.int16, np.int32):

@@ -34,6 +34,7 @@ _QUIET = logging.Logger("nibabel's remarks on headers", logging.CRITICAL + 1)
 
 
 def open_image(path: Path) -> StoredImage:
+    """Read the header of a NIfTI or Analyze image, given either file of a pair."""
     header_path = path
     if suffix_of(path, (".img", ".img.gz")):
         header_path = companion(path, f"{stem_of(path)}.hdr", f"{stem_of(path)}.hdr.gz")
@@ -60,6 +61,7 @@ def open_image(path: Path) -> StoredImage:
 
 
 def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, progress: Progress) -> None:
+    """Write a volume as NIfTI, with its source's qform and sform if it had them."""
     voxels, kept = volume.source.to_file_order(volume.data), volume.source.header.get("nifti")
     # Programs built on ITK do not read NIfTI-2, so it is written only for sizes that need it.
     header = nib.Nifti2Header() if max(voxels.shape) >= 2**15 else nib.Nifti1Header()
@@ -170,7 +172,7 @@ def _in_millimetres(image: StoredImage, header: Any) -> StoredImage:
 
 
 def _analyze_affine(path: Path, header: Any) -> Array:
-    """SPM's matrix beside the pair if there is one, else the first axis runs to the left."""
+    """Return SPM's matrix beside the pair if there is one; else the first axis runs to the left."""
     try:
         matrix_path = companion(path, f"{stem_of(path)}.mat")
     except PialError:

@@ -87,6 +87,7 @@ def read_header(path: Path) -> NrrdHeader:
 
 
 def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, progress: Progress) -> None:
+    """Write a volume as gzipped NRRD."""
     write_nrrd(file, volume, dtype, progress)
 
 
@@ -156,7 +157,7 @@ def _dtype(path: Path, name: str, endian: str) -> np.dtype:
 
 
 def _frame_axis(path: Path, fields: dict[str, Any], kinds: list[str]) -> int:
-    """The axis that is not one of space; 3 if there is none."""
+    """Return the axis that is not one of space; 3 if there is none."""
     if fields["dimension"] > 4:
         raise PialError(f"{path}: has {fields['dimension']} dimensions, and Pial reads 3 or 4")
     if "space directions" in fields:
@@ -167,7 +168,7 @@ def _frame_axis(path: Path, fields: dict[str, Any], kinds: list[str]) -> int:
 
 
 def _affine(path: Path, fields: dict[str, Any], frame_axis: int) -> tuple[Array, str]:
-    """The affine, and the cause if its orientation is assumed. ITK's default is LPS."""
+    """Return the affine, and the cause if its orientation is assumed. ITK's default is LPS."""
     if "space directions" in fields:
         given = [step[:3] for axis, step in enumerate(fields["space directions"]) if axis != frame_axis]
         directions = np.eye(3)

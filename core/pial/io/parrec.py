@@ -19,6 +19,7 @@ TITLE = "PAR/REC"
 
 
 def open_image(path: Path) -> StoredImage:
+    """Read the header of a PAR/REC pair, given either file."""
     par, rec = (companion(path, stem_of(path) + suffix) for suffix in (".PAR", ".REC"))
     with par.open("rb") as file:
         text = decode(file.read(MAX_TEXT_BYTES)).removeprefix("\ufeff")

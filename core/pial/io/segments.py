@@ -40,7 +40,7 @@ _TABLES_BESIDE = (_SNAP_TABLE, _FREESURFER_TABLE, ".label", ".ctbl", ".tsv")
 
 
 def read_segments(path: str | Path, like: Volume, *, progress: Progress = SILENT) -> tuple[list[NamedMask], list[str]]:
-    """The segments of any label map, `.seg.nrrd` or DICOM SEG on the grid of `like`, and the warnings.
+    """Return the segments of any label map, `.seg.nrrd` or DICOM SEG on the grid of `like`, and the warnings.
 
     A label map takes its names and colours from a table beside it with the same stem.
     """
@@ -49,7 +49,7 @@ def read_segments(path: str | Path, like: Volume, *, progress: Progress = SILENT
 
 
 def segments_with_grid(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
-    """As `read_segments`, but on the file's own grid if `like` is None. The grid carries the warnings."""
+    """Return a grid that carries the warnings, and the segments on it: that of `like`, or the file's own."""
     if is_segmentation(path):
         return read_segmentation(path, like, progress)
     labels = read_labels(path, like, progress=progress.part(0, 0.4))

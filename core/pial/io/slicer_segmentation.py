@@ -18,12 +18,13 @@ from pial.volume import Volume, bounding_box
 
 
 def names_segments(path: Path) -> bool:
+    """Return whether a NRRD file's header describes segments."""
     with reading(path, "NRRD"):
         return bool(_segment_fields(read_header(path).pairs))
 
 
 def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[NamedMask]]:
-    """The file's own grid, and its segments on it."""
+    """Return the file's own grid, and its segments on it."""
     with reading(path, "3D Slicer segmentation"):
         image, block, fields = open_nrrd(path)
         check_size(path, image.shape, image.frames)
@@ -47,6 +48,7 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
 
 
 def write_slicer_segments(path: Path, scan: Volume, masks: Sequence[NamedMask], progress: Progress) -> None:
+    """Write the masks with their names and colours, in as many layers as their overlap needs."""
     layers, layer_of = to_layers(masks, scan.shape, progress.part(0, 0.4))
     pairs: dict[str, str] = {}
     for number, mask in enumerate(masks):

@@ -38,6 +38,7 @@ class StoredImage:
     header: dict[str, Any] = field(default_factory=dict)
 
     def volume(self, path: Path, voxels: Array) -> Volume:
+        """Return one frame's voxels as a Volume, with the file's warnings."""
         try:
             volume = Volume.from_array(voxels, self.affine)
         except PialError as error:
@@ -49,18 +50,19 @@ class StoredImage:
 
 
 def is_assumed(volume: Volume) -> bool:
+    """Return whether the volume's orientation is a guess."""
     return bool(volume.source.header.get(ASSUMED_KEY))
 
 
 def affine_from(directions: Any, origin: Any) -> Array:
-    """The affine whose three axes step by the rows of `directions`."""
+    """Return the affine whose three axes step by the rows of `directions`."""
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = np.transpose(directions), origin
     return affine
 
 
 def rescaled(voxels: Array, slope: float, intercept: float) -> Array:
-    """The voxels as they are if the scaling changes nothing, else scaled as floats."""
+    """Return the voxels as they are if the scaling changes nothing, else scaled as floats."""
     if (slope, intercept) == (1, 0):
         return voxels
     scaled: Array = voxels.astype(np.float64 if voxels.dtype == np.float64 else np.float32)

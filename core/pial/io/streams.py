@@ -40,12 +40,13 @@ class VoxelBlock:
     skip: int = 0
 
     def read(self, frame: int, progress: Progress) -> Array:
+        """Read one frame."""
         if self.frame_axis != 3:
             return self.read_all(progress)[..., frame]
         return self._read(self.shape, frame * math.prod(self.shape) * self.dtype.itemsize, progress)
 
     def read_all(self, progress: Progress) -> Array:
-        """Every frame, along the last axis."""
+        """Return every frame, along the last axis."""
         shape = (*self.shape[: self.frame_axis], self.frames, *self.shape[self.frame_axis :])
         check_size(self.path, shape)
         return np.moveaxis(self._read(shape, 0, progress), self.frame_axis, 3)
@@ -91,7 +92,7 @@ class VoxelBlock:
 
 
 def decoded(file: IO[bytes], encoding: str) -> Any:
-    """A stream of what `file` decodes to: "raw", "gzip", "bzip2", "zlib", "deflate" or "hex"."""
+    """Return a stream of what `file` decodes to: "raw", "gzip", "bzip2", "zlib", "deflate" or "hex"."""
     if encoding == "hex":
         return io.BytesIO(bytes.fromhex("".join(file.read(MAX_UNPACKED_BYTES).decode().split())))
     if encoding == "gzip":
@@ -102,13 +103,13 @@ def decoded(file: IO[bytes], encoding: str) -> Any:
 
 
 def encoding_of(path: Path) -> str:
-    """Whether a file that begins with a header is "gzip" or "raw", whatever its name says."""
+    """Return "gzip" or "raw" for a file that begins with a header, whatever its name says."""
     with path.open("rb") as file:
         return "gzip" if file.read(2) == b"\x1f\x8b" else "raw"
 
 
 def read_start(path: Path, count: int) -> bytes:
-    """Up to `count` first bytes of a file that may be gzipped."""
+    """Return up to `count` first bytes of a file that may be gzipped."""
     with path.open("rb") as file, decoded(file, encoding_of(path)) as stream:
         return stream.read(count)
 
@@ -131,7 +132,7 @@ def check_unpacked_size(name: str | Path, stream: IO[bytes]) -> None:
 
 @contextlib.contextmanager
 def gzipped(file: IO[bytes], wanted: bool = True) -> Iterator[Any]:
-    """A stream that compresses into `file`. It records no name or time, so equal voxels give equal files."""
+    """Yield a stream that compresses into `file`. It records no name or time, so equal voxels give equal files."""
     with igzip.IGzipFile("", "wb", 2, file, mtime=0) if wanted else contextlib.nullcontext(file) as stream:
         yield stream
 

@@ -22,12 +22,12 @@ SCAN_SUFFIXES = (*IMAGE_READERS, *DICOM_SUFFIXES, *ARCHIVE_SUFFIXES)
 
 
 def suffix_of(path: str | Path, suffixes: Iterable[str]) -> str:
-    """The longest of `suffixes` that ends the file's name, or ""."""
+    """Return the longest of `suffixes` that ends the file's name, or ""."""
     name = Path(path).name.lower()
     return max((suffix for suffix in suffixes if name.endswith(suffix)), key=len, default="")
 
 
 def stem_of(path: str | Path) -> str:
-    """The name without its format's suffix: "t1" for "t1.nii.gz"."""
+    """Return the name without its format's suffix: "t1" for "t1.nii.gz"."""
     name = Path(path).name
     return name[: len(name) - len(suffix_of(path, (*SCAN_SUFFIXES, *SLICER_SUFFIXES)))]

@@ -37,12 +37,12 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
 
 def decode(content: bytes) -> str:
-    """Unicode in any form that the bytes reveal, else Windows-1252."""
+    """Decode Unicode in any form that the bytes reveal, else Windows-1252."""
     return content.decode(_encoding(content), "replace")
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with line feeds between the lines and no byte-order marks."""
+    """Return the file's text, with line feeds between the lines and no byte-order marks."""
     with reading(path, "text"), path.open("rb") as file:
         content = file.read(MAX_TEXT_BYTES + 1)
     if len(content) > MAX_TEXT_BYTES:
@@ -60,7 +60,7 @@ def read_text(path: Path) -> str:
 
 
 def plain_name(name: str) -> str:
-    """One line, with ordinary spaces and no control characters."""
+    """Return a name as one line, with ordinary spaces and no control characters."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", unicodedata.normalize("NFC", name)).split())
 
 
@@ -70,7 +70,7 @@ def table_lines(text: str) -> list[str]:
 
 
 def split_cells(line: str, separator: str) -> list[str]:
-    """The trimmed cells of one line of a table, without the empty ones at its end."""
+    """Return the trimmed cells of one line of a table, without the empty ones at its end."""
     cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     while cells and not cells[-1]:
         cells.pop()
@@ -88,7 +88,7 @@ def is_total(label: str) -> bool:
 
 
 def to_number(cell: str) -> float | None:
-    """A finite number with a decimal point or comma, or None."""
+    """Return a finite number with a decimal point or comma, or None."""
     try:
         number = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("_", " "))
     except ValueError:

@@ -37,7 +37,7 @@ def read_scan(
 def read_image(
     path: str | Path, *, series: str | None = None, frame: int | str | None = None, progress: Progress = SILENT
 ) -> Volume:
-    """As `read_scan`, but with every value as it is stored, and of any thickness."""
+    """Read an image as `read_scan` does, but with every value as it is stored, and of any thickness."""
     path = Path(path)
     if (module := _reader_of(path)) is None:
         from pial.io.dicom.scans import read_dicom
@@ -59,6 +59,7 @@ def read_image(
 
 
 def require_solid(path: str | Path, volume: Volume) -> None:
+    """Refuse an image that is a single slice."""
     if min(volume.shape) == 1:
         sizes = " × ".join(str(size) for size in volume.source.to_file_order(volume.data).shape)
         raise PialError(f"{path}: a single 2D slice ({sizes} voxels), not a 3D volume")
@@ -81,7 +82,7 @@ def write_volume(path: str | Path, volume: Volume, *, progress: Progress = SILEN
 
 
 def with_true_source(volume: Volume) -> Volume:
-    """The volume, on a grid of its own if its voxels have since been cropped or moved off the source's grid."""
+    """Return the volume, on a grid of its own if its voxels have since been cropped or moved off the source's grid."""
     source, to_ras_order = volume.source, np.diag([0.0, 0.0, 0.0, 1.0])
     for file_axis, (axis, flipped) in enumerate(zip(source.axes, source.flipped, strict=True)):
         to_ras_order[axis, [file_axis, 3]] = (-1, volume.shape[axis] - 1) if flipped else (1, 0)
@@ -93,7 +94,7 @@ def with_true_source(volume: Volume) -> Volume:
 
 
 def _reader_of(path: Path) -> str | None:
-    """The module for an image file, or None for DICOM."""
+    """Return the module for an image file, or None for DICOM."""
     if path.is_dir():
         return None
     start = start_of(path)
@@ -113,7 +114,7 @@ def _reader_of(path: Path) -> str | None:
 
 
 def _written_type(data: Array) -> np.dtype:
-    """The voxels' own type, except for those that other programs do not read."""
+    """Return the voxels' own type, except for those that other programs do not read."""
     if data.dtype.kind in "iu" and data.dtype.itemsize == 8 and data.min() >= -(2**31) and data.max() < 2**31:
         return np.dtype(np.int32)
     return np.dtype({"bool": "uint8", "float16": "float32"}.get(data.dtype.name, data.dtype.name))

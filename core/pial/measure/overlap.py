@@ -74,7 +74,7 @@ def compare_labels(
 def overlap_table(
     comparisons: Sequence[Comparison], names: Mapping[int, str] | None = None
 ) -> tuple[list[str], list[list[str]]]:
-    """The header and the text rows of the main table, a row for each label."""
+    """Return the header and the text rows of the main table, a row for each label."""
     header = ["Label", "Result ml", "Reference ml", "Dice", "Tanimoto", "True pos. %", "False pos. %", "False neg. %"]
     header += ["Differing voxels", "Differing %", "Hausdorff 95% mm"]
     rows = [
@@ -102,7 +102,7 @@ def overlap_table(
 def edge_table(
     comparisons: Sequence[Comparison], names: Mapping[int, str] | None = None
 ) -> tuple[list[str], list[list[str]]]:
-    """The header and the text rows of Kapur's table, two rows for each label that both maps hold."""
+    """Return the header and the text rows of Kapur's table, two rows for each label that both maps hold."""
     header = ["Label", "Edge distance from", "Mean voxels", "At 0 %", "At 1 %", "At 2 %", "Beyond 2 %"]
     rows = [
         [
@@ -158,7 +158,7 @@ def _compare(
 
 
 def _edge(mask: Mask) -> Mask:
-    """The voxels that have a face towards the outside."""
+    """Return the voxels that have a face towards the outside."""
     padded, inner = np.pad(mask, 1), mask.copy()
     for axis in range(3):
         for side in (slice(None, -2), slice(2, None)):
@@ -167,7 +167,7 @@ def _edge(mask: Mask) -> Mask:
 
 
 def _directed(edge: Mask, other: Mask, spacing: Spacing, progress: Progress) -> tuple[EdgeDistances, float]:
-    """Kapur's row and the 95th percentile in mm, from the voxels of `edge` to those of `other`."""
+    """Return Kapur's row and the 95th percentile in mm, from the voxels of `edge` to those of `other`."""
     from scipy import ndimage
 
     from pial.spatial.distance import distance_mm

@@ -72,12 +72,12 @@ def _exported_before(folder: Path) -> set[Path]:
 
 
 def file_stem(name: str) -> str:
-    """A user's name as part of a file name that is safe on every system."""
+    """Return a user's name as part of a file name that is safe on every system."""
     return re.sub(r"\W+", "-", name).strip("-").lower()[:40] or "unnamed"
 
 
 def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
-    """The brain and its tissues go out as 1 and as their class values, where no other segment has those ids."""
+    """Return the segments that have voxels. The brain goes out as 1, and tissues as their class, if those are free."""
     chosen = [segment for segment in segments if not state.is_empty(segment.id)]
     if not chosen:
         raise PialError("There is nothing to export: no visible segment has any voxels.")
@@ -95,7 +95,7 @@ def usual_segments(state: State) -> list[Segment]:
 
 
 def import_segments(masks: Iterable[NamedMask]) -> Change:
-    """The change that adds each mask as a segment, with its own id where that is free."""
+    """Return the change that adds each mask as a segment, with its own id where that is free."""
     blocks = [(mask.id, mask.name, mask.colour, Block.of(mask.mask)) for mask in masks]
     if not blocks:
         raise PialError("The label map is empty where it covers this scan.")

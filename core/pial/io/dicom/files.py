@@ -38,17 +38,18 @@ class _BoundedFile(io.BufferedReader):
 
 @dataclass(frozen=True, eq=False)
 class DicomFile:
-    """`path` is for messages: that of an archive's member goes on after the archive's own."""
+    """A file on disk or in an archive. `path` is for messages: a member's goes on after its archive's."""
 
     path: Path
     open: Callable[[], IO[bytes]]
 
     @classmethod
     def on_disk(cls, path: Path) -> "DicomFile":
+        """Return a file that is not in an archive."""
         return cls(path, partial(_BoundedFile, path))
 
     def dataset(self, *, pixels: bool) -> Any:
-        """The parsed file, or None if it is not DICOM. Call it, and use the result, within `parsing`."""
+        """Return the parsed file, or None if it is not DICOM. Call it, and use the result, within `parsing`."""
         with self.open() as file:
             start = file.read(SNIFFED_BYTES)
             if not is_dicom(start):
@@ -69,14 +70,14 @@ class DicomFile:
 
 @contextlib.contextmanager
 def parsing(path: Path) -> Iterator[None]:
-    """As `reading`. Validation is off as well, since pydicom logs the values that it dislikes, names among them."""
+    """Turn errors into one line, as `reading` does, and turn off validation, which would log patients' names."""
     with reading(path, "DICOM"), pydicom.config.disable_value_validation():
         yield
 
 
 @contextlib.contextmanager
 def candidates(path: Path, progress: Progress) -> Iterator[list[DicomFile]]:
-    """The files in a folder tree or archive, under a DICOMDIR's folder, or beside one file."""
+    """Yield the files in a folder tree or archive, under a DICOMDIR's folder, or beside one file."""
     suffix = "" if path.is_dir() else suffix_of(path, ARCHIVE_SUFFIXES)
     if suffix == ".zip":
         with reading(path, "zip"):
@@ -105,6 +106,7 @@ def sop_class_of(path: Path) -> str:
 
 
 def names_one_image(path: Path) -> bool:
+    """Return whether a path is one file, and neither a DICOMDIR nor an archive."""
     return path.is_file() and path.stem.upper() != "DICOMDIR" and not suffix_of(path, ARCHIVE_SUFFIXES)
 
 
@@ -128,7 +130,7 @@ def _zip_members(path: Path, archive: zipfile.ZipFile) -> list[DicomFile]:
 
 
 def _tar_members(path: Path, progress: Progress) -> list[DicomFile]:
-    """A compressed tar can be read only from start to end, so its members are kept in memory."""
+    """Return a tar's files in memory, since a compressed one can be read only from start to end."""
     members, total = [], 0
     with tarfile.open(path) as archive:
         for count, member in enumerate(archive):

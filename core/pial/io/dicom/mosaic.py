@@ -15,7 +15,10 @@ _MOST_TILES = 1024
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """`step` leads from one slice to the next, in LPS mm. `assumed` is the cause, if its direction is a guess."""
+    """The layout of a mosaic's slices.
+
+    `step` leads from one to the next, in LPS mm. `assumed` is the cause, if its direction is a guess.
+    """
 
     count: int
     step: Array

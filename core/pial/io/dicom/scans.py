@@ -22,6 +22,7 @@ from pial.volume import Array, Volume
 
 
 def read_dicom(path: Path, series: str | None, frame: int | str | None, progress: Progress) -> Volume:
+    """Read the one volume in a folder or archive, or the one that `series` and `frame` name."""
     with read_headers(path, progress.part(0, 0.4)) as contents:
         stack = _chosen_stack(path, contents, series, progress)
         frames = frames_in(path, stack)
@@ -49,7 +50,7 @@ def read_dicom(path: Path, series: str | None, frame: int | str | None, progress
 
 
 def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
-    """The slices of each volume in a stack. It holds several if most of its positions are repeated."""
+    """Return the slices of each volume in a stack. It holds several if most of its positions are repeated."""
     count = statistics.median_low(len(place) for place in stack.places)
     if count == 1 or all(len(place) == count for place in stack.places):
         return [[place[index] for place in stack.places] for index in range(count)]
@@ -65,6 +66,7 @@ def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
 
 
 def grid_of(path: Path, slices: Sequence[Slice]) -> SliceGrid:
+    """Return the even grid of a volume's slices, if it is within the size limit."""
     grid = slice_grid(path, slices)
     check_size(path, grid.shape)
     return grid
@@ -115,7 +117,7 @@ def _paths(stack: Stack) -> set[Path]:
 
 
 def _whose(stack: Stack, contents: FolderContents) -> str:
-    """Tells patients and visits apart by counting them, since their names and dates must not be shown."""
+    """Return "patient 2, study 1, " or the like. They are counted, since messages must not name them."""
     patients = grouped(contents.stacks, lambda stack: stack.series.person)
     studies = grouped(patients[stack.series.person], lambda stack: stack.series.study)
     patient = f"patient {list(patients).index(stack.series.person) + 1}, " if len(patients) > 1 else ""
@@ -152,7 +154,7 @@ def _left_out(contents: FolderContents, stack: Stack, frames: list[list[Slice]])
 
 
 def _pixels(slices: Sequence[Slice], progress: Progress) -> Array:
-    """Shape (slices, rows, columns), in the stored type unless a slice is rescaled."""
+    """Return the voxels as (slices, rows, columns), in the stored type unless a slice is rescaled."""
     voxels, done = None, 0
     for file, places in grouped(range(len(slices)), lambda place: slices[place].file).items():
         with parsing(slices[places[0]].shown_path):

@@ -132,7 +132,7 @@ def _frame_mask(dataset: Any, index: int, number: int) -> Mask:
 
 
 def _bits(dataset: Any, index: int) -> Array:
-    """Frames follow each other bit by bit, so one may begin in the middle of a byte."""
+    """Return one frame of a binary SEG. Frames follow each other bit by bit, so one may begin within a byte."""
     count = dataset.Rows * dataset.Columns
     byte, bit = divmod(index * count, 8)
     packed = np.frombuffer(dataset.PixelData, np.uint8, (bit + count + 7) // 8, byte)

@@ -70,7 +70,7 @@ def _header(source: SourceSeries) -> Dataset:
 
 
 def _add_layout(seg: Dataset, grid: SliceGrid) -> None:
-    """The pixel format, the geometry that all frames share, and their two dimensions: segment and position."""
+    """Add the pixel format, the geometry that all frames share, and their two dimensions: segment and position."""
     seg.Columns, seg.Rows = grid.shape[:2]
     seg.SamplesPerPixel, seg.PhotometricInterpretation, seg.PixelRepresentation = 1, "MONOCHROME2", 0
     seg.BitsAllocated, seg.BitsStored, seg.HighBit = 1, 1, 0
@@ -114,7 +114,10 @@ def _derivation(image: Slice, source: SourceSeries) -> Dataset:
 def _add_frames(
     seg: Dataset, masks: Sequence[Array], grid: SliceGrid, references: dict[float, Dataset], progress: Progress
 ) -> None:
-    """A frame for each slice that a mask (slices, rows, columns) touches. A slice that was filled in has no source."""
+    """Add a frame for each slice that a mask (slices, rows, columns) touches.
+
+    A slice that was filled in has no source.
+    """
     touched = [np.flatnonzero(mask.any(axis=(1, 2))).tolist() for mask in masks]
     ranks = {index: rank for rank, index in enumerate(sorted(set().union(*touched)), 1)}
     frames = [(number, index) for number, indices in enumerate(touched, 1) for index in indices]

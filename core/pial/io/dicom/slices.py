@@ -72,11 +72,12 @@ class SliceGeometry:
 
     @property
     def normal(self) -> Array:
+        """The unit vector across the slice."""
         normal = np.cross(*self.steps)
         return normal / np.linalg.norm(normal)
 
     def is_parallel(self, other: "SliceGeometry") -> bool:
-        """Whether the two differ only by a shift, to a quarter of a pixel at the far corner."""
+        """Return whether the two differ only by a shift, to a quarter of a pixel at the far corner."""
         drift = np.abs(self.steps - other.steps).max() * max(self.size)
         return self.size == other.size and bool(drift < np.abs(self.steps).max() / 4)
 
@@ -104,20 +105,22 @@ class Slice:
 
     @property
     def shown_path(self) -> Path:
+        """The file's path, without the patient's identifiers in its name."""
         return self.file.path.parent / self.series.discreet(self.file.path.name)
 
     @property
     def name(self) -> str:
+        """The file's name and the frame, for messages."""
         return self.shown_path.name + (f" frame {self.index + 1}" if self.index else "")
 
 
 def digest(*parts: object) -> str:
-    """Recognises a series again without holding its UID, which may hold a date or a record number."""
+    """Return a key that recognises a series without holding its UID, which may contain a date or a record number."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
-    """The slices of a file; none if it is not an image."""
+    """Return the slices of a file; none if it is not an image."""
     sop_class = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
     if sop_class in SEGMENTATION_CLASSES:
         raise NoSlices(f"{file.path}: a DICOM segmentation, not a scan; open the scan and import this on top of it")
@@ -134,6 +137,7 @@ def slices_of(file: DicomFile, dataset: Any, progress: Progress) -> list[Slice]:
 
 
 def frames_of(file: DicomFile, dataset: Any, progress: Progress) -> Iterator["FrameAttributes"]:
+    """Yield the attributes of each frame of a file."""
     count = int(dataset.get("NumberOfFrames") or 1)
     if count > MAX_FRAMES:
         raise PialError(f"{file.path}: too large: {count:,} frames, and the limit is {MAX_FRAMES:,}")
@@ -157,6 +161,7 @@ class FrameAttributes:
     index: int
 
     def get(self, group: str, keyword: str) -> Any:
+        """Return an attribute of a functional group, or None."""
         own, shared = (self.dataset.get(f"{kind}FunctionalGroupsSequence") for kind in ("PerFrame", "Shared"))
         for groups in (own and own[self.index], shared and shared[0]):
             items = groups and groups.get(f"{group}Sequence")
@@ -165,6 +170,7 @@ class FrameAttributes:
         return self.dataset.get(keyword)
 
     def number(self, group: str, keyword: str, default: float = 0.0) -> float:
+        """Return an attribute as a finite number, or else `default`."""
         try:
             number = float(self.get(group, keyword))
         except (TypeError, ValueError):
@@ -172,6 +178,7 @@ class FrameAttributes:
         return number if math.isfinite(number) else default
 
     def plane(self, file: DicomFile) -> SliceGeometry:
+        """Return where the frame lies, or raise `NoSlices` if it does not say."""
         position = self.get("PlanePosition", "ImagePositionPatient")
         cosines = self.get("PlaneOrientation", "ImageOrientationPatient")
         spacing = self.get("PixelMeasures", "PixelSpacing")

@@ -22,7 +22,7 @@ class NoSource(PialError):
 
 @dataclass(frozen=True, eq=False)
 class SourceSeries:
-    """`header` is that of one slice, a lossy one if there is any. It has a study and a frame of reference."""
+    """The files of a scan. `header` is one slice's, a lossy one's if there is any."""
 
     header: Any
     slices: list[Slice]

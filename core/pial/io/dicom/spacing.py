@@ -21,7 +21,7 @@ _NAMED_AT_MOST = 6
 
 @dataclass(frozen=True, eq=False)
 class SliceGrid:
-    """`affine` maps (column, row, slice) to RAS mm. `indices` says where each given slice lies on the grid."""
+    """An even grid of slices. `affine` maps (column, row, slice) to RAS mm; `indices` places each given slice."""
 
     affine: Array
     shape: tuple[int, int, int]
@@ -90,12 +90,12 @@ def _expected_gaps(gaps: Array, thicknesses: Array) -> Array:
 
 
 def heights_of(planes: Sequence[SliceGeometry]) -> Array:
-    """How far each slice lies from the first along their normal, in mm."""
+    """Return how far each slice lies from the first along their normal, in mm."""
     return (np.array([plane.position for plane in planes]) - planes[0].position) @ planes[0].normal
 
 
 def even_indices(heights: Array, step: float) -> Array | None:
-    """The slices' whole-numbered places if they lie on a grid of about this step, else None."""
+    """Return the slices' whole-numbered places if they lie on a grid of about this step, else None."""
     counts = np.rint(np.diff(heights) / step)
     if counts.min() < 1:
         return None
@@ -105,7 +105,7 @@ def even_indices(heights: Array, step: float) -> Array | None:
 
 
 def stack_affine(path: Path, planes: Sequence[SliceGeometry], last_index: int) -> Array:
-    """The affine that puts the first of these planes at slice 0 and the last at `last_index`."""
+    """Return the affine that puts the first of these planes at slice 0 and the last at `last_index`."""
     offsets, heights = np.array([plane.position for plane in planes]) - planes[0].position, heights_of(planes)
     astray = np.linalg.norm(offsets - np.outer(heights / heights[-1], offsets[-1]), axis=1).max()
     if astray > max(np.linalg.norm(planes[0].steps, axis=1).min() / 2, 2 * _ROUNDING_MM):
@@ -114,7 +114,7 @@ def stack_affine(path: Path, planes: Sequence[SliceGeometry], last_index: int) -
 
 
 def fill_grid(slices: Array, grid: SliceGrid) -> Array:
-    """Slices (count, rows, columns) on every place of the grid, interpolated linearly where none lies."""
+    """Return slices (count, rows, columns) for every place of the grid, interpolated linearly where none lies."""
     if grid.is_whole:
         return slices
     filled = np.empty((grid.shape[2], *slices.shape[1:]), slices.dtype)
@@ -126,5 +126,6 @@ def fill_grid(slices: Array, grid: SliceGrid) -> Array:
 
 
 def listed(items: Sequence[str]) -> str:
+    """Join the first few items, and count the rest."""
     more = len(items) - _NAMED_AT_MOST
     return "; ".join(items[:_NAMED_AT_MOST]) + (f"; and {more} more" if more > 0 else "")

@@ -31,7 +31,10 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """`copies` are further files with the same images. `kind` tells it from its series' other echoes and types."""
+    """Parallel slices of one series.
+
+    `copies` are further files with the same images. `kind` tells it from its series' other echoes and types.
+    """
 
     slices: list[Slice]
     copies: list[Slice]
@@ -39,6 +42,7 @@ class Stack:
 
     @property
     def series(self) -> Series:
+        """The series that the slices belong to."""
         return self.slices[0].series
 
     @cached_property
@@ -67,6 +71,7 @@ class Stack:
 
     @property
     def description(self) -> str:
+        """A line for a list: the series description, modality, plane and size, without identifiers."""
         plane = self.slices[0].plane
         size = f"{plane.size[0]} × {plane.size[1]} × {len(self.places)}"
         view = f"{self.series.modality} {AXES[int(abs(plane.normal).argmax())]}".strip()
@@ -85,7 +90,7 @@ class FolderContents:
     unplaced: dict[Path, PialError] = field(default_factory=dict)
 
     def by_key(self) -> dict[str, Stack]:
-        """A key is the series' number, with ".1", ".2" and so on where stacks share one."""
+        """Return the stacks by key: the series' number, with ".1", ".2" and so on where stacks share one."""
         keyed = {}
         for number, stacks in grouped(self.stacks, lambda stack: stack.series.number or "0").items():
             for place, stack in enumerate(stacks, 1):
@@ -112,6 +117,7 @@ def read_headers(path: Path, progress: Progress) -> Iterator[FolderContents]:
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    """Return the items by their key, in the order met."""
     groups: dict[_Key, list[_Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -163,13 +169,13 @@ def _fills_gap(image: Slice, others: list[Slice]) -> bool:
 
 
 def _without_copies(slices: list[Slice], kind: str = "") -> Stack:
-    """The position counts too, since some anonymisers give every file one UID."""
+    """Return a stack with each image once. The position counts too: some anonymisers give all files one UID."""
     same = grouped(slices, lambda image: (image.instance, image.kind, image.moment, *image.plane.position)).values()
     return Stack([first for first, *_ in same], [copy for _, *copies in same for copy in copies], kind)
 
 
 def _by_kind(slices: list[Slice]) -> list[Stack]:
-    """Echoes and image types are told apart only where they share positions, since they may vary along one stack."""
+    """Part echoes and image types, but only where they share positions, since they may vary along one stack."""
     whole, kinds = _without_copies(slices), grouped(slices, lambda image: image.kind)
     if all(len({image.kind for image in place}) == 1 for place in whole.places):
         return [whole]
