@@ -13,6 +13,7 @@ from pial.intensities import is_hounsfield
 from pial.io.details import description_of, modality_of, patient_of
 from pial.io.suffixes import stem_of
 from pial.volume import Array, Volume
+from pial_resources import SAMPLE_SCAN
 
 _T1 = re.compile(r"(?<![a-z\d])(3d)?t1|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe", re.IGNORECASE)
 _ENHANCED = re.compile(r"\+ ?c|c ?\+|t1w?c|(?<![a-z])(gd|gad|gado|ce|km|post|contrast)(?![a-z])", re.IGNORECASE)
@@ -87,7 +88,8 @@ def layer_name(volume: Volume) -> str:
         return description
     if "dicom" in volume.source.header:
         return modality_of(volume) or "Scan"
-    return stem_of(Path(volume.source.path)) or "Scan"
+    path = Path(volume.source.path)
+    return "T1" if path == SAMPLE_SCAN else stem_of(path) or "Scan"
 
 
 def title_of(path: Path) -> str:
