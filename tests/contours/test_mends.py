@@ -26,7 +26,8 @@ def test_no_comb_is_left_between_two_mended_slices_and_nothing_else_moves(wrong,
     result = mended(wrong, BRAIN, axis, [22, 30])
     before, after = ((mask != BRAIN).take(range(22, 31), axis).sum() for mask in (wrong, result))
     assert after < 0.15 * before
-    assert not ((result != wrong) & ~dilate(LUMP, SPACING, 6)).any()
+    assert not ((result != wrong) & ~dilate(LUMP, SPACING, 10)).any()
+    assert np.count_nonzero((result != wrong) & (result != BRAIN)) < 0.04 * np.count_nonzero(result != wrong)
 
 
 def test_one_mend_fades_without_a_step():

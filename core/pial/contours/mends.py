@@ -162,6 +162,9 @@ def _followed(masks: Mask, block: Array, spacing: Sequence[float], is_bridged: b
     for end, origins, weights in sources:
         depth = np.clip(signed_distance(masks[end], pixel), -_REACH_LIMITS_MM[1], _REACH_LIMITS_MM[1])
         target += np.stack([weight * warp(depth, offsets) for offsets, weight in zip(origins, weights, strict=True)])
+    if not is_bridged:
+        # The motion may be that of the leak's own edge, so it can spare more than the outline did, but not take more.
+        np.maximum(target, target[0].copy(), out=target)
     for step in range(1, len(masks)):
         progress.check()
         band = np.abs(target[step]) < _VOTE_MM
