@@ -176,9 +176,9 @@ def _goes_with_another(path: Path, paths: Sequence[Path]) -> bool:
 
 def _series_holding(files: Sequence[Path], progress: Progress) -> list[FoundScan]:
     """Return the series that these DICOM files, all of one folder, belong to."""
-    from pial.io.dicom.stacks import surveyed
+    from pial.io.dicom.stacks import read_headers
 
-    with surveyed(files[0], progress) as contents:
+    with read_headers(files[0], progress) as contents:
         given = set(files)
         held = {
             stack.fingerprint for stack in contents.stacks if any(image.file.path in given for image in stack.slices)

@@ -186,6 +186,3 @@ def _by_kind(slices: list[Slice]) -> list[Stack]:
 def _order(stack: Stack) -> tuple[object, ...]:
     series = stack.series
     return series.person, series.study, series.number.zfill(12), series.uid, min(image.moment for image in stack.slices)
-
-
-surveyed = read_headers
