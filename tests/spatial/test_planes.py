@@ -36,6 +36,11 @@ def test_unturned_planes_lie_as_the_voxel_slices_do(axis):
     assert on_grid.cut(RAMP.data, RAMP.affine, (0, 0), 1, (9, 9), 0) == pytest.approx(RAMP.data.take(4, axis)[:9, :9])
 
 
+def test_a_tilted_gantry_keeps_its_slices_when_turning_begins():
+    scan = Volume.from_array(np.zeros((4, 4, 4)), [[0.5, 0, 0, 0], [0, 0.48, 0, 0], [0, -0.14, 4, 0], [0, 0, 0, 1]])
+    assert grid_orientations(scan)[2].towards_viewer == pytest.approx(Plane.of_slice(scan, 2, 0).normal)
+
+
 def test_side_letters_name_the_nearer_side_first():
     directions = (1, 0.3, 0), (-1, 0.6, 0), (0.5, 0, -1), (-0.9, -1, 0.8)
     assert [side_letters(direction) for direction in directions] == ["R", "LA", "IR", "PLS"]

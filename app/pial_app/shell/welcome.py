@@ -38,7 +38,7 @@ class Welcome(QWidget):
         texts = [
             logo,
             label("Pial", "title"),
-            label("Open a head MRI, or drop one on this window. Then press “Segment the brain”."),
+            label("Open a head MRI, or drop a patient's scans on this window. Then press “Segment the brain”."),
             label("DICOM, NIfTI, Analyze, MGZ, NRRD, MetaImage, MINC and PAR/REC", "muted"),
         ]
         disclaimer = label(DISCLAIMER, "muted")

@@ -76,6 +76,11 @@ class Canvas(QWidget):
         """The slice on show, or -1 for a turned plane."""
         return self.plane.index
 
+    @property
+    def is_dragged(self) -> bool:
+        """Whether a drag that began here is under way."""
+        return self._gesture is not None
+
     def show_shapes(self, shapes: Sequence[Shape], crosshair: Array) -> None:
         """Draw shapes over the picture, and the crosshair at an RAS point."""
         if shapes or self._shapes or not np.array_equal(crosshair, self._crosshair):
@@ -84,7 +89,7 @@ class Canvas(QWidget):
 
     def keep_crosshair_in_view(self) -> None:
         """Pan to the crosshair if it has left a zoomed view."""
-        if self._gesture is None and self._framing.is_moved(self.axis):
+        if self._framing.is_moved(self.axis):
             point = self._session.point
             if not QRectF(self.rect()).contains(self.to_pixel(self.plane.locate(point)[:2].tolist())):
                 self._framing.centre_on(self.axis, point)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from PyQt5.QtCore import QLineF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter
 
-from pial_app.views.shapes import PLATE, pen, write_shadowed
+from pial_app.views.shapes import PLATE, pen
 from pial_app.widgets import theme
 
 Line = tuple[str, str]
@@ -80,15 +80,15 @@ def _write_rim(painter: QPainter, view: QRectF, letters: Mapping[str, str], capt
     _paint_scale(painter, QRectF(frame.right() - width, frame.bottom() - line - 3, width, line), scale)
     painter.setFont(bold)
     for side, letter in letters.items():
-        # The plate keeps the crosshair from striking the letter through.
-        painter.fillRect(painter.boundingRect(frame, _LETTER_PLACES[side], letter).adjusted(-2, 0, 2, 0), PLATE)
-        write_shadowed(painter, frame, _LETTER_PLACES[side], letter)
+        _write(painter, frame, _LETTER_PLACES[side], letter, theme.TEXT)
 
 
 def _write(painter: QPainter, frame: QRectF, side: Qt.Alignment, text: str, colour: str) -> None:
-    write_shadowed(
-        painter, frame, side, painter.fontMetrics().elidedText(text, Qt.ElideRight, int(frame.width())), colour
-    )
+    """Write on a dark plate, so that neither a bright image nor the crosshair runs through the text."""
+    text = painter.fontMetrics().elidedText(text, Qt.ElideRight, int(frame.width()))
+    painter.fillRect(painter.boundingRect(frame, side, text).adjusted(-2, 0, 2, 0), PLATE)
+    painter.setPen(QColor(colour))
+    painter.drawText(frame, side, text)
 
 
 def _paint_scale(painter: QPainter, frame: QRectF, mm_per_pixel: float) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QRect, QRectF, QSize
-from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QRegion, QTransform
+from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QRegion, QTransform
 
 from pial.spatial.planes import Plane
 from pial.volume import Array
@@ -25,6 +25,28 @@ _SMOOTH_SAMPLES = 70_000
 _SQUARE_PIXELS = (16, 128)
 
 
+class OverlayDrawing:
+    """The fills and borders of some masks, ready to draw with their cells as they are."""
+
+    def __init__(self, stack: list[MaskOverlay], sections: Sections) -> None:
+        first, step = sections.first, sections.step
+        self._rectangle, self._fills = _rectangle(first, np.full(2, step), sections.shape), QImage()
+        if any(overlay.opacity for overlay in stack):
+            self._fills = _image(blend(stack, sections.shape), QImage.Format_RGBA8888_Premultiplied)
+        self._borders = [
+            (pen(overlay.colour, 1), _path(first + step * (border(overlay.mask).reshape(-1, 2) + overlay.corner)))
+            for overlay in stack
+            if overlay.bordered
+        ]
+
+    def paint(self, painter: QPainter) -> None:
+        """Draw with a painter that is set to the plane's coordinates."""
+        painter.drawImage(self._rectangle, self._fills)
+        for line_pen, path in self._borders:
+            painter.setPen(line_pen)
+            painter.drawPath(path)
+
+
 class Picture:
     """Keeps its pixels, so that a move of the crosshair or of a contour costs only a copy."""
 
@@ -32,8 +54,7 @@ class Picture:
         self._plane: Plane | None = None
         self._images: Sequence[ShownImage] = ()
         self._mix, self._share = SINGLE, 0.5
-        self._fills: tuple[QRectF, QImage] | None = None
-        self._borders: list[tuple[QPen, QPainterPath]] = []
+        self._overlays: OverlayDrawing | None = None
         self._under: QImage | None = None
         """The images alone, which a brush stroke leaves as they are."""
         self._pixels: QImage | None = None
@@ -47,18 +68,9 @@ class Picture:
             self._under = self._pixels = None
         self._plane, self._images, self._mix, self._share = plane, images, mix, share
 
-    def set_overlays(self, stack: list[MaskOverlay], sections: Sections) -> None:
-        """Show masks over the images, with their cells as they are."""
-        first, step = sections.first, sections.step
-        self._fills = self._pixels = None
-        if any(overlay.opacity for overlay in stack):
-            fills = _image(blend(stack, sections.shape), QImage.Format_RGBA8888_Premultiplied)
-            self._fills = _rectangle(first, np.full(2, step), sections.shape), fills
-        self._borders = [
-            (pen(overlay.colour, 1), _path(first + step * (border(overlay.mask).reshape(-1, 2) + overlay.corner)))
-            for overlay in stack
-            if overlay.bordered
-        ]
+    def set_overlays(self, overlays: OverlayDrawing) -> None:
+        """Show masks over the images."""
+        self._overlays, self._pixels = overlays, None
 
     def pixels(self, size: QSize, ratio: float, to_screen: QTransform) -> QImage:
         """Return the picture for a view of `size`, with `ratio` device pixels to each of its own."""
@@ -74,11 +86,8 @@ class Picture:
             self._pixels = self._under.copy()
             with QPainter(self._pixels) as painter:
                 painter.setTransform(to_screen)
-                if self._fills is not None:
-                    painter.drawImage(*self._fills)
-                for line_pen, path in self._borders:
-                    painter.setPen(line_pen)
-                    painter.drawPath(path)
+                if self._overlays is not None:
+                    self._overlays.paint(painter)
         return self._pixels
 
     def _paint_images(self, painter: QPainter, size: QSize, ratio: float, to_screen: QTransform) -> None:

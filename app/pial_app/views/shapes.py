@@ -10,7 +10,6 @@ from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen, QTransform
 
 from pial_app.tools.tool import Shape
-from pial_app.widgets import theme
 
 _FAR = 1e4
 _CROSSHAIR_GAP_PIXELS = 7
@@ -84,13 +83,6 @@ def _paint_caption(painter: QPainter, shape: Shape, beside: QPointF, earlier: li
     painter.setPen(QColor(shape.colour))
     painter.drawText(frame.adjusted(4, 1, 0, 0), Qt.TextDontClip, shape.text)
     return frame
-
-
-def write_shadowed(painter: QPainter, frame: QRectF, flags: Qt.Alignment, text: str, colour: str = theme.TEXT) -> None:
-    """Write text with a dark shadow, so that it reads on any image."""
-    for offset, ink in ((1, _SHADOW), (0, colour)):
-        painter.setPen(QColor(ink))
-        painter.drawText(frame.translated(offset, offset), flags, text)
 
 
 def _paint_marks(painter: QPainter, shape: Shape, points: list[QPointF]) -> None:

@@ -20,6 +20,7 @@ from pial_app.views.captions import Captions, Line
 from pial_app.views.framing import Framing
 from pial_app.views.live import Live
 from pial_app.views.overlays import MaskOverlay, overlay_stack
+from pial_app.views.picture import OverlayDrawing
 from pial_app.views.sections import Sections, is_same_plane
 from pial_app.views.slider import SliceSlider
 from pial_app.widgets import theme
@@ -45,7 +46,9 @@ class SliceView(QWidget):
         super().__init__()
         self._session, self._toolbox, self._live = session, toolbox, live
         self.axis, self._is_second = axis, first is not None
-        self._sections: Sections = Sections() if first is None else first._sections
+        self._first: SliceView = first or self
+        self._pair = [self]
+        self._sections = Sections()
         self._had_draft = False
         self.canvas, self.slider = Canvas(session, toolbox, framing, axis, self._is_second), SliceSlider()
         self.title, self._number = label(role="heading"), label(role="muted")
@@ -60,6 +63,9 @@ class SliceView(QWidget):
         self.setLayout(column(boxed(bar, "bar"), self.canvas, spacing=0))
 
         self.slider.valueChanged.connect(self._slide)
+        if first is not None:
+            first._pair.append(self)  # which works the plane, overlays and shapes out once for both
+            return
         session.view_changed.connect(self._on_view_changed)
         for event in (session.changed, session.preview_changed, live.changed, toolbox.changed):
             event.connect(self._refresh)
@@ -72,7 +78,7 @@ class SliceView(QWidget):
 
     def showEvent(self, _event: object) -> None:
         """Catch up with what changed while the view was hidden."""
-        self._refresh()
+        self._first._refresh()
 
     def _slide(self, value: int) -> None:
         if self._session.is_turned:
@@ -87,7 +93,7 @@ class SliceView(QWidget):
             self._refresh_shapes()
         else:
             self._refresh()
-        if names & {*_CURSOR, "orientations"}:
+        if names & {*_CURSOR, "orientations"} and not any(view.canvas.is_dragged for view in self._pair):
             self.canvas.keep_crosshair_in_view()
 
     def _on_tool_changed(self) -> None:
@@ -107,19 +113,26 @@ class SliceView(QWidget):
         return self._session.plane(self.axis)
 
     def _refresh(self) -> None:
-        session, canvas, tool = self._session, self.canvas, self._toolbox.current
+        session, tool = self._session, self._toolbox.current
         if session.study is None or not self.isVisible():
             return
-        plane = canvas.plane = self._wanted_plane()
+        plane = self._wanted_plane()
         self._sections.go_to(session.state.scan, plane)
         self._had_draft = tool.draft is not None
-        images, stack = self._images(), overlay_stack(session, self._live, tool, self._sections)
-        canvas.picture.set_images(plane, images, session.mix, session.view.mix_share)
-        canvas.picture.set_overlays(stack, self._sections)
-        canvas.captions = self._captions(images, stack)
+        stack = overlay_stack(session, self._live, tool, self._sections)
+        drawing = OverlayDrawing(stack, self._sections)
+        for view in self._pair:
+            if view.isVisible():
+                view._show(plane, stack, drawing)
+        self._refresh_shapes()
+
+    def _show(self, plane: Plane, stack: list[MaskOverlay], drawing: OverlayDrawing) -> None:
+        canvas, images = self.canvas, self._images()
+        canvas.plane, canvas.captions = plane, self._captions(images, stack)
+        canvas.picture.set_images(plane, images, self._session.mix, self._session.view.mix_share)
+        canvas.picture.set_overlays(drawing)
         canvas.update()
         self._refresh_bar(plane)
-        self._refresh_shapes()
 
     def _images(self) -> list[ShownImage]:
         session, keys = self._session, self._session.image_keys
@@ -186,4 +199,5 @@ class SliceView(QWidget):
             crosshair = session.state.scan.to_world(cursor)
             if frame.axis == self.axis:
                 shapes += [Shape(contour, _MOVING_CONTOUR, "loop", width=2) for contour in frame.contours]
-        self.canvas.show_shapes([shape for shape in shapes if len(shape.points)], crosshair)
+        for view in self._pair:
+            view.canvas.show_shapes([shape for shape in shapes if len(shape.points)], crosshair)

@@ -127,9 +127,11 @@ def side_letters(direction: ArrayLike) -> str:
 
 
 def grid_orientations(scan: Volume) -> Orientations:
-    """Return the orientations of the scan's slices. A sheared grid gets the nearest right angles."""
-    left, _, right = np.linalg.svd(scan.affine[:3, :3] / scan.spacing)
-    return _of_frame((left @ right).T, ("", "", ""), scan.to_world(np.subtract(scan.shape, 1) / 2))
+    """Return the orientations of the scan's slices. A sheared grid keeps the plane of its thick slices."""
+    finest_first, frame = np.argsort(np.round(scan.spacing, 3), kind="stable"), np.empty((3, 3))
+    directions, lengths = np.linalg.qr(scan.affine[:3, finest_first])
+    frame[finest_first] = (directions * np.sign(np.diag(lengths))).T
+    return _of_frame(frame, ("", "", ""), scan.to_world(np.subtract(scan.shape, 1) / 2))
 
 
 def turned(orientations: Orientations, axis: int, degrees: float) -> Orientations:
