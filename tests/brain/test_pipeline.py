@@ -16,6 +16,7 @@ from pial.volume import Volume
 EXPECTED_DOUBTS = {
     "wrong_header": "orientation may be wrong",
     "slab": "runs out of the scan",
+    "thick_slices": "slices are 6.0 mm apart",
     "small_head": "ml, outside",
 }
 

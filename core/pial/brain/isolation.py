@@ -18,9 +18,11 @@ from pial.volume import Array, Mask, Spacing
 SULCUS_MM = 4.0
 """Half the width of the widest cleft whose CSF counts as inside the brain."""
 
-POSSIBLE, _SURE = 0.12, 0.7
+POSSIBLE, _SURE = 0.2, 0.7
 """Between these two of the network's probabilities of brain, the scan's own intensities draw the boundary."""
 
+_TRACE = 0.04
+"""The least share of brain in a partial voxel."""
 _COARSE_VOXEL_MM = 1.6
 # As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.
 _WHITE_OPENING = 0.4
@@ -125,4 +127,4 @@ def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
     rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
     if ground.brain is None:
         return rim & (ground.kinds == CSF)
-    return rim & ground.plausible
+    return rim & (ground.brain > _TRACE)

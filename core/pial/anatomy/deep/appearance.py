@@ -49,7 +49,7 @@ class ClassIntensities:
     def _mixed(self, corrected: Array) -> Array:
         """Return the densities of partial volume, which reach half-way from a class to what it borders on."""
         is_fluid = np.arange(8) == maps.FLUID
-        other = np.where(is_fluid, self.centres[[maps.CORTEX, maps.WHITE]].mean(), self.centres[maps.FLUID])
+        other = np.where(is_fluid, self.centres[maps.WHITE], self.centres[maps.FLUID])
         reach = np.maximum(np.abs(other - self.centres) / 2, _NARROWEST)
         inside = reach / 2 - np.abs(corrected[:, None] - (3 * self.centres + other) / 4)
         return np.where(is_fluid, _MIXED_FLUID, _MIXED_TISSUE) / reach * (1 + np.tanh(inside / self.widths.min())) / 2

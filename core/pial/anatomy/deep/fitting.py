@@ -29,6 +29,8 @@ NETWORK_SHARE = 0.5
 _REGIONS = (
     Region.CAUDATE, Region.PUTAMEN, Region.THALAMUS, Region.HIPPOCAMPUS, Region.AMYGDALA, Region.LATERAL_VENTRICLE
 )  # fmt: skip
+# Both priors come from FreeSurfer's labels, whose amygdala is about half as large again as experts draw it.
+_AMYGDALA_ODDS = 0.35
 _DOUBT_IN_WARP, _DOUBT_IN_LABELS = 0.5, 0.25
 _ROUNDS, _STEPS = 2, 12
 _NODE_MM = 3.0
@@ -63,7 +65,7 @@ class DeepFit:
             return odds
         predicted = np.column_stack([self.prediction.at([region], odds.voxels - shift) for region in _REGIONS])
         prior, posterior = (own + NETWORK_SHARE * (predicted - own) for own in (odds.prior, odds.posterior))
-        return replace(odds, prior=prior, posterior=posterior)
+        return replace(odds, prior=_as_experts_draw(prior), posterior=_as_experts_draw(posterior))
 
     def _weigh(self, voxels: Array, points: Array) -> tuple[Array, ...]:
         """Return the fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
@@ -75,6 +77,12 @@ class DeepFit:
         total = ((class_priors(atlas.classes, points) + FLOOR / 8) * evidence).sum(axis=1, keepdims=True)
         parts = class_priors(atlas.parts, points)
         return voxels, points[0] > 0, parts @ _MEMBERSHIP, (parts * evidence[:, _PART_CLASSES] / total) @ _MEMBERSHIP
+
+
+def _as_experts_draw(probabilities: Array) -> Array:
+    """Return the pairs' probabilities with the amygdala's odds lowered."""
+    factors = np.array([_AMYGDALA_ODDS if pair == catalogue.AMYGDALA else 1 for pair in catalogue.PAIRS], np.float32)
+    return probabilities * factors / (1 + probabilities * (factors - 1))
 
 
 def fit_deep_atlas(
