@@ -55,7 +55,7 @@ class ChangePanel(QWidget):
         def show() -> None:
             self._show(results[-1])
             newest = self._session.state.layers[-1].key
-            self._session.set_view(second=newest, mix=BLEND, mix_share=0.5)
+            self._session.set_view(second=newest, mix=BLEND, mix_share=0.75)
 
         self._session.run("Measuring the change", work, show)
 
