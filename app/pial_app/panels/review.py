@@ -44,8 +44,6 @@ class ReviewPanel(QWidget):
         self.status = label(wrap=True)
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
-        # Wrapped rows are measured before a scroll bar would appear, so its room is always kept.
-        self.list.setVerticalScrollBarPolicy(Qt.ScrollBarAlwaysOn)
         self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
@@ -112,6 +110,10 @@ class ReviewPanel(QWidget):
         self.status.setText(text)
         self.status.setStyleSheet(f"color: {colour}")
         self.list.clear()
+        # Wrapped rows are measured before a scroll bar would appear, so its room is kept while there are any.
+        self.list.setVerticalScrollBarPolicy(
+            Qt.ScrollBarAlwaysOn if found and found.findings else Qt.ScrollBarAlwaysOff
+        )
         for finding in found.findings if found else ():
             self.list.addItem(self._describe(finding))
         self._next.setEnabled(bool(found and any(finding.slices or finding.voxel for finding in found.findings)))
@@ -150,7 +152,7 @@ class ReviewPanel(QWidget):
         finding = self.review.findings[place]
         assert finding.voxel is not None
         self._go_to(place)
-        self._session.activate(self.review.segment_id)
+        self._session.set_view(active_segment=self.review.segment_id)
         self._mend_at([finding.voxel], finding.kind == MISSING)
 
     def _suggest(self) -> None:

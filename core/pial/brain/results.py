@@ -20,7 +20,7 @@ from pial.quality.lattice import Lattice
 from pial.quality.result import Result
 from pial.threads import in_parallel
 from pial.tissue.model import ADULT_CLASSES, TissueInput
-from pial.volume import AXES, Array, Mask, Volume
+from pial.volume import AXES, Volume
 
 MASK_FILE, TISSUES_FILE = "brain_mask.nii.gz", "tissues.nii.gz"
 INTRACRANIAL_ROW = "Intracranial"
@@ -114,23 +114,6 @@ def intracranial_warning(result: Result, quality: Quality) -> str:
         return "The scan is stripped of its skull, so this is too small."
     is_cut = any(finding.kind == CUT for finding in quality.findings)
     return "The scan lacks a part of the brain, so this is too small." if is_cut else ""
-
-
-def write_results(
-    folder: str | Path,
-    scan: Volume,
-    mask: Mask,
-    tissues: Array,
-    quality: Quality,
-    extra_volumes: Mapping[str, float] = MappingProxyType({}),
-) -> None:
-    """The earlier form of `save_results`, until its callers have switched."""
-    save_results(folder, Result(scan, mask, tissues), quality, extra_volumes)
-
-
-def measure_volumes(scan: Volume, mask: Mask, tissues: Array) -> dict[str, float]:
-    """The earlier form of `volumes_ml`, until its callers have switched."""
-    return volumes_ml(Result(scan, mask, tissues))
 
 
 def _describe(finding: Finding, scan: Volume) -> dict[str, Any]:

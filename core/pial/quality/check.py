@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pial.quality.continuity import check_continuity
 from pial.quality.contrast import check_contrast
+from pial.quality.cortex import check_cortex
 from pial.quality.coverage import check_coverage
 from pial.quality.extent import check_extent
-from pial.quality.findings import CHECK, FAILED, Finding, Quality
+from pial.quality.findings import CHECK, FAILED, LEAK, Finding, Quality
 from pial.quality.lattice import Lattice
+from pial.quality.lesions import check_lesions
 from pial.quality.motion import check_motion
 from pial.quality.orientation import check_orientation
 from pial.quality.reading import check_reading
@@ -21,6 +24,9 @@ from pial.quality.result import Result
 from pial.quality.shape import check_shape
 from pial.quality.size import check_size
 from pial.quality.stored_values import check_stored_values
+from pial.volume import Volume
+
+_SAME_PLACE_MM = 25.0
 
 Check = Callable[[Lattice], Iterator[Finding]]
 
@@ -30,10 +36,12 @@ BRAIN_CHECKS: tuple[Check, ...] = (
     check_coverage,
     check_size,
     check_extent,
+    check_cortex,
     check_shape,
     check_continuity,
     check_motion,
     check_contrast,
+    check_lesions,
 )
 """These need a mask that is not empty."""
 
@@ -41,8 +49,21 @@ BRAIN_CHECKS: tuple[Check, ...] = (
 def check_result(result: Result) -> Quality:
     """Return the verdict on a brain mask and its tissues, with what is doubtful about them."""
     with threadpool_limits(1, "blas"):
-        findings = list(_findings(result))
+        findings = _without_repeats(list(_findings(result)), result.scan)
     return Quality.of([replace(finding, status=CHECK) for finding in findings] if result.is_given else findings)
+
+
+def _without_repeats(findings: list[Finding], scan: Volume) -> list[Finding]:
+    """Return the findings with each leak once, though several checks saw it."""
+    kept, places = [], np.empty((0, 3))
+    for finding in findings:
+        if finding.kind == LEAK and finding.voxel is not None:
+            place = scan.to_world(finding.voxel)
+            if (np.linalg.norm(places - place, axis=1) < _SAME_PLACE_MM).any():
+                continue
+            places = np.vstack([places, place])
+        kept.append(finding)
+    return kept
 
 
 def _findings(result: Result) -> Iterator[Finding]:

@@ -12,6 +12,7 @@ import numpy as np
 from pial.morphology.balls import dilate, erode
 from pial.morphology.components import label_components
 from pial.priors.atlas import lookup, maps
+from pial.priors.model import FLUID, GREY_MATTER, Region
 from pial.quality.findings import CHECK, FAILED, MASK, Finding
 from pial.quality.places import place_name
 from pial.quality.result import Result
@@ -25,6 +26,8 @@ _LATTICE_MM = 2.5
 _MARGIN_MM = 10.0
 _RIM_MM = 6.0
 _STEM_MM2 = 1200.0
+_SPECK_ML, _JOINED_MM = 0.7, 4.0
+_LEAST_FLUID_CONTRAST = 0.15
 _MOST_LUMPS = 4
 _RUINOUS_ML = 150.0
 
@@ -59,6 +62,7 @@ class Lattice:
         self.spacing: list[float] = np.multiply(self.steps, self.scan.spacing).tolist()
         self.node_ml = self.scan.voxel_ml * int(np.prod(self.steps))
         self.mask: Mask = np.ascontiguousarray(result.mask[self.box])
+        self._predicted: dict[tuple[Region, ...], Mask] = {}
 
     @cached_property
     def inner(self) -> Mask:
@@ -98,6 +102,15 @@ class Lattice:
         return np.count_nonzero(self.blank & scalp) > 0.7 * np.count_nonzero(scalp)
 
     @cached_property
+    def looks_fluid(self) -> Mask:
+        """The nodes nearer in brightness to CSF than to grey matter. None does without the network or the contrast."""
+        if self.result.prediction is not None and all(self.predicted(group).any() for group in (FLUID, GREY_MATTER)):
+            fluid, grey = (float(np.median(self.corrected[self.predicted(group)])) for group in (FLUID, GREY_MATTER))
+            if abs(grey - fluid) > _LEAST_FLUID_CONTRAST * abs(grey):
+                return (self.corrected - grey) / (fluid - grey) > 0.5
+        return np.zeros_like(self.mask)
+
+    @cached_property
     def atlas_brain(self) -> Array:
         """The atlas's probability of brain. Only for a result with a trusted fit."""
         return self._overlay.probability(maps.load_atlas().brain)
@@ -122,9 +135,38 @@ class Lattice:
         """Whether no more of the mask meets the scan's edge than a brain stem and the tips of the cerebellum would."""
         return all(self.face_mm2(face, axis) < _STEM_MM2 for (axis, _), face in self.edge_faces.items())
 
+    def predicted(self, regions: tuple[Region, ...]) -> Mask:
+        """Return the nodes that the network puts in any of `regions`. Only for a result with a prediction."""
+        if regions not in self._predicted:
+            assert self.result.prediction is not None
+            self._predicted[regions] = self.result.prediction.probability(regions, self.box) > 0.5
+        return self._predicted[regions]
+
+    def any_near(self, labels: Array, value: int) -> Mask:
+        """Return the nodes whose cell holds a voxel with this label. Thin parts would fall between the nodes."""
+        found = labels[tuple(slice(side.start, side.stop) for side in self.box)] == value
+        for axis, step in enumerate(self.steps):
+            if step > 1:
+                starts = np.maximum(np.arange(0, found.shape[axis], step) - step // 2, 0)
+                found = np.logical_or.reduceat(found, starts, axis)
+        return found
+
     def ml(self, region: Mask) -> float:
         """Return the volume of a region of nodes."""
         return int(np.count_nonzero(region)) * self.node_ml
+
+    def without_specks(self, region: Mask) -> Mask:
+        """Return a region without its tiny pieces, of which any two outlines leave many between them."""
+        labels, sizes = label_components(region)
+        return (sizes * self.node_ml >= _SPECK_ML)[labels]
+
+    def main_lumps(self, region: Mask) -> list[Lump]:
+        """Return the lumps worth listing of a region that is not empty. Pieces that nearly touch count as one."""
+        groups, _ = label_components(dilate(region, self.spacing, _JOINED_MM))
+        groups *= region
+        sizes = np.bincount(groups[region])
+        largest = np.argsort(-sizes, kind="stable")[:_MOST_LUMPS]
+        return [self.lump(groups == label) for label in largest if sizes[label] > sizes.max() / 5]
 
     def lumps(self, region: Mask, least_ml: float) -> Iterator[Lump]:
         """Yield the few largest pieces of a region, down to `least_ml`."""

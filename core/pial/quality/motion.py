@@ -10,6 +10,7 @@ from pial.morphology.balls import dilate
 from pial.quality.findings import TISSUES, Finding
 from pial.quality.lattice import AXIAL, Lattice
 from pial.spatial.grids import lattice_steps
+from pial.tissue.background import darken_background
 from pial.volume import Mask, Volume
 
 _STEP_MM = 5.0
@@ -23,6 +24,9 @@ _DIRECTIONS = ("from side to side", "from front to back", "from top to bottom")
 def check_motion(lattice: Lattice) -> Iterator[Finding]:
     """Yield a finding if the air shows ghosts of the head. A scan whose air was blanked afterwards cannot show them."""
     strengths = ghosting(lattice.scan, lattice.result.mask)
+    if max(strengths) > _MOST_GHOSTING:
+        # The air of a ratio image, such as MP2RAGE, is bright noise.
+        strengths = ghosting(darken_background(lattice.scan), lattice.result.mask)
     if (strength := max(strengths)) > _MOST_GHOSTING:
         ghosts = f"Ghosts of the head run {_DIRECTIONS[strengths.index(strength)]} at {strength:.0%} of its brightness"
         message = f"{ghosts}, as after motion, so the tissues' volumes are unreliable."

@@ -1,0 +1,33 @@
+"""Whether all grey matter lies near white matter. Resting on intensities, it sees leaks that fooled the priors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pial.morphology.balls import dilate
+from pial.morphology.components import largest_component
+from pial.priors.model import Region
+from pial.quality.contrast import doubt_about_contrast
+from pial.quality.findings import LEAK, Finding
+from pial.quality.lattice import Lattice
+from pial.tissue.model import GREY, WHITE
+
+_THICKEST_CORTEX_MM = 6.5
+_LEAST_ML = 13.0
+_FAR_FROM_WHITE = (Region.CEREBELLAR_GREY, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.TUMOUR)
+"""The cerebellum's white matter is too fine to see, and the stem's is often classed as grey."""
+
+
+def check_cortex(lattice: Lattice) -> Iterator[Finding]:
+    """Yield tissue at the mask's surface that is too far from white matter to be cortex."""
+    result = lattice.result
+    if result.prediction is None or result.is_newborn or not lattice.tissues.any() or doubt_about_contrast(lattice):
+        return
+    white = largest_component(lattice.any_near(result.healthy_tissues, WHITE))
+    near = dilate(white | lattice.lesion, lattice.spacing, _THICKEST_CORTEX_MM)
+    near |= dilate(lattice.predicted(_FAR_FROM_WHITE), lattice.spacing, 3.0)
+    stray = lattice.without_specks((lattice.tissues >= GREY) & ~near & ~lattice.inner)
+    for lump in lattice.main_lumps(stray) if lattice.ml(stray) >= _LEAST_ML else ():
+        cause = "a leak into dura or marrow, or a lesion"
+        message = f"{lump.ml:.0f} ml near the {lump.place} is too far from white matter to be cortex: {cause}."
+        yield lump.finding(LEAK, message)
