@@ -90,7 +90,7 @@ def test_a_scan_is_not_taken_for_thousands_of_segments(saved):
 
 
 def test_a_bad_table_beside_the_map_only_warns(saved, tmp_path):
-    (tmp_path / "labels.label").write_text("1 brain\n")
+    (tmp_path / "labels.label").write_text("1 brain 0 300 0\n")
     (mask,), (warning,) = read_segments(saved(nib.Nifti1Image(np.uint8(VOXELS > 9), TILTED)), SCAN)
     assert (mask.name, mask.colour) == ("Label 1", "")
     assert warning.startswith("labels.label: line 1")

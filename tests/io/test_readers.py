@@ -5,6 +5,7 @@ import shutil
 import struct
 from pathlib import Path
 
+import h5py
 import nibabel as nib
 import numpy as np
 import pytest
@@ -141,6 +142,14 @@ def test_mgh_with_an_intent_in_its_version(tmp_path, version):
 def test_a_minc_file_beyond_the_limit_is_refused_by_its_header(tmp_path, packing):
     sizes = b"".join(struct.pack(">I8sI", 6, name, 2000) for name in (b"zspace", b"yspace", b"xspace"))
     (tmp_path / "scan.mnc").write_bytes(packing(b"CDF\1" + struct.pack(">III", 0, 10, 3) + sizes))
+    assert_refused(tmp_path / "scan.mnc", "too large: 2000 × 2000 × 2000")
+
+
+def test_a_minc_2_file_beyond_the_limit_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(minc, "read_bounded", None)
+    with h5py.File(tmp_path / "scan.mnc", "w") as file:
+        image = file.create_dataset("minc-2.0/image/0/image", (2000,) * 3, "i2", chunks=True)
+        image.attrs["dimorder"] = "zspace,yspace,xspace"
     assert_refused(tmp_path / "scan.mnc", "too large: 2000 × 2000 × 2000")
 
 

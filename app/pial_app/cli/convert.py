@@ -66,7 +66,7 @@ def _convert_segments(arguments: argparse.Namespace, progress: Progress) -> list
     if arguments.like:
         like = read_scan(arguments.like, series=arguments.series, frame=arguments.frame, progress=progress.part(0, 0.3))
     elif suffix_of(arguments.output, (".dcm",)):
-        raise PialError(f"{arguments.output}: a DICOM SEG or RTSTRUCT refers to a series; name it with --like")
+        raise PialError(f"{arguments.output}: Pial writes DICOM as a SEG or RTSTRUCT; name its series with --like")
     table = read_label_table(arguments.names) if arguments.names else {}
     grid, masks = segments_with_grid(arguments.input, like, progress.part(0.3, 0.6))
     for place, mask in enumerate(masks):

@@ -28,14 +28,16 @@ def open_image(path: Path) -> StoredImage:
     """Read the header of a MINC file."""
     start = read_start(path, _NETCDF_DIMENSIONS_BYTES)
     if start.startswith(b"CDF"):
-        check_size(path, [size for name, size in _netcdf_dimensions(start).items() if name.endswith(b"space")] or [1])
+        _check_sizes(path, _netcdf_dimensions(start))
         container = netcdf_file(_unpacked(path))
         kind, names = Minc1File, container.variables["image"].dimensions
         modality = getattr(container.variables.get("study"), "modality", b"")
     else:
-        container = h5py.File(path, "r", locking=False) if encoding_of(path) == "raw" else h5py.File(_unpacked(path))
-        order = container["minc-2.0/image/0/image"].attrs["dimorder"]
-        kind, names = Minc2File, (order if isinstance(order, str) else order.decode()).split(",")
+        if encoding_of(path) == "raw":
+            with path.open("rb") as file, h5py.File(file) as header:
+                _check_sizes(path, _hdf_dimensions(header))
+        container = h5py.File(_unpacked(path))
+        kind, names = Minc2File, list(_hdf_dimensions(container))
         modality = getattr(container.get("minc-2.0/info/study"), "attrs", {}).get("modality", b"")
     if "vector_dimension" in names:
         raise colour_error(path)
@@ -57,19 +59,29 @@ def open_image(path: Path) -> StoredImage:
     return StoredImage(TITLE, shape, frames, minc.get_affine(), read, header=header)
 
 
+def _check_sizes(path: Path, sizes: dict[str, int]) -> None:
+    check_size(path, [size for name, size in sizes.items() if name.endswith("space")] or [1])
+
+
+def _hdf_dimensions(container: h5py.File) -> dict[str, int]:
+    image = container["minc-2.0/image/0/image"]
+    order = image.attrs["dimorder"]
+    return dict(zip((order if isinstance(order, str) else order.decode()).split(","), image.shape, strict=False))
+
+
 def _unpacked(path: Path) -> io.BytesIO:
     if path.stat().st_size > MAX_UNPACKED_BYTES:
-        raise PialError(f"{path}: too large: the limit for this kind of MINC file is {MAX_UNPACKED_BYTES // 2**30} GB")
+        raise PialError(f"{path}: too large: the limit for a MINC file is {MAX_UNPACKED_BYTES // 2**30} GB")
     with path.open("rb") as file, decoded(file, encoding_of(path)) as stream:
         return read_bounded(path, stream)
 
 
-def _netcdf_dimensions(start: bytes) -> dict[bytes, int]:
+def _netcdf_dimensions(start: bytes) -> dict[str, int]:
     """Return the fixed sizes that open a NetCDF file, whose library gives them only after reading every variable."""
     (count,), offset, sizes = struct.unpack_from(">I", start, 12), 16, {}
     for _ in range(count):
         (length,) = struct.unpack_from(">I", start, offset)
         layout = f">4x{length}s{-length % 4}xI"
         name, size = struct.unpack_from(layout, start, offset)
-        sizes[name], offset = max(size, 1), offset + struct.calcsize(layout)
+        sizes[name.decode()], offset = max(size, 1), offset + struct.calcsize(layout)
     return sizes

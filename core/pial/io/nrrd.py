@@ -67,7 +67,7 @@ def open_nrrd(path: Path) -> tuple[StoredImage, VoxelBlock, dict[str, str]]:
 
 def read_header(path: Path) -> NrrdHeader:
     """Read the header. pynrrd gets only its fields, since it mixes them with the pairs and drops all but ASCII."""
-    lines, fields, pairs = [], {}, {}
+    lines, fields, pairs = [], dict[str, str](), {}
     with path.open("rb") as file:
         while content := file.readline(_MAX_HEADER_BYTES - file.tell()).rstrip():
             lines.append(decode(content).removeprefix("\ufeff"))
@@ -153,7 +153,7 @@ def _dtype(path: Path, name: str, endian: str) -> np.dtype:
     )
     if short not in _TYPES:
         raise PialError(f"{path}: its voxels are of a type that Pial does not read")
-    return np.dtype(_TYPES[short]).newbyteorder({"big": ">", "little": "<"}[endian.lower()])
+    return np.dtype({"big": ">", "little": "<"}[endian.lower()] + _TYPES[short])
 
 
 def _frame_axis(path: Path, fields: dict[str, Any], kinds: list[str]) -> int:

@@ -67,7 +67,7 @@ def derived_dataset(source: SourceSeries, sop_class: str, modality: str, descrip
         DeviceSerialNumber="1",
         SoftwareVersions=__version__,
     )
-    dataset.update(dict.fromkeys(_ALWAYS_PRESENT))
+    dataset.update(item(**dict.fromkeys(_ALWAYS_PRESENT)))
     copy_filled(source.header, dataset, (*_ALWAYS_PRESENT, *_COPIED_IF_FILLED))
     return dataset
 
@@ -141,7 +141,7 @@ def fit_text(dataset: Dataset) -> None:
             element.value = [_through(word, encoding, _TEXT_BYTES[element.VR]) for word in words_of(element.value)]
 
 
-def save_dataset(path: Path, dataset: Dataset, syntax: str = uid.ExplicitVRLittleEndian) -> None:
+def save_dataset(path: Path, dataset: Dataset, syntax: uid.UID = uid.ExplicitVRLittleEndian) -> None:
     """Write a DICOM file atomically."""
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = syntax

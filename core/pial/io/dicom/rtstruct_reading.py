@@ -64,7 +64,8 @@ def read_rtstruct(path: Path, like: Volume | None, progress: Progress) -> tuple[
         is_source = like is not None and _refers_to(dataset, like)
         grid = like or _own_grid(path, contours)
         regions = [region for region in regions if region.contours or not region.has_others]
-        masks, slabs = [], _Slabs(path, contours, grid, is_source)
+        masks: list[tuple[NamedMask, Array]] = []
+        slabs = _Slabs(path, contours, grid, is_source)
         for label, region in zip(distinct_ids([region.number for region in regions]), regions, strict=True):
             progress.report(0.3 + 0.7 * len(masks) / len(regions), "Filling the contours")
             box = slabs.fill(region, progress)
@@ -75,7 +76,7 @@ def read_rtstruct(path: Path, like: Volume | None, progress: Progress) -> tuple[
 def _regions(path: Path, dataset: Any, progress: Progress) -> list[_Region]:
     check_segment_count(path, len(dataset.StructureSetROISequence))
     drawings = {int(drawing.ReferencedROINumber): drawing for drawing in dataset.ROIContourSequence}
-    regions = []
+    regions: list[_Region] = []
     for entry in dataset.StructureSetROISequence:
         progress.report(0.3 * len(regions) / len(dataset.StructureSetROISequence), "Reading")
         drawing = drawings.get(int(entry.ROINumber), {})
@@ -201,7 +202,7 @@ class _Slabs:
         """Return where each plane's slab starts and ends along the grid's last axis, in slices."""
         if (key := affine.tobytes()) not in self._planes:
             normal = _slice_normal(affine)
-            step = normal @ affine[:3, 2]
+            step = float(normal @ affine[:3, 2])
             centres = np.array([contour.mean(axis=0) for contour in self._contours if _is_across(contour, normal)])
             tolerance = _SAME_PLANE_MM / abs(step)
             levels = _levels((centres - affine[:3, 3]) @ normal / step, tolerance)

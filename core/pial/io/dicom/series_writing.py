@@ -65,7 +65,7 @@ def _acquisition(source: SourceSeries, modality: str) -> Dataset:
     copy_filled(header, attributes, _OF_ANY_IMAGE)
     attributes.setdefault("BodyPartExamined", "HEAD")
     if modality == "MR":
-        attributes.update({"ScanningSequence": "RM", "SequenceVariant": "NONE"} | dict.fromkeys(_MR_SETTINGS))
+        attributes.update(item(ScanningSequence="RM", SequenceVariant="NONE", **dict.fromkeys(_MR_SETTINGS)))
         copy_filled(header, attributes, ("ScanningSequence", "SequenceVariant", "MagneticFieldStrength", *_MR_SETTINGS))
         if "IR" in attributes.ScanningSequence:
             attributes.InversionTime = header.get("InversionTime")

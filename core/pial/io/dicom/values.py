@@ -65,5 +65,6 @@ def new_uid() -> str:
 def item(**attributes: Any) -> Dataset:
     """Return a dataset with these attributes, by keyword."""
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
     return dataset
