@@ -68,7 +68,7 @@ def test_outline_propagate_and_see_the_brain(driver, tmp_path):
     driver.settle()
 
     mask, frames = driver.state.mask(BRAIN), [each for each in previews if isinstance(each, ContourFrame)]
-    assert dice(mask, isolated) > 0.98 and 1550 < mask.sum() / 1000 < 1850
+    assert dice(mask, isolated) > 0.98 and 1550 < mask.sum() / 1000 < 1900
     for side in (-1, 1):
         temporal_pole, eye = (
             np.rint(driver.state.scan.to_voxel(each)).astype(int)

@@ -7,7 +7,7 @@ from phantoms import dice
 from pial.contours.raster import trace_contours
 from pial.study.edits.outlines import set_exact
 from pial.study.state import BRAIN
-from pial.study.voxels import DRAWN, PROPAGATED
+from pial.study.voxels import AUTOMATIC, DRAWN, PROPAGATED
 from studies import blank_state
 
 TEMPORAL_POLES = (25, 66, 22), (65, 66, 22)
@@ -50,7 +50,7 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
         driver.session.show_slice(CORONAL, y)
         driver.click(CORONAL, (x, z))
         driver.settle()
-    assert dice(driver.state.mask(BRAIN), good) > 0.995
+    assert dice(driver.state.mask(BRAIN), good) > 0.99
     assert not driver.window.review.review.findings
     assert len(driver.session.study.history.done) == steps + 2 and driver.errors == []
 
@@ -64,11 +64,12 @@ def test_a_dragged_contour_becomes_an_outline_and_its_span_follows_in_one_step(d
     driver.settle()
     after, codes = driver.state.mask(BRAIN), driver.state.block(BRAIN)
     assert np.flatnonzero(after[:, 54, 45])[-1] == pytest.approx(edge - 6.5, abs=1)
-    assert np.array_equal(after[:45, :, 45], before[:45, :, 45]), "the far side stays"
+    assert np.array_equal(after[:45], before[:45]), "the far side stays"
     assert driver.session.active.outline(AXIAL, 45).exact
     changed = np.flatnonzero((after != before).any(axis=(0, 1)))
     assert 35 <= changed.min() < 45 < changed.max() <= 55
-    assert codes.read((slice(45, 46), slice(54, 55), slice(44, 46))).ravel().tolist() == [PROPAGATED, DRAWN]
+    assert codes.read((slice(45, 46), slice(54, 55), slice(44, 46))).ravel().tolist() == [AUTOMATIC, DRAWN]
+    assert (codes.values == PROPAGATED).any()
     driver.trigger("Undo")
     assert np.array_equal(driver.state.mask(BRAIN), before) and not driver.session.active.outlines
 

@@ -76,7 +76,7 @@ class BrainTissue:
             return brain
         progress.check()
         solid = self._solidity(shares)
-        inside = markers.inside | (held & (solid > 0.5) & ~markers.outside)
+        inside = markers.inside | (held & ~markers.outside)
         outside = markers.outside | ~(reach | dilate(held, grid.spacing, 2 * CELL_MM))
         progress.check()
         cells = necks.near_solid_tissue(necks.joined_to_inside(solid, inside, outside), solid, inside, grid)
