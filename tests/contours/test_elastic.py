@@ -71,12 +71,12 @@ def test_5_10_is_smoother():
 def test_10_10_shrinks_inside_both():
     points = settled(10, 10)
     assert signed_area(points) < min(signed_area(ATLAS), signed_area(EDGES), signed_area(settled(5, 10)))
-    either = shapely.union(*(shapely.make_valid(shapely.Polygon(each)) for each in (ATLAS, EDGES)))
+    either = shapely.union(*(shapely.make_valid(shapely.Polygon(points)) for points in (ATLAS, EDGES)))
     assert shapely.contains_xy(either, *points.T).all()
 
 
 def test_0_1_is_jagged_and_closest_to_the_atlas():
-    points, others = settled(0, 1), [settled(*each) for each in ((1, 1), (1, 10), (5, 10), (10, 10))]
+    points, others = settled(0, 1), [settled(*weights) for weights in ((1, 1), (1, 10), (5, 10), (10, 10))]
     assert roughness(points) > max(map(roughness, others))
     assert gap_to_atlas(points) < min(map(gap_to_atlas, others))
 

@@ -90,7 +90,7 @@ def test_pins_move_the_border_where_the_scan_shows_none():
     tube = ellipsoid(SHAPE, (28, 28, 24), (8, 8, 1000))
     pins = [Pin((38, 28, 20), True), Pin((22, 28, 20), False)]
     scan, seeds = scan_of(np.zeros(SHAPE)), sections(tube, 2, [12, 28], exact=True)
-    plain, pinned = (track(scan, 2, seeds, SnakeSettings(track_motion=False), pins=each) for each in ([], pins))
+    plain, pinned = (track(scan, 2, seeds, SnakeSettings(track_motion=False), pins=given) for given in ([], pins))
     assert not plain[38, 28, 19:22].any() and plain[22, 28, 19:22].all()
     assert pinned[30:39, 28, 19:22].all() and not pinned[21:24, 28, 19:22].any()
 

@@ -54,7 +54,7 @@ def test_outline_propagate_and_see_the_brain(driver, tmp_path):
 
     driver.press(window.brain.classify.run_button)
     driver.settle()
-    iterations = [each.plane(AXIAL, 90) for each in previews if isinstance(each, ClassMap)]
+    iterations = [preview.plane(AXIAL, 90) for preview in previews if isinstance(preview, ClassMap)]
     assert len(iterations) >= 5 and not np.array_equal(iterations[0], iterations[-1])
     driver.press(window.brain.isolate.run_button)
     driver.settle()
@@ -67,20 +67,20 @@ def test_outline_propagate_and_see_the_brain(driver, tmp_path):
     driver.press(window.brain.propagate.run_button)
     driver.settle()
 
-    mask, frames = driver.state.mask(BRAIN), [each for each in previews if isinstance(each, ContourFrame)]
+    mask, frames = driver.state.mask(BRAIN), [preview for preview in previews if isinstance(preview, ContourFrame)]
     assert dice(mask, isolated) > 0.98 and 1550 < mask.sum() / 1000 < 1900
     for side in (-1, 1):
         temporal_pole, eye = (
-            np.rint(driver.state.scan.to_voxel(each)).astype(int)
-            for each in ((38 * side, 12, -34), (34 * side, 58, -38))
+            np.rint(driver.state.scan.to_voxel(point)).astype(int)
+            for point in ((38 * side, 12, -34), (34 * side, 58, -38))
         )
         assert mask[tuple(temporal_pole)] and not mask[tuple(eye)]
-    assert {each.index for each in frames if each.filled is not None} >= set(
+    assert {frame.index for frame in frames if frame.filled is not None} >= set(
         np.flatnonzero(mask.any(axis=(0, 1))).tolist()
     )
-    settling = [each.contours[0].tobytes() for each in frames if each.index == 75 and each.contours]
+    settling = [frame.contours[0].tobytes() for frame in frames if frame.index == 75 and frame.contours]
     assert len(set(settling)) > 2, "the contour is seen to move"
-    assert max(len(each.contours) for each in frames) >= 3, "and to split"
+    assert max(len(frame.contours) for frame in frames) >= 3, "and to split"
     assert len(followed) > 10, "and the view follows it"
 
     driver.settle_3d()

@@ -29,7 +29,8 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
     driver.show(segmented_state)
     brain = segmented_state.mask(BRAIN)
     outlines = {
-        index: [each for each in trace_contours(brain[:, index]) if len(each) > 30] for index in (22, 40, 66, 88)
+        index: [contour for contour in trace_contours(brain[:, index]) if len(contour) > 30]
+        for index in (22, 40, 66, 88)
     }
     good = propagate_from(driver, outlines)
     assert not driver.window.review.review.findings
@@ -37,7 +38,7 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
     driver.window.documents.may_close = lambda: True
     driver.show(segmented_state)
     poor = propagate_from(driver, outlines | {66: [circle((45, 51), (27, 19))]})
-    assert not any(poor[each] for each in TEMPORAL_POLES) and all(good[each] for each in TEMPORAL_POLES)
+    assert not any(poor[pole] for pole in TEMPORAL_POLES) and all(good[pole] for pole in TEMPORAL_POLES)
     assert dice(poor, good) < 0.99
     listed = driver.window.review.list
     assert "temporal" in " ".join(listed.item(place).text() for place in range(listed.count()))

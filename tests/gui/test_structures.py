@@ -51,7 +51,7 @@ def test_a_hippocampus_is_outlined_propagated_and_found_in_3d_and_the_table(driv
     present = np.flatnonzero(mask.any(axis=(0, 2)))
     assert 2500 < mask.sum() < 4500 and len(present) == np.ptp(present) + 1 >= 25
     assert sample_scan.to_world(np.argwhere(mask).mean(axis=0)) == pytest.approx((27, -23, -12), abs=3)
-    assert {each.index for each in frames if isinstance(each, ContourFrame)} >= set(present.tolist())
+    assert {frame.index for frame in frames if isinstance(frame, ContourFrame)} >= set(present.tolist())
     assert yellow_share(driver) > 0.002
     assert table_of(panel)["Right hippocampus"][0] == f"{mask.sum() / 1000:.2f}"
     assert panel.volumes.plot.listDataItems()[0].yData.sum() == mask.sum()
@@ -63,10 +63,10 @@ def test_one_button_finds_all_structures_as_one_undo_step(driver, segmented_stat
     driver.press(panel.find_button)
     driver.settle()
     table, state = table_of(panel), driver.state
-    assert table.keys() == {each.name for each in STRUCTURES.values()} | {"Left striatum", "Right striatum"}
+    assert table.keys() == {structure.name for structure in STRUCTURES.values()} | {"Left striatum", "Right striatum"}
     left, right = (state.volume_ml(key) for key in (17, 53))
     assert table["Left hippocampus"][2] == f"{200 * (left - right) / (left + right):+z.0f}%"
-    striatum = next(each for each in state.segments if each.name == "Left striatum")
+    striatum = next(segment for segment in state.segments if segment.name == "Left striatum")
     assert np.array_equal(state.mask(striatum.id), state.mask(11) | state.mask(12))
     driver.key(Qt.Key_Z, Qt.ControlModifier)
     assert driver.state.segments == segmented_state.segments

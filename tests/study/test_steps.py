@@ -119,9 +119,9 @@ def test_each_method_keeps_a_result_and_other_classes_get_their_segments(segment
         return replace(state, settings=replace(state.settings, tissue=replace(state.settings.tissue, **changes)))
 
     state = after(steps.classify, with_tissue(segmented_state, method="gibbs"))
-    assert [each.name for each in state.results] == ["EM with a gain field", "Gibbs adaptive clustering"]
+    assert [kept.name for kept in state.results] == ["EM with a gain field", "Gibbs adaptive clustering"]
     state = after(steps.isolate, with_tissue(state, method="em", classes=NEWBORN_CLASSES))
-    assert {each.name for each in state.segments[1:]} == {each.name for each in NEWBORN_CLASSES}
+    assert {segment.name for segment in state.segments[1:]} == {tissue.name for tissue in NEWBORN_CLASSES}
 
 
 def test_a_lesion_stays_in_the_brain(segmented_state):
@@ -141,7 +141,7 @@ def test_review_is_quiet_on_a_good_result_and_finds_a_step_between_slices(segmen
     assert review(state, BRAIN, SILENT).findings == ()
     gap = Block((0, 55, 50), np.ones((91, 2, 41), np.uint8))
     found = review(paint(state, BRAIN, gap, inside=False), BRAIN, SILENT)
-    assert any(each.axis == 1 and 55 in each.slices for each in found.findings)
+    assert any(finding.axis == 1 and 55 in finding.slices for finding in found.findings)
     assert found.suggestion[0] == 1 and abs(found.suggestion[1] - 55) <= 3
 
 

@@ -20,6 +20,7 @@ from pial_app.cli.terminal import terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     add_scan_arguments(parser)
     parser.add_argument("--seeds", metavar="LABELS", type=Path, required=True, help="outlines, filled on a few slices")
     parser.add_argument("--axis", choices=AXES, help="the slices to go through (default: the most outlined)")
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Propagate the seeds, write the label map and print each label's volume."""
     _check(arguments)
     scan = load_scan(arguments)
     labels = _filled(arguments.seeds, read_labels(arguments.seeds, scan))

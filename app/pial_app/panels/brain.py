@@ -28,6 +28,8 @@ _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 
 
 class BrainPanel(QWidget):
+    """The Brain tab: the one-click button, and a card for each step."""
+
     def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__()
         self._session, self._jobs, self._toolbox, self._fields = session, jobs, toolbox, Fields(session)
@@ -52,10 +54,12 @@ class BrainPanel(QWidget):
         session.changed.connect(self._refresh)
 
     def run_all(self) -> None:
+        """Start the one-click run."""
         if self._session.study is not None:
             self._run("Segmenting the brain", steps.run_all, animated=False)
 
     def show_tissue_dialog(self) -> TissueDialog:
+        """Open the dialog of classes and channels, and return it."""
         self._tissue_dialog = self._tissue_dialog or TissueDialog(self, self._session, self._jobs, self._toolbox)
         self._tissue_dialog.show()
         self._tissue_dialog.raise_()
@@ -162,9 +166,11 @@ class BrainPanel(QWidget):
         brain, from_white = state.segment(BRAIN), state.settings.morphology.recipe == "white"
         self._cortex.setEnabled(from_white)
         self._dilate.setEnabled(not from_white)
-        whites = (BRAIN + each.value for each in state.classes if each.kind == WHITE and state.has(BRAIN + each.value))
-        self.surface_choice.offer({each: state.segment(each).name for each in (BRAIN, *whites)})
-        in_3d = [each.id for each in state.segments if each.in_3d and BRAIN in (each.id, each.within)]
+        whites = (
+            BRAIN + tissue.value for tissue in state.classes if tissue.kind == WHITE and state.has(BRAIN + tissue.value)
+        )
+        self.surface_choice.offer({key: state.segment(key).name for key in (BRAIN, *whites)})
+        in_3d = [segment.id for segment in state.segments if segment.in_3d and BRAIN in (segment.id, segment.within)]
         self.surface_choice.show_value(in_3d[0] if in_3d else BRAIN)
         self.classify.show_done(state.head is not None)
         self.isolate.show_done(state.isolation is not None)

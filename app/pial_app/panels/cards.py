@@ -13,6 +13,8 @@ from pial_app.widgets.controls import Part, boxed, button, column, label, row
 
 
 class Card(QFrame):
+    """One step: its name, its button, and settings that fold away."""
+
     def __init__(self, title: str, verb: str, about: str, run: Callable[[], object], *parts: Part) -> None:
         super().__init__()
         self.setProperty("role", "card")
@@ -27,6 +29,7 @@ class Card(QFrame):
         self.setLayout(column(row(self.header, self.run_button), self.body, margin=7))
 
     def show_done(self, done: bool) -> None:
+        """Show a tick in place of the step's number, or the number again."""
         if done != self._done:
             self._done = done
             waiting = f"numeric-{self.number}-circle-outline"
@@ -34,6 +37,8 @@ class Card(QFrame):
 
 
 class Cards(QWidget):
+    """A column of cards, numbered from 1."""
+
     def __init__(self, *cards: Card) -> None:
         super().__init__()
         self._cards = cards
@@ -46,8 +51,9 @@ class Cards(QWidget):
         self.open(cards[0])
 
     def open(self, card: Card | None) -> None:
-        for each in self._cards:
-            each.body.setVisible(each is card)
+        """Unfold one card, or none, and fold the others."""
+        for other in self._cards:
+            other.body.setVisible(other is card)
 
     def _toggle(self, card: Card) -> None:
         self.open(card if card.body.isHidden() else None)

@@ -14,6 +14,8 @@ from pial_app.widgets.controls import icon_button, label, row
 
 
 class OutlineList(QWidget):
+    """A row with the count of outlines on each axis, and buttons to visit and remove them."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
@@ -30,8 +32,8 @@ class OutlineList(QWidget):
 
     def _here(self) -> Outline | None:
         cursor, axis = self._session.view.cursor, self._session.active_axis
-        shown = (each for each in self._session.active.outlines if each.index == cursor[each.axis])
-        return max(shown, key=lambda each: each.axis == axis, default=None)
+        shown = (outline for outline in self._session.active.outlines if outline.index == cursor[outline.axis])
+        return max(shown, key=lambda outline: outline.axis == axis, default=None)
 
     def _refresh(self) -> None:
         segment = self._session.active
@@ -44,12 +46,12 @@ class OutlineList(QWidget):
         self.remove_button.setEnabled(self._here() is not None)
 
     def _go(self, direction: int) -> None:
-        places = sorted((each.axis, each.index) for each in self._session.active.outlines)[::direction]
+        places = sorted((outline.axis, outline.index) for outline in self._session.active.outlines)[::direction]
         here, cursor = self._here(), self._session.view.cursor
         if here is not None:
             axis, index = places[(places.index((here.axis, here.index)) + 1) % len(places)]
         else:
-            axis, index = next((each for each in places if (each[1] - cursor[each[0]]) * direction > 0), places[0])
+            axis, index = next((place for place in places if (place[1] - cursor[place[0]]) * direction > 0), places[0])
         self._session.active_axis = axis
         self._session.show_slice(axis, index)
 

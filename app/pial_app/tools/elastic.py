@@ -25,6 +25,8 @@ _ATLAS_COLOUR, _COLOUR = "#7fe3ff", "#ffe14d"
 
 
 class ElasticTool(Tool):
+    """Shows the atlas's outline as it settles, and makes it the slice's outline when accepted."""
+
     title, icon, shortcut = "Atlas outline", "magnet", "E"
     hint = "Pick a structure in the Structures tab. Drag to nudge its outline, scroll to another slice, Enter accepts."
     fades_fills = True
@@ -47,6 +49,7 @@ class ElasticTool(Tool):
 
     @property
     def is_drawing(self) -> bool:
+        """Whether there is an outline to accept."""
         return bool(self.contours)
 
     def show(self) -> None:
@@ -64,6 +67,7 @@ class ElasticTool(Tool):
         self.session.run("Fitting the atlas", fit, self._find_slice)
 
     def set_settings(self, settings: ElasticSettings) -> None:
+        """Settle the outline again with other weights."""
         self.settings = settings
         self._animate()
 
@@ -75,6 +79,7 @@ class ElasticTool(Tool):
         return frame is not None
 
     def press(self, pointer: Pointer) -> None:
+        """Grab the outline, or start one on the slice that was clicked."""
         if self._place is None:
             self.show()
         elif pointer.place != self._place or self._section is None:
@@ -83,15 +88,18 @@ class ElasticTool(Tool):
             self._grabbed, self._frames = pointer, iter(())
 
     def drag(self, pointer: Pointer) -> None:
+        """Move the grabbed outline with the pointer."""
         if self._grabbed is not None:
             self._pulled = np.subtract(pointer.point, self._grabbed.point)
             self.redraw.emit()
 
     def release(self, pointer: Pointer) -> None:
+        """Settle the outline from where it was dropped."""
         if self._grabbed is not None:
             self._start(self._grabbed.place, self._nudge + self._pulled)
 
     def accept(self) -> None:
+        """Make the settled contours the slice's exact outline."""
         if self._place is None or not self.contours:
             return
         *_, self.contours = self.contours, *self._frames
@@ -109,15 +117,17 @@ class ElasticTool(Tool):
         self._clear()
 
     def abandon(self) -> None:
+        """Drop the outline."""
         self._place, self._is_wanted = None, False
         self._clear()
 
     def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        """Yield the atlas's contours, dashed, and the settling ones."""
         if self._section is None or self._place != (axis, index):
             return
-        for each in self._section.atlas:
-            yield Shape(each / self._section.pixel_mm + self._pulled, _ATLAS_COLOUR, "loop", dashed=True, width=1)
-        yield from (Shape(each + self._pulled, _COLOUR, "loop", width=2) for each in self.contours)
+        for contour in self._section.atlas:
+            yield Shape(contour / self._section.pixel_mm + self._pulled, _ATLAS_COLOUR, "loop", dashed=True, width=1)
+        yield from (Shape(contour + self._pulled, _COLOUR, "loop", width=2) for contour in self.contours)
 
     def _find_slice(self) -> None:
         if not self._is_wanted or (fit := self.fits.known(self.session.state)) is None:

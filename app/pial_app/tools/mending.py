@@ -68,6 +68,8 @@ class _Grip:
 
 
 class MendTool(SegmentTool):
+    """Drags, redraws, adds and deletes the contours of one slice."""
+
     title, icon, shortcut = "Mend", "vector-curve", "M"
     hint = (
         "Drag a contour. A stroke across it, or with Shift along it, redraws it; a loop adds one; right-click deletes."
@@ -83,16 +85,19 @@ class MendTool(SegmentTool):
         self._known: tuple[object, list[_Grip]] = (None, [])
 
     def resize(self, steps: int) -> None:
+        """Change how much of a contour a drag moves."""
         self.radius_mm = float(np.clip(self.radius_mm + 2 * steps, 2, 60))
         self.redraw.emit()
 
     def hover(self, pointer: Pointer | None) -> None:
+        """Highlight the contour under the pointer."""
         grip = self._nearest(pointer) if pointer else None
         if grip or self._hovered:
             self._hovered = (pointer, grip) if pointer and grip else None
             self.redraw.emit()
 
     def press(self, pointer: Pointer) -> None:
+        """Grab a contour or start a stroke. The right button deletes a contour."""
         self.hover(None)
         if not pointer.right_button:
             self._stroke, self._grip = [pointer], None if pointer.shift else self._nearest(pointer)
@@ -100,13 +105,15 @@ class MendTool(SegmentTool):
             self._replace("Delete a contour", pointer, grip, None)
 
     def drag(self, pointer: Pointer) -> None:
+        """Extend the stroke."""
         if self._stroke:
             self._stroke.append(pointer)
             self.redraw.emit()
 
     def release(self, pointer: Pointer) -> None:
-        stroke = np.array([each.point for each in self._stroke])
-        if any(pointer.pixels_to(each) > _CLICK_PIXELS for each in stroke):
+        """Apply the drag or the stroke."""
+        stroke = np.array([sample.point for sample in self._stroke])
+        if any(pointer.pixels_to(point) > _CLICK_PIXELS for point in stroke):
             if self._grip is not None:
                 self._replace("Drag a contour", pointer, self._grip, self._dragged(self._grip))
             else:
@@ -114,15 +121,17 @@ class MendTool(SegmentTool):
         self.abandon()
 
     def abandon(self) -> None:
+        """Drop the gesture."""
         self._stroke, self._grip, self._hovered = [], None, None
         self.redraw.emit()
 
     def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        """Yield the gesture so far, or the contour under the pointer."""
         if self._stroke and self._stroke[0].place == (axis, index):
             if self._grip is not None:
                 yield Shape(self._dragged(self._grip), _COLOUR, "loop", width=2)
             else:
-                yield Shape(np.array([each.point for each in self._stroke]), _COLOUR, width=2)
+                yield Shape(np.array([sample.point for sample in self._stroke]), _COLOUR, width=2)
         elif self._hovered and self._hovered[0].place == (axis, index):
             yield Shape(self._hovered[1].contour, _COLOUR, "loop")
             yield Shape(self._hovered[0].circle(self.radius_mm), _COLOUR, "loop", dashed=True, width=1)
@@ -137,7 +146,7 @@ class MendTool(SegmentTool):
         if ends_apart > min(0.15 * length, 4 * GRAB_PIXELS):
             for grip in self._grips(pointer):
                 touching = [
-                    place for place, each in enumerate(self._stroke) if each.pixels_to(grip.contour) <= GRAB_PIXELS
+                    place for place, sample in enumerate(self._stroke) if sample.pixels_to(grip.contour) <= GRAB_PIXELS
                 ]
                 stretch = stroke[touching[0] : touching[-1] + 1] if touching else stroke[:0]
                 if len(stretch) > 1 and self._stroke[touching[0]].pixels_to(stretch[-1]) > 2.5 * GRAB_PIXELS:
@@ -155,7 +164,7 @@ class MendTool(SegmentTool):
 
         def change(state: State) -> State:
             if outline is not None and is_rough:
-                kept = tuple(each for each in outline.contours if old is None or each is not old.contour)
+                kept = tuple(contour for contour in outline.contours if old is None or contour is not old.contour)
                 return set_rough(state, axis, index, kept if new is None else (*kept, new))
             return set_exact(state, segment.id, axis, index, self._mended(pointer, old, new))
 
@@ -180,41 +189,44 @@ class MendTool(SegmentTool):
         key = (segment, self.session.state.blocks(segment.id), pointer.place)
         if key != self._known[0]:
             outline = segment.outline(*pointer.place)
-            rough = [_Grip(each, True) for each in (outline.contours if outline else ())]
-            self._known = key, [*(_Grip(each, False) for each in trace_contours(self._section(pointer))), *rough]
+            rough = [_Grip(contour, True) for contour in (outline.contours if outline else ())]
+            self._known = key, [*(_Grip(contour, False) for contour in trace_contours(self._section(pointer))), *rough]
         return self._known[1]
 
     def _nearest(self, pointer: Pointer) -> _Grip | None:
-        nearest = min(self._grips(pointer), key=lambda each: pointer.pixels_to(each.contour), default=None)
+        nearest = min(self._grips(pointer), key=lambda grip: pointer.pixels_to(grip.contour), default=None)
         return nearest if nearest and pointer.pixels_to(nearest.contour) <= GRAB_PIXELS else None
 
     def _enclosing(self, pointer: Pointer) -> _Grip | None:
-        """The smallest contour round the pointer."""
+        """Return the smallest contour round the pointer."""
         if not pointer.is_inside(self.session.state.scan.shape):
             return None
-        filled = {each: fill_outline(self.session.state, pointer.axis, [each.contour]) for each in self._grips(pointer)}
+        filled = {grip: fill_outline(self.session.state, pointer.axis, [grip.contour]) for grip in self._grips(pointer)}
         around = [grip for grip, inside in filled.items() if inside[pointer.cell]]
-        return min(around, key=lambda each: filled[each].sum(), default=None)
+        return min(around, key=lambda grip: filled[grip].sum(), default=None)
 
 
 def _is_hole(mask: Mask, enclosed: Mask) -> bool:
-    """Whether a border of `mask` has the mask outside it: then the first voxel that it encloses is not in the mask."""
+    """Return whether the border that encloses these voxels is that of a hole in `mask`."""
     return not mask.flat[enclosed.argmax()]
 
 
 class PinTool(SegmentTool):
+    """Sets and removes pins."""
+
     title, icon, shortcut = "Pin", "pin", "P"
     hint = "Click where the segment is missing; right-click where it should not be. Click a pin to remove it."
     takes_right_button, double_click_maximises = True, False
 
     def press(self, pointer: Pointer) -> None:
+        """Remove the pin under the pointer, or set one there."""
         segment = self.session.active
         if not pointer.is_inside(self.session.state.scan.shape):
             return
-        hit = next((each for each in segment.pins if pointer.is_near(np.array(each.voxel))), None)
+        hit = next((other for other in segment.pins if pointer.is_near(np.array(other.voxel))), None)
         pin = hit or Pin(pointer.voxel, inside=not pointer.right_button)
         layer_id = shown_layer(self.session)
-        pins = [each for each in segment.pins if each is not hit] if hit else [*segment.pins, pin]
+        pins = [other for other in segment.pins if other is not hit] if hit else [*segment.pins, pin]
         _edit_and_propagate(
             self.session,
             "Remove a pin" if hit else "Pin",

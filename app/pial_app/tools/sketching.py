@@ -29,9 +29,11 @@ class SketchTool(SegmentTool):
 
     @property
     def is_drawing(self) -> bool:
+        """Whether a contour has been begun."""
         return len(self._points()) > 1
 
     def press(self, pointer: Pointer) -> None:
+        """Add a point. A press on another slice accepts the contour first."""
         if self._first is not None and pointer.place != self._first.place:
             self.accept()
             self.abandon()
@@ -42,38 +44,45 @@ class SketchTool(SegmentTool):
         self.hover(None)
 
     def drag(self, pointer: Pointer) -> None:
+        """Extend the stroke."""
         if self._strokes and pointer.pixels_to(self._strokes[-1][-1]) >= _FREEHAND_PIXELS:
             self._strokes[-1].append(pointer.point)
             self.redraw.emit()
 
     def release(self, pointer: Pointer) -> None:
+        """Accept the contour if it has come back to its start."""
         points = self._points()
-        went_away = any(pointer.pixels_to(each) > 2 * GRAB_PIXELS for each in points)
+        went_away = any(pointer.pixels_to(point) > 2 * GRAB_PIXELS for point in points)
         if len(points) > 3 and went_away and pointer.pixels_to(points[0]) <= GRAB_PIXELS:
             self.accept()
 
     def hover(self, pointer: Pointer | None) -> None:
+        """Show the next side up to the pointer."""
         self._hovered = pointer
         if self._strokes:
             self.redraw.emit()
 
     def accept(self) -> None:
+        """Close the contour and finish it."""
         points = self._points()
         # A contour that is refused, on a locked slice for one, stays on screen to be accepted later.
         if self._first is not None and len(points) >= 3 and self.finish(self._segment_id, self._first, points):
             self.abandon()
 
     def drop_last(self) -> None:
+        """Remove the last point or stroke."""
         del self._strokes[-1:]
         if not self._strokes:
             self._first = None
         self.redraw.emit()
 
     def abandon(self) -> None:
+        """Drop the contour."""
         self._strokes, self._first = [], None
         self.redraw.emit()
 
     def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+        """Yield the contour so far, its closing side and its points."""
         if self._first is None or self._first.place != (axis, index):
             return
         points, colour = self._points(), "#ff7a7a" if self._first.right_button else "#7fe3ff"
@@ -83,6 +92,7 @@ class SketchTool(SegmentTool):
         yield Shape(np.array([stroke[0] for stroke in self._strokes]), colour, "dots")
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        """Apply a closed contour that began at `first`, and return whether it was taken."""
         raise NotImplementedError
 
     def _points(self) -> Array:
@@ -90,20 +100,26 @@ class SketchTool(SegmentTool):
 
 
 class OutlineTool(SketchTool):
+    """Draws the outlines that propagation starts from."""
+
     title, icon, shortcut = "Outline", "draw", "O"
     hint = f"Draw round the segment, freehand or by clicking points. {_KEYS}"
     fades_fills = True
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        """Add the contour to the slice's outline."""
         return self.session.edit("Outline", lambda state: add_contour(state, segment_id, *first.place, contour))
 
 
 class PolygonTool(SketchTool):
+    """Paints or erases what a contour encloses."""
+
     title, icon, shortcut = "Polygon", "vector-polygon", "3"
     hint = f"Paints what you enclose; the right button erases it. {_KEYS}"
     takes_right_button = True
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
+        """Paint the contour's inside, or erase it if the right button began it."""
         state, inside = self.session.state, not first.right_button
         filled = np.expand_dims(fill_outline(state, first.axis, [contour]), first.axis)
         region = Block.at(plane_box(state.scan.shape, *first.place), filled).trimmed()

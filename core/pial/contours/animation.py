@@ -23,7 +23,7 @@ class Animation:
     done: int = 0
 
     def watcher(self, index: int, origin: tuple[int, int] = (0, 0), scale: float = 1.0) -> Watcher:
-        """Shows a slice's contours as they move on a grid that starts at `origin`, with pixels of `scale` voxels."""
+        """Return a callback that previews a slice's contours, from a grid at `origin` with pixels of `scale` voxels."""
 
         def frame(region: Mask) -> ContourFrame:
             contours = tuple(ring * scale + origin for ring in smooth_contours(region))

@@ -81,12 +81,12 @@ class Engine:
 
 
 def smooth_contours(region: Mask) -> tuple[Array, ...]:
-    """The region's borders with the pixels' stairs rounded off, for display."""
+    """Return the region's borders with the pixels' stairs rounded off, for display."""
     return tuple((np.roll(ring, 1, 0) + 2 * ring + np.roll(ring, -1, 0)) / 4 for ring in _borders(region))
 
 
 def _collapses(border: Array, area: float, pressure: Array) -> bool:
-    """A speck under inward pressure would overshoot its own centre at every step, and so never vanish."""
+    """Return whether a ring is a speck under inward pressure, which would overshoot its centre for ever."""
     if abs(area) > _SPECK_PIXELS:
         return False
     x, y = np.rint(border.mean(axis=0)).astype(int)

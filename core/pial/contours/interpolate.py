@@ -26,7 +26,7 @@ def fill_between(mask: Mask, spacing: Spacing, axis: int, progress: Progress = S
     if box is None:
         return filled
     slices = np.moveaxis(filled[box], axis, 0)
-    pixel = [spacing[each] for each in plane_axes(axis)]
+    pixel = [spacing[side] for side in plane_axes(axis)]
     for low, high in pairwise(np.flatnonzero(slices.any(axis=(1, 2))).tolist()):
         if high - low > 1:
             for index, depth in enumerate(morph(slices[low], slices[high], pixel, high - low), low + 1):
@@ -36,7 +36,7 @@ def fill_between(mask: Mask, spacing: Spacing, axis: int, progress: Progress = S
 
 
 def morph(low: Mask, high: Mask, spacing: Sequence[float], steps: int, carry: Carry | None = None) -> Iterator[Array]:
-    """The signed distance on each slice between two outlines `steps` apart.
+    """Yield the signed distance on each slice between two outlines `steps` apart.
 
     Each body slides from one position to the other as it changes shape. One with no partner tapers to a point.
     """
@@ -71,7 +71,7 @@ def _with_area(depth: Array, pixels: float) -> Array:
 
 
 def _offset(start: Array, end: Array) -> Array:
-    """From the centre of one shape to that of the other, in pixels."""
+    """Return the offset in pixels from the centre of one shape to that of the other."""
     if start.max() <= 0:
         return np.zeros(2)
     return np.argwhere(end > 0).mean(axis=0) - np.argwhere(start > 0).mean(axis=0)
@@ -81,7 +81,7 @@ def _bodies(low: Mask, high: Mask, spacing: Sequence[float]) -> Iterator[tuple[M
     """Group the pieces of two slices: those that nearly touch, and those that are each other's nearest."""
     from scipy.sparse import csgraph
 
-    (lows, low_count), (highs, high_count) = (ndimage.label(each, np.ones((3, 3))) for each in (low, high))
+    (lows, low_count), (highs, high_count) = (ndimage.label(mask, np.ones((3, 3))) for mask in (low, high))
     if not low_count or not high_count:
         yield low, high
         return

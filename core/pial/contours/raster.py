@@ -12,7 +12,7 @@ _NESTED_SHARE = 0.9
 
 
 def fill_contours(contours: Iterable[Array], shape: tuple[int, ...]) -> Mask:
-    """The pixels whose centres the contours enclose.
+    """Return the pixels whose centres the contours enclose.
 
     A contour inside another is a hole, and one inside a hole is an island. Contours that only overlap are united.
     """
@@ -25,7 +25,7 @@ def fill_contours(contours: Iterable[Array], shape: tuple[int, ...]) -> Mask:
 
 
 def trace_contours(mask: Mask) -> tuple[Array, ...]:
-    """The borders of a 2D mask, anticlockwise round regions and clockwise round holes. Filling them gives it back."""
+    """Return the borders of a 2D mask, anticlockwise round regions and clockwise round holes."""
     from skimage.measure import find_contours
 
     padded = np.pad(np.asarray(mask, bool), 1)
@@ -33,13 +33,13 @@ def trace_contours(mask: Mask) -> tuple[Array, ...]:
 
 
 def signed_area(contour: Array) -> float:
-    """Positive if the contour runs anticlockwise, with its first coordinate to the right and its second upwards."""
+    """Return a contour's area: positive if it runs anticlockwise, with x to the right and y upwards."""
     x, y = contour.T
     return float(x[:-1] @ y[1:] - y[:-1] @ x[1:] + x[-1] * y[0] - y[-1] * x[0]) / 2
 
 
 def resample(contour: Array, spacing: Array, gap: float) -> Array:
-    """The same closed curve through evenly spaced points, about `gap` apart in the unit of `spacing`."""
+    """Return the same closed curve through evenly spaced points, about `gap` apart in the unit of `spacing`."""
     closed = np.concatenate([contour, contour[:1]])
     along = np.zeros(len(closed))
     np.cumsum(np.hypot(*((closed[1:] - closed[:-1]) * spacing).T), out=along[1:])
@@ -49,7 +49,7 @@ def resample(contour: Array, spacing: Array, gap: float) -> Array:
 
 
 def _enclosed(contour: Array, shape: tuple[int, ...]) -> Mask:
-    """By winding number, so that a freehand stroke which runs past its own start leaves no gap."""
+    """Fill a contour by winding number, so that a stroke which runs past its own start leaves no gap."""
     start = np.asarray(contour, np.float64).reshape(-1, 2)
     end = np.roll(start, -1, axis=0)
     first, last = (np.clip(np.ceil(points[:, 0]), 0, shape[0]).astype(np.intp) for points in (start, end))

@@ -41,7 +41,7 @@ def redraw(contour: Array, stroke: ArrayLike, spacing: Sequence[float]) -> Array
 
 
 def _dense(contour: Array, pixel: Array) -> Array:
-    """A clicked polygon has too few points to bend."""
+    """Resample a contour finely, since a clicked polygon has too few points to bend."""
     return resample(np.asarray(contour, np.float64), pixel, pixel.min() / 2)
 
 

@@ -69,14 +69,15 @@ class SliceRun:
         return self.stop - self.first
 
     def cut(self, volume: Array) -> Array:
-        """A view of the stack's slices of a whole volume."""
+        """Return a view of the stack's slices of a whole volume."""
         return np.moveaxis(volume, self.axis, 0)[self.first : self.stop]
 
     def gaps(self) -> Iterable[tuple[Seed, Seed]]:
-        """Each pair of neighbouring outlines."""
+        """Return each pair of neighbouring outlines."""
         return pairwise(self.seeds)
 
     def is_wanted(self, index: int) -> bool:
+        """Return whether a slice of the stack lies in the span."""
         return self.span[0] <= self.first + index < self.span[1]
 
     def result(self, regions: Mask, disagreement: Array) -> Propagation:
@@ -90,7 +91,7 @@ class SliceRun:
 
 
 def disagreement_of(one: Mask, other: Mask) -> float:
-    """One minus the Dice overlap; 0 if both are empty."""
+    """Return one minus the Dice overlap, or 0 if both masks are empty."""
     return np.count_nonzero(one != other) / max(int(np.count_nonzero(one) + np.count_nonzero(other)), 1)
 
 

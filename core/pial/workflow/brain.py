@@ -41,6 +41,7 @@ def classify(state: State, progress: Progress) -> Edit:
 
 
 def isolate(state: State, progress: Progress) -> Edit:
+    """Isolate the brain by morphology, and classify its tissues."""
     require_unlocked(state, BRAIN)
     draft = EditDraft(state)
     _add_isolated_brain(draft, progress.part(0, 0.6))
@@ -49,8 +50,9 @@ def isolate(state: State, progress: Progress) -> Edit:
 
 
 def propagate(state: State, progress: Progress) -> Edit:
+    """Run the balloon from the brain's outlines, and classify its tissues if it has none yet."""
     draft = EditDraft(state)
-    has_tissues = any(each.within == BRAIN for each in state.segments)
+    has_tissues = any(segment.within == BRAIN for segment in state.segments)
     add_propagation(draft, BRAIN, progress.part(0, 1 if has_tissues else 0.8))
     if not has_tissues:
         _add_tissues(draft, progress.part(0.8, 1))

@@ -14,6 +14,7 @@ from pial.workflow.tissues import tissue_input
 
 
 def add_head(draft: EditDraft, progress: Progress) -> Head:
+    """Classify the whole head, which makes any earlier isolation stale."""
     head = classify_head(tissue_input(draft.state), draft.state.settings, progress)
     draft.add(lambda state: replace(state, head=head, isolation=None))
     return head

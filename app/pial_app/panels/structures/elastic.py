@@ -16,10 +16,14 @@ _TICKS_PER_UNIT, _MOST = 2, 20
 
 
 class AtlasControls(QWidget):
+    """The choice of structure, the sliders for δ and γ₀, and Accept."""
+
     def __init__(self, toolbox: Toolbox) -> None:
         super().__init__()
         self._toolbox, self._tool = toolbox, toolbox.tool(ElasticTool)
-        self.choice = DropDown({key: each.name for key, each in STRUCTURES.items()}, "What to outline", self._choose)
+        self.choice = DropDown(
+            {key: structure.name for key, structure in STRUCTURES.items()}, "What to outline", self._choose
+        )
         self.choice.setMaxVisibleItems(len(STRUCTURES))
         self.choice.show_value(self._tool.structure_id)
         self.delta = self._slider(self._tool.settings.delta, "More is smoother, and in the end shrinks the outline")
@@ -31,7 +35,7 @@ class AtlasControls(QWidget):
             number.setFixedWidth(self.fontMetrics().horizontalAdvance("00.0"))
         self.accept_button = button("Accept", "check", "Make it this slice's outline (Enter)", self._tool.accept)
         self.accept_button.setEnabled(False)
-        delta, gamma = (row(*each) for each in self._numbers.items())
+        delta, gamma = (row(*pair) for pair in self._numbers.items())
         self.setLayout(
             column(form({"Structure": self.choice, "Tension δ": delta, "Edges γ₀": gamma}), self.accept_button)
         )
@@ -43,9 +47,11 @@ class AtlasControls(QWidget):
 
     @property
     def is_settled(self) -> bool:
+        """Whether the animation has ended."""
         return not self._timer.isActive()
 
     def show_outline(self) -> None:
+        """Pick up the tool, which shows the atlas's outline."""
         self._toolbox.select(ElasticTool)
 
     def _advance(self) -> None:

@@ -32,6 +32,8 @@ NEW_SEGMENT = "new"
 
 
 class StructuresPanel(QWidget):
+    """The Structures tab: the button that finds all, and a card for each step."""
+
     def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__()
         self._session, self._toolbox = session, toolbox
@@ -51,6 +53,7 @@ class StructuresPanel(QWidget):
         session.activated.connect(self._refresh)
 
     def find_all(self) -> None:
+        """Find the deep structures, after the brain if there is none yet."""
         session, fits = self._session, self._toolbox.tool(ElasticTool).fits
         notes: list[str] = []
 
@@ -59,7 +62,7 @@ class StructuresPanel(QWidget):
             return edit
 
         def show() -> None:
-            session.warn([f"{each}." for each in notes])
+            session.warn([f"{note}." for note in notes])
             self._show_result()
 
         self._put_tool_down()
@@ -92,7 +95,7 @@ class StructuresPanel(QWidget):
         return Card("Propagate", "Run", about, self._propagate, self.range, form(rows), tracking)
 
     def _choose_segment(self, chosen: int | str | Structure) -> None:
-        """One of the user's segments, or one that is still to be added."""
+        """Make one of the user's segments active, adding it first if it is new."""
         if not isinstance(chosen, int):
 
             def add(state: State) -> State:
@@ -145,8 +148,12 @@ class StructuresPanel(QWidget):
 
     def _refresh(self) -> None:
         state, active, chosen = self._session.state, self._session.active, self._own_active()
-        missing = {each: each.name for each in STRUCTURES.values() if structures.segment_of(state, each) is None}
-        own = {each.id: each.name for each in state.own_segments}
+        missing = {
+            structure: structure.name
+            for structure in STRUCTURES.values()
+            if structures.segment_of(state, structure) is None
+        }
+        own = {segment.id: segment.name for segment in state.own_segments}
         self.segment_choice.offer({**own, NEW_SEGMENT: "A new segment", **missing})
         self.segment_choice.show_value(chosen or NEW_SEGMENT)
         self.outline.show_done(chosen is not None and bool(active.outlines))

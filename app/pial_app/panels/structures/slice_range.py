@@ -31,7 +31,7 @@ class RangeFields(QWidget):
         self.here_buttons = [
             icon_button("target", "Take the slice in view", partial(self._take_here, end)) for end in (0, 1)
         ]
-        first, last = (row(*each, spacing=0) for each in zip(self.ends, self.here_buttons, strict=True))
+        first, last = (row(*pair, spacing=0) for pair in zip(self.ends, self.here_buttons, strict=True))
         self._fields = boxed(row(first, label("to", "muted"), last))
         self.setLayout(column(self.limited, self._fields))
         session.changed.connect(self._refresh)
@@ -42,7 +42,7 @@ class RangeFields(QWidget):
         return propagation_axis(active) if active in self._session.state.own_segments else None
 
     def _reach(self) -> Reach | None:
-        """A range along another axis than the outlines' has no effect."""
+        """Return the active segment's range, unless it lies along another axis than its outlines."""
         reach = self._session.active.reach
         return reach if reach is not None and reach.axis == self._axis() else None
 
@@ -51,7 +51,7 @@ class RangeFields(QWidget):
             self._store(None)
             return
         scan = self._session.state.scan
-        outlined = [each.index for each in self._session.active.outlines if each.axis == axis]
+        outlined = [outline.index for outline in self._session.active.outlines if outline.axis == axis]
         margin = round(_FIRST_MARGIN_MM / scan.spacing[axis])
         self._store(Reach(axis, max(min(outlined) - margin, 0), min(max(outlined) + margin, scan.shape[axis] - 1)))
 
@@ -61,7 +61,7 @@ class RangeFields(QWidget):
 
     def _take_ends(self) -> None:
         if (reach := self._reach()) is not None:
-            indices = (self._session.slice_number(reach.axis, round(each.value())) for each in self.ends)
+            indices = (self._session.slice_number(reach.axis, round(field.value())) for field in self.ends)
             self._store(Reach(reach.axis, *sorted(indices)))
 
     def _store(self, reach: Reach | None) -> None:
@@ -77,7 +77,7 @@ class RangeFields(QWidget):
         show_quietly(self.limited, reach is not None)
         self._fields.setVisible(reach is not None)
         if reach is not None:
-            numbers = sorted(self._session.slice_number(reach.axis, each) for each in (reach.first, reach.last))
+            numbers = sorted(self._session.slice_number(reach.axis, index) for index in (reach.first, reach.last))
             for field, value in zip(self.ends, numbers, strict=True):
                 with QSignalBlocker(field):
                     field.setMaximum(self._session.state.scan.shape[reach.axis] - 1)

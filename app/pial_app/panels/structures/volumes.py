@@ -36,20 +36,22 @@ class _Measured:
 
 
 def _measure(state: State) -> _Measured:
-    segments = [each for each in state.own_segments if not state.is_empty(each.id)]
+    segments = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
     areas = []
-    for each in segments:
-        box = state.block(each.id).box
+    for segment in segments:
+        box = state.block(segment.id).box
         mask, margins = (
-            state.mask(each.id, box),
+            state.mask(segment.id, box),
             [(side.start, size - side.stop) for side, size in zip(box, state.scan.shape, strict=True)],
         )
         areas.append([np.pad(areas_mm2(state.scan, mask, axis), margins[axis]) for axis in range(3)])
-    rows = tabulate([(each.name, state.volume_ml(each.id)) for each in segments], state.volume_ml(BRAIN))
+    rows = tabulate([(segment.name, state.volume_ml(segment.id)) for segment in segments], state.volume_ml(BRAIN))
     return _Measured(segments, rows, areas)
 
 
 class Volumes(QWidget):
+    """The table of volumes, the plot of areas, and Save."""
+
     def __init__(self, session: Session, jobs: JobRunner) -> None:
         super().__init__()
         self._session, self._jobs, self._measured = session, jobs, _Measured([], [], [])
@@ -76,6 +78,7 @@ class Volumes(QWidget):
         session.activated.connect(self._follow_active)
 
     def showEvent(self, _event: object) -> None:
+        """Measure again, since nothing is measured while hidden."""
         self._follow_active()
         self._refresh()
 
@@ -86,11 +89,11 @@ class Volumes(QWidget):
 
     def _show(self, measured: _Measured) -> None:
         self._measured, table = measured, self.table
-        table.show_rows(list(_HEADER), [_cells(each) for each in measured.rows])
+        table.show_rows(list(_HEADER), [_cells(figures) for figures in measured.rows])
         for place, tip in enumerate(_HEADER.values()):
             table.horizontalHeaderItem(place).setToolTip(plain_tip(tip))
-        for place, each in enumerate(measured.rows):
-            table.item(place, 0).setToolTip(plain_tip(each.name))
+        for place, figures in enumerate(measured.rows):
+            table.item(place, 0).setToolTip(plain_tip(figures.name))
         table.horizontalHeader().setStretchLastSection(False)
         table.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
         table.setFixedHeight(26 + 18 * int(np.clip(len(measured.rows), 2, 10)))
@@ -104,7 +107,7 @@ class Volumes(QWidget):
 
     def _show_selected(self) -> None:
         self.plot.clear()
-        ids = [each.id for each in self._measured.segments]
+        ids = [segment.id for segment in self._measured.segments]
         if not ids:
             return
         chosen = ids.index(active) if (active := self._session.view.active_segment) in ids else 0
@@ -119,13 +122,13 @@ class Volumes(QWidget):
         first, last = np.flatnonzero(areas)[[0, -1]].tolist()
         indices = range(max(first - 1, 0), min(last + 2, len(areas)))
         pen = pg.mkPen(self._measured.segments[place].colour, width=1.5, style=style)
-        self.plot.plot([self._session.slice_number(axis, each) for each in indices], areas[indices], pen=pen)
+        self.plot.plot([self._session.slice_number(axis, index) for index in indices], areas[indices], pen=pen)
 
     def _select(self, place: int) -> None:
         """Make the row's segment the active one, and go to its largest slices."""
         if self._session.state.has(chosen := self._measured.segments[place].id):
             self._session.set_view(active_segment=chosen)
-            self._session.move_cursor([each.argmax() for each in self._measured.areas[place]])
+            self._session.move_cursor([areas.argmax() for areas in self._measured.areas[place]])
 
     def _save(self) -> None:
         if (path := ask_save_path(self, "Save the volumes", "volumes.csv", {".csv": "Table"})) is not None:

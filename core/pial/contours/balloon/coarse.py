@@ -27,14 +27,16 @@ class CoarseGrid:
 
     @property
     def spacing(self) -> list[float]:
+        """A cell's size in mm."""
         return [step * factor for step, factor in zip(self.voxel, self.factors, strict=True)]
 
     @property
     def cells(self) -> list[int]:
+        """The number of cells along each axis."""
         return [-(-size // factor) for size, factor in zip(self.shape, self.factors, strict=True)]
 
     def means(self, values: Array) -> Array:
-        """The mean in each cell, as float32. Of a mask, that is the share which it fills."""
+        """Return the mean in each cell, as float32. Of a mask, that is the share which it fills."""
         for axis in np.argsort(values.strides)[::-1]:
             along, factor = np.moveaxis(values, axis, 0), self.factors[axis]
             total = along[::factor].astype(np.float32)
@@ -62,7 +64,7 @@ class CoarseGrid:
         return cells
 
     def distances(self, voxel: Sequence[int]) -> Array:
-        """From each cell's centre to a voxel, in mm."""
+        """Return the distance in mm from each cell's centre to a voxel."""
         offsets = [
             (np.arange(0, size, factor, dtype=np.float32) + (factor - 1) / 2 - at) * step
             for size, factor, at, step in zip(self.shape, self.factors, voxel, self.voxel, strict=True)

@@ -14,7 +14,7 @@ _INSIDE, _OUTSIDE, _WALL = 1, 2, 3
 
 
 def flood(height: Array, inside: Mask, outside: Mask) -> Mask:
-    """The voxels that a flood from `inside` reaches before one from `outside`, both running down `height` (uint8).
+    """Return the voxels that a flood down `height` (uint8) reaches from `inside` before it does from `outside`.
 
     The border falls on the lowest passes between the two, and halfway across level ground.
     """

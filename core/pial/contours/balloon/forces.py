@@ -30,13 +30,13 @@ def customised_field(brain: Mask, adds_rim: bool = True) -> Array:
 
 
 def snake_field(image: Array, spacing: tuple[float, float]) -> Array:
-    """The plain snake (Kass et al. 1988): a pull down the potential −|∇I|², and no pressure."""
+    """Return the plain snake's field (Kass et al. 1988): a pull down the potential −|∇I|², and no pressure."""
     pull = _edge_pull(image, spacing)
     return np.concatenate([np.zeros_like(pull[:1]), pull])
 
 
 def cohen_field(image: Array, spacing: tuple[float, float]) -> Array:
-    """Cohen's (1991) balloon: a steady outward pressure, and the snake's pull scaled to unit length."""
+    """Return Cohen's (1991) field: a steady outward pressure, and the snake's pull scaled to unit length."""
     pull = _edge_pull(image, spacing)
     # Scaling up the faintest pulls too would let noise stop the balloon anywhere.
     pull /= np.maximum(np.hypot(*pull), _FAINT_EDGE_SHARE)
@@ -44,7 +44,7 @@ def cohen_field(image: Array, spacing: tuple[float, float]) -> Array:
 
 
 def _edge_pull(image: Array, spacing: tuple[float, float]) -> Array:
-    """∇|∇I|², shape (2, h, w), scaled so that it is about 1 beside the slice's strong edges."""
+    """Return ∇|∇I|², shape (2, h, w), scaled so that it is about 1 beside the slice's strong edges."""
     smooth = ndimage.gaussian_filter(image.astype(np.float32), _EDGE_BLUR_MM / np.array(spacing))
     across, along = np.gradient(smooth, *spacing)
     pull = np.stack(np.gradient(across**2 + along**2, *spacing))

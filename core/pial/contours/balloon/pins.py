@@ -24,7 +24,7 @@ _THIN_MM = 2.5
 
 
 def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin, progress: Progress) -> Mask:
-    """The lump that a pin means: for an inside pin, of the estimate that was not `found`, and otherwise of `found`.
+    """Return the lump round a pin: of `found` for an outside pin, and of the rest of the estimate for an inside one.
 
     It reaches to the necks that join it to the rest. The pin itself may lie beyond the stack's slices.
     """
@@ -45,7 +45,7 @@ def pinned_part(estimate: Mask, found: Mask, spacing: Spacing, pin: Pin, progres
 
 
 def _summit(depth: Array, away: Array) -> tuple[int, ...] | None:
-    """The top of the hill that the pin stands on, or the pin's own cell if the slope leads on into a larger body."""
+    """Return the deepest cell uphill from the pin, or the pin's own cell if the slope leads into a larger body."""
     near = np.where(away <= _PIN_MM, depth, 0)
     if not near.any():
         return None

@@ -67,7 +67,7 @@ class Sweep:
         show.finish(seed.index, region)
 
     def _run_out(self, slices: range, regions: Mask, show: Animation, stalk: float = 0.0) -> None:
-        """From the first of `slices`, which is settled, through the others.
+        """Advance from the first of `slices`, which is settled, through the others.
 
         A contour that stays under `stalk` pixels for long has left the brain, by the spinal cord or a nerve, and ends.
         """

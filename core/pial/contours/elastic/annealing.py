@@ -20,6 +20,8 @@ _BLUR_BINS = 4.0
 
 @dataclass(frozen=True)
 class ElasticSettings:
+    """The weights and the cooling rate of the elastic contour."""
+
     delta: float = 1.0
     """δ: how hard neighbouring points pull on each other. It smooths the contour, and in the end shrinks it."""
     gamma: float = 1.0
@@ -29,7 +31,7 @@ class ElasticSettings:
 
 
 def align(atlas: Array, edges: Array, most_turn: float = np.pi / 4, most_scale: float = 2.0) -> Array:
-    """The atlas's points, moved to the edges' centroid and then turned (by radians) and scaled to match them.
+    """Return the atlas's points, moved to the edges' centroid and then turned and scaled to match them.
 
     In log-polar space a turn and a scaling are a shift, and the best shift is the peak of the correlation.
     """
@@ -45,7 +47,7 @@ def align(atlas: Array, edges: Array, most_turn: float = np.pi / 4, most_scale: 
     votes, _ = np.histogramdd(
         np.column_stack([shifts.real, shifts.imag]),
         2 * _BINS - 1,
-        [(-2 * each, 2 * each) for each in limits],
+        [(-2 * limit, 2 * limit) for limit in limits],
         weights=weights,
     )
     inner = slice(_BINS // 2, _BINS // 2 + _BINS)
@@ -58,7 +60,7 @@ def align(atlas: Array, edges: Array, most_turn: float = np.pi / 4, most_scale: 
 def free_energy(
     points: Array, atlas: Array, edges: Array, delta: float, gamma: float, beta: float
 ) -> tuple[float, Array, Array]:
-    """The paper's F, its gradient at each point, and how many edge points each point has claimed."""
+    """Return the paper's F, its gradient at each point, and how many edge points each point has claimed."""
     squared = (edges**2).sum(axis=1)[:, None] - 2 * edges @ points.T + (points**2).sum(axis=1)
     nearest = squared.min(axis=1)
     matches = np.exp(-beta * gamma / 2 * (squared - nearest[:, None]))
@@ -73,7 +75,7 @@ def free_energy(
 
 
 def anneal(atlas: Array, edges: Array, settings: ElasticSettings, reach_mm: float = np.inf) -> Iterator[Array]:
-    """The closed contour at each temperature, from the atlas's own points to the result.
+    """Yield the closed contour at each temperature, from the atlas's own points to the result.
 
     The temperatures at which an edge point would pull on points further off than `reach_mm` are skipped.
     """

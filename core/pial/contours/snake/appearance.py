@@ -29,6 +29,7 @@ class IntensityModel:
 
     @classmethod
     def learn(cls, images: Sequence[Array], masks: Sequence[Mask], spacing: Sequence[float]) -> IntensityModel:
+        """Estimate both densities from outlined slices."""
         ring_mm = max(_RING_MM, *spacing)
         pairs = list(zip(images, masks, strict=True))
         inside = np.concatenate([image[mask] for image, mask in pairs])
@@ -40,7 +41,7 @@ class IntensityModel:
         return cls((borders[1:] + borders[:-1]) / 2, *(ndimage.gaussian_filter1d(d, _BLUR_BINS) for d in densities))
 
     def evidence(self, image: Array) -> Array:
-        """The log of how much likelier each intensity is inside than around. One never seen counts against."""
+        """Return the log of how much likelier each intensity is inside than around. One never seen counts against."""
         ratio = np.log((self.inside + _RARE / 2) / (self.around + _RARE * 1.5))
         return np.interp(image, self.levels, np.clip(ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE)).astype(np.float32)
 

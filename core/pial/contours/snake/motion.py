@@ -18,7 +18,7 @@ _DAMPING = 0.05
 
 
 def block_shift(before: Array, after: Array, limit: Sequence[float]) -> Array:
-    """The peak of two blocks' cross-correlation (Ashton et al. 1995), in whole pixels and within ±`limit`."""
+    """Return the peak of two blocks' cross-correlation (Ashton et al. 1995), in whole pixels and within ±`limit`."""
     taper = np.outer(*(np.hanning(size + 2)[1:-1] ** 0.5 for size in before.shape))
     one, other = (fft.rfft2((block - block.mean()) * taper) for block in (before, after))
     correlation = fft.irfft2(other * one.conj(), before.shape)
@@ -29,7 +29,7 @@ def block_shift(before: Array, after: Array, limit: Sequence[float]) -> Array:
 
 
 def slice_motion(before: Array, after: Array, spacing: Sequence[float], limit_mm: float) -> Array:
-    """The motion of each pixel, shape (2, h, w): the block's shift, refined locally after Lucas and Kanade (1981).
+    """Return each pixel's motion, shape (2, h, w): the block's shift, refined after Lucas and Kanade (1981).
 
     The two slices are met halfway, so the motion back is the negative of this.
     """
@@ -51,12 +51,12 @@ def slice_motion(before: Array, after: Array, spacing: Sequence[float], limit_mm
 
 
 def warp(image: Array, offsets: Array) -> Array:
-    """The image as read at each pixel plus its offset."""
+    """Return the image as read at each pixel plus its offset."""
     return sample(image, np.indices(image.shape) + offsets)
 
 
 def chain(steps: Sequence[Array]) -> list[Array]:
-    """Where each pixel came from after none, one, two... of the motions in `steps`, as offsets for `warp`."""
+    """Return where each pixel came from after none, one, two... of the motions in `steps`, as offsets for `warp`."""
     origins = [np.zeros_like(steps[0])]
     for step in steps:
         origins.append(np.stack([warp(offsets, -step) for offsets in origins[-1]]) - step)

@@ -24,7 +24,7 @@ _MOST_SHIFT_MM = 5.0
 
 
 def box_around(region: Mask, spacing: Spacing, share: float = 1.0) -> Box:
-    """The pixels round a slice's region that its snake may need. The region must not be empty.
+    """Return the pixels round a slice's region that its snake may need. The region must not be empty.
 
     `share` scales the margin.
     """
@@ -58,7 +58,7 @@ class Neighbourhood:
         return np.stack([ndimage.gaussian_filter(own, (0, sigma, sigma)) for sigma in _EDGE_PIXELS], axis=1)
 
     def edges(self, step: int) -> Array:
-        """A pressure towards the class map's edges: up to +1 just inside the structure's classes, −1 just outside.
+        """Return a pressure towards the class map's edges: +1 just inside the structure's classes, −1 just outside.
 
         Its zero crossings are Marr and Hildreth's edges. It is 0 where grey meets grey, so the snake bridges the gap.
         """
@@ -66,7 +66,7 @@ class Neighbourhood:
         return np.clip((narrow - wide) / _EDGE_PEAK, -1, 1)
 
     def edges_facing(self, step: int, depth: Array) -> Array:
-        """`edges`, but only an edge that runs along the border of the signed distance `depth` draws it outwards.
+        """Return `edges`, pushing outwards only at edges that run along the border of the signed distance `depth`.
 
         Otherwise the two sides of a thin strip would draw the snake along the strip.
         """
@@ -76,18 +76,18 @@ class Neighbourhood:
         return np.where(pressure > 0, pressure * np.maximum(facing, 0), pressure)
 
     def likeness(self, step: int, region: Mask) -> float:
-        """The share of a region of the block whose intensity is like the structure's."""
+        """Return the share of a region of the block whose intensity is like the structure's."""
         return np.count_nonzero(region & (self.evidence[step] > 0)) / max(int(np.count_nonzero(region)), 1)
 
     def has_room_for(self, region: Mask) -> bool:
-        """Whether most of the margin is left round a region of a whole slice."""
+        """Return whether most of the margin is left round a region of a whole slice."""
         needed = box_around(region, self.spacing, 0.7)
         return all(
             has.start <= needs.start and needs.stop <= has.stop for has, needs in zip(self.box, needed, strict=True)
         )
 
     def motion(self, step: int) -> Array:
-        """From the block's slice `step` to its next, in pixels, shape (2, h, w)."""
+        """Return the motion from the block's slice `step` to its next, in pixels, shape (2, h, w)."""
         self.progress.check()
         limit_mm = max(_MOST_SHIFT_MM, 2 * self.spacing[0])
         return slice_motion(self.image[step], self.image[step + 1], self.spacing[1:], limit_mm)

@@ -21,19 +21,19 @@ _GUIDED_SPRING_PER_MM, _GUIDED_EDGE_WEIGHT = 6.0, 0.25
 
 
 def onwards(block: Neighbourhood, step: int, expected: Array, continuity: float) -> Array:
-    """Beyond the outlines, where all that is known is the slice before."""
+    """Return the pressure beyond the outlines, where all that is known is the slice before."""
     likeness = _EVIDENCE_WEIGHT * np.minimum(block.evidence[step], _MOST_EVIDENCE_ONWARDS)
     return block.edges_facing(step, expected) + likeness + _SPRING_PER_MM * continuity * expected
 
 
 def on_rough_outline(block: Neighbourhood, depth: Array, drawn: Array) -> Array:
-    """On a one-slice block, for a contour now at `depth` that the user drew at `drawn`."""
+    """Return the pressure on a one-slice block, for a contour now at `depth` that the user drew at `drawn`."""
     likeness = _EVIDENCE_WEIGHT * np.minimum(block.evidence[0], _MOST_EVIDENCE_ROUGH)
     return block.edges_facing(0, depth) + likeness + _ROUGH_SPRING_PER_MM * drawn
 
 
 def between(block: Neighbourhood, step: int, expected: Array, continuity: float) -> Array:
-    """Between the outlines on a block's two ends. Errors do not add up here, so the intensities count in full."""
+    """Return the pressure between two outlines. Errors do not add up here, so the intensities count in full."""
     steps = len(block.slices) - 1
     # The spread of a random walk that is tied down at both ends.
     freedom = np.sqrt(block.spacing[0] * step * (steps - step) / steps)

@@ -26,6 +26,8 @@ _PIN_FADE_MM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Snake:
+    """Settles the contour on one slice at a time."""
+
     stack: SliceRun
     settings: SnakeSettings
     show: Animation
@@ -52,7 +54,7 @@ class Snake:
                 regions[pin.voxel] = pin.inside
 
     def _pins_near(self, index: int, box: Box) -> list[tuple[bool, Array]]:
-        """Each pin's verdict, and its distance in mm from the pixels of `box`."""
+        """Return whether each pin is inside, and its distance in mm from the pixels of `box`."""
         x, y = np.ogrid[box]
         thickness, across, along = self.stack.spacing
         return [
@@ -72,6 +74,6 @@ class Snake:
 
 
 def _finer(values: Array) -> Array:
-    """Bilinear, with every `_FINER`th pixel one of the original's."""
+    """Enlarge a slice bilinearly, with every `_FINER`th pixel one of the original's."""
     height, width = ((size - 1) * _FINER + 1 for size in values.shape)
     return stretch(values[None], (1, height, width), (slice(None),) * 3)[0]

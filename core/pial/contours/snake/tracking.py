@@ -75,7 +75,7 @@ class _Tracker:
         self.areas = masks.sum(axis=(1, 2))
 
     def run(self) -> tuple[Mask, Array]:
-        """The regions of the stack, and the disagreement on each slice."""
+        """Return the regions of the stack, and the disagreement on each slice."""
         seeds, (start, end) = self.stack.seeds, self.stack.span
         self._settle_seed(seeds[0])
         self._run_out(range(seeds[0].index, -1, -1), limited=start > 0)
@@ -98,7 +98,7 @@ class _Tracker:
         self.show.finish(seed.index, self.regions[seed.index])
 
     def _run_out(self, slices: range, limited: bool) -> None:
-        """The paper's method: from the first of `slices`, each result is shifted and starts the next slice."""
+        """Track on from the first of `slices` as the paper does: each result is shifted and starts the next slice."""
         thickness, pixel = self.stack.spacing[0], self.stack.spacing[1:]
         closing = 0.0 if limited else self._closing(self.regions[slices[0]])
         block, likeness = None, 0.0
@@ -121,7 +121,7 @@ class _Tracker:
             self.show.finish(index, self.regions[index])
 
     def _closing(self, last: Mask) -> float:
-        """Several outlines are taken to reach nearly to the ends, or the hippocampus would annex the amygdala.
+        """Return how fast the contour shrinks beyond the outlines, which are taken to lie near the structure's ends.
 
         A structure with a plain border is trusted to end by itself, unless its `last` outline shows it tapering.
         """

@@ -16,15 +16,16 @@ from pial.volume import Array, Mask, plane_axes
 
 
 def fill_outline(state: State, axis: int, contours: Sequence[Array]) -> Mask:
-    """What any of the contours encloses. One drawn wholly inside another is a hole in it."""
-    across, up = (state.scan.shape[each] for each in plane_axes(axis))
+    """Return what any of the contours encloses. One drawn wholly inside another is a hole in it."""
+    across, up = (state.scan.shape[side] for side in plane_axes(axis))
     filled = np.zeros((across, up), bool)
-    for inside in sorted((fill_contours([each], (across, up)) for each in contours), key=np.sum, reverse=True):
+    for inside in sorted((fill_contours([contour], (across, up)) for contour in contours), key=np.sum, reverse=True):
         filled = add_or_cut(filled, inside)
     return filled
 
 
 def add_or_cut(mask: Mask, region: Mask) -> Mask:
+    """Add a region to a mask, or cut it out if it lies wholly inside."""
     return mask | region if (region & ~mask).any() else mask & ~region
 
 
@@ -41,22 +42,26 @@ def add_contour(state: State, segment_id: int, axis: int, index: int, contour: A
 
 
 def set_rough(state: State, axis: int, index: int, contours: tuple[Array, ...]) -> State:
+    """Make the contours a slice's rough outline of the brain. With none, the outline goes."""
     state = remove_outline(state, BRAIN, axis, index)
     return _with_outline(state, BRAIN, Outline(axis, index, contours)) if contours else state
 
 
 def set_exact(state: State, segment_id: int, axis: int, index: int, mask: Mask) -> State:
+    """Make `mask` a segment's slice, and keep that slice as an exact outline."""
     state = draw_slice(remove_outline(state, segment_id, axis, index), segment_id, axis, index, mask)
     return _with_outline(state, segment_id, Outline(axis, index, exact=True))
 
 
 def remove_outline(state: State, segment_id: int, axis: int, index: int) -> State:
-    """The slice stops being an outline. Its voxels stay until something is propagated over them."""
+    """Remove a slice's outline. Its voxels stay until something is propagated over them."""
     segment = require_unlocked(state, segment_id, (axis, index))
     gone = segment.outline(axis, index)
     if gone is None:
         return state
-    return update_segment(state, segment_id, outlines=tuple(each for each in segment.outlines if each is not gone))
+    return update_segment(
+        state, segment_id, outlines=tuple(outline for outline in segment.outlines if outline is not gone)
+    )
 
 
 def clear_outlines(state: State, segment_id: int) -> State:
@@ -67,6 +72,7 @@ def clear_outlines(state: State, segment_id: int) -> State:
 
 
 def set_pins(state: State, segment_id: int, pins: Sequence[Pin]) -> State:
+    """Replace a segment's pins."""
     require_unlocked(state, segment_id)
     return update_segment(state, segment_id, pins=tuple(pins))
 
