@@ -161,7 +161,7 @@ MEASURING_TOOLS = RulerTool, AngleTool, LandmarkTool, TrajectoryTool
 def plan_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
     """Yield the marks that touch a plane, and the outline in which it cuts each trajectory's instrument."""
     for mark in session.state.plan.marks:
-        if mark.kind == "trajectory" and len(wall := instrument_section(plane, *mark.points, mark.width_mm)):
+        if len(wall := instrument_section(plane, mark.points[0], mark.points[-1], mark.width_mm)):
             yield Shape(wall, MARK_COLOURS[mark.kind], "loop", width=1.0)
         yield from _shapes(plane, mark.kind, mark.points, caption(mark), has_wall=mark.width_mm > 0)
 

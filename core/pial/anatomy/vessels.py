@@ -34,7 +34,7 @@ def shading(image: Array, spacing: Spacing, brain: Mask) -> Array:
 
     Without it a threshold would miss the vessels of the vertex and take the white matter near the coil.
     """
-    shape = np.maximum(np.multiply(image.shape, spacing) // _SHADING_STEP_MM, 1).astype(int)
+    shape = np.maximum(np.multiply(image.shape, spacing) // _SHADING_STEP_MM, 1).astype(int).tolist()
     values, weights = resize(image, shape), resize(brain.view(np.uint8), shape, order=0) > 0
     weights &= np.isfinite(values)
     if weights.sum() < 100 or (usual := np.median(values[weights])) <= 0:

@@ -47,8 +47,10 @@ def _distance_map(
     margins = np.ceil(margin_mm / np.array(scan.spacing)).astype(int)
     padded = np.pad(mask[box], [(margin, margin) for margin in margins])
     splits = np.maximum(np.rint(np.divide(scan.spacing, _VOXEL_MM)), 1)
-    fine = resize(padded.view(np.uint8), (padded.shape * splits).astype(int), order=0, progress=progress)
+    fine = resize(
+        padded.view(np.uint8), np.multiply(padded.shape, splits).astype(int).tolist(), order=0, progress=progress
+    )
     spacing = scan.spacing / splits
     first = [side.start for side in box] - margins + (1 / splits - 1) / 2
     affine = scan.affine @ translation(first) @ np.diag([*(1 / splits), 1])
-    return distance_mm(fine == 0, spacing) - np.float32(0.6 * spacing.mean()), affine
+    return distance_mm(fine == 0, spacing.tolist()) - np.float32(0.6 * spacing.mean()), affine

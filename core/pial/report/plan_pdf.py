@@ -51,10 +51,12 @@ def write_plan_pdf(
     writer = _PlanWriter(state, patient, progress.part(0, 0.3, "Checking the plan"))
     writer.front_page(progress.part(0.3, 0.5, "Checking the plan"))
     lesions, paths = writer.drawn_lesions(), state.plan.trajectories
-    for done, subject in enumerate((*lesions, *paths)):
-        progress.report(0.5 + 0.45 * done / (len(lesions) + len(paths)), f"Drawing {subject.name}")
-        part = replace(progress, on_report=None)
-        writer.path_page(subject) if isinstance(subject, Mark) else writer.lesion_views(subject, part)
+    for done, lesion in enumerate(lesions):
+        progress.report(0.5 + 0.25 * done / len(lesions), f"Drawing {lesion.name}")
+        writer.lesion_views(lesion, replace(progress, on_report=None))
+    for done, trajectory in enumerate(paths):
+        progress.report(0.75 + 0.2 * done / len(paths), f"Drawing {trajectory.name}")
+        writer.path_page(trajectory)
     content = writer.pages.output()
     progress.check()
     with atomic_path(path) as partial:
@@ -239,7 +241,7 @@ class _PlanWriter:
     def _scan(self) -> str:
         scan = self._state.scan
         grid = "{} × {} × {} voxels of {:.2f} × {:.2f} × {:.2f} mm".format(*scan.shape, *scan.spacing)
-        taken = self._patient and self._patient.study_date and f"taken {self._patient.study_date}"
+        taken = f"taken {self._patient.study_date}" if self._patient and self._patient.study_date else ""
         return ", ".join(filter(None, (modality_of(scan), description_of(scan), taken, grid)))
 
 

@@ -72,7 +72,7 @@ class PlanePictures:
             def pixels(points: Array) -> Array:
                 return (points[:, :2] - first) / step * (1, -1) + (0, side - 1)
 
-            if len(wall := instrument_section(plane, *path.points, max(path.width_mm, step))):
+            if len(wall := instrument_section(plane, path.points[0], path.points[1], max(path.width_mm, step))):
                 _line(pen, pixels(np.vstack([wall, wall[:1]])), _PATH_COLOUR)
             ends = plane.locate(path.points)
             start, end = pixels(ends)
@@ -106,7 +106,7 @@ def scene_picture(
         _line(pen, np.array([entry, target]), _PATH_COLOUR)
         _line(pen, np.array([handle, entry]), _PATH_COLOUR, max(round(path.width_mm / step), 4))
         pen.circle(entry.tolist(), max(path.width_mm / 2 / step, 5), _PATH_COLOUR, "black", 1)
-    return _finished(picture, *camera.axes[:2], step)
+    return _finished(picture, camera.axes[0], camera.axes[1], step)
 
 
 def camera_along(inward: ArrayLike, bodies: Sequence[Body]) -> Camera:

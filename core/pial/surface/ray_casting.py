@@ -69,6 +69,8 @@ def _free_path(solid: Solid) -> Array:
         visible = visible[::2] | visible[1::2]
         visible = visible[:, ::2] | visible[:, 1::2]
         visible = visible[:, :, ::2] | visible[:, :, 1::2]
-        known = np.minimum(distance_mm(~visible, 2 * solid.spacing), 1000) - 2 * np.linalg.norm(solid.spacing)
+        known = np.minimum(distance_mm(~visible, (2 * solid.spacing).tolist()), 1000) - 2 * np.linalg.norm(
+            solid.spacing
+        )
         known = _free_paths[solid] = known.astype(np.float32)
     return known

@@ -50,7 +50,11 @@ class Solid:
     def extent(self) -> Array:
         """A few thousand points inside, in mm, that show how far the solid reaches."""
         stride = max(round((self.values.size / 100_000) ** (1 / 3)), 1)
-        voxels = np.argwhere(self.values[::stride, ::stride, ::stride] > LEVEL) * stride
+        inside = self.values[::stride, ::stride, ::stride] > LEVEL
+        # The two ends of each column are enough, and the GUI thread frames the view by these points.
+        first, last = inside.argmax(axis=2), inside.shape[2] - 1 - inside[:, :, ::-1].argmax(axis=2)
+        x, y = np.nonzero(inside.any(axis=2))
+        voxels = np.vstack([np.column_stack([x, y, end[x, y]]) for end in (first, last)]) * stride
         return apply_affine(self.affine, voxels) if len(voxels) else self.corners
 
     def at(self, points: ArrayLike) -> Array:

@@ -31,6 +31,7 @@ from pial.workflow.segment_kinds import MARGIN_ROLE, is_margin
 
 _MARGIN_COLOUR, _MARGIN_OPACITY = "#d9f99d", 0.3
 _FINEST_MM = 0.7
+_MOST_RIM_POINTS = 4000
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Craniotomy:
     def sentence(self) -> str:
         """The outline's size and its line of projection in words."""
         subject = "The outline" if self.pieces == 1 else f"The largest of its {self.pieces} outlines"
-        return "{} measures {:.0f} × {:.0f} mm, projected along {}.".format(subject, *self.size_mm, self.along)
+        return f"{subject} measures {self.size_mm[0]:.0f} × {self.size_mm[1]:.0f} mm, projected along {self.along}."
 
 
 def centre_of(state: State, segment_id: int, near: ArrayLike | None = None) -> Array:
@@ -104,13 +105,14 @@ def depth_of(state: State, segment_id: int, progress: Progress = SILENT) -> Dept
     if not len(outside := outside[is_within_scan(state, outside)]):
         raise PialError("The outside of the head lies beyond the scan, so no depth can be given.")
     progress.check()
-    distances, partners = KDTree(outside).query(rim[:: len(rim) // 4000 + 1])
-    nearest, outer = rim[:: len(rim) // 4000 + 1][distances.argmin()], outside[partners[distances.argmin()]]
+    rim = rim[:: len(rim) // _MOST_RIM_POINTS + 1]
+    distances, partners = KDTree(outside).query(rim)
+    nearest, outer = rim[distances.argmin()], outside[partners[distances.argmin()]]
     # Where the two surfaces touch, the line between their points has no direction of its own.
     outward = unit(outer - nearest if distances.min() > 2 else outer - rim.mean(axis=0))
     (on_cortex,) = exit_points(brain, [nearest], outward)
     below_cortex = min(math.dist(on_cortex, nearest), distances.min()) if np.isfinite(on_cortex).all() else 0.0
-    return Depth(as_point(nearest), as_point(outward), float(below_cortex), scalp and float(distances.min()))
+    return Depth(as_point(nearest), as_point(outward), float(below_cortex), float(distances.min()) if scalp else None)
 
 
 def path_to(state: State, segment_id: int, preferred: Mark | None = None) -> Mark | None:
@@ -125,7 +127,9 @@ def craniotomy(state: State, segment_id: int, path: Mark | None = None, progress
     import shapely
 
     outward = (
-        depth_of(state, segment_id, progress).outward if path is None else as_point(unit(np.subtract(*path.points)))
+        depth_of(state, segment_id, progress).outward
+        if path is None
+        else as_point(unit(np.subtract(path.points[0], path.points[1])))
     )
     rings = silhouettes(_solid_of(state, segment_id, progress), outward)
     if not rings:

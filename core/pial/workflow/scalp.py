@@ -47,7 +47,7 @@ def require_scalp(state: State, progress: Progress = SILENT) -> Solid:
 
 def scalp_along(state: State, scalp: Solid, start: ArrayLike, direction: ArrayLike) -> Array | None:
     """Return where a ray from inside the head leaves the scalp. None if it misses, or leaves by the scan's edge."""
-    (point,) = exit_points(scalp, [start], direction)
+    (point,) = exit_points(scalp, start, direction)
     return point if np.isfinite(point).all() and is_within_scan(state, point) else None
 
 
@@ -99,4 +99,4 @@ def _over_brain(state: State, scalp: Solid) -> Mask:
     """Return the voxels of the scalp's grid that lie near the brain, or all of them if it has not been found."""
     to_scan = np.linalg.solve(state.scan.affine, scalp.affine)
     brain = resample(state.mask(BRAIN).view(np.uint8), to_scan, scalp.values.shape, order=0, outside=0)
-    return distance_mm(brain == 0, scalp.spacing) <= _OVER_BRAIN_MM if brain.any() else brain == 0
+    return distance_mm(brain == 0, scalp.spacing.tolist()) <= _OVER_BRAIN_MM if brain.any() else brain == 0

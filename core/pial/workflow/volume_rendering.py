@@ -124,10 +124,10 @@ def _brain_levels(state: State, layer: Layer, preset: str, progress: Progress) -
     return threshold, enhancing if contrast > 0 else threshold + 1.5 * contrast, gain
 
 
-def _cubic_grid(affine: Array, box: Box, finest_mm: float) -> tuple[Array, Array]:
+def _cubic_grid(affine: Array, box: Box, finest_mm: float) -> tuple[list[int], Array]:
     """Return the shape and affine of cubic voxels that cover a box of a grid, as fine as memory allows."""
     spacing = np.linalg.norm(affine[:3, :3], axis=0)
     extent = box_shape(box) * spacing
     step = max(finest_mm, (extent.prod() / MAX_VOXELS) ** (1 / 3))
     first = translation([side.start for side in box])
-    return np.maximum(extent / step, 2).astype(int), affine @ first @ np.diag([*(step / spacing), 1])
+    return np.maximum(extent / step, 2).astype(int).tolist(), affine @ first @ np.diag([*(step / spacing), 1])

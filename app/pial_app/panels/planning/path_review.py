@@ -26,6 +26,8 @@ from pial_app.widgets.controls import Table, check_box, column, label, plain_tip
 from pial_app.widgets.theme import DANGER
 
 _MOST_ROWS = 8
+_NAME_PIXELS = 115
+"""A wider name gets two lines."""
 _CLEAR_SKIN_OPACITY = 0.85
 _PASSAGE_TIP = (
     "In mm: the depth at which the path enters, its length inside, and the clearance of the instrument's wall"
@@ -38,6 +40,7 @@ class PassageTable(Table):
     def __init__(self, title: str) -> None:
         super().__init__()
         self._header = title, *PASSAGE_HEADER[1:]
+        self.setWordWrap(True)
         self.setStyleSheet("QHeaderView::section { padding: 3px 0; }")
         self.setToolTip(plain_tip(_PASSAGE_TIP))
         self.hide()
@@ -54,8 +57,11 @@ class PassageTable(Table):
         header.setSectionResizeMode(QHeaderView.Fixed)
         header.setDefaultSectionSize(header.fontMetrics().horizontalAdvance(max(PASSAGE_HEADER[1:], key=len)) + 4)
         header.setSectionResizeMode(0, QHeaderView.Stretch)
-        self.setTextElideMode(Qt.ElideRight)
-        self.setFixedHeight(header.sizeHint().height() + min(len(found), _MOST_ROWS) * self.rowHeight(0) + 4)
+        metrics, usual = self.fontMetrics(), self.verticalHeader().defaultSectionSize()
+        heights = [usual + metrics.height() * (metrics.horizontalAdvance(met.name) > _NAME_PIXELS) for met in found]
+        for row_index, height in enumerate(heights):
+            self.setRowHeight(row_index, height)
+        self.setFixedHeight(header.sizeHint().height() + sum(heights[:_MOST_ROWS]) + 4)
         self.setVisible(bool(found))
 
 
