@@ -97,7 +97,7 @@ def main(state: State) -> None:
     tiles = [
         photograph(tile, camera=wider, regions="gyri"),
         photograph(tile, camera=wider, regions="lobes", hemisphere="right"),
-        photograph(tile, marked=True, camera=head.facing((0.8, 0.25, -0.55)), **scalp),
+        photograph(tile, marked=True, camera=head.facing((0.75, 0.55, -0.4)), **scalp),
         photograph(tile, camera=from_above, clip=Clip.through((0, 0, 24), (0, 0, -1))),
         photograph(tile, camera=wider, volume=True, volume_opacity=0.5),
     ]

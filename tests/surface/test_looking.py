@@ -13,7 +13,7 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.surface.camera import VIEWPOINTS, Camera, Clip
 from pial.surface.layers import FAR, DepthImage, blend
-from pial.surface.picking import pick
+from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
 from pial.workflow.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
@@ -73,6 +73,15 @@ def test_a_click_lands_on_the_slice_that_it_sees_and_on_nothing_in_the_air():
     assert pick(hidden, stage.camera.project((20, 0, 15), SIZE), SIZE) is None
 
 
+def test_a_point_on_the_far_side_is_hidden_unless_a_cut_opens_the_way():
+    state = ball_study((2, 2, 2))
+    stage = Stage(
+        state.scan, (0, 200), Camera(), bodies(state, SceneView(), {BRAIN: build_part(state, Part(BRAIN, ()))})
+    )
+    assert [is_hidden(stage, np.array([0, y, 0])) for y in (BRAIN_MM - 1, 0, -BRAIN_MM)] == [False, True, True]
+    assert not is_hidden(replace(stage, clip=Clip((0, -1, 0), 0)), np.zeros(3))
+
+
 def test_only_an_edited_segment_counts_as_changed():
     state, view = ball_study(), SceneView(skin=True)
     edited = paint(update_segment(state, BRAIN, opacity_3d=0.5), LESION, Block((5, 5, 5), np.ones((2, 2, 2), np.uint8)))
@@ -88,7 +97,7 @@ def test_either_hemisphere_can_be_shown_alone(side, sign):
     assert lesion.solid.contains([(-18, 0, 10)]).all()
 
 
-def test_a_sulcus_inside_the_solid_mask_is_open_and_dark_until_it_is_painted_over():
+def test_a_sulcus_inside_the_solid_mask_is_open_and_a_crumb_is_hidden_until_they_are_painted():
     phantom = head_phantom()
     tissues, scan = phantom.tissues.copy(), phantom.scan
     sulcus = np.s_[:, 52:54, 62:]
@@ -100,6 +109,13 @@ def test_a_sulcus_inside_the_solid_mask_is_open_and_dark_until_it_is_painted_ove
     solid = build_part(state, Part(BRAIN, ()))
     assert solid.contains([(0, 0, 50), (0, 12, 50)]).tolist() == [False, True]
     assert solid.openness([(0, 2, 44)]) < 0.4 < 0.8 < solid.openness([(0, 30, 55)])
+    crumb = Block((2, 2, 2), np.ones((3, 3, 3), np.uint8))
+    computed = replace(
+        state, voxels=state.voxels | {key: state.block(key).overwritten(crumb) for key in (BRAIN, BRAIN + GREY)}
+    )
+    for key in (BRAIN, BRAIN + GREY):
+        assert not build_part(computed, Part(key, ())).contains(scan.to_world([(3, 3, 3)])).any()
+        assert build_part(paint(state, BRAIN + GREY, crumb), Part(key, ())).contains(scan.to_world([(3, 3, 3)])).all()
     mended = paint(state, BRAIN + GREY, Block.of((tissues != phantom.tissues) & phantom.brain))
     assert build_part(mended, Part(BRAIN, ())).contains([(0, 0, 50)]).all()
 

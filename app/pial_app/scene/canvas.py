@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QWidget
 
 from pial.study.plan import MARK_COLOURS
 from pial.surface.camera import Camera, Size
-from pial.surface.picking import pick
+from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage
 from pial.volume import Array
 from pial.workflow.region_names import region_at
@@ -30,6 +30,7 @@ from pial_app.widgets.theme import CANVAS, DANGER, TEXT
 
 _CLICK_PIXELS, _STROKE_PIXELS = 4.0, 6.0
 _DEGREES_ACROSS = 200.0
+_HIDDEN_OPACITY = 0.35
 _ZOOM_PER_PIXEL, _ZOOM_PER_NOTCH = 1.008, 1.15
 
 
@@ -107,7 +108,7 @@ class SceneCanvas(QWidget):
                 return
             painter.drawPixmap(0, 0, self._backdrop_of(frame))
             painter.setRenderHint(QPainter.Antialiasing)
-            self._paint_over(painter, frame.stage.camera)
+            self._paint_over(painter, frame.stage)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Start a click, a drag of the camera, a stroke, a lasso or a drag of an entry."""
@@ -260,10 +261,13 @@ class SceneCanvas(QWidget):
             self._backdrop = frame, (ratio, size), pixmap
         return self._backdrop[2]
 
-    def _paint_over(self, painter: QPainter, camera: Camera) -> None:
-        state, view, size = self._session.state, self._session.view, self.view_size
+    def _paint_over(self, painter: QPainter, stage: Stage) -> None:
+        state, view, size, camera = self._session.state, self._session.view, self.view_size, stage.camera
         if view.scene.crosshair:
+            # At full strength, a crosshair on the far side would seem to lie on the near one.
+            painter.setOpacity(_HIDDEN_OPACITY if is_hidden(stage, self._session.point) else 1.0)
             overlay.paint_crosshair(painter, camera, size, state.scan, view.cursor)
+            painter.setOpacity(1.0)
         overlay.paint_marks(painter, camera, size, shown_marks(state, view.scene))
         if self._tool is not None and self._tool.points:
             overlay.paint_points(painter, camera.project(self._tool.points, size), MARK_COLOURS[self._tool.kind])

@@ -122,7 +122,7 @@ def _brain_levels(state: State, layer: Layer) -> tuple[float, float]:
     black, white = automatic_levels(layer.volume.data)
     values = state.layer_voxels(layer.id)[state.mask(BRAIN)][::7]
     values = values[np.isfinite(values) & (values > black)]
-    return black, min(white, black + 1.2 * (float(np.percentile(values, 99)) - black)) if values.size else white
+    return black, min(white, black + 1.35 * (float(np.percentile(values, 99)) - black)) if values.size else white
 
 
 def _finished(picture: Image.Image, right: ArrayLike, up: ArrayLike, mm_per_pixel: float) -> Image.Image:
@@ -134,7 +134,9 @@ def _finished(picture: Image.Image, right: ArrayLike, up: ArrayLike, mm_per_pixe
 
 
 def _line(pen: ImageDraw.ImageDraw, points: Array, colour: str, width: int = 2) -> None:
-    pen.line(points.ravel().tolist(), colour, width, joint="curve")
+    """Draw a line with a dark edge, which keeps it visible on white matter."""
+    for ink, pixels in (("#101318", width + 2), (colour, width)):
+        pen.line(points.ravel().tolist(), ink, pixels, joint="curve")
 
 
 def _write(pen: ImageDraw.ImageDraw, at: tuple[float, float], text: str, colour: str, side: int, anchor: str) -> None:

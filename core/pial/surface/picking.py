@@ -18,6 +18,7 @@ SEE_THROUGH_BELOW = 0.6
 """A click passes a surface that is less opaque than this, if something solid lies behind it."""
 
 _RAY_STEP_MM = 0.2
+_SIGHT_MM, _FAR_MM = np.arange(6.0, 200.0, 3.0), 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,17 @@ def hit_at(stage: Stage, pixel: ArrayLike, size: Size, stopping: Collection[int]
         return None
     _, index, nearest = min(met, key=lambda meeting: meeting[:2])
     return Hit(ray[index], nearest)
+
+
+def is_hidden(stage: Stage, point: ArrayLike) -> bool:
+    """Return whether a point lies some mm behind an opaque outer surface, or far behind a translucent one."""
+    sight = point - np.outer(_SIGHT_MM, stage.camera.axes[2])
+    kept = np.ones(len(sight), bool) if stage.clip is None else stage.clip.height(sight) >= 0
+    return any(
+        (body.solid.contains(sight) & kept & ((body.opacity >= SEE_THROUGH_BELOW) | (_SIGHT_MM > _FAR_MM))).any()
+        for body in stage.bodies
+        if body.is_outer
+    )
 
 
 def _crossings(above: Mask) -> Array:

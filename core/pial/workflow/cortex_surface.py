@@ -28,6 +28,13 @@ def cortex_solid(state: State, mask: Mask, progress: Progress = SILENT) -> Solid
     return solid.without_crumbs(_CRUMB_ML, state.scan.to_world(painted))
 
 
+def tissue_solid(state: State, segment_id: int, mask: Mask, progress: Progress = SILENT) -> Solid | None:
+    """Return the solid of a tissue's `mask`, without the crumbs that were not painted by hand."""
+    solid, block = make_solid(state.scan, mask, blur=0.7, keep_thin=False, progress=progress), state.block(segment_id)
+    painted = np.argwhere(block.values == PAINTED) + block.origin
+    return solid and solid.without_crumbs(_CRUMB_ML, state.scan.to_world(painted))
+
+
 def _tissue_shares(state: State, mask: Mask) -> Array:
     """Return how much of each voxel counts as tissue, from 0 to 1."""
     box = state.block(BRAIN).box

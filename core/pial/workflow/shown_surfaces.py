@@ -16,7 +16,7 @@ from pial.surface.skin import skin_solid
 from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body, Rod
 from pial.volume import Mask
-from pial.workflow.cortex_surface import cortex_solid
+from pial.workflow.cortex_surface import cortex_solid, tissue_solid
 
 SKIN, VOLUME, REGIONS, CLEARANCE, CRANIOTOMY, ADDED, REMOVED = range(-1, -8, -1)
 """The keys of the parts that are no segments."""
@@ -61,8 +61,9 @@ def build_part(state: State, part: Part, progress: Progress = SILENT) -> Any:
     mask = shown_voxels(state, part.key, part.hemisphere)
     if part.key == BRAIN:
         return cortex_solid(state, mask, progress)
-    is_tissue = is_of_brain(state, part.key)
-    return make_solid(state.scan, mask, blur=0.7 if is_tissue else 0.9, keep_thin=not is_tissue, progress=progress)
+    if is_of_brain(state, part.key):
+        return tissue_solid(state, part.key, mask, progress)
+    return make_solid(state.scan, mask, progress=progress)
 
 
 def shown_voxels(state: State, segment_id: int, hemisphere: Hemisphere) -> Mask:
