@@ -19,7 +19,6 @@ from pial.measure.change.compare import BrainChange
 from pial.report.html import Figure
 from pial.report.slices import middle, slice_picture, tiled
 from pial.spatial.resampling import resample_onto
-from pial.study.display import automatic_levels
 from pial.volume import Volume
 from pial.workflow.change import SUBTRACTION_WINDOW, FollowUp
 from pial_resources import FOLDER
@@ -53,7 +52,7 @@ def save_change(folder: str | Path, found: FollowUp, later_scan: Volume | None) 
 def _figures(brain: BrainChange) -> Iterator[Figure]:
     before, after = brain.halfway
     shift = resample_onto(brain.edge_shift, before, order=0, outside=0)
-    voxel, levels = middle(shift != 0), automatic_levels(before.data)
+    voxel, levels = middle(shift != 0), (0.0, 1.4)
     moved = [(shift < -_SHOWN_FROM_MM, "#3fb6ff"), (shift > _SHOWN_FROM_MM, "#ff9a3c")]
 
     def picture(image: Volume, masks: list, levels: tuple[float, float]) -> Image.Image:

@@ -15,8 +15,8 @@ from pial.spatial.registration import improve_pose, register_rigid
 from pial.spatial.resampling import blur, reduce, resample_onto
 from pial.volume import Array, Mask, Volume
 
-# How far from the brain the skull's outer table and the scalp lie. The brain's own edge must stay out of reach.
-_SKULL_MM = (6.0, 18.0)
+# How far from the brain the skull's outer table lies. The brain's own edge and the skin both move, and must stay out.
+_SKULL_MM = (6.0, 13.0)
 _SAMPLES, _BLUR_MM = 200_000, 1.0
 _GAIN_VOXEL_MM, _GAIN_SIGMA_MM = 6.0, 18.0
 _BRIGHTEST, _DARKEST = 1.6, 0.1
