@@ -59,7 +59,7 @@ def hit_at(stage: Stage, pixel: ArrayLike, size: Size, stopping: Collection[int]
 
 def is_hidden(stage: Stage, point: ArrayLike) -> bool:
     """Return whether a point lies some mm behind an opaque outer surface, or far behind a translucent one."""
-    sight = point - np.outer(_SIGHT_MM, stage.camera.axes[2])
+    sight = np.asarray(point) - np.outer(_SIGHT_MM, stage.camera.axes[2])
     kept = np.ones(len(sight), bool) if stage.clip is None else stage.clip.height(sight) >= 0
     return any(
         (body.solid.contains(sight) & kept & ((body.opacity >= SEE_THROUGH_BELOW) | (_SIGHT_MM > _FAR_MM))).any()

@@ -22,7 +22,6 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.surface.camera import Point, as_point, unit
-from pial.surface.mesh import extract
 from pial.surface.projection import exit_points, silhouettes
 from pial.surface.solid import Solid, make_solid
 from pial.volume import Array, Mask, bounding_box
@@ -98,6 +97,8 @@ def centre_of(state: State, segment_id: int, near: ArrayLike | None = None) -> A
 def depth_of(state: State, segment_id: int, progress: Progress = SILENT) -> Depth:
     """Return a segment's depth below the brain's outer surface and below the scalp."""
     from scipy.spatial import KDTree
+
+    from pial.surface.mesh import extract  # VTK would add half a second to the window's start
 
     rim = extract(_solid_of(state, segment_id, progress)).points
     scalp, brain = scalp_solid(state, progress), _brain_outside(state, segment_id, progress)
