@@ -73,8 +73,9 @@ class SliceView(QWidget):
 
     def show_doubt(self, doubt: Array | None) -> None:
         """Mark the slider with each slice's doubt, from 0 to 1."""
-        self.slider.doubt = np.zeros(0) if doubt is None else doubt
-        self.slider.update()
+        for view in self._pair:
+            view.slider.doubt = np.zeros(0) if doubt is None else doubt
+            view.slider.update()
 
     def showEvent(self, _event: object) -> None:
         """Catch up with what changed while the view was hidden."""
