@@ -13,6 +13,7 @@ from pial.volume import Array, Mask
 
 _SULCI_MM = 5.0
 _TISSUE_RANGE = (0.6, 1.7)
+_LEAST_SHARE_IN_MASK = 0.88
 _GAIN_MM = 25.0
 
 
@@ -40,11 +41,15 @@ def relative_intensity(values: Array, brain: Mask, spacing: Sequence[float]) -> 
 def brain_by_opening(relative: Array, brain: Mask, spacing: Sequence[float], mm: float) -> Mask:
     """Return the body of tissue that a ball of radius `mm` can roll through, and that lies most in `brain`.
 
-    Bone is dark in every contrast, so such a ball does not get from the brain to the scalp.
+    Bone is dark in every contrast, so such a ball seldom gets from the brain to the scalp. Where it does, the body
+    takes in much of the face and neck, and a larger ball is tried.
     """
     tissue = (relative > _TISSUE_RANGE[0]) & (relative < _TISSUE_RANGE[1])
-    labels, sizes = label_components(erode(tissue, spacing, mm))
-    shared = np.bincount(labels[brain], minlength=sizes.size)
-    shared[0] = 0
-    core = (shared > shared.max() / 20)[labels]
-    return envelope(dilate(core, spacing, mm + 2.5) & tissue, spacing)
+    for radius in (mm, mm + 1.2, mm + 2.4):
+        labels, sizes = label_components(erode(tissue, spacing, radius))
+        shared = np.bincount(labels[brain], minlength=sizes.size)
+        shared[0] = 0
+        chosen = (shared > shared.max() / 20) & ((2 * shared > sizes) | (shared == shared.max()))
+        if shared[chosen].sum() >= _LEAST_SHARE_IN_MASK * sizes[chosen].sum():
+            break
+    return envelope(dilate(chosen[labels], spacing, radius + 2.5) & tissue, spacing)

@@ -151,7 +151,7 @@ def _claimed(before: Mask, region: Mask, scores: Array, inside: Mask, outside: M
             continue
         box = box_around(np.argwhere(wrong), _LOCAL_MM, grid.spacing, grid.shape)
         claim = influence(wrong[box], free[box], [scores[box]], grid.spacing)
-        cut = GraphCut(claim.shape, grid.spacing, _edge_costs(scores[box]))
+        cut = GraphCut(claim.shape, grid.spacing, _edge_costs(scores[box]), rounded=True)
         beyond = opposed[box] | (claim == 0) | ~free[box]
         region[box] = cut.region(_CLAIM * claim - 1, (region[box] == value) | wrong[box], beyond) == value
     return region
