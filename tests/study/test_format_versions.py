@@ -5,11 +5,13 @@ import json
 import re
 import shutil
 import typing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from pial.anatomy.model import Anatomy
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings, MorphologySettings
 from pial.cohort.folder import STEPS
@@ -17,11 +19,15 @@ from pial.cohort.review import open_case, study_file
 from pial.cohort.review_files import read_steps
 from pial.cohort.rows import read_rows
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
+from pial.io.details import Patient
 from pial.priors.atlas.model import AtlasFit
+from pial.priors.model import Prediction
+from pial.spatial.deformation import Deformation
+from pial.spatial.planes import Orientation
 from pial.study.edits.layers import rename_layer
 from pial.study.layers import Layer
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
-from pial.study.state import BRAIN, Disagreement, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
+from pial.study.state import BRAIN, Disagreement, Display, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
 from pial.study.storage.archive import VERSION, load_study
 from pial.study.storage.container import unpack, with_arrays
 from pial.study.storage.recovery import find_abandoned
@@ -37,7 +43,8 @@ from studies import SHAPE, blank_state, numbered_stroke, plain
 FIXTURES = Path(__file__).with_name("fixtures")
 
 
-def study_with_every_field():
+def version_1_study():
+    """Every field of format 1 has a value other than its default."""
     counts = np.arange(6 * 5 * 4).reshape(6, 5, 4)
     labels, mask = (counts % 5).astype(np.uint8), counts % 3 == 0
     in_file = np.array([[0, -1, 0, 5], [0, 0, 2, 0], [3, 0, 0, 0], [0, 0, 0, 1.0]])
@@ -102,6 +109,50 @@ def study_with_every_field():
     )
 
 
+def version_2_study():
+    """The same, with the fields that format 2 added."""
+    state = version_1_study()
+    counts, grid = np.arange(24, dtype=np.int16).reshape(2, 3, 4), np.diag([3.0, 3, 3, 1])
+    turned = np.array([[0, -1, 0, 2], [1, 0, 0, -3], [0, 0, 1, 4], [0, 0, 0, 1.0]])
+    ct = Volume(counts, grid, Source(grid, format="DICOM", header={"modality": "CT"}))
+    patient = Patient("Test", "0", "2000-01-01", "2020-01-31")
+    scene = replace(
+        state.view.scene,
+        volume_preset="vessels",
+        volume_layer=3,
+        volume_in_brain=False,
+        volume_threshold=0.25,
+        volume_opacity=0.5,
+        regions="lobes",
+        path=0,
+        clearance_map=True,
+        outlined=300,
+    )
+    view = replace(
+        state.view,
+        second="layer:3",
+        mix="swipe",
+        mix_share=0.25,
+        displays=(Display("layer:3", (10.0, 60.0), "hot"),),
+        cursor_offset=(0.25, 0.0, -0.5),
+        orientations=(Orientation((0.0, 1.0, 0.0), (0.0, 0.0, 1.0), "AC-PC", True, (1.0, 2.0, 3.0)),) * 3,
+        scene=scene,
+    )
+    balloon = replace(state.settings.balloon, inflate=False)
+    return replace(
+        state,
+        layers=(*state.layers, Layer(3, "CT", ct, turned, (0.0, 80.0), "hot", False, False, "It may be off.", patient)),
+        next_layer_id=4,
+        settings=replace(state.settings, balloon=balloon),
+        head=replace(state.head, prediction=Prediction(np.stack([counts.astype(np.uint8)] * 17), grid)),
+        anatomy=Anatomy(state.scan.data, Deformation(turned, np.ones((3, 2, 2, 2), np.float32), grid), 0.875),
+        plan=replace(
+            state.plan, marks=(replace(state.plan.marks[0], width_mm=2.5),), avoided=(300,), not_avoided=(BRAIN,)
+        ),
+        view=view,
+    )
+
+
 def schema(*roots):
     """A line for each field of each dataclass that can be reached from the roots."""
     lines, waiting, seen = [], list(roots), set()
@@ -117,7 +168,11 @@ def schema(*roots):
 
 
 def test_a_version_1_study_opens_whole():
-    assert plain(load_study(FIXTURES / "v1.pial")) == plain(study_with_every_field())
+    assert plain(load_study(FIXTURES / "v1.pial")) == plain(version_1_study())
+
+
+def test_a_version_2_study_opens_whole():
+    assert plain(load_study(FIXTURES / "v2.pial")) == plain(version_2_study())
 
 
 def test_stored_fields_change_only_with_the_version():
