@@ -61,15 +61,16 @@ def test_a_batch_is_reviewed_and_mended_and_a_new_run_keeps_the_decisions(driver
     driver.settle()
     driver.press(bar.mend_button)
     _, y, z = driver.session.view.cursor
-    edge = np.flatnonzero(before[:, y, z])[-1] + 0.5
-    driver.drag(AXIAL, [(edge, y), (edge - 2, y), (edge - 4, y)])
+    edge = np.flatnonzero(before[:, y, z])[-1]
+    driver.drag(AXIAL, [(edge, y), (edge - 1, y), (edge - 2, y)], Qt.RightButton)
     mended = {}
     driver.session.changed.connect(lambda: mended.update({window.documents.title: driver.state.mask(BRAIN)}))
-    assert window.jobs.current is not None, "accepting must wait for the neighbouring slices"
+    wait_until(lambda: driver.session.preview is not None)
+    assert np.array_equal(driver.state.mask(BRAIN), before), "the marks are a preview, which accepting must apply"
     driver.key(Qt.Key_Return, Qt.ControlModifier)
     driver.settle()
     assert window.documents.title == third
-    assert np.count_nonzero((mended[second] != before).any(axis=(0, 1))) > 1
+    assert not mended[second][edge - 2 : edge + 1, y, z].any()
 
     bar.note.setText("motion <i>")
     driver.press(bar.reject_button)

@@ -31,7 +31,7 @@ class DecisionBar(QFrame):
         self.accept_button = button(
             "Accept", "check", _tip("Keep this result, with any mending, and go on", "Accept"), self.accept, True
         )
-        self.mend_button = button("Mend", "vector-curve", _tip("Take the Mend tool to the first doubt", "Mend"), mend)
+        self.mend_button = button("Mend", "vector-curve", _tip("Take the Mark tool to the first doubt", "Mend"), mend)
         self.reject_button = button(
             "Reject", "close", _tip("Leave this case's volumes out of the summary, and go on", "Reject"), self.reject
         )

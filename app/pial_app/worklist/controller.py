@@ -106,10 +106,14 @@ class Worklist(QObject):
         self._preloader.shut_down()
 
     def _decide(self, store: Callable[[CaseRow, State], None]) -> None:
-        """Store a decision, after finishing a half-drawn contour and the steps that are running."""
+        """Store a decision, after finishing a half-drawn contour, the preview on screen and the running steps."""
         if (row := self.current) is None:
             return
+        if self._toolbox.is_computing:
+            self._session.notify("The mending is still being computed. Decide once you have seen it.")
+            return
         self._toolbox.current.accept()
+        self._toolbox.accept_preview()
         if self._jobs.current is None:
             self._store(row, store)
         else:
