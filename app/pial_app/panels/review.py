@@ -28,7 +28,7 @@ _STATUSES = {
 _ONLY_TISSUES = "the checks found nothing doubtful in the outline, but doubt the tissues."
 
 MendAt = Callable[[list[tuple[int, int, int]], bool], None]
-"""Previews a mend of the active segment from voxels inside a fault, and whether they should be brain."""
+"""Previews a mend of the brain from voxels inside a fault, and whether they should be brain."""
 
 
 class ReviewPanel(QWidget):
@@ -152,7 +152,6 @@ class ReviewPanel(QWidget):
         finding = self.review.findings[place]
         assert finding.voxel is not None
         self._go_to(place)
-        self._session.set_view(active_segment=self.review.segment_id)
         self._mend_at([finding.voxel], finding.kind == MISSING)
 
     def _suggest(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from pial.brain.steps import priors_for
@@ -9,8 +10,9 @@ from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
 from pial.quality.result import Result
 from pial.study.state import BRAIN, State
+from pial.tissue.model import TissueInput
 from pial.volume import Volume
-from pial.workflow.tissues import tissue_input
+from pial.workflow.tissues import excluded_mask
 
 _found_for_scan: WeakKeyDictionary[Volume, Priors | None] = WeakKeyDictionary()
 
@@ -18,15 +20,16 @@ _found_for_scan: WeakKeyDictionary[Volume, Priors | None] = WeakKeyDictionary()
 def study_result(state: State, progress: Progress = SILENT) -> Result:
     """Return the study's brain and tissues as they stand, for `check_result` and `save_results`.
 
-    An imported or hand-drawn brain comes without priors. They are found here, once for each scan, which takes seconds.
+    An imported or hand-drawn brain comes without priors, and a study from before the network without its prediction.
+    They are found here, once for each scan, which takes seconds.
     """
-    inputs, priors = tissue_input(state), None if state.head is None else state.head.priors
-    if state.head is None and state.settings.use_atlas and not state.is_empty(BRAIN):
+    mask, lesion = state.mask(BRAIN), excluded_mask(state)
+    result = Result(state.scan, mask, state.tissues(), state.gain, lesion, state.classes, is_given=not state.isolation)
+    priors = None if state.head is None else state.head.priors
+    is_lacking = priors.atlas_fit.is_trusted and priors.prediction is None if priors else state.head is None
+    if is_lacking and state.settings.use_atlas and mask.any():
         if state.scan not in _found_for_scan:
+            inputs = TissueInput(state.scan, mask, exclude=lesion)
             _found_for_scan[state.scan] = priors_for(inputs, state.settings, progress)
         priors = _found_for_scan[state.scan]
-    fit, prediction = (None, None) if priors is None else (priors.atlas_fit, priors.prediction)
-    mask, is_given = state.mask(BRAIN), state.isolation is None
-    return Result(
-        state.scan, mask, state.tissues(), state.gain, inputs.exclude, state.classes, fit, is_given, prediction
-    )
+    return result if priors is None else replace(result, atlas_fit=priors.atlas_fit, prediction=priors.prediction)
