@@ -45,6 +45,7 @@ class ReviewPanel(QWidget):
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
         self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
+        self.list.setMinimumHeight(60)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
         self.list.itemClicked.connect(lambda item: self._go_to(self.list.row(item)))

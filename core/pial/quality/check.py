@@ -30,11 +30,8 @@ _SAME_PLACE_MM = 25.0
 
 Check = Callable[[Lattice], Iterator[Finding]]
 
-# Causes come before their effects, since the findings are listed in this order.
-SCAN_CHECKS: tuple[Check, ...] = (check_stored_values, check_recognition)
-BRAIN_CHECKS: tuple[Check, ...] = (
+_CHECKS: tuple[Check, ...] = (
     check_coverage,
-    check_size,
     check_extent,
     check_cortex,
     check_shape,
@@ -43,7 +40,7 @@ BRAIN_CHECKS: tuple[Check, ...] = (
     check_contrast,
     check_lesions,
 )
-"""These need a mask that is not empty."""
+"""The checks on what is recognisably a brain. To add one, write its module and list it here."""
 
 
 def check_result(result: Result) -> Quality:
@@ -70,7 +67,10 @@ def _findings(result: Result) -> Iterator[Finding]:
     yield from check_reading(result.scan)
     yield from check_orientation(result.scan, result.atlas_fit)
     lattice = Lattice(result)
-    for check in SCAN_CHECKS + (BRAIN_CHECKS if lattice.mask.any() else ()):
-        yield from check(lattice)
-    if not lattice.mask.any():
-        yield Finding("No brain was found.", kind="no-brain", status=FAILED)
+    yield from check_stored_values(lattice)
+    basics = [*check_recognition(lattice), *check_size(lattice)]
+    yield from basics
+    # If it is no brain, every further finding would only bury the cause.
+    if lattice.mask.any() and (result.is_given or all(finding.status != FAILED for finding in basics)):
+        for check in _CHECKS:
+            yield from check(lattice)

@@ -33,7 +33,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Quality:
-    """The verdict on a result (OK, CHECK or FAILED), and its findings with the gravest first."""
+    """The verdict on a result (OK, CHECK or FAILED), and its findings: about the scan first, then the gravest."""
 
     status: str
     findings: tuple[Finding, ...] = ()
@@ -41,8 +41,9 @@ class Quality:
     @classmethod
     def of(cls, findings: Iterable[Finding]) -> Quality:
         """Return the verdict that these findings add up to."""
-        ordered = tuple(sorted(findings, key=lambda finding: finding.status != FAILED))
-        return cls(ordered[0].status if ordered else OK, ordered)
+        ordered = tuple(sorted(findings, key=lambda finding: (finding.subject != SCAN, finding.status != FAILED)))
+        has_failed = any(finding.status == FAILED for finding in ordered)
+        return cls(FAILED if has_failed else CHECK if ordered else OK, ordered)
 
     def about(self, subject: str) -> Quality:
         """Return the verdict on MASK or on TISSUES alone. Doubts about the scan count for both, as does a failure."""
