@@ -74,7 +74,7 @@ def version_1_study():
         settings=BrainSettings(
             TissueSettings("gibbs", NEWBORN_CLASSES, "t2", 7, 60.0),
             MorphologySettings("white", 2.0, 5.0, 7.0),
-            BalloonSettings("cohen", 1.0, 3.0, False),
+            BalloonSettings("cohen", 1.0, 3.0, cut_necks=False, inflate=False),
             False,
         ),
         snake=SnakeSettings(0.2, 2.0, 0.1, False),
@@ -138,12 +138,10 @@ def version_2_study():
         orientations=(Orientation((0.0, 1.0, 0.0), (0.0, 0.0, 1.0), "AC-PC", True, (1.0, 2.0, 3.0)),) * 3,
         scene=scene,
     )
-    balloon = replace(state.settings.balloon, inflate=False)
     return replace(
         state,
         layers=(*state.layers, Layer(3, "CT", ct, turned, (0.0, 80.0), "hot", False, False, "It may be off.", patient)),
         next_layer_id=4,
-        settings=replace(state.settings, balloon=balloon),
         head=replace(state.head, prediction=Prediction(np.stack([counts.astype(np.uint8)] * 17), grid)),
         anatomy=Anatomy(state.scan.data, Deformation(turned, np.ones((3, 2, 2, 2), np.float32), grid), 0.875),
         plan=replace(

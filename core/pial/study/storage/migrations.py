@@ -18,6 +18,9 @@ def _format_1_to_2(fields: Plain, scan: Plain) -> None:
     """Turn channels into layers on the scan's grid, and give a colour to each segment that has none."""
     for segment in fields.get("segments", ()):
         segment["colour"] = segment["colour"] or distinct_colour(segment["id"])
+    if "settings" in fields:
+        # A study that asked for Kapur's plain balloon keeps it.
+        fields["settings"]["balloon"]["inflate"] = fields["settings"]["balloon"]["cut_necks"]
     if "channels" in fields:
         layers = [{"id": 0, "name": "Scan", "volume": scan}]
         for layer_id, channel in enumerate(fields.pop("channels"), 1):
