@@ -25,8 +25,10 @@ def strokes_of(marked: Mask) -> Iterator[Array]:
         yield np.transpose(indices)
 
 
-def influence(marked: Mask, wrong_side: Mask, scores: Sequence[Array], spacing: Sequence[float]) -> Array:
-    """Return how strongly marks claim each voxel, from 1 at a mark to 0 beyond its reach.
+def influence(
+    marked: Mask, wrong_side: Mask, scores: Sequence[Array], spacing: Sequence[float], longest_mm: float = np.inf
+) -> Array:
+    """Return how strongly marks claim each voxel, from 1 at a mark to 0 beyond its reach or `longest_mm`.
 
     People click in the middle of an error, so a mark reaches further the deeper it lies in `wrong_side`. It reaches
     less far through voxels that look different in `scores`, which holds an array for each image.
@@ -35,7 +37,7 @@ def influence(marked: Mask, wrong_side: Mask, scores: Sequence[Array], spacing: 
     for stroke in strokes_of(marked):
         near = box_around(stroke, _DEPTH_RANGE_MM[1], spacing, marked.shape)
         depth = distance_mm(wrong_side[near], spacing)[tuple((stroke - [side.start for side in near]).T)].max()
-        reach = _REACH_IN_DEPTHS * float(np.clip(depth, *_DEPTH_RANGE_MM))
+        reach = min(_REACH_IN_DEPTHS * float(np.clip(depth, *_DEPTH_RANGE_MM)), longest_mm)
         box = box_around(stroke, reach, spacing, marked.shape)
         seeds = np.zeros_like(marked)
         seeds[tuple(stroke.T)] = True

@@ -32,11 +32,12 @@ _REGION_STEP_MM = 1.3
 _BITE_MM = 50.0
 _FILM_MM = 0.5
 _EASING_MM = 1.3
-_MARGIN_MM = 1.1
+_MARGIN_MM = 1.6
 _TAPER_MM = 8.0
 _REACH_MM = 150.0
 _OPENING_MM, _WIDE_OPENING_MM = 3.0, 5.0
-_LOCAL_MM = 38.0
+_WIDE_OPENING_REACH_MM = 38.0
+_CLAIM_MM = 20.0
 _SPREAD = 0.15
 _CLAIM = 12.0
 _BOUNDARY_COST = 3.0
@@ -86,7 +87,7 @@ def correct_region(read: Callable[[Box], Array], spacing: Spacing, mask: Mask, m
     wrong = marks.against(mask)
     if not len(wrong.voxels):
         return mask.copy()
-    grid = LocalGrid.on(box_around(wrong.voxels, _LOCAL_MM, spacing, mask.shape), spacing, _REGION_STEP_MM)
+    grid = LocalGrid.on(box_around(wrong.voxels, _CLAIM_MM + 2, spacing, mask.shape), spacing, _REGION_STEP_MM)
     before, values = _on_grid(mask, wrong, grid), read(grid.box)
     inside, outside = grid.mask_of(marks.inside), grid.mask_of(marks.outside)
     after = _claimed(before, before, Contrast.of(values).scores(grid.shrink(values)), inside, outside & ~inside, grid)
@@ -119,7 +120,7 @@ def _estimates(
         yield envelope(expected > 0.5, grid.spacing), _REACH_MM
     yield brain_by_opening(relative, brain, grid.spacing, _OPENING_MM), _REACH_MM
     # This one parts wide bridges, but loses narrow gyri all round the brain.
-    yield brain_by_opening(relative, brain, grid.spacing, _WIDE_OPENING_MM), _LOCAL_MM
+    yield brain_by_opening(relative, brain, grid.spacing, _WIDE_OPENING_MM), _WIDE_OPENING_REACH_MM
 
 
 def _fault(difference: Mask, clearance: Array, marked: Mask, reach_mm: float, grid: LocalGrid) -> Mask:
@@ -149,8 +150,8 @@ def _claimed(before: Mask, region: Mask, scores: Array, inside: Mask, outside: M
         free = (region != value) & ((before == value) == takes_back)
         if not (wrong := marked & free).any():
             continue
-        box = box_around(np.argwhere(wrong), _LOCAL_MM, grid.spacing, grid.shape)
-        claim = influence(wrong[box], free[box], [scores[box]], grid.spacing)
+        box = box_around(np.argwhere(wrong), _CLAIM_MM + 2, grid.spacing, grid.shape)
+        claim = influence(wrong[box], free[box], [scores[box]], grid.spacing, _CLAIM_MM)
         cut = GraphCut(claim.shape, grid.spacing, _edge_costs(scores[box]), rounded=True)
         beyond = opposed[box] | (claim == 0) | ~free[box]
         region[box] = cut.region(_CLAIM * claim - 1, (region[box] == value) | wrong[box], beyond) == value
