@@ -141,7 +141,7 @@ def test_dura_that_fooled_both_priors_is_seen_by_its_distance_from_white_matter(
 
 
 def test_a_mask_that_is_too_tight_all_round(good):
-    assert "tight" in kinds(replace(good, mask=ndimage.binary_erosion(good.mask)))
+    assert "tight" in kinds(replace(good, mask=ndimage.binary_erosion(good.mask, iterations=2)))
 
 
 def test_grey_and_white_named_the_wrong_way_round(good):

@@ -21,7 +21,7 @@ _SLACK_MM = 4.2
 _SULCUS_MM = 5.0
 _LEAST_LEAK_ML, _LEAST_MISSING_ML = 5.0, 6.0
 """Beyond the slack, in all."""
-_MOST_TRIMMED = 0.035
+_MOST_TRIMMED = 0.02
 """The share of the network's tissue that may lie just outside the mask."""
 _ATLAS_POSSIBLE, _ATLAS_LIKELY = 0.05, 0.7
 
@@ -75,6 +75,6 @@ def _beyond(lattice: Lattice, pairs: list[tuple[Mask, Mask]], least_ml: float) -
 
 
 def _leaked_into(lattice: Lattice, lump: Lump) -> str:
-    if lattice.result.prediction is None:
-        return "beyond the brain"
+    if lattice.result.prediction is None or lattice.predicted(BRAIN)[lump.nodes].mean() > 0.5:
+        return "beyond the atlas's brain"
     return "into dura or a sinus" if lattice.predicted(INTRACRANIAL)[lump.nodes].mean() > 0.5 else "into or past bone"
