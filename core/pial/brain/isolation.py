@@ -18,10 +18,10 @@ from pial.volume import Array, Mask, Spacing
 SULCUS_MM = 4.0
 """Half the width of the widest cleft whose CSF counts as inside the brain."""
 
-POSSIBLE, _SURE = 0.2, 0.7
+POSSIBLE, _SURE = 0.15, 0.7
 """Between these two of the network's probabilities of brain, the scan's own intensities draw the boundary."""
 
-_TRACE = 0.04
+_TRACE = 0.02
 """The least share of brain in a partial voxel."""
 _COARSE_VOXEL_MM = 1.6
 # As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.

@@ -24,7 +24,7 @@ BOX_SHAPE = (88, 104, 88)
 _CENTRE = space.BRAIN_CENTRE - [0, 0, 8]
 # The brain's brightest tissue is near 1, and nothing is brighter than this.
 BRIGHTEST = 2.5
-_BRIGHT_TISSUE_PERCENTILE = 92
+_BRIGHT_TISSUE_PERCENTILE = 96
 
 
 def predict(image: Reduced, pose: Array, scan_affine: Array) -> Prediction:

@@ -18,7 +18,7 @@ from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueClass, TissueSe
 from pial.volume import Array, Mask, Volume
 
 # On a fine T1 the scan shows more than the prior's 2 mm grid, so that only counts against a tissue that is unlikely.
-_PRIOR_FLOOR, _PRIOR_ENOUGH = 0.015, 0.15
+_PRIOR_FLOOR, _PRIOR_ENOUGH = 0.015, 0.3
 _THICK_MM = 2.5
 LIKELIHOOD_FLOOR = 0.1
 """Where the prior leads, no intensity rules a tissue out."""
