@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QWidget
 
 from pial.brain.settings import RECIPES
@@ -25,6 +26,7 @@ from pial_app.views.overlays import overlays
 from pial_app.widgets.controls import DropDown, button, column, form
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
+_NAME_PIXELS = 80
 
 
 class BrainPanel(QWidget):
@@ -161,9 +163,16 @@ class BrainPanel(QWidget):
         if self._session.state.is_empty(BRAIN):
             self.run_all()
 
+    def _name_the_scan(self) -> None:
+        """With several layers, say which one is segmented, since it need not be the one on screen."""
+        first, *others = self._session.state.layers
+        name = self.fontMetrics().elidedText(first.name, Qt.ElideMiddle, _NAME_PIXELS).replace("&", "&&")
+        self.run_all_button.setText(f"Segment the brain in {name}" if others else "Segment the brain")
+
     def _refresh(self) -> None:
         state = self._session.state
         brain, from_white = state.segment(BRAIN), state.settings.morphology.recipe == "white"
+        self._name_the_scan()
         self._cortex.setEnabled(from_white)
         self._dilate.setEnabled(not from_white)
         whites = (

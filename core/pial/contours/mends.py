@@ -21,7 +21,7 @@ from pial.morphology.balls import dilate
 from pial.morphology.components import label_components
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm, signed_distance
-from pial.volume import Array, Box, Mask, Spacing, bounding_box, plane_axes
+from pial.volume import Array, Mask, Spacing, bounding_box, plane_axes
 
 _REACH_PER_DEPTH, _REACH_LIMITS_MM = 2.0, (4.0, 20.0)
 """A mend fades over this many mm for each mm that it moved the border."""
@@ -124,13 +124,15 @@ def _carry(
         return
     pixel = spacing[1:]
     margin_mm = _MARGIN_MM + _SIDEWAYS_SLOPE * spacing[0] * steps / 2
-    box: Box = (bounding_box(mend.region[None], (0, *(round(margin_mm / step) for step in pixel))) or ())[1:]
-    masks, block = slices[(run, *box)] ^ invert, images[(run, *box)]
+    around = bounding_box(mend.region[None], (0, *(round(margin_mm / step) for step in pixel)))
+    assert around is not None
+    _, rows, columns = around
+    masks, block = slices[run, rows, columns] ^ invert, images[run, rows, columns]
     if min(masks.shape) < 2:
         return
-    aside = distance_mm(~mend.region[box], pixel)
+    aside = distance_mm(~mend.region[rows, columns], pixel)
     near = (aside <= _MARGIN_MM) & (masks[0] ^ invert)
-    block = standardise(block, block[0][near if near.any() else mend.region[box]])
+    block = standardise(block, block[0][near if near.any() else mend.region[rows, columns]])
     target = _followed(masks, block, spacing, is_bridged, progress)
     kept = masks.copy()
     for step in free:
@@ -141,7 +143,7 @@ def _carry(
         # Beside the mended place, a difference of about a pixel is only the error of following the outline.
         weight *= (aside == 0) | (depth - target[step] > _LEAST_DEPTH_PIXELS * max(pixel))
         kept[step] &= weight * target[step] + (1 - weight) * depth > 0
-    slices[(run, *box)] = _without_crumbs(kept, masks, len(free)) ^ invert
+    slices[run, rows, columns] = _without_crumbs(kept, masks, len(free)) ^ invert
 
 
 def _followed(masks: Mask, block: Array, spacing: Sequence[float], is_bridged: bool, progress: Progress) -> Array:

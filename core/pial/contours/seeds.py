@@ -134,4 +134,4 @@ def _without_crossing(filled: Mask, sheets: list[list[int]], axis: int) -> Mask:
 
 def _lie_elsewhere(filled: Mask, sheets: list[list[int]], axis: int) -> bool:
     """Return whether nearly all the filled voxels are on outlines across other axes, and none is across `axis`."""
-    return not sheets[axis] and 2 * np.count_nonzero(_without_crossing(filled, sheets, axis)) < np.count_nonzero(filled)
+    return not sheets[axis] and bool(2 * _without_crossing(filled, sheets, axis).sum() < filled.sum())

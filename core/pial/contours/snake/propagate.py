@@ -100,7 +100,8 @@ def _joined(
     outlined, enclosed = draw_seeds(near, mask[box].shape)
     free = _between_outlines(near, outlined.shape) if len(tracked) == 1 else np.ones_like(outlined)
     for pin in pins:
-        free &= ~ball(free.shape, scan.spacing, np.subtract(pin.voxel, [side.start for side in box]), _PINNED_MM)
+        centre = [at - side.start for at, side in zip(pin.voxel, box, strict=True)]
+        free &= ~ball(free.shape, scan.spacing, centre, _PINNED_MM)
     if (free & ~outlined).any() and enclosed.any():
         np.copyto(mask[box], _refined(scan, box, mask[box], near, settings, progress), where=free)
     np.copyto(mask[box], enclosed, where=outlined)
