@@ -58,7 +58,7 @@ def compare_visits(before: Visit, after: Visit, progress: Progress = SILENT) -> 
     progress.report(0.9, "Drawing the maps")
     there, back = np.log1p([forward.change, backward.change]).tolist()
     change = float(np.expm1((there - back) / 2))
-    common_ml = forward.common_share * np.count_nonzero(before.tissue) * before.image.voxel_ml
+    common_ml = forward.common_share * before.tissue_ml
     found = doubts(before, after, aligned, abs(there + back), min(forward.common_share, backward.common_share))
     shift_map = _shift_map(before, forward, backward)
     return BrainChange(100 * change, float(change * common_ml), tuple(found), aligned, aligned.halfway(), shift_map)

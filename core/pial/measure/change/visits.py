@@ -27,14 +27,19 @@ class Visit:
     brain: Mask
     """The solid brain, on the grid of `image`."""
     tissue: Mask
-    """Its grey and white matter."""
+    """The grey and white matter whose edge is followed."""
+    tissue_ml: float
     levels: tuple[float, float, float]
     """The median brightness of CSF, grey and white matter in `image`."""
 
     @classmethod
-    def of(cls, scan: Volume, tissues: Array) -> Visit:
-        """Prepare a scan whose `tissues` are 1 CSF, 2 grey and 3 white."""
-        if np.count_nonzero(tissues > 1) * scan.voxel_ml < _LEAST_ML:
+    def of(cls, scan: Volume, tissues: Array, within_pia: Mask | None = None) -> Visit:
+        """Prepare a scan whose `tissues` are 1 CSF, 2 grey and 3 white.
+
+        Dura that touches the cortex passes for grey matter, but stays put when the brain shrinks. So only the tissue
+        `within_pia`, where a prior expects brain, has its edge followed.
+        """
+        if (tissue_ml := np.count_nonzero(tissues > 1) * scan.voxel_ml) < _LEAST_ML:
             raise PialError(f"{scan.source.path or 'a scan'}: too little brain was found to measure its change")
         box = bounding_box(tissues, tuple(int(_SCALP_MM / step) for step in scan.spacing))
         assert box is not None
@@ -43,10 +48,11 @@ class Visit:
         csf, grey, white = (
             float(np.median(values[labels == kind])) if (labels == kind).any() else 0.0 for kind in (1, 2, 3)
         )
+        followed = labels > 1 if within_pia is None else (labels > 1) & within_pia[box]
         image, brain, tissue = (
-            reduce(Volume(part, affine, scan.source), 0.9) for part in (values, labels > 0, labels > 1)
+            reduce(Volume(part, affine, scan.source), 0.9) for part in (values, labels > 0, followed)
         )
-        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, (csf, grey, white))
+        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, tissue_ml, (csf, grey, white))
 
     @property
     def centre(self) -> Array:
