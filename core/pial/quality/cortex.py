@@ -1,4 +1,4 @@
-"""Whether all grey matter lies near white matter. Resting on intensities, it sees leaks that fooled the priors."""
+"""Whether all grey matter lies near white matter. This sees dura and marrow that the priors take for cortex."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 from pial.morphology.balls import dilate
 from pial.morphology.components import largest_component
-from pial.priors.model import Region
+from pial.priors.model import WHITE_MATTER, Region
 from pial.quality.contrast import doubt_about_contrast
 from pial.quality.findings import LEAK, Finding
 from pial.quality.lattice import Lattice
 from pial.tissue.model import GREY, WHITE
 
 _THICKEST_CORTEX_MM = 6.5
-_LEAST_ML = 13.0
+_LEAST_ML = 10.0
 _FAR_FROM_WHITE = (Region.CEREBELLAR_GREY, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.TUMOUR)
 """The cerebellum's white matter is too fine to see, and the stem's is often classed as grey."""
 
@@ -23,7 +23,8 @@ def check_cortex(lattice: Lattice) -> Iterator[Finding]:
     result = lattice.result
     if result.prediction is None or result.is_newborn or not lattice.tissues.any() or doubt_about_contrast(lattice):
         return
-    white = largest_component(lattice.any_near(result.healthy_tissues, WHITE))
+    # Where the gain falls off, the intensities alone lose the thin white cores of the gyri.
+    white = largest_component(lattice.any_near(result.healthy_tissues, WHITE) | lattice.predicted(WHITE_MATTER))
     near = dilate(white | lattice.lesion, lattice.spacing, _THICKEST_CORTEX_MM)
     near |= dilate(lattice.predicted(_FAR_FROM_WHITE), lattice.spacing, 3.0)
     stray = lattice.without_specks((lattice.tissues >= GREY) & ~near & ~lattice.inner)

@@ -19,7 +19,7 @@ _THICKEST_MM = 3.0
 _LEAST_ADULT_ML = 25.0
 _MOST_ASYMMETRY = 0.35
 """Of the larger side. Healthy pairs differ by under 0.2."""
-_MOST_FLUID_ML, _MOST_FLUID_SHARE = 0.3, 0.04
+_MOST_FLUID_ML, _MOST_FLUID_SHARE = 0.4, 0.04
 _GREY_PAIRS = tuple(pair for pair in catalogue.PAIRS if pair != catalogue.VENTRICLE)
 
 
