@@ -109,6 +109,7 @@ def test_an_image_that_cannot_be_registered_is_added_with_a_doubt(state):
 
 def named_scan(name, spacing, lowest=0):
     values = np.full(np.ceil(np.divide(100, spacing)).astype(int), lowest, np.int16)
+    values[len(values) // 2 :] = 40
     volume = Volume.from_array(values, np.diag([*spacing, 1]))
     return replace(volume, source=replace(volume.source, path=f"{name}.nii"))
 
