@@ -43,7 +43,7 @@ def segment_head(
     if _is_blank(inputs):
         mask, finding = np.zeros(inputs.scan.shape, bool), Finding("The scan is blank: it has one value throughout.")
         return Segmentation(None, None, mask, _no_tissues(mask, settings), Quality(FAILED, (finding,)))
-    head = steps.classify_head(inputs, settings, progress.part(0, 0.55))
+    head = steps.classify_head(inputs, settings, progress.part(0, 0.55), previews_mask=True)
     isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.55, 0.7))
     mask = isolation.mask
     progress.preview(lambda: MaskPreview(isolation.mask))

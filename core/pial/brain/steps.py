@@ -10,6 +10,7 @@ from pial.brain.bounds import near_pure_core
 from pial.brain.isolation import POSSIBLE, IsolationInput, make_solid, run_recipe
 from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
+from pial.contours.model import MaskPreview
 from pial.morphology.balls import erode
 from pial.priors.model import BRAIN, INTRACRANIAL, Priors
 from pial.progress import SILENT, Progress
@@ -31,11 +32,18 @@ def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress 
     return find_priors(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress)
 
 
-def classify_head(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Head:
-    """Fit the atlas and classify the whole head. Previews a `ClassMap` at each iteration."""
+def classify_head(
+    inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT, *, previews_mask: bool = False
+) -> Head:
+    """Find the priors and classify the head.
+
+    Previews a `ClassMap` at each iteration and before them, with `previews_mask`, the network's brain.
+    """
     share = 0.65 if settings.use_atlas else 0.0
     inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
     priors = priors_for(inputs, settings, progress.part(0, share))
+    if previews_mask and priors is not None and (prediction := priors.prediction) is not None:
+        progress.preview(lambda: MaskPreview(prediction.mask(BRAIN, inputs.scan.shape)))
     # The other methods need a brain to work in, so EM finds it for them.
     in_head = _strips_by_itself(settings) or method_named(settings.tissue.method).classifies_head
     tissue = settings.tissue if in_head else replace(settings.tissue, method="em")

@@ -24,7 +24,7 @@ from pial.threads import chunks
 from pial.volume import Array, Box, Mask, Volume
 
 WAVELENGTH_MM, STIFFNESS = 14.0, 300.0
-NETWORK_SHARE = 0.5
+NETWORK_SHARE = 0.62
 """The weight of the network's probabilities against the atlas's. Their errors differ, so the mean beats either."""
 _REGIONS = (
     Region.CAUDATE, Region.PUTAMEN, Region.THALAMUS, Region.HIPPOCAMPUS, Region.AMYGDALA, Region.LATERAL_VENTRICLE

@@ -23,7 +23,7 @@ Stage = Literal["atlas", "intensity", "elastic"]
 ELASTIC = ElasticSettings(delta=1.0, gamma=4.0)
 # Nobody watches these hundreds of contours, and they start close enough to be cooled fast.
 _QUENCHED = replace(ELASTIC, cooling=4.0)
-_CONTOUR_SHARE = 0.5
+_CONTOUR_SHARE = 0.2
 _LEAST_PIECE = 0.03
 
 
