@@ -15,7 +15,7 @@ import numpy as np
 
 from accuracy import dice, show, show_summaries
 from costs import run_measured
-from pial.anatomy.cortex.regions import REGIONS, Region
+from pial.anatomy.cortex.regions import REGIONS, CorticalRegion
 from pial.io import read_labels, read_scan, write_volume
 from pial.morphology.components import fill_holes
 from pial.spatial.distance import nearest_values
@@ -23,7 +23,7 @@ from pial.spatial.distance import nearest_values
 GROUPS = ("precentral", "postcentral", "frontal", "parietal", "temporal", "occipital", "insula", "cingulate")
 
 
-def group_number(region: Region) -> int:
+def group_number(region: CorticalRegion) -> int:
     """Return the region's number in lobes.nii.gz. The paracentral lobule spans two lobes, and has none."""
     side, own, *_ = region.name.split()
     if own == "paracentral":

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.anatomy.cortex.regions import POSTCENTRAL, PRECENTRAL, REGIONS, Region
+from pial.anatomy.cortex.regions import POSTCENTRAL, PRECENTRAL, REGIONS, CorticalRegion
 from pial.measure.trajectory import labels_crossed, passage, wall_offsets
 from pial.spatial.transforms import translation
 from pial.study.plan import Mark
@@ -64,7 +64,7 @@ def region_encounters(state: State, trajectory: Mark) -> list[Encounter]:
     return found
 
 
-def colour_of(region: Region, style: str) -> str:
+def colour_of(region: CorticalRegion, style: str) -> str:
     """Return a region's colour when the cortex shows its lobes, gyri or central gyri; "" if it stays plain."""
     if style == "lobes":
         return LOBE_COLOURS[region.lobe.partition(" ")[2]]

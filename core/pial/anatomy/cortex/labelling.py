@@ -83,7 +83,7 @@ def _diffused(names: Array, progress: Progress) -> Array:
 
 
 def _diffusion_step(medium: Mask) -> sparse.csr_array:
-    """Return the matrix that averages each voxel of `medium` with its six neighbours. Nothing crosses the medium's edge."""
+    """Return the matrix that averages each voxel of `medium` with its six neighbours, none across its edge."""
     framed = padded(medium)
     places = np.flatnonzero(framed)
     own = np.arange(len(places), dtype=np.int32)

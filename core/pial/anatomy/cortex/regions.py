@@ -29,7 +29,9 @@ _LOBES = {
         30: "superior temporal gyrus", 15: "middle temporal gyrus", 9: "inferior temporal gyrus", 7: "fusiform gyrus",
         34: "transverse temporal gyrus", 16: "parahippocampal gyrus", 6: "entorhinal cortex",
     }),
-    "occipital lobe": (0.76, {11: "lateral occipital cortex", 5: "cuneus", 21: "pericalcarine cortex", 13: "lingual gyrus"}),
+    "occipital lobe": (0.76, {
+        11: "lateral occipital cortex", 5: "cuneus", 21: "pericalcarine cortex", 13: "lingual gyrus",
+    }),
     "cingulate cortex": (0.90, {
         26: "rostral anterior cingulate", 2: "caudal anterior cingulate", 23: "posterior cingulate",
         10: "isthmus of the cingulate",
@@ -41,7 +43,7 @@ _OWN_COLOURS = {24: "#e5383b", 22: "#2f6df6", 35: "#f4ee4d"}
 
 
 @dataclass(frozen=True)
-class Region:
+class CorticalRegion:
     """One region of one hemisphere. Its name and its lobe's both begin with the side."""
 
     id: int
@@ -59,7 +61,7 @@ def _shade(hue: float, place: int) -> str:
 
 
 REGIONS = {
-    base + number: Region(
+    base + number: CorticalRegion(
         base + number, f"{side} {name}", f"{side} {lobe}", _OWN_COLOURS.get(number, _shade(hue, place))
     )
     for side, base in (("Left", LEFT), ("Right", RIGHT))

@@ -63,8 +63,8 @@ def align_visits(before: Visit, after: Visit, progress: Progress) -> AlignedVisi
     has_skull = _shows_skull(after, _skull(after)) and _shows_skull(before, skull := _skull(before))
     for region, freedoms in [*([(skull, 9)] if has_skull else []), (before.brain, 6)]:
         progress.report(0.6)
-        random, voxels = np.random.default_rng(0), np.argwhere(region)
-        voxels = voxels[np.sort(random.integers(len(voxels), size=_SAMPLES))] + random.uniform(-0.5, 0.5, (_SAMPLES, 3))
+        random, inside = np.random.default_rng(0), np.argwhere(region)
+        voxels = inside[np.sort(random.integers(len(inside), size=_SAMPLES))] + random.uniform(-0.5, 0.5, (_SAMPLES, 3))
         to_after = improve_pose(MutualInformation(fixed, moving, voxels), to_after, before.centre, freedoms, progress)
     placed = Volume(matched.data, np.linalg.solve(to_after, matched.affine), matched.source)
     return AlignedVisits(before.image, placed, to_after, has_skull, rigid.lines_up)

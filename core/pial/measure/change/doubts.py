@@ -44,7 +44,7 @@ def doubts(
     if not aligned.has_skull:
         yield "A scan has no skull in it, so the scale is the headers' own, and the scanner's drift counts as change."
     elif abs(scale := np.linalg.det(aligned.to_after) - 1) > _MOST_SCALE_GAP:
-        yield f"The skull's volume differs by {scale:+.1%}, which was taken out. A header may be wrong, or a child grew."
+        yield f"The skull's volume differs by {scale:+.1%}, and was scaled. A header may be wrong, or a child grew."
     if common_share < _LEAST_COMMON_SHARE:
         yield f"Both scans show only {common_share:.0%} of the brain, and the change is that of this part."
     if direction_gap > _MOST_DIRECTION_GAP:

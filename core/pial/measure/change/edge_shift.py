@@ -85,7 +85,7 @@ def _well_inside(first: Volume, tissue: Mask, second: Volume) -> Mask:
 
 
 def _edge(grid: Volume, tissue: Mask, seen: Mask) -> tuple[Array, Array, Array]:
-    """Return points on the faces between the mask's voxels and the others, their outward normals, and relative areas."""
+    """Return points on the faces that bound the mask's voxels, their outward normals, and relative areas."""
     faces = [
         np.argwhere(np.diff(tissue, axis=axis) & np.delete(seen, -1, axis)) + np.eye(3)[axis] / 2 for axis in range(3)
     ]

@@ -24,7 +24,7 @@ _CONTAINER_START, _CONTAINER_END = b"PK\x03\x04", b"PK\x05\x06"
 
 
 @dataclass(frozen=True)
-class Record:
+class JournalRecord:
     """A stretch of a journal file, header included. If it is not intact, parts of it may still read."""
 
     start: int
@@ -32,11 +32,11 @@ class Record:
     is_intact: bool
 
 
-def list_records(path: Path) -> list[Record]:
+def list_records(path: Path) -> list[JournalRecord]:
     """Return a journal's records, damaged ones included, but for a last one that a crash cut short."""
     if not path.stat().st_size:
         return []
-    records: list[Record] = []
+    records: list[JournalRecord] = []
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         start = 0
         while start < len(content):
@@ -44,13 +44,13 @@ def list_records(path: Path) -> list[Record]:
             end = intact_end or _next_record(content, start)
             if not intact_end and start and end == len(content) and _is_cut_short(content, start):
                 break
-            records.append(Record(start, end, bool(intact_end)))
+            records.append(JournalRecord(start, end, bool(intact_end)))
             start = end
     return records
 
 
 @contextmanager
-def open_record(path: Path, record: Record) -> Iterator[Unpacker]:
+def open_record(path: Path, record: JournalRecord) -> Iterator[Unpacker]:
     """Open a record's container. Each of its members has a checksum of its own, so what reads is right."""
     with path.open("rb") as file:
         file.seek(record.start + RECORD_HEADER.size)
@@ -83,7 +83,7 @@ class StoredArrays:
         """Return the array that an entry with a record refers to, if it is in memory."""
         return self._arrays.get((entry["record"], entry["array"]))
 
-    def read(self, path: Path, records: list[Record], entry: ArrayEntry) -> Array:
+    def read(self, path: Path, records: list[JournalRecord], entry: ArrayEntry) -> Array:
         """Return the array that an entry with a record refers to, from memory or else from the journal."""
         if (array := self.array_of(entry)) is None:
             if (holder := next((record for record in records if record.start == entry["record"]), None)) is None:

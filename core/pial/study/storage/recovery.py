@@ -14,7 +14,7 @@ from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.study.storage.container import DamagedError
 from pial.study.storage.journal import SUFFIX, Journal, delete_journal, lock_of, release_lock
-from pial.study.storage.records import Record, StoredArrays, list_records, open_record
+from pial.study.storage.records import JournalRecord, StoredArrays, list_records, open_record
 from pial.study.storage.replay import Replay
 from pial.study.study import Study
 
@@ -28,7 +28,7 @@ class Abandoned:
 
     path: Path
     lock: FileLock
-    records: list[Record]
+    records: list[JournalRecord]
     time: str
     title: str = "an unnamed study"
     file: str = ""

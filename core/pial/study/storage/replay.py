@@ -18,7 +18,7 @@ from pial.study.state import State
 from pial.study.storage.archive import build_state, format_version, load_study
 from pial.study.storage.container import ArrayEntry, DamagedError, Unpacker, build, with_arrays
 from pial.study.storage.migrations import Plain, migrate
-from pial.study.storage.records import Record, StoredArrays, open_record
+from pial.study.storage.records import JournalRecord, StoredArrays, open_record
 from pial.study.study import Action, Study
 from pial.study.voxels import Block
 from pial.volume import Array, Volume
@@ -39,7 +39,7 @@ class Replay:
     `file` is where the study was last saved, if anywhere. It and the scan's own file stand in for damaged parts.
     """
 
-    def __init__(self, path: Path, records: list[Record], file: str, arrays: StoredArrays) -> None:
+    def __init__(self, path: Path, records: list[JournalRecord], file: str, arrays: StoredArrays) -> None:
         self.losses: list[str] = []
         self._path, self._records, self._file, self._arrays = path, records, file, arrays
         self._lost_steps = 0
@@ -132,7 +132,7 @@ class Replay:
             return load_study(self._file) if self._file else None
         return None
 
-    def _action(self, container: Unpacker, record: Record) -> Action | None:
+    def _action(self, container: Unpacker, record: JournalRecord) -> Action | None:
         document, kinds = container.document, get_type_hints(State)
         if document["kind"] not in ("do", "undo", "redo"):
             return None
@@ -145,7 +145,7 @@ class Replay:
             document["kind"], document["label"], Delta(values, patches), document.get("merge_key", ""), document["time"]
         )
 
-    def _read(self, container: Unpacker, record: Record, plain: object) -> Any:
+    def _read(self, container: Unpacker, record: JournalRecord, plain: object) -> Any:
         def read(entry: ArrayEntry) -> Array:
             if "record" in entry:
                 return self._arrays.read(self._path, self._records, entry)
