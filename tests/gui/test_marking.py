@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QMessageBox
 
+from dialog_driver import choose
 from driver import AXIAL, CORONAL, circle, pixels_of
 from phantoms import dice, head_phantom
 from pial.brain.settings import BrainSettings
@@ -17,6 +19,7 @@ from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import reveal_brain
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, State
+from pial.study.storage.archive import load_study
 from pial.study.voxels import Block
 from pial.surface.camera import Camera
 from pial.volume import Volume
@@ -95,6 +98,24 @@ def test_one_stroke_outlines_a_lesion_on_the_layer_that_is_shown(driver):
     assert driver.session.active.name == "Lesion 1" and driver.state.excluded == (LESION,) and steps(driver) == 1
     assert dice(driver.state.mask(LESION), BALL) > 0.95
     assert "21 × 21 mm" in driver.window.segments.size.text()
+
+
+def test_a_preview_is_not_lost_to_another_tool_another_scan_or_closing(driver, tmp_path):
+    window, file = driver.window, tmp_path / "work.pial"
+    driver.show(State(image()))
+    driver.key(Qt.Key_G)
+    driver.drag(AXIAL, [(17, 24), (31, 24)])
+    choose(QMessageBox.Cancel)
+    assert not window.close(), "while it is still being computed"
+    driver.settle()
+    window.menus.actions["Mark"].trigger()
+    assert window.menus.actions["Lesion"].isChecked() and "Enter accepts" in driver.errors[-1]
+    choose(QMessageBox.Cancel)
+    assert not window.documents.show(State(image()), "other.nii.gz", None)
+    assert window.documents.save_to(file) and "not saved" in driver.notices[-1].text
+    choose(QMessageBox.Save)
+    assert window.close()
+    assert dice(load_study(file).mask(LESION), BALL) > 0.95
 
 
 def test_threshold_region_grow_and_live_wire(driver):

@@ -26,6 +26,7 @@ from pial_app.jobs.opening import Opener
 from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for
 from pial_app.session import Session
+from pial_app.tools.previewing import PREVIEW_JOB, accept_preview
 from pial_app.widgets import dialogs
 from pial_app.widgets.controls import ask_open_path, ask_save_path, suggest_saving_in
 from pial_app.widgets.notices import Notices
@@ -113,10 +114,10 @@ class Documents(QObject):
 
     def show(self, state: State, title: str, file: Path | None) -> bool:
         """Put a study in the window. Return False if the one that is there stays."""
-        was_modified = self.is_modified
+        last_saved = self._saved
         if not self.may_close():
             return False
-        if was_modified and not self.is_modified and _is_same_file(file, self.file):
+        if self._saved is not last_saved and _is_same_file(file, self.file):
             return False  # `state` was read before the work in the window was saved over its file
         study = Study(state)
         journal = Journal.start(recovery_folder(), study, title, str(file or ""), self._troubled.emit)
@@ -145,17 +146,23 @@ class Documents(QObject):
             self.journal.mark_saved(str(path), up_to_date=not self.is_modified)
         self.remember(path)
         self._session.notify(f"Saved {path}")
+        if self._session.preview is not None:
+            self._session.notify("The preview was not saved. Press Enter to accept it, and save again.", is_error=True)
         return True
 
     def may_close(self) -> bool:
         """Wait for exports, and ask about unsaved work. Return False if the user wants to stay, or saving failed."""
-        if not self._finish_exports():
+        if not self._finish_exports() or not self._finish_preview():
             return False
-        if not self.is_modified:
+        if not self.is_modified and self._session.preview is None:
             return True
         question, detail = f"Save your work on “{self.title}”?", "What you do not save is lost."
+        if (preview := self._session.preview) is not None:
+            detail = f"Saving accepts the change that is previewed: {preview.summary}. {detail}"
         answer = dialogs.ask(self._window, question, detail, QMessageBox.Save | QMessageBox.Discard)
-        return self.save() if answer == QMessageBox.Save else bool(answer == QMessageBox.Discard)
+        if answer == QMessageBox.Save:
+            return accept_preview(self._session) and self.save()
+        return bool(answer == QMessageBox.Discard)
 
     def close(self, keep_journal: bool = False) -> None:
         """End the journal. One that is kept is offered back at the next start."""
@@ -199,6 +206,14 @@ class Documents(QObject):
         if answer == QMessageBox.Discard:
             self._jobs.cancel()
         return bool(answer != QMessageBox.Cancel)
+
+    def _finish_preview(self) -> bool:
+        """Wait for a preview that is being computed, unless the user discards it. Return False to stay."""
+
+        def is_done() -> bool:
+            return not self._jobs.runs_quietly(PREVIEW_JOB)
+
+        return is_done() or dialogs.wait_until(self._window, "Waiting for the preview.", is_done) != QMessageBox.Cancel
 
     def _adopt(self, study: Study, title: str, file: Path | None, journal: Journal, saved: State | None) -> None:
         if self.journal is not None:

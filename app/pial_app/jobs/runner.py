@@ -85,6 +85,10 @@ class JobRunner(QObject):
         """The titles of the exports that are running or waiting."""
         return [job.title for job in (self.current, *self._queue) if job is not None and job.is_export]
 
+    def runs_quietly(self, key: str) -> bool:
+        """Return whether the result of quiet work with this key is still to come."""
+        return key in self._next_quiet or (key in self._quiet and not self._quiet[key].cancel.is_set())
+
     def start(
         self,
         title: str,

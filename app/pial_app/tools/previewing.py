@@ -14,20 +14,24 @@ from pial_app.session import Session, Work
 from pial_app.tools.tool import SegmentTool
 
 KEYS = "Enter accepts, Esc discards."
+PREVIEW_JOB = "The preview"
 _log = logging.getLogger(__name__)
 PreviewWork = Callable[[Progress], Preview]
 
 
-def accept_preview(session: Session) -> None:
-    """Make the change that is shown, as one undo step, and select the segment that it made or changed."""
+def accept_preview(session: Session) -> bool:
+    """Make the change that is shown, as one undo step, and select any new segment. Return False if it was refused."""
     if (preview := session.preview) is None:
-        return
+        return True
     session.set_preview(None)
     known = {segment.id for segment in session.state.segments}
     if not preview.added.values.size and not preview.removed.values.size:
-        return
-    if session.apply(preview.edit) and (last := session.state.segments[-1].id) not in known:
+        return True
+    if not session.apply(preview.edit):
+        return False
+    if (last := session.state.segments[-1].id) not in known:
         session.set_view(active_segment=last)
+    return True
 
 
 def run_or_preview(session: Session, title: str, segment_id: int, work: Work) -> None:
@@ -88,7 +92,7 @@ class PreviewTool(SegmentTool):
             except Exception as error:
                 return error
 
-        self.session.run_quietly("The preview", attempt, lambda result: self._show(work, result))
+        self.session.run_quietly(PREVIEW_JOB, attempt, lambda result: self._show(work, result))
         self.redraw.emit()
 
     def accept_when_ready(self) -> None:

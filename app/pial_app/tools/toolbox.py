@@ -11,12 +11,12 @@ from pial.study.state import BRAIN
 from pial_app.session import Session
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.live_wire import LiveWireTool
-from pial_app.tools.marking import LesionTool, MarkTool, RegionGrowTool
+from pial_app.tools.marking import LesionTool, MarkingTool, MarkTool, RegionGrowTool
 from pial_app.tools.measuring import MEASURING_TOOLS
 from pial_app.tools.mending import MendTool, PinTool
 from pial_app.tools.navigation import NAVIGATION_TOOLS, CrosshairTool
 from pial_app.tools.painting import BrushTool, FillTool, IslandTool
-from pial_app.tools.previewing import PreviewTool, accept_preview
+from pial_app.tools.previewing import KEYS, PreviewTool, accept_preview
 from pial_app.tools.sketching import OutlineTool, PolygonTool
 from pial_app.tools.threshold import ThresholdTool
 from pial_app.tools.tool import Tool
@@ -61,7 +61,10 @@ class Toolbox:
 
     def select(self, kind: type[Tool]) -> None:
         """Take up a tool. A preview stays, unless the new tool makes previews of its own."""
-        if self.current is not (tool := self._tools[kind]):
+        if self._would_lose_marks(tool := self._tools[kind]):
+            self.changed.emit()
+            return
+        if self.current is not tool:
             self.keep_work()
             self.current.abandon()
             self.current = tool
@@ -73,6 +76,8 @@ class Toolbox:
 
     def mend_at(self, voxels: ArrayLike, is_brain: bool) -> None:
         """Preview the mending of the brain at some voxels, as if the user had marked them."""
+        if self._would_lose_marks(self._tools[MarkTool]):
+            return
         self.discard_preview()
         self._session.set_view(active_segment=BRAIN)
         self.select(MarkTool)
@@ -119,6 +124,14 @@ class Toolbox:
         """Grow or shrink the current tool."""
         self.current.resize(steps)
         self.changed.emit()
+
+    def _would_lose_marks(self, wanted: Tool) -> bool:
+        """Return whether a tool's preview would replace one that the user marked with another, and if so say so."""
+        marking = [tool for tool in self._previewing if isinstance(tool, MarkingTool) and tool.is_pending]
+        if not marking or wanted in marking or not isinstance(wanted, PreviewTool):
+            return False
+        self._session.notify(f"Finish with “{marking[0].title}” first: {KEYS}", is_error=True)
+        return True
 
     def _start_afresh(self) -> None:
         self.discard_preview()
