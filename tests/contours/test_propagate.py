@@ -76,6 +76,12 @@ def test_an_outline_overrules_the_estimate_and_the_prior_near_it():
     assert share(run(wrong, 2, [*sections(CEREBRUM, 2, [25]), across], **more).mask, bite) > 0.95
 
 
+def test_true_outlines_claim_nothing_of_a_bright_layer_that_the_prior_excludes():
+    more = {"image": 10.0 + 90 * dilate(CEREBRUM, SPACING, 8), "prior": lambda box: 1.0 * CEREBRUM[box]}
+    mask = run(CEREBRUM, 2, sections(CEREBRUM, 2, [30, 40, 50]), is_crude=False, **more).mask
+    assert not (mask & ~dilate(CEREBRUM, SPACING, 3)).any()
+
+
 def test_an_outline_across_the_others_brings_back_the_lobe_that_they_lose():
     poor, lobe = sections(CEREBRUM, 2, [21, 45]), LOBE & ~CEREBRUM
     assert (

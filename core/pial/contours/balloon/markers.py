@@ -44,10 +44,11 @@ def find_markers(outlines: dict[int, list[Seed]], tissue: Mask, grid: CoarseGrid
             insets.append(inset_mm)
             region = dilate(seed.mask, pixel, inset_mm) if 0 < inset_mm < np.inf else seed.mask
             index, margin = seed.index // grid.factors[axis], CELL_MM if seed.exact else _ROUGHNESS_MM
-            outlined = grid.means(np.expand_dims(region, axis)).squeeze(axis) > 0
+            outlined, grown = (grid.means(np.expand_dims(mask, axis)).squeeze(axis) > 0 for mask in (seed.mask, region))
+            # Only what was drawn is surely brain: an outline can grow into marrow that touches the cortex.
             core = erode(outlined, cell, margin)
             plane(inside, axis, index)[...] |= core if core.any() else outlined
-            plane(outside, axis, index)[...] |= ~dilate(outlined, cell, margin)
+            plane(outside, axis, index)[...] |= ~dilate(grown, cell, margin)
     return Markers(inside, outside & ~inside, bool(insets and np.median(insets) >= _WELL_INSIDE_MM))
 
 
