@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from pial.contours.kernels import add_winding, move_ring, trace_rings
-from pial.contours.raster import resample, signed_area
+from pial.contours.raster import respace, signed_area
 from pial.volume import Array, Mask
 
 _STEP_PIXELS = 0.6
@@ -63,7 +63,7 @@ class Engine:
         for border in _borders(region):
             area = signed_area(border)
             if (self.keep_holes or area > 0) and not _collapses(border, area, field[0]):
-                ring = resample(border, aspect, _GAP_PIXELS)
+                ring = respace(border, aspect, _GAP_PIXELS)
                 move_ring(ring, field, self._taps, aspect, _STEP_PIXELS, steps)
                 add_winding(ring, winding)
                 points += len(ring)

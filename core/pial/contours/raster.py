@@ -38,7 +38,7 @@ def signed_area(contour: Array) -> float:
     return float(x[:-1] @ y[1:] - y[:-1] @ x[1:] + x[-1] * y[0] - y[-1] * x[0]) / 2
 
 
-def resample(contour: Array, spacing: Array, gap: float) -> Array:
+def respace(contour: Array, spacing: Array, gap: float) -> Array:
     """Return the same closed curve through evenly spaced points, about `gap` apart in the unit of `spacing`."""
     closed = np.concatenate([contour, contour[:1]])
     along = np.zeros(len(closed))
@@ -62,3 +62,6 @@ def _enclosed(contour: Array, shape: tuple[int, ...]) -> Mask:
     turns = np.zeros((shape[0], shape[1] + 1), np.int16)
     np.add.at(turns, (rows, columns), np.sign(run[:, 0]).astype(np.int16))
     return np.cumsum(turns[:, :-1], axis=1, dtype=np.int16) != 0
+
+
+resample = respace

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.contours.raster import resample, signed_area
+from pial.contours.raster import respace, signed_area
 from pial.volume import Array
 
 
@@ -42,7 +42,7 @@ def redraw(contour: Array, stroke: ArrayLike, spacing: Sequence[float]) -> Array
 
 def _dense(contour: Array, pixel: Array) -> Array:
     """Resample a contour finely, since a clicked polygon has too few points to bend."""
-    return resample(np.asarray(contour, np.float64), pixel, pixel.min() / 2)
+    return respace(np.asarray(contour, np.float64), pixel, pixel.min() / 2)
 
 
 def _nearest(points: Array, target: ArrayLike, pixel: Array) -> int:
