@@ -31,5 +31,5 @@ def test_without_a_display_the_window_says_so_in_one_line():
 
 def test_no_command_imports_qt():
     imports = "; ".join(f"import pial_app.cli.{name}" for name in COMMANDS)
-    ended = run("-c", f"{imports}; import sys; print([each for each in sys.modules if 'qt' in each.lower()])")
+    ended = run("-c", f"{imports}; import sys; print([name for name in sys.modules if 'qt' in name.lower()])")
     assert (ended.stdout, ended.stderr) == ("[]\n", "")

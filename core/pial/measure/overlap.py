@@ -168,11 +168,9 @@ def _edge(mask: Mask) -> Mask:
 
 def _directed(edge: Mask, other: Mask, spacing: Spacing, progress: Progress) -> tuple[EdgeDistances, float]:
     """Return Kapur's row and the 95th percentile in mm, from the voxels of `edge` to those of `other`."""
-    from scipy import ndimage
+    from pial.spatial.distance import city_block_distance, distance_mm
 
-    from pial.spatial.distance import distance_mm
-
-    steps = ndimage.distance_transform_cdt(~other, metric="taxicab")[edge]
+    steps = city_block_distance(~other)[edge]
     shares = np.bincount(np.minimum(steps, 3), minlength=4) / len(steps)
     progress.report(0.5)
     millimetres = distance_mm(~other, spacing)[edge]

@@ -35,6 +35,13 @@ def signed_distance(mask: Mask, spacing: Sequence[float]) -> Array:
     return np.where(mask, inside - half, half - outside)
 
 
+def city_block_distance(mask: Mask) -> Array:
+    """Return how many steps through faces each mask voxel lies from the nearest voxel outside the mask."""
+    from scipy import ndimage
+
+    return ndimage.distance_transform_cdt(mask, metric="taxicab")
+
+
 def nearest_values(labels: Array, spacing: Sequence[float]) -> Array:
     """Return the label map with each zero replaced by the nearest label. It must hold one."""
     from scipy import ndimage

@@ -64,7 +64,7 @@ def propose_fit(state: State, layer_id: int, transform: Array, doubt: str = "") 
 
 
 def accept_fit(state: State, layer_id: int) -> State:
-    """JournalRecord that the user has looked at a layer's registration and accepts it."""
+    """Record that the user has looked at a layer's registration and accepts it."""
     return _update(state, layer_id, accepted=True, doubt="")
 
 
