@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     make_folder(folder)
     try:
         with terminal_progress() as progress:
-            labels, brain, fit = _find(scan, given and given.data, progress)
+            labels, brain, fit = _find(scan, None if given is None else given.data, progress)
     except PialError as error:
         raise PialError(f"{arguments.scan}: {error}") from error
     rows = tabulate_labels(scan, labels, np.count_nonzero(brain) * scan.voxel_ml)

@@ -99,7 +99,7 @@ class Lattice:
     def is_stripped(self) -> bool:
         """Whether the scan is blank where the scalp would be."""
         scalp = dilate(self.mask, self.spacing, _MARGIN_MM + 4) & ~dilate(self.mask, self.spacing, _MARGIN_MM - 2)
-        return np.count_nonzero(self.blank & scalp) > 0.7 * np.count_nonzero(scalp)
+        return self.ml(self.blank & scalp) > 0.7 * self.ml(scalp)
 
     @cached_property
     def looks_fluid(self) -> Mask:

@@ -45,7 +45,7 @@ def ghosting(scan: Volume, mask: Mask) -> list[float]:
         return [0.0] * 3
     middle = int(np.nonzero(brain)[AXIAL].mean())
     head = dilate(brain, np.multiply(steps, scan.spacing).tolist(), _SCALP_MM)
-    values, brain, head = (array[:, :, middle:] for array in (values, brain, head))
+    values, brain, head = values[:, :, middle:], brain[:, :, middle:], head[:, :, middle:]
     strengths = []
     for axis in range(3):
         in_line = values[~head & brain.any(axis=axis, keepdims=True)]
