@@ -86,7 +86,7 @@ def test_one_stroke_outlines_a_lesion_on_the_layer_that_is_shown(driver):
     driver.show(add_layer(State(image(contrast=0)), image(), "FLAIR"))
     driver.session.show_image(driver.state.layers[1].key)
     driver.key(Qt.Key_G)
-    driver.press(driver.window.options.excludes)
+    assert driver.window.options.excludes.isChecked()
     before = pixels_of(driver.canvas(CORONAL))
     driver.drag(AXIAL, [(17, 24), (31, 24)])
     driver.settle()

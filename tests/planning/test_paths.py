@@ -71,8 +71,11 @@ def test_a_path_lists_its_regions_and_warns_of_what_it_meets(study):
     assert "The target lies outside the scan." in review((0, 30, 35), (0, 300, 0)).warnings
 
 
-def test_thick_slices_and_unsegmented_ventricles_are_warned_of(study):
-    assert study_warnings(study) == ["The ventricles are not segmented, so clearance from them is not checked."]
+def test_thick_slices_unticked_lesions_and_unsegmented_ventricles_are_warned_of(study):
+    assert study_warnings(study)[1].startswith("“Lesion” is not ticked")
+    assert study_warnings(replace(study, excluded=(LESION,))) == [
+        "The ventricles are not segmented, so clearance from them is not checked."
+    ]
     assert "6.5 mm thick" in thick_slice_warning(tilted_study((2, 2, 6.5)))
 
 

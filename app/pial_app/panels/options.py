@@ -75,7 +75,7 @@ class OptionsBar(QFrame):
         self.tissue.setMinimumContentsLength(16)
         tip = "How far intensities may differ from the click's, as a share of the window (+ and −)"
         self.tolerance = number(*TOLERANCE_PCT, 1, "%", tip, lambda share: self._set(tolerance_pct=share), 1)
-        tip = "Count the lesion as brain, but as no tissue"
+        tip = "Count the lesion as brain, but as no tissue, and keep it from dragging the atlases"
         self.excludes = check_box("Leave out of the tissues", tip, lambda on: self._set(excludes=on))
         return {
             boxed(row(label("Size", "muted"), self.size, self.in_3d)): (BrushTool,),
@@ -113,6 +113,7 @@ class OptionsBar(QFrame):
         show_quietly(self.size, toolbox.tool(BrushTool).size_mm)
         show_quietly(self._radius, toolbox.tool(MendTool).radius_mm)
         show_quietly(self.tolerance, toolbox.tool(RegionGrowTool).tolerance_pct)
+        show_quietly(self.excludes, toolbox.tool(LesionTool).excludes)
         self._show_limits()
         training = toolbox.tool(TrainingTool)
         self.tissue.offer({tissue.value: tissue.name for tissue in session.state.settings.tissue.classes})

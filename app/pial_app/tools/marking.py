@@ -148,8 +148,8 @@ class LesionTool(MarkingTool):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.excludes = False
-        """Whether the lesion is to be left out of the tissues."""
+        self.excludes = True
+        """Whether the lesion is to be left out of the tissues, and of the atlases' fits, which it would drag."""
         self._leading = ""
 
     def target(self) -> Segment | None:

@@ -17,7 +17,7 @@ from pial.workflow.lesion_planning import short_margins
 from pial.workflow.measuring import Encounter, encounters
 from pial.workflow.region_names import CENTRAL, region_encounters
 from pial.workflow.scalp import entry_on_scalp
-from pial.workflow.segment_kinds import VESSELS_ROLE, is_ventricle, is_vessel
+from pial.workflow.segment_kinds import VESSELS_ROLE, is_marked_lesion, is_ventricle, is_vessel
 
 THICKEST_MM = 1.6
 """On thicker slices, half a slice is too large an error for figures that are given to a tenth of a mm."""
@@ -53,6 +53,16 @@ def thick_slice_warning(state: State) -> str:
     )
 
 
+def unticked_lesion_warnings(state: State) -> list[str]:
+    """Return a warning for each segment that is named as a lesion but is not left out of the atlases' fits."""
+    return [
+        f"“{segment.name}” is not ticked as a lesion, so it can distort the cortex's names, MNI coordinates and the "
+        "ventricles. Tick it under Segments, then find those again."
+        for segment in state.own_segments
+        if is_marked_lesion(state, segment) and segment.id not in state.excluded and not state.is_empty(segment.id)
+    ]
+
+
 def study_warnings(state: State) -> list[str]:
     """Return the warnings that hold for every path of a study."""
     present = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
@@ -62,6 +72,7 @@ def study_warnings(state: State) -> list[str]:
         thick_slice_warning(state),
         lacking and f"The {lacking} are not segmented, so clearance from them is not checked.",
         state.anatomy.doubt if state.anatomy else "",
+        *(unticked_lesion_warnings(state) if state.anatomy or any(map(is_ventricle, present)) else ()),
         *(f"“{margin.name}” is out of date: add the margin again." for margin in short_margins(state)),
         *(
             f"The fit of “{layer.name}” to the scan has not been accepted."

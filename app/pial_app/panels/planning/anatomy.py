@@ -13,6 +13,7 @@ from pial.progress import Progress
 from pial.study.edits.segments import update_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
+from pial.workflow.plan_warnings import unticked_lesion_warnings
 from pial.workflow.region_names import CENTRAL_COLOURS, LOBE_COLOURS
 from pial_app.panels.planning.fields import show_warnings, warning_label
 from pial_app.scene.mesh_cache import adjust_scene
@@ -86,7 +87,8 @@ class CortexSection(QWidget):
         ]
         self._legend.setText("&nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
-        show_warnings(self.warnings, [anatomy.doubt] if anatomy and anatomy.doubt else [])
+        doubts = [anatomy.doubt] if anatomy and anatomy.doubt else []
+        show_warnings(self.warnings, doubts + unticked_lesion_warnings(self._session.state))
 
 
 class HazardsSection(QWidget):
