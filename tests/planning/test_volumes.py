@@ -5,10 +5,12 @@ import pytest
 
 from phantoms import dice
 from pial.errors import PialError
+from pial.io import read_labels, read_scan
 from pial.spatial.transforms import translation
 from pial.study.edits.layers import add_layer
 from pial.study.plan import SceneView
-from pial.study.state import BRAIN
+from pial.study.state import BRAIN, State
+from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
 from pial.surface.ray_casting import cast_rays
 from pial.surface.solid import make_solid
@@ -77,6 +79,14 @@ def test_vessels_are_found_without_the_lesion_or_the_scalp(enhanced):
     state, vein = enhanced
     found = segment_vessels(state, LAYER).change(state)
     assert dice(found.mask(found.segments[-1].id), vein & state.mask(BRAIN)) > 0.9
+    with pytest.raises(PialError, match="with contrast agent"):
+        segment_vessels(state, 0)
+
+
+def test_the_few_bright_arteries_of_a_plain_scan_do_not_pass_for_the_vessels(reference_data):
+    folder = reference_data / "heads-hard" / "ixi126"
+    scan = read_scan(folder / "t1.nii.gz")
+    state = State(scan).with_block(BRAIN, Block.of(read_labels(folder / "labels.nii.gz", scan).data > 0))
     with pytest.raises(PialError, match="with contrast agent"):
         segment_vessels(state, 0)
 

@@ -15,7 +15,8 @@ from pial.volume import bounding_box
 from pial.workflow.segment_kinds import VESSELS_ROLE, is_marked_lesion
 
 _COLOUR = "#ff8a1f"
-_FEWEST_ML = 0.5
+_LEAST_SHARE = 0.0025
+"""Of the brain. Flowing blood and fat give about 0.001 in a plain T1 scan, and contrast agent 0.007 to 0.03."""
 
 
 def segment_vessels(state: State, layer_id: int, progress: Progress = SILENT) -> Edit:
@@ -37,7 +38,7 @@ def segment_vessels(state: State, layer_id: int, progress: Progress = SILENT) ->
         vessels = find_vessels(image, scan.spacing, brain[box], searched, progress.part(0.2, 1))
     except PialError as error:
         raise PialError(f"No vessels were found in “{layer.name}”: {error}.") from error
-    if vessels.sum() * scan.voxel_ml < _FEWEST_ML:
+    if vessels.sum() < _LEAST_SHARE * brain.sum():
         raise PialError(f"No vessels were found in “{layer.name}”. They show in a T1 scan with contrast agent.")
     found = Block.at(box, vessels).trimmed()
 
