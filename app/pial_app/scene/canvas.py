@@ -224,7 +224,7 @@ class SceneCanvas(QWidget):
 
     def _grip_at(self, pixel: Array) -> _Grip | None:
         stage, skin = self._keeper.stage, self._keeper.solids.get(SKIN)
-        if stage is None or skin is None or self._is_cutting or self._marker or (self._tool and self._tool.points):
+        if stage is None or skin is None or self._is_cutting or (self._tool and self._tool.points):
             return None
         state = self._session.state
         if (index := entry_under(state, stage, skin, pixel, self.view_size)) is None:
