@@ -144,7 +144,8 @@ class LesionTool(MarkingTool):
     """Outlines a lesion from a stroke across it."""
 
     title, icon, shortcut = "Lesion", "bullseye-arrow", "G"
-    hint = f"Draw across the lesion, on the image that shows it best. Click adds, right-click takes away. {KEYS}"
+    hint = "Draw across the lesion where it shows best. Click adds, right-click takes away."
+    fades_fills = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

@@ -28,6 +28,11 @@ def is_vessel(segment: Segment) -> bool:
     return segment.role == VESSELS_ROLE or (_is_named(segment, _VESSEL) and not _is_named(segment, _LESION))
 
 
+def is_hazard(segment: Segment) -> bool:
+    """Return whether paths keep clear of a segment without being told to."""
+    return is_ventricle(segment) or is_vessel(segment)
+
+
 def is_marked_lesion(state: State, segment: Segment) -> bool:
     """Return whether a segment has been ticked as a lesion, or is named as one."""
     return segment.id in state.excluded or _is_named(segment, _LESION)
@@ -36,7 +41,7 @@ def is_marked_lesion(state: State, segment: Segment) -> bool:
 def possible_lesions(state: State) -> list[Segment]:
     """Return the segments marked as lesions, then the others that the user made and that are no known anatomy."""
     marked = [segment for segment in state.own_segments if is_marked_lesion(state, segment)]
-    unknown = [segment for segment in state.own_segments if not (segment.role or _is_hazard(segment))]
+    unknown = [segment for segment in state.own_segments if not (segment.role or is_hazard(segment))]
     return list(dict.fromkeys(marked + unknown))
 
 
@@ -46,14 +51,9 @@ def avoided_segments(state: State) -> list[Segment]:
     return [
         segment
         for segment in state.own_segments
-        if segment.id in plan.avoided
-        or (_is_hazard(segment) and segment.id not in (*plan.not_avoided, *state.excluded))
+        if segment.id in plan.avoided or (is_hazard(segment) and segment.id not in (*plan.not_avoided, *state.excluded))
     ]
 
 
 def _is_named(segment: Segment, words: re.Pattern[str]) -> bool:
     return not segment.role and bool(words.search(segment.name))
-
-
-def _is_hazard(segment: Segment) -> bool:
-    return is_ventricle(segment) or is_vessel(segment)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QTabBar, QWidget
+from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QTabBar, QWidget
 
 from pial.workflow.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
@@ -90,6 +90,10 @@ class PlanningPanel(QWidget):
     def _show_page(self, shown: int) -> None:
         for index, page in enumerate(self._pages):
             page.setVisible(index == shown)
+        # The pages share one scroll position, which would leave the tabs out of sight.
+        for area in self.window().findChildren(QScrollArea):
+            if area.isAncestorOf(self):
+                area.verticalScrollBar().setValue(0)
 
     def _on_opened(self) -> None:
         self.setEnabled(True)

@@ -15,7 +15,7 @@ from pial.study.plan import SceneView
 from pial.study.state import Segment
 from pial.workflow.measuring import PASSAGE_HEADER, Encounter
 from pial.workflow.plan_warnings import PathReview, review_path, study_warnings
-from pial.workflow.segment_kinds import avoided_segments
+from pial.workflow.segment_kinds import avoided_segments, is_hazard
 from pial.workflow.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import show_warnings, warning_label
@@ -128,7 +128,8 @@ class AvoidSection(QWidget):
         avoided = avoided_segments(state)
         self.colour_scalp.setEnabled(bool(avoided) or self.colour_scalp.isChecked())
         self._hint.setVisible(not avoided)
-        listed = [(segment, segment in avoided) for segment in state.own_segments]
+        hazards_first = sorted(state.own_segments, key=is_hazard, reverse=True)
+        listed = [(segment, segment in avoided) for segment in hazards_first]
         if listed == self._listed and listed:
             return
         self._listed = listed
