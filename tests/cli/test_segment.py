@@ -46,7 +46,7 @@ def test_everything_is_written_on_the_files_own_grid(head, segmented_state, tmp_
         == 0
     )
     mask, tissues, skull = (read(out, name) for name in ("brain_mask", "tissues", "intracranial"))
-    assert np.array_equal(mask, stored(segmented_state.mask(BRAIN))) and np.array_equal(tissues > 0, mask)
+    assert np.array_equal(mask, stored(segmented_state.isolation.mask)) and np.array_equal(tissues > 0, mask)
     assert all(np.allclose(nib.load(path).affine, nib.load(head).affine) for path in out.glob("*.nii.gz"))
     assert np.allclose(read(out, "corrected") * read(out, "field"), nib.load(head).dataobj, atol=0.01)
     assert read(out, "probabilities").shape == (*mask.shape, 3)

@@ -15,7 +15,7 @@ from pial.tissue.model import ADULT_CLASSES, CSF, GREY, OTHER, WHITE, TissueInpu
 from pial.tissue.presets import PRESETS
 from pial.volume import Volume
 
-each_method = pytest.mark.parametrize("method", ["gibbs", "level-set", "relative-threshold"])
+every_method = pytest.mark.parametrize("method", ["gibbs", "level-set", "relative-threshold"])
 
 
 def stripped(spacing=(2.5, 2.5, 2.5), **options):
@@ -38,7 +38,7 @@ def brain():
     return stripped()
 
 
-@each_method
+@every_method
 def test_tissues_are_found_in_thick_slices_under_a_field(method):
     inputs, truth = stripped((1.5, 1.5, 4.0), noise=5.0, field=0.3)
     before, previews, fractions = inputs.scan.data.copy(), [], []
@@ -54,7 +54,7 @@ def test_tissues_are_found_in_thick_slices_under_a_field(method):
     assert least_dice(previews[0].labels, truth) != least_dice(previews[-1].labels, truth)
 
 
-@each_method
+@every_method
 def test_the_result_does_not_depend_on_threads_or_on_the_scale(method, brain, monkeypatch):
     inputs, _ = brain
     expected = labels_of(inputs, method)
@@ -63,7 +63,7 @@ def test_the_result_does_not_depend_on_threads_or_on_the_scale(method, brain, mo
     assert np.array_equal(labels_of(scaled, method), expected)
 
 
-@each_method
+@every_method
 def test_an_excluded_lesion_does_not_shape_the_classes(method, brain):
     inputs, truth = brain
     lesion = np.zeros(truth.shape, bool)
@@ -86,21 +86,21 @@ def test_classes_are_named_rightly_on_t2(method, brain):
     assert least_dice(labels_of(t2, method, contrast="t2"), truth) > 0.95
 
 
-@each_method
+@every_method
 def test_the_users_class_values_are_used(method, brain):
     inputs, truth = brain
     classes = tuple(replace(tissue, value=10 - tissue.value) for tissue in ADULT_CLASSES)
     assert dice(labels_of(inputs, method, classes=classes) == 10 - WHITE, truth == WHITE) > 0.97
 
 
-@each_method
+@every_method
 def test_cancelling_at_the_first_preview(method, brain):
     cancel = threading.Event()
     with pytest.raises(Cancelled):
         classify(brain[0], TissueSettings(method), Progress(on_preview=lambda _: cancel.set(), cancel=cancel))
 
 
-@each_method
+@every_method
 def test_what_a_method_cannot_do_is_refused(method, brain):
     inputs, _ = brain
     refusals = {
@@ -123,7 +123,7 @@ def test_a_mask_is_needed(method, brain):
         labels_of(replace(brain[0], mask=None), method)
 
 
-@each_method
+@every_method
 @pytest.mark.parametrize("shape", [(2, 1, 1), (3, 4, 2), (30, 30, 1)])
 def test_tiny_volumes_get_a_class_everywhere(method, shape):
     scan = Volume.from_array(np.random.default_rng(0).uniform(10, 100, shape), np.eye(4))

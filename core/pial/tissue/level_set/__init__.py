@@ -56,7 +56,7 @@ def _evolve(
         if parted:
             gain = shading.estimate(phases, gain)
             image = _eight_bit(brain.image / gain.within(brain.box), brain)
-        counted = _representative(phases, brain.fitted)
+        counted = _representative(phases, brain.fitted) if parted else brain.fitted
         means = _phase_means(image[counted], phases[counted])
         level_sets.step(image, means, max(paper_weight, noise_weight if parted else 0.0), progress)
         phases = level_sets.phases()
