@@ -16,7 +16,7 @@ from pial.workflow import comparing
 from pial_app.session import Session
 from pial_app.tools.tool import Draft, Tool
 from pial_app.views.live import Live
-from pial_app.views.sections import Section, Sections
+from pial_app.views.sections import CellPatch, Sections
 
 Key = Mapping[int, tuple[str, str]]
 """The name and colour of each value of a label map."""
@@ -131,7 +131,7 @@ def _segments(state: State, draft: Draft | None, sections: Sections, opacity: fl
     for segment in sorted(state.segments, key=lambda segment: segment.filled):
         if draft is not None and draft.segment_id == segment.id:
             mask, stroke = sections.whole(sections.of_segment(state, segment)) != 0, sections.of_grid(draft.region)
-            section: Section | None = Section(mask | stroke if draft.inside else mask & ~stroke, (0, 0))
+            section: CellPatch | None = CellPatch(mask | stroke if draft.inside else mask & ~stroke, (0, 0))
         else:
             section = sections.of_segment(state, segment) if segment.visible else None
         if section is not None:

@@ -18,7 +18,7 @@ _MOST_CELLS = 640
 """Along a side of a turned plane."""
 
 
-class Section(NamedTuple):
+class CellPatch(NamedTuple):
     """Values on a rectangle of cells that starts at cell `corner`."""
 
     values: Array
@@ -34,8 +34,8 @@ class Sections:
 
     def __init__(self) -> None:
         self._scan: Volume | None = None
-        self._known: dict[tuple[Block, ...], Section | None] = {}
-        self._before: dict[tuple[Block, ...], Section | None] = {}
+        self._known: dict[tuple[Block, ...], CellPatch | None] = {}
+        self._before: dict[tuple[Block, ...], CellPatch | None] = {}
 
     def go_to(self, scan: Volume, plane: Plane) -> None:
         """Cut along this plane from now on. Sections that went unused since the last call are forgotten."""
@@ -60,15 +60,15 @@ class Sections:
         as_numbers = labels.view(np.uint8) if labels.dtype == bool else labels
         return self.plane.cut(as_numbers, self._affine, self.first, self.step, self.shape, 0).view(labels.dtype)
 
-    def of_block(self, block: Block) -> Section | None:
+    def of_block(self, block: Block) -> CellPatch | None:
         """Return a block's bytes on the cells round those that are not zero, or None if the plane meets none."""
         return self._kept((block,), lambda: self._trimmed(block))
 
-    def of_segment(self, state: State, segment: Segment) -> Section | None:
+    def of_segment(self, state: State, segment: Segment) -> CellPatch | None:
         """Return a segment's mask on the cells that it may reach, or None if the plane misses it."""
         blocks = state.blocks(segment.id)
 
-        def cut() -> Section | None:
+        def cut() -> CellPatch | None:
             if (outer := self.of_block(blocks[-1])) is None:
                 return None
             codes = outer.values & INSIDE
@@ -76,29 +76,29 @@ class Sections:
                 codes &= self._read(blocks[0], _cells(outer))
                 for lesion in blocks[1:-1]:
                     codes &= ~self._read(lesion, _cells(outer))
-            return Section(codes.view(np.bool_), outer.corner)
+            return CellPatch(codes.view(np.bool_), outer.corner)
 
         return cut() if len(blocks) == 1 else self._kept(blocks, cut)
 
-    def whole(self, section: Section | None) -> Array:
+    def whole(self, section: CellPatch | None) -> Array:
         """Return a section as bytes on all the cells."""
         values = np.zeros(self.shape, np.uint8)
         if section is not None:
             values[_cells(section)] = section.values
         return values
 
-    def _kept(self, blocks: tuple[Block, ...], cut: Callable[[], Section | None]) -> Section | None:
+    def _kept(self, blocks: tuple[Block, ...], cut: Callable[[], CellPatch | None]) -> CellPatch | None:
         if blocks not in self._known:
             self._known[blocks] = self._before[blocks] if blocks in self._before else cut()
         return self._known[blocks]
 
-    def _trimmed(self, block: Block) -> Section | None:
+    def _trimmed(self, block: Block) -> CellPatch | None:
         if (cells := self._reach(block)) is None:
             return None
         values = self._read(block, cells)
         if (box := bounding_box(values[..., None])) is None:
             return None
-        return Section(values[box[:2]], (cells[0].start + box[0].start, cells[1].start + box[1].start))
+        return CellPatch(values[box[:2]], (cells[0].start + box[0].start, cells[1].start + box[1].start))
 
     def _reach(self, block: Block) -> Box | None:
         """Return the cells that a block's box covers, or None if the plane misses the box."""
@@ -129,5 +129,5 @@ def is_same_plane(one: Plane, other: Plane) -> bool:
     return one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6)
 
 
-def _cells(section: Section) -> Box:
+def _cells(section: CellPatch) -> Box:
     return tuple(slice(start, start + size) for start, size in zip(section.corner, section.values.shape, strict=True))
