@@ -1,6 +1,6 @@
 """What each stage of `pial structures` adds, as mean Dice over both sides and all cases.
 
-    python benchmarks/structures.py FOLDER
+    python benchmarks/structures.py FOLDER [--held-out]
 
 Each case in FOLDER has a t1.nii.gz and a labels.nii.gz in FreeSurfer's ids.
 """
@@ -44,8 +44,10 @@ def dice_by_pair(found: Array, truth: Array) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    scores = defaultdict(list)
-    for path in sorted(parser.parse_args().folder.glob("*/t1.nii.gz")):
+    parser.add_argument("--held-out", action="store_true", help="only the 2nd, 4th ... cases")
+    options, scores = parser.parse_args(), defaultdict(list)
+    paths = sorted(options.folder.glob("*/t1.nii.gz"))
+    for path in paths[1::2] if options.held_out else paths:
         scan = read_scan(path)
         truth = read_labels(path.with_name("labels.nii.gz"), scan).data
         for title, found in stages(scan):

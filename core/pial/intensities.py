@@ -48,9 +48,9 @@ def find_scaling(data: Array, region: Mask | None = None) -> Scaling:
 def is_hounsfield(data: Array) -> bool:
     """Return whether these are a CT's values: much air near -1000, and much soft tissue just above 0."""
     values = _finite_sample(data, None)
-    air, soft = (np.count_nonzero((values > low) & (values < high)) for low, high in ((-1100, -900), (0, 100)))
+    air, soft = (int(np.count_nonzero((values > low) & (values < high))) for low, high in ((-1100, -900), (0, 100)))
     # A wide spread about zero, as in a phase image, has as many values in any other range.
-    between = np.count_nonzero((values > -600) & (values < -400))
+    between = int(np.count_nonzero((values > -600) & (values < -400)))
     return min(air, soft) > max(3 * between, 0.01 * values.size)
 
 

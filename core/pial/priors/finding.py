@@ -10,7 +10,7 @@ from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.atlas.registration import find_pose, warp_atlas
 from pial.priors.model import Priors
-from pial.priors.network import predict
+from pial.priors.network import load_network, predict
 from pial.progress import SILENT, Progress
 from pial.threads import thread_count
 from pial.tissue.background import darken_background
@@ -26,9 +26,12 @@ def find_priors(
     it. The atlas ignores the voxels in `exclude`.
     """
     progress.report(0, "Finding the head")
-    scan = darken_background(scan)
-    image = reduce_scan(scan, None, exclude, progress)
-    pose, score = find_pose(image, progress.part(0.1, 0.4))
+    with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
+        if thread_count() > 1:
+            pool.submit(load_network)
+        scan = darken_background(scan)
+        image = reduce_scan(scan, None, exclude, progress)
+        pose, score = find_pose(image, progress.part(0.1, 0.4))
     if score < TRUSTED_SCORE and brain is not None and brain.any():
         image = reduce_scan(scan, brain, exclude, progress)
         pose, score = find_pose(image, progress.part(0.4, 0.5))

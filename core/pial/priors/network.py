@@ -73,6 +73,11 @@ def _one_skull(prediction: Prediction) -> Prediction:
     return Prediction(prediction.maps[(slice(None), *box)] * kept[box], shift @ prediction.affine)
 
 
+def load_network() -> None:
+    """Read the weights now, so that `predict` need not wait for them."""
+    _session(thread_count())
+
+
 @cache
 def _session(threads: int) -> Any:
     import onnxruntime

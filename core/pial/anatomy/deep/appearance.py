@@ -15,6 +15,8 @@ _ROUNDS = 6
 _TAIL = 6.0
 """The degrees of freedom of each class's Student's t, so that a vessel or a lesion decides little."""
 _NARROWEST = 0.015
+_FLUID_REACH = 0.65
+"""How far a ventricle's partial voxels reach from fluid towards white matter. Experts count them in beyond half."""
 _MIXED_FLUID, _MIXED_TISSUE = 0.3, 0.03
 """The share of a class's voxels that lie on a border between fluid and tissue, and hold some of both."""
 
@@ -49,7 +51,8 @@ class ClassIntensities:
     def _mixed(self, corrected: Array) -> Array:
         """Return the densities of partial volume, which reach half-way from a class to what it borders on."""
         is_fluid = np.arange(8) == maps.FLUID
-        other = np.where(is_fluid, self.centres[maps.WHITE], self.centres[maps.FLUID])
+        fluid, white = self.centres[[maps.FLUID, maps.WHITE]]
+        other = np.where(is_fluid, fluid + 2 * _FLUID_REACH * (white - fluid), fluid)
         reach = np.maximum(np.abs(other - self.centres) / 2, _NARROWEST)
         inside = reach / 2 - np.abs(corrected[:, None] - (3 * self.centres + other) / 4)
         return np.where(is_fluid, _MIXED_FLUID, _MIXED_TISSUE) / reach * (1 + np.tanh(inside / self.widths.min())) / 2

@@ -14,7 +14,7 @@ from pial.tissue.em.fitting import Estimator, Fit
 from pial.tissue.em.head import rough_brain
 from pial.tissue.em.labelling import TOO_BRIGHT, TOO_DARK, FitView
 from pial.tissue.em.observed import Observed, observe
-from pial.tissue.em.training import Marks, gather_marks
+from pial.tissue.em.training import TrainingSamples, gather_marks
 from pial.tissue.model import (
     CSF,
     GREY,
@@ -92,13 +92,13 @@ def _other_class(classes: tuple[TissueClass, ...]) -> TissueClass:
     return replace(skin, value=min(set(range(OTHER, 256)) - {tissue.value for tissue in classes}))
 
 
-def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, Marks]) -> tuple[TissueClass, ...]:
+def _fitted_classes(classes: tuple[TissueClass, ...], marks: dict[int, TrainingSamples]) -> tuple[TissueClass, ...]:
     """Return the brain's tissues, and those other classes that have training points."""
     return tuple(tissue for tissue in classes if tissue.kind != OTHER or tissue.value in marks)
 
 
 def _grow_core(
-    observed: Observed, settings: TissueSettings, marks: dict[int, Marks], progress: Progress
+    observed: Observed, settings: TissueSettings, marks: dict[int, TrainingSamples], progress: Progress
 ) -> tuple[Mask, Fit]:
     """Fit in the cranial core, and from there find the rest of the brain, where the gain must be known too."""
     estimator = Estimator(observed.scan, observed.samples(observed.brain), settings, marks)

@@ -12,7 +12,7 @@ from pial.tissue.contrast import dark_to_bright, unmyelinated
 from pial.tissue.em.mixture import Density, Mixture
 from pial.tissue.em.observed import Samples
 from pial.tissue.em.start import added_classes, brightness, first_densities
-from pial.tissue.em.training import Marks
+from pial.tissue.em.training import TrainingSamples
 from pial.tissue.gain import FieldFilter
 from pial.tissue.model import CSF, GREY, WHITE, GainField, TissueClass, TissueSettings
 from pial.volume import Array, Mask, Volume
@@ -67,7 +67,7 @@ class Estimator:
         scan: Volume,
         samples: Samples,
         settings: TissueSettings,
-        marks: Mapping[int, Marks],
+        marks: Mapping[int, TrainingSamples],
         known: Array | None = None,
         start: Fit | None = None,
     ) -> None:

@@ -12,9 +12,10 @@ from pial.intensities import clean_intensities, find_scaling
 from pial.morphology.balls import dilate, erode
 from pial.progress import Progress
 from pial.spatial.grids import lattice_steps, strided
+from pial.spatial.nodes import stretch
 from pial.threads import chunks, in_parallel
 from pial.tissue.em.head import cranial_core, head_mask
-from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, GainField, Prior, TissueInput, stretch
+from pial.tissue.model import CSF, GREY, NUCLEI, WHITE, GainField, Prior, TissueInput
 from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 

@@ -16,7 +16,7 @@ _MOST_KERNELS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class TrainingSamples:
     """The n `voxels` (n, 3) of one class, their `values` (c, n), and each channel's noise."""
 
     voxels: Array
@@ -31,7 +31,7 @@ class Marks:
 
 def gather_marks(
     observed: Observed, points: Sequence[TrainingPoint], classes: Sequence[TissueClass]
-) -> dict[int, Marks]:
+) -> dict[int, TrainingSamples]:
     """Return the marks by class value, without points outside the region or where a channel has no value."""
     known = {tissue.value for tissue in classes}
     for point in points:
@@ -49,5 +49,5 @@ def gather_marks(
             kept = kept[np.argsort(values[0, kept], kind="stable")]
             count = min(kept.size, _MOST_KERNELS)
             kept = kept[((np.arange(count) + 0.5) * kept.size / count).astype(int)]
-            marks[value] = Marks(local[kept] + observed.origin, values[:, kept], observed.noise)
+            marks[value] = TrainingSamples(local[kept] + observed.origin, values[:, kept], observed.noise)
     return marks
