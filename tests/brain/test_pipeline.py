@@ -50,7 +50,7 @@ def test_the_brain_is_found_in_scans_as_they_come(name, plain, small_scan):
     assert found.mask[expected >= GREY].mean() > 0.97
     assert dice(found.classification.labels == WHITE, expected == WHITE) > 0.8
     messages = [finding.message for finding in found.quality.findings]
-    assert all(EXPECTED_DOUBTS[name] in message for message in messages) if name in EXPECTED_DOUBTS else not messages
+    assert not [message for message in messages if name not in EXPECTED_DOUBTS or EXPECTED_DOUBTS[name] not in message]
 
 
 def test_axis_order_and_intensity_scale_change_nothing(plain, small_scan):

@@ -11,9 +11,10 @@ from pial.brain.settings import BrainSettings
 from pial.brain.steps import isolate_brain
 from pial.intensities import is_hounsfield
 from pial.io import read_labels, read_scan
+from pial.morphology.balls import closing, dilate
+from pial.morphology.components import fill_holes
 from pial.priors.model import BRAIN, INTRACRANIAL, Region
 from pial.priors.network import WEIGHTS_FILE
-from pial.spatial.distance import distance_mm
 from pial.tissue.model import TissueInput
 from pial.volume import Volume
 
@@ -82,7 +83,9 @@ def test_a_real_ct_has_its_brain_inside_the_bone(reference_data):
 def test_a_head_with_thick_dura_does_not_leak(reference_data):
     folder = reference_data / "heads-hard" / "ixi096"
     scan = read_scan(folder / "t1.nii.gz")
-    reference, leaked = (read_labels(folder / f"{name}.nii.gz", scan).data > 0 for name in ("labels", "leaked"))
+    labels, leaked = (read_labels(folder / f"{name}.nii.gz", scan).data for name in ("labels", "leaked"))
+    brain = fill_holes(closing((labels > 0) & (labels != 24), scan.spacing, 5))
+    far = ~dilate(brain, scan.spacing, 4) & (labels == 0)
     mask = segment_head(TissueInput(scan), BrainSettings()).mask
-    far = distance_mm(~reference, scan.spacing) > 6
-    assert mask[reference].mean() > 0.95 and (mask & far).sum() < 0.4 * (leaked & far).sum()
+    assert mask[labels > 0].mean() > 0.95
+    assert np.count_nonzero(mask[far]) * scan.voxel_ml < 4 < np.count_nonzero(leaked[far]) * scan.voxel_ml

@@ -62,6 +62,3 @@ def _enclosed(contour: Array, shape: tuple[int, ...]) -> Mask:
     turns = np.zeros((shape[0], shape[1] + 1), np.int16)
     np.add.at(turns, (rows, columns), np.sign(run[:, 0]).astype(np.int16))
     return np.cumsum(turns[:, :-1], axis=1, dtype=np.int16) != 0
-
-
-resample = respace

@@ -11,7 +11,7 @@ import numpy as np
 from pial.anatomy.deep.fitting import DeepFit
 from pial.anatomy.deep.maps import load_deep_atlas
 from pial.contours.elastic.annealing import ElasticSettings, align, anneal
-from pial.contours.raster import resample, signed_area
+from pial.contours.raster import respace, signed_area
 from pial.priors.atlas.lookup import from_atlas
 from pial.volume import Array, plane_axes
 
@@ -37,7 +37,7 @@ class SliceBorders:
         """Trace the borders of two 2D maps that exceed ½ in the structure, and start at the voxel `corner`."""
         atlas, edges = (_borders(values, corner, pixel_mm) for values in (prior, posterior))
         # The atlas is an average, so it may lack a slice that the structure plainly reaches.
-        return cls(tuple(resample(contour, np.ones(2), _GAP_MM) for contour in atlas or edges), edges, pixel_mm)
+        return cls(tuple(respace(contour, np.ones(2), _GAP_MM) for contour in atlas or edges), edges, pixel_mm)
 
     def edge_points(self) -> Array:
         """Return points on the scan's edges, in voxels. There are half as many as the atlas has points."""
@@ -93,4 +93,4 @@ def _borders(values: Array, corner: Array | float, pixel_mm: Array) -> Contours:
 
 
 def _sparse(border: Array) -> Array:
-    return resample(border, np.ones(2), 2 * _GAP_MM)
+    return respace(border, np.ones(2), 2 * _GAP_MM)
