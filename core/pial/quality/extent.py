@@ -19,7 +19,7 @@ from pial.volume import Mask
 _SLACK_MM = 4.2
 """How far two right outlines of one brain may lie apart."""
 _SULCUS_MM = 5.0
-_LEAST_LEAK_ML, _LEAST_MISSING_ML = 7.0, 7.0
+_LEAST_LEAK_ML, _LEAST_MISSING_ML = 6.0, 7.0
 """Beyond the slack, in all."""
 _MOST_TRIMMED = 0.02
 """The share of the network's tissue that may lie just outside the mask."""
