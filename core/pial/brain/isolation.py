@@ -21,8 +21,8 @@ SULCUS_MM = 4.0
 POSSIBLE, _SURE = 0.15, 0.7
 """Between these two of the network's probabilities of brain, the scan's own intensities draw the boundary."""
 
-_TRACE = 0.02
-"""The least share of brain in a partial voxel."""
+_LEAST_BRAIN_BY_MM = ((2, 6), (0.02, 0.25))
+"""The least share of brain in a partial voxel, by the thickness of the slices."""
 _COARSE_VOXEL_MM = 1.6
 # As a share of the erosion's radius: connectors as bright as white matter are far thinner than grey ones.
 _WHITE_OPENING = 0.4
@@ -127,4 +127,5 @@ def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
     rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
     if ground.brain is None:
         return rim & (ground.kinds == CSF)
-    return rim & (ground.brain > _TRACE)
+    # A thick slice reaches right through the skull, so it needs more of the network's support.
+    return rim & (ground.brain > np.interp(max(ground.spacing), *_LEAST_BRAIN_BY_MM))

@@ -64,6 +64,8 @@ def ensure_structure(state: State, structure: Structure) -> tuple[State, int]:
 def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, list[str]]:
     """Return the edit that stores every structure, and what the user should know about it."""
     labels = label_structures(fits.get(state, progress.part(0, FITTING_SHARE)), progress.part(FITTING_SHARE, 1))
+    if (lesion := tissue_input(state).exclude) is not None:
+        labels[lesion] = 0
     draft = EditDraft(state)
     for key, structure in STRUCTURES.items():
         draft.add(partial(_store, structure=structure, found=Block.of(labels == key)))
