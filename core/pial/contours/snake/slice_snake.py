@@ -12,7 +12,7 @@ from pial.contours.engine import Engine
 from pial.contours.model import SnakeSettings
 from pial.contours.stack import SliceRun
 from pial.spatial.distance import signed_distance
-from pial.tissue.model import stretch
+from pial.spatial.nodes import stretch
 from pial.volume import Array, Box, Mask
 
 _FINER = 3
