@@ -51,7 +51,7 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
         driver.session.show_slice(CORONAL, y)
         driver.click(CORONAL, (x, z))
         driver.settle()
-    assert dice(driver.state.mask(BRAIN), good) > 0.99
+    assert dice(driver.state.mask(BRAIN), good) > 0.995
     assert not driver.window.review.review.findings
     assert len(driver.session.study.history.done) == steps + 2 and driver.errors == []
 

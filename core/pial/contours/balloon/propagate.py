@@ -75,7 +75,9 @@ def propagate_brain(
     if stack.pins:
         # A pin means the lump that is wrong without it, so the balloon first runs unseen.
         unpinned, _ = sweep.run(progress.part(0.2, 0.5).unwatched())
-        pinnable = _on_stack(evidence.pinnable(), box, stack)
+        # A clean estimate bounds a lobe better than the intensities do, so they count only if it lacks a pinned place.
+        is_enough = not evidence.is_crude and all(estimate[pin.voxel] for pin in pins if pin.inside)
+        pinnable = _on_stack(evidence.estimate if is_enough else evidence.pinnable(), box, stack)
         sweep = replace(sweep, verdicts=_pin_verdicts(stack, pinnable, unpinned, progress.part(0.5, 0.6)))
     regions, disagreement = sweep.run(progress.part(0.6 if stack.pins else 0.2, 0.9))
     _make_solid(regions, sweep, progress)
