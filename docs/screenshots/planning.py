@@ -23,7 +23,7 @@ from pial.surface.camera import Camera, Clip  # noqa: E402
 from pial.tissue.model import WHITE  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
 from pial.workflow.anatomy import name_cortex  # noqa: E402
-from pial.workflow.scalp import entry_on_scalp  # noqa: E402
+from pial.workflow.planning.scalp import entry_on_scalp  # noqa: E402
 from pial.workflow.structures import FitCache, find_all, segment_of  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 

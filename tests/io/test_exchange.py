@@ -15,7 +15,7 @@ from pial.study.state import State
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import Volume
 from pial.workflow.exchange import apply_label_table, import_brain, import_markups
-from pial.workflow.measuring import write_measurements
+from pial.workflow.planning.measuring import write_measurements
 from pial_app.cli import main
 
 SCAN = Volume.from_array(numbered_voxels(), TILTED)

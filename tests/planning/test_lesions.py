@@ -11,8 +11,15 @@ from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.voxels import Block
 from pial.surface.colouring import gradient, palette_of
-from pial.workflow.lesion_planning import add_margin, add_shortest_path, centre_of, craniotomy, depth_of, short_margins
-from pial.workflow.scalp import CLEARANCE_SCALE, clearance_colouring, entry_on_scalp
+from pial.workflow.planning.lesion_planning import (
+    add_margin,
+    add_shortest_path,
+    centre_of,
+    craniotomy,
+    depth_of,
+    short_margins,
+)
+from pial.workflow.planning.scalp import CLEARANCE_SCALE, clearance_colouring, entry_on_scalp
 from planning_phantom import (
     BRAIN_MM,
     HEAD_MM,

@@ -16,9 +16,9 @@ from pial.spatial.planes import along_line
 from pial.spatial.transforms import apply_affine, rigid_transform
 from pial.study.edits.segments import update_segment
 from pial.surface.colouring import palette_of
-from pial.workflow.coordinates import AC_PC, MNI, ac_pc_system, coordinate_systems
-from pial.workflow.plan_warnings import review_path, study_warnings, thick_slice_warning
-from pial.workflow.region_names import CENTRAL_COLOURS, region_at, region_colouring
+from pial.workflow.planning.coordinates import AC_PC, MNI, ac_pc_system, coordinate_systems
+from pial.workflow.planning.plan_warnings import review_path, study_warnings, thick_slice_warning
+from pial.workflow.planning.region_names import CENTRAL_COLOURS, region_at, region_colouring
 from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL_AT, tilted_study, with_path
 
 

@@ -15,8 +15,8 @@ from pial.surface.camera import Camera, Clip
 from pial.surface.ray_casting import cast_rays
 from pial.surface.solid import make_solid
 from pial.volume import Volume
-from pial.workflow.shown_surfaces import VOLUME, bodies, build_part, shown_parts
-from pial.workflow.vessels import segment_vessels
+from pial.workflow.planning.vessels import segment_vessels
+from pial.workflow.scene.shown_surfaces import VOLUME, bodies, build_part, shown_parts
 from planning_phantom import BRAIN_MM, HEAD_MM, LESION, ball, grid, places, tilted_study
 
 VEIN_X, VEIN_MM = 15, 1.8

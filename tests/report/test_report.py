@@ -19,8 +19,8 @@ from pial.study.plan import Bookmark, Plan, SceneView
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study, save_study
 from pial.surface.camera import VIEWPOINTS, Camera, Clip
-from pial.workflow.measuring import write_measurements
-from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
+from pial.workflow.planning.measuring import write_measurements
+from pial.workflow.scene.shown_surfaces import bodies, build_part, shown_parts
 from planning_phantom import LESION, LESION_AT, ball_study
 
 MARKUP, FORMULA = '<script>alert("x")</script> & {{ 7*7 }}', "=1+1"

@@ -16,7 +16,7 @@ from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
-from pial.workflow.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
+from pial.workflow.scene.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
 from planning_phantom import BRAIN_MM, LESION, ball_study
 
 SIZE = 400, 300

@@ -8,8 +8,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QSizePolicy
 
 from pial.volume import Array
-from pial.workflow.measuring import place
-from pial.workflow.region_names import region_at
+from pial.workflow.planning.measuring import place
+from pial.workflow.planning.region_names import region_at
 from pial_app.images import ShownImage
 from pial_app.session import SINGLE, Session
 from pial_app.tools.tool import Pointer

@@ -14,9 +14,9 @@ from pial.surface.camera import Camera, Size
 from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage
 from pial.volume import Array
-from pial.workflow.region_names import region_at
-from pial.workflow.shown_plan import shown_marks
-from pial.workflow.shown_surfaces import SKIN
+from pial.workflow.planning.region_names import region_at
+from pial.workflow.scene.shown_plan import shown_marks
+from pial.workflow.scene.shown_surfaces import SKIN
 from pial_app.scene import overlay
 from pial_app.scene.cutting import DEPTH_MM, cut_away
 from pial_app.scene.frames import Frame, FrameSource

@@ -11,7 +11,7 @@ from pial.study.voxels import Block
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import lassoed
 from pial.volume import Array, Mask, Volume
-from pial.workflow.shown_surfaces import shown_voxels
+from pial.workflow.scene.shown_surfaces import shown_voxels
 from pial_app.session import Session
 from pial_app.tools.previewing import run_or_preview
 

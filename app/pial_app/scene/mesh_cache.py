@@ -17,9 +17,9 @@ from pial.surface.camera import THREE_QUARTER, Camera
 from pial.surface.sections import forget_sections
 from pial.surface.solid import Solid
 from pial.surface.stage import Rod, Stage, slice_planes
-from pial.workflow.shown_plan import outline_rods, plan_parts, shown_marks
-from pial.workflow.shown_preview import preview_bodies, preview_parts
-from pial.workflow.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
+from pial.workflow.scene.shown_plan import outline_rods, plan_parts, shown_marks
+from pial.workflow.scene.shown_preview import preview_bodies, preview_parts
+from pial.workflow.scene.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
 from pial_app.jobs.runner import JobRunner, plain_message
 from pial_app.session import Session
 

@@ -13,9 +13,9 @@ from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, Size
 from pial.surface.stage import Stage
 from pial.volume import Array, Volume
-from pial.workflow.measuring import caption
-from pial.workflow.scalp import CLEARANCE_SCALE
-from pial.workflow.shown_surfaces import SKIN, handle_end
+from pial.workflow.planning.measuring import caption
+from pial.workflow.planning.scalp import CLEARANCE_SCALE
+from pial.workflow.scene.shown_surfaces import SKIN, handle_end
 from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0

@@ -8,7 +8,7 @@ from pial.spatial.planes import along_ac_pc, along_line
 from pial.study.plan import Mark
 from pial.study.state import State
 from pial.study.study import Edit
-from pial.workflow.coordinates import ac_pc_system
+from pial.workflow.planning.coordinates import ac_pc_system
 from pial_app.session import Session
 
 LINES = ("trajectory", "ruler")

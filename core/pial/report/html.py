@@ -28,7 +28,7 @@ from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
 from pial.workflow.checking import study_result
-from pial.workflow.measuring import PASSAGE_HEADER, encounters, place, reading
+from pial.workflow.planning.measuring import PASSAGE_HEADER, encounters, place, reading
 from pial_resources import FOLDER
 
 _SIDE = 400
@@ -154,7 +154,7 @@ def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
 
 def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
     from pial.report.views import view_picture
-    from pial.workflow.shown_surfaces import bodies, build_part, shown_parts
+    from pial.workflow.scene.shown_surfaces import bodies, build_part, shown_parts
 
     view = replace(state.view.scene if state.view else SceneView(), volume=False)
     if not any(segment.in_3d for segment in state.segments):

@@ -26,9 +26,9 @@ from pial.study.plan import MARK_COLOURS
 from pial.study.state import BRAIN, Segment, State
 from pial.surface.export import mask_mesh, write_surfaces
 from pial.surface.formats import Surface
-from pial.workflow.burn_in import burn_in
 from pial.workflow.exchange import file_stem, named_masks, usual_segments
-from pial.workflow.plan_warnings import plan_warnings
+from pial.workflow.planning.burn_in import burn_in
+from pial.workflow.planning.plan_warnings import plan_warnings
 
 CONTENTS_FILE = "contents.txt"
 _IMAGES, _RTSTRUCT, _SEG, _PLAN = "burned-in", "rtstruct.dcm", "seg.dcm", "plan.pdf"

@@ -26,15 +26,21 @@ from pial.study.study import now
 from pial.surface.camera import as_point
 from pial.surface.stage import Body
 from pial.workflow.checking import study_result
-from pial.workflow.coordinates import coordinate_systems
-from pial.workflow.lesion_planning import centre_of, craniotomy, depth_of, path_to
-from pial.workflow.measuring import PASSAGE_HEADER, place
-from pial.workflow.plan_warnings import PathReview, review_path, study_warnings
-from pial.workflow.region_names import CENTRAL_COLOURS, region_colouring
-from pial.workflow.scalp import scalp_solid
-from pial.workflow.segment_kinds import avoided_segments, is_margin, is_marked_lesion, is_vessel, possible_lesions
-from pial.workflow.shown_plan import outline_rods
-from pial.workflow.shown_surfaces import Part, build_part, colour_in_3d
+from pial.workflow.planning.coordinates import coordinate_systems
+from pial.workflow.planning.lesion_planning import centre_of, craniotomy, depth_of, path_to
+from pial.workflow.planning.measuring import PASSAGE_HEADER, place
+from pial.workflow.planning.plan_warnings import PathReview, review_path, study_warnings
+from pial.workflow.planning.region_names import CENTRAL_COLOURS, region_colouring
+from pial.workflow.planning.scalp import scalp_solid
+from pial.workflow.planning.segment_kinds import (
+    avoided_segments,
+    is_margin,
+    is_marked_lesion,
+    is_vessel,
+    possible_lesions,
+)
+from pial.workflow.scene.shown_plan import outline_rods
+from pial.workflow.scene.shown_surfaces import Part, build_part, colour_in_3d
 
 _SIDE, _SMALL_SIDE = 640, 340
 _PROBE_VIEWS, _PROBE_VIEW_MM = 6, 50.0

@@ -22,7 +22,7 @@ from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.ray_casting import cast_rays
 from pial.surface.stage import Body, Rod
 from pial.volume import Array
-from pial.workflow.shown_surfaces import handle_end
+from pial.workflow.scene.shown_surfaces import handle_end
 
 STANDARD_PLANES = (
     Orientation((-1, 0, 0), (0, 1, 0), "Axial", as_seen=True),

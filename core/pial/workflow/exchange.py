@@ -26,7 +26,7 @@ from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.tissue.model import ADULT_CLASSES
 from pial.workflow.checking import study_result
-from pial.workflow.measuring import write_measurements
+from pial.workflow.planning.measuring import write_measurements
 
 _MEASUREMENTS = "measurements.csv"
 _STANDARD_ROWS = ("Brain", INTRACRANIAL_ROW, *(tissue.name for tissue in ADULT_CLASSES))

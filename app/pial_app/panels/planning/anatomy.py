@@ -13,8 +13,8 @@ from pial.progress import Progress
 from pial.study.edits.segments import update_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
-from pial.workflow.plan_warnings import unticked_lesion_warnings
-from pial.workflow.region_names import CENTRAL_COLOURS, LOBE_COLOURS
+from pial.workflow.planning.plan_warnings import unticked_lesion_warnings
+from pial.workflow.planning.region_names import CENTRAL_COLOURS, LOBE_COLOURS
 from pial_app.panels.planning.fields import show_warnings, warning_label
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
@@ -107,7 +107,7 @@ class HazardsSection(QWidget):
         session.changed.connect(lambda: self.layer.offer({layer.id: layer.name for layer in session.state.layers}))
 
     def _find_vessels(self) -> None:
-        from pial.workflow.vessels import segment_vessels
+        from pial.workflow.planning.vessels import segment_vessels
 
         layer_id = self.layer.value
         self._session.run("Finding the vessels", lambda state, progress: segment_vessels(state, layer_id, progress))

@@ -7,10 +7,10 @@ from PyQt5.QtWidgets import QWidget
 from pial.errors import PialError
 from pial.progress import Progress
 from pial.study.state import BRAIN, State
-from pial.workflow.lesion_planning import add_margin, add_shortest_path, depth_of
-from pial.workflow.plan_warnings import thick_slice_warning
-from pial.workflow.segment_kinds import possible_lesions
-from pial.workflow.shown_surfaces import CRANIOTOMY
+from pial.workflow.planning.lesion_planning import add_margin, add_shortest_path, depth_of
+from pial.workflow.planning.plan_warnings import thick_slice_warning
+from pial.workflow.planning.segment_kinds import possible_lesions
+from pial.workflow.scene.shown_surfaces import CRANIOTOMY
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import TypedNumber, show_warnings, warning_label
 from pial_app.scene.mesh_cache import StageKeeper, adjust_scene

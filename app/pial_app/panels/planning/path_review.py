@@ -13,10 +13,10 @@ from pial.anatomy.cortex.regions import DISCLAIMER
 from pial.progress import Progress
 from pial.study.plan import SceneView
 from pial.study.state import Segment
-from pial.workflow.measuring import PASSAGE_HEADER, Encounter
-from pial.workflow.plan_warnings import PathReview, review_path, study_warnings
-from pial.workflow.segment_kinds import avoided_segments, is_hazard
-from pial.workflow.shown_plan import planned_path
+from pial.workflow.planning.measuring import PASSAGE_HEADER, Encounter
+from pial.workflow.planning.plan_warnings import PathReview, review_path, study_warnings
+from pial.workflow.planning.segment_kinds import avoided_segments, is_hazard
+from pial.workflow.scene.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import show_warnings, warning_label
 from pial_app.panels.planning.named_values import PairList

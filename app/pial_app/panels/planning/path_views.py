@@ -14,7 +14,7 @@ from pial.spatial.planes import Orientations, along_line
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, State
 from pial.surface.camera import Camera, Clip, unit
-from pial.workflow.shown_plan import planned_path
+from pial.workflow.scene.shown_plan import planned_path
 from pial_app.panels.planning.fields import TypedNumber
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane

@@ -6,7 +6,7 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtWidgets import QSlider, QWidget
 
 from pial.surface.presets import PRESETS
-from pial.workflow.volume_rendering import is_ct, rendered_layer
+from pial.workflow.scene.volume_rendering import is_ct, rendered_layer
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, check_box, column, form, percent_slider, plain_tip, show_quietly

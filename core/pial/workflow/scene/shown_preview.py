@@ -15,7 +15,7 @@ from pial.study.state import State
 from pial.study.voxels import Block, whole_box
 from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body
-from pial.workflow.shown_surfaces import ADDED, REMOVED, Part
+from pial.workflow.scene.shown_surfaces import ADDED, REMOVED, Part
 
 
 def preview_parts(state: State, view: SceneView, preview: Preview | None) -> list[Part]:

@@ -12,7 +12,7 @@ from pial.progress import SILENT, Progress
 from pial.study.plan import Mark, Plan
 from pial.study.state import State
 from pial.surface.camera import Point
-from pial.workflow.segment_kinds import avoided_segments
+from pial.workflow.planning.segment_kinds import avoided_segments
 
 PASSAGE_HEADER = ("Path in mm", "Enters", "Inside", "Clear")
 

@@ -10,7 +10,7 @@ from pial.surface.export import mask_mesh, solid_mesh, write_surfaces
 from pial.surface.formats import Surface
 from pial.surface.skin import skin_solid
 from pial.tissue.model import CSF
-from pial.workflow.shown_surfaces import shown_voxels
+from pial.workflow.scene.shown_surfaces import shown_voxels
 
 
 def write_shown_surfaces(path: str | Path, state: State, progress: Progress = SILENT) -> None:

@@ -12,7 +12,7 @@ from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.volume import bounding_box
-from pial.workflow.segment_kinds import VESSELS_ROLE, is_marked_lesion
+from pial.workflow.planning.segment_kinds import VESSELS_ROLE, is_marked_lesion
 
 _COLOUR = "#ff8a1f"
 _LEAST_SHARE = 0.0025

@@ -25,8 +25,8 @@ from pial.surface.camera import Point, as_point, unit
 from pial.surface.projection import exit_points, silhouettes
 from pial.surface.solid import Solid, make_solid
 from pial.volume import Array, Mask, bounding_box
-from pial.workflow.scalp import is_within_scan, require_scalp, scalp_along, scalp_solid
-from pial.workflow.segment_kinds import MARGIN_ROLE, is_margin
+from pial.workflow.planning.scalp import is_within_scan, require_scalp, scalp_along, scalp_solid
+from pial.workflow.planning.segment_kinds import MARGIN_ROLE, is_margin
 
 _MARGIN_COLOUR, _MARGIN_OPACITY = "#d9f99d", 0.3
 _FINEST_MM = 0.7

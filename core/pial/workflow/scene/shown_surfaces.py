@@ -16,7 +16,7 @@ from pial.surface.skin import skin_solid
 from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body, Rod
 from pial.volume import Mask
-from pial.workflow.cortex_surface import cortex_solid, tissue_solid
+from pial.workflow.scene.cortex_surface import cortex_solid, tissue_solid
 
 SKIN, VOLUME, REGIONS, CLEARANCE, CRANIOTOMY, ADDED, REMOVED = range(-1, -8, -1)
 """The keys of the parts that are no segments."""
@@ -133,7 +133,7 @@ def _gives_way(segment: Segment, view: SceneView) -> bool:
 
 
 def _volume_part(state: State, view: SceneView) -> Part:
-    from pial.workflow.volume_rendering import rendered_layer, volume_solid
+    from pial.workflow.scene.volume_rendering import rendered_layer, volume_solid
 
     def make(progress: Progress) -> Solid | None:
         return volume_solid(state, view, shown_voxels(state, BRAIN, view.hemisphere), progress)

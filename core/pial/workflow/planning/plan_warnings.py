@@ -13,11 +13,11 @@ from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, State
-from pial.workflow.lesion_planning import short_margins
-from pial.workflow.measuring import Encounter, encounters
-from pial.workflow.region_names import CENTRAL, region_encounters
-from pial.workflow.scalp import entry_on_scalp
-from pial.workflow.segment_kinds import VESSELS_ROLE, is_marked_lesion, is_ventricle, is_vessel
+from pial.workflow.planning.lesion_planning import short_margins
+from pial.workflow.planning.measuring import Encounter, encounters
+from pial.workflow.planning.region_names import CENTRAL, region_encounters
+from pial.workflow.planning.scalp import entry_on_scalp
+from pial.workflow.planning.segment_kinds import VESSELS_ROLE, is_marked_lesion, is_ventricle, is_vessel
 
 THICKEST_MM = 1.6
 """On thicker slices, half a slice is too large an error for figures that are given to a tenth of a mm."""

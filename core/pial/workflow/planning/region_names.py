@@ -14,7 +14,7 @@ from pial.study.plan import Mark
 from pial.study.state import State
 from pial.surface.colouring import Colouring, palette_of
 from pial.volume import bounding_box
-from pial.workflow.measuring import Encounter
+from pial.workflow.planning.measuring import Encounter
 
 CENTRAL = (*PRECENTRAL, *POSTCENTRAL)
 CENTRAL_COLOURS = {"Precentral": REGIONS[PRECENTRAL[0]].colour, "Postcentral": REGIONS[POSTCENTRAL[0]].colour}

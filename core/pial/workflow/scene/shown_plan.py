@@ -9,10 +9,10 @@ from pial.study.plan import Mark, SceneView
 from pial.study.state import BRAIN, State
 from pial.surface.camera import as_point
 from pial.surface.stage import Rod
-from pial.workflow.lesion_planning import Craniotomy, craniotomy, path_to
-from pial.workflow.region_names import region_colouring
-from pial.workflow.scalp import clearance_colouring, obstacles
-from pial.workflow.shown_surfaces import CLEARANCE, CRANIOTOMY, REGIONS, Part, skin_part
+from pial.workflow.planning.lesion_planning import Craniotomy, craniotomy, path_to
+from pial.workflow.planning.region_names import region_colouring
+from pial.workflow.planning.scalp import clearance_colouring, obstacles
+from pial.workflow.scene.shown_surfaces import CLEARANCE, CRANIOTOMY, REGIONS, Part, skin_part
 
 CORTEX_INK, SCALP_INK = "#ffe14d", "#a259ff"
 """The colours of a lesion's outline on the cortex and on the scalp."""

@@ -19,7 +19,7 @@ from pial.surface.projection import exit_points
 from pial.surface.skin import skin_solid
 from pial.surface.solid import LEVEL, Solid
 from pial.volume import Array, Mask
-from pial.workflow.segment_kinds import avoided_segments
+from pial.workflow.planning.segment_kinds import avoided_segments
 
 CLEARANCE_SCALE = ((0.0, "#d7263d"), (2.0, "#f58b2e"), (5.0, "#f4e04d"), (10.0, "#2bb88a"))
 """Stops of (mm, colour) for the scalp. More than the last is as good as the last."""

@@ -1,0 +1,1 @@
+"""The figures of a surgical plan: its paths, lesions, vessels and coordinates."""
