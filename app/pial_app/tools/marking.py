@@ -187,7 +187,7 @@ class RegionGrowTool(MarkingTool):
     """Takes what is connected to the clicks and has about their intensity."""
 
     title, icon, shortcut = "Region grow", "arrow-expand-all", "Shift+G"
-    hint = f"Click to take what is connected and alike, in 3D. + and − change the tolerance. {KEYS}"
+    hint = "Click to take what is connected and alike, in 3D. + and − change the tolerance."
     is_captioned = takes_right_button = on_toolbar = False
 
     def __init__(self, session: Session) -> None:

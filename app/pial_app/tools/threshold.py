@@ -10,7 +10,7 @@ from pial.study.edits.preview import Preview
 from pial.workflow.marks import preview_region
 from pial_app.session import Session
 from pial_app.tools.marking import own_segment
-from pial_app.tools.previewing import KEYS, PreviewTool, PreviewWork
+from pial_app.tools.previewing import PreviewTool, PreviewWork
 from pial_app.tools.tool import Pointer
 
 _SPARE_SHARE = 0.05
@@ -20,7 +20,7 @@ class ThresholdTool(PreviewTool):
     """Adds to the active segment if it is the user's own, and otherwise makes a new one."""
 
     title, icon, shortcut = "Threshold", "tune-variant", "Shift+T"
-    hint = f"Set the range, or drag over the tissue to take its intensities. {KEYS}"
+    hint = "Set the range, or drag over the tissue to take its intensities."
     is_captioned = on_toolbar = False
 
     def __init__(self, session: Session) -> None:
