@@ -67,6 +67,17 @@ def test_closing_with_unsaved_work_asks(painted, tmp_path):
     assert not list(recovery_folder().iterdir())
 
 
+def test_opening_another_scan_asks_about_a_contour_that_is_not_yet_accepted(driver, scan_file):
+    driver.open(scan_file)
+    driver.trigger("Outline")
+    for point in ((10, 10), (30, 10), (20, 30)):
+        driver.click(AXIAL, point)
+    assert not driver.window.documents.is_modified
+    choose(QMessageBox.Cancel)
+    driver.open(scan_file)
+    assert driver.state.segment(BRAIN).outlines
+
+
 def test_closing_during_a_job_is_clean_and_the_layout_is_remembered(driver, segmented_state):
     driver.show(segmented_state)
     driver.window.resize(1300, 700)

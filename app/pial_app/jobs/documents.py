@@ -54,6 +54,8 @@ class Documents(QObject):
 
     changed = pyqtSignal()
     """The title, the file or whether there is unsaved work."""
+    leaving = pyqtSignal()
+    """The study may be about to close, so work that a tool still holds should join it."""
     _troubled = pyqtSignal(str)
 
     def __init__(self, window: QWidget, session: Session, jobs: JobRunner, notices: Notices) -> None:
@@ -152,6 +154,7 @@ class Documents(QObject):
 
     def may_close(self) -> bool:
         """Wait for exports, and ask about unsaved work. Return False if the user wants to stay, or saving failed."""
+        self.leaving.emit()
         if not self._finish_exports() or not self._finish_preview():
             return False
         if not self.is_modified and self._session.preview is None:

@@ -26,7 +26,6 @@ class Window(Workspace):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Ask about unsaved work, then shut down."""
-        self.toolbox.keep_work()
         if not self.documents.may_close():
             event.ignore()
             return

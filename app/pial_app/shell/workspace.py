@@ -69,6 +69,7 @@ class Workspace(QMainWindow):
         self._make_status_bar()
 
         session.quiet_work_requested.connect(self.jobs.start_quietly)
+        self.documents.leaving.connect(self.toolbox.keep_work)
         session.opened.connect(self._on_opened)
         session.changed.connect(lambda: self.errors.remove("notice"))
         session.noticed.connect(self._show_notice)
