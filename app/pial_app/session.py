@@ -22,6 +22,8 @@ from pial_app.images import SCAN, ShownImage, image_names, shown_image, window_k
 Work = Callable[[State, Progress], Edit]
 """A long step: it runs on a worker thread with a snapshot, and returns the edit to apply."""
 T = TypeVar("T")
+PREVIEW_JOB = "The preview"
+"""The key of the quiet work that computes a preview."""
 
 SINGLE, BLEND, SWIPE, CHECKERBOARD, SIDE_BY_SIDE = MIXES = ("single", "blend", "swipe", "checkerboard", "side by side")
 """The ways in which the views show the second image with the first."""
@@ -225,6 +227,20 @@ class Session:
         """Show a change before it is made. None takes it off the views."""
         self.preview = preview
         self.preview_changed.emit()
+
+    def accept_preview(self) -> bool:
+        """Make the change that is shown, as one undo step, and select a new segment. Return False if refused."""
+        if (preview := self.preview) is None:
+            return True
+        self.set_preview(None)
+        known = {segment.id for segment in self.state.segments}
+        if not preview.added.values.size and not preview.removed.values.size:
+            return True
+        if not self.apply(preview.edit):
+            return False
+        if (last := self.state.segments[-1].id) not in known:
+            self.set_view(active_segment=last)
+        return True
 
     def show_image(self, key: str) -> None:
         """Make an image the first. The one that it replaces becomes the second, unless another is on screen."""

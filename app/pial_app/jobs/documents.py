@@ -25,8 +25,7 @@ from pial.workflow.scan_choice import title_of
 from pial_app.jobs.opening import Opener
 from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for
-from pial_app.session import Session
-from pial_app.tools.previewing import PREVIEW_JOB, accept_preview
+from pial_app.session import PREVIEW_JOB, Session
 from pial_app.widgets import dialogs
 from pial_app.widgets.controls import ask_open_path, ask_save_path, suggest_saving_in
 from pial_app.widgets.notices import Notices
@@ -164,7 +163,7 @@ class Documents(QObject):
             detail = f"Saving accepts the change that is previewed: {preview.summary}. {detail}"
         answer = dialogs.ask(self._window, question, detail, QMessageBox.Save | QMessageBox.Discard)
         if answer == QMessageBox.Save:
-            return accept_preview(self._session) and self.save()
+            return self._session.accept_preview() and self.save()
         return bool(answer == QMessageBox.Discard)
 
     def close(self, keep_journal: bool = False) -> None:

@@ -10,28 +10,12 @@ from pial.progress import Progress
 from pial.study.edits.preview import Preview, is_large, preview_edit
 from pial.study.state import State
 from pial.study.study import Edit
-from pial_app.session import Session, Work
+from pial_app.session import PREVIEW_JOB, Session, Work
 from pial_app.tools.tool import SegmentTool
 
 KEYS = "Enter accepts, Esc discards."
-PREVIEW_JOB = "The preview"
 _log = logging.getLogger(__name__)
 PreviewWork = Callable[[Progress], Preview]
-
-
-def accept_preview(session: Session) -> bool:
-    """Make the change that is shown, as one undo step, and select any new segment. Return False if it was refused."""
-    if (preview := session.preview) is None:
-        return True
-    session.set_preview(None)
-    known = {segment.id for segment in session.state.segments}
-    if not preview.added.values.size and not preview.removed.values.size:
-        return True
-    if not session.apply(preview.edit):
-        return False
-    if (last := session.state.segments[-1].id) not in known:
-        session.set_view(active_segment=last)
-    return True
 
 
 def run_or_preview(session: Session, title: str, segment_id: int, work: Work) -> None:
@@ -122,7 +106,7 @@ class PreviewTool(SegmentTool):
         self._shown, self.is_computing = result, False
         self.session.set_preview(result)
         if self._accepts_when_ready:
-            accept_preview(self.session)
+            self.session.accept_preview()
 
     def _on_preview_changed(self) -> None:
         if self._shown is not None and self.session.preview is not self._shown:

@@ -16,7 +16,7 @@ from pial_app.tools.measuring import MEASURING_TOOLS
 from pial_app.tools.mending import MendTool, PinTool
 from pial_app.tools.navigation import NAVIGATION_TOOLS, CrosshairTool
 from pial_app.tools.painting import BrushTool, FillTool, IslandTool
-from pial_app.tools.previewing import KEYS, PreviewTool, accept_preview
+from pial_app.tools.previewing import KEYS, PreviewTool
 from pial_app.tools.sketching import OutlineTool, PolygonTool
 from pial_app.tools.threshold import ThresholdTool
 from pial_app.tools.tool import Tool
@@ -105,7 +105,7 @@ class Toolbox:
         if computing := [tool for tool in self._previewing if tool.is_computing]:
             computing[0].accept_when_ready()
         else:
-            accept_preview(self._session)
+            self._session.accept_preview()
 
     def discard_preview(self) -> None:
         """Take the preview off the views, with the marks that made it."""
