@@ -62,7 +62,7 @@ def test_a_real_cluster_survives_a_killed_worker_and_a_killed_scheduler_is_repor
     rows = summary_of(out)
     assert [name for name, row in rows.items() if not row["brain_ml"]] == ["broken"]
     assert run_here(out, scans) == (3, [])
-    run_here(tmp_path / "here", scans / "0.nii")
+    run_here(tmp_path / "here", scans / "0.nii", reports=True)
     assert summary_of(tmp_path / "here")["0"] == rows["0"]
 
     orphan = start("pial_app", *batch_words(tmp_path / "orphaned", scans, "--scheduler", address))
