@@ -12,6 +12,7 @@ from pial.priors.atlas.model import AtlasFit
 from pial.priors.atlas.space import along_axes, tents, thinned
 from pial.spatial.resampling import sample
 from pial.spatial.transforms import apply_affine, box_corners
+from pial.threads import chunks, in_parallel
 from pial.tissue import model as tissue
 from pial.volume import Array, Box, Mask
 
@@ -121,4 +122,9 @@ def sample_grid(values: Array, affine: Array, indices: Sequence[Array]) -> Array
     `spatial.resampling.resample` would load numba, which takes longer than all that is resampled here.
     """
     x, y, z = np.ix_(*(along.astype(np.float32) for along in indices))
-    return sample(values, np.array([a * x + b * y + (c * z + d) for a, b, c, d in affine[:3].tolist()]), outside=0.0)
+
+    def sample_slab(slab: slice) -> Array:
+        voxels = [a * x[slab] + b * y + (c * z + d) for a, b, c, d in affine[:3].tolist()]
+        return sample(values, np.array(voxels), outside=0.0)
+
+    return np.concatenate(in_parallel(sample_slab, chunks(max(len(x), 1), 16)))
