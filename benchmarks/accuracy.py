@@ -10,6 +10,7 @@ import json
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,18 @@ def show(title: str, figures: dict[str, float]) -> None:
 def show_summaries(title: str, cases: list[dict[str, float]]) -> None:
     for summary in (np.mean, np.min, np.max):
         show(f"{title}, {summary.__name__}", {key: summary([case[key] for case in cases]) for key in cases[0]})
+
+
+def measure_cases(description: str, measure: Callable[[Path, Path], dict[str, float]]) -> None:
+    """Print what `measure` gives for each case that the command line names, given a scratch folder."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", type=Path, nargs="+")
+    rows = []
+    for case in parser.parse_args().cases:
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(measure(case, Path(folder)))
+        show(case.name, rows[-1])
+    show_summaries("all", rows)
 
 
 def main() -> None:

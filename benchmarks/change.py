@@ -6,15 +6,13 @@ Each case is a folder with t1.nii.gz and labels.nii.gz. Every visit has its own 
 the scanner's voxels have drifted by 1% in volume, and the brain is as it was, or 2% smaller inside the same skull.
 """
 
-import argparse
 import json
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from accuracy import show, show_summaries
+from accuracy import measure_cases
 from costs import run_measured
 from pial.io import read_labels, read_scan, write_volume
 from pial.morphology.balls import closing, dilate
@@ -62,16 +60,5 @@ def measure(case: Path, folder: Path) -> dict[str, float]:
     return figures | cost
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", type=Path, nargs="+")
-    rows = []
-    for case in parser.parse_args().cases:
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append(measure(case, Path(folder)))
-        show(case.name, rows[-1])
-    show_summaries("change", rows)
-
-
 if __name__ == "__main__":
-    main()
+    measure_cases(__doc__, measure)

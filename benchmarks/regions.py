@@ -6,14 +6,12 @@ Each case is a folder with t1.nii.gz and lobes.nii.gz, which numbers the groups 
 Dice is taken within the reference's cortex, where each voxel counts as the nearest region that Pial found.
 """
 
-import argparse
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from accuracy import dice, show, show_summaries
+from accuracy import dice, measure_cases
 from costs import run_measured
 from pial.anatomy.cortex.regions import REGIONS, CorticalRegion
 from pial.io import read_labels, read_scan, write_volume
@@ -46,16 +44,5 @@ def measure(case: Path, folder: Path) -> dict[str, float]:
     return dict(zip(GROUPS, np.mean(overlaps, axis=1), strict=True)) | cost
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", type=Path, nargs="+")
-    rows = []
-    for case in parser.parse_args().cases:
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append(measure(case, Path(folder)))
-        show(case.name, rows[-1])
-    show_summaries("regions", rows)
-
-
 if __name__ == "__main__":
-    main()
+    measure_cases(__doc__, measure)
