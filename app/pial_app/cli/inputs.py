@@ -9,7 +9,7 @@ from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.binary_masks import read_mask
 from pial.io.choices import ChoiceNeeded
-from pial.volume import Mask, Volume
+from pial.volume import Volume
 from pial_app.cli.terminal import terminal_progress, warn
 
 
@@ -42,12 +42,10 @@ def load_scan(arguments: argparse.Namespace) -> Volume:
     return scan
 
 
-def load_mask(path: Path | None, scan: Volume, *, may_be_empty: bool = False) -> Mask | None:
-    """Read an optional mask onto the scan's grid, and print its warnings."""
-    if path is None:
-        return None
+def load_mask(path: Path, scan: Volume, *, may_be_empty: bool = False) -> Volume:
+    """Read a mask onto the scan's grid, and print its warnings."""
     mask = read_mask(path, scan)
     warn(mask.warnings)
     if not may_be_empty and not mask.data.any():
         raise PialError(f"{path}: the mask is empty")
-    return mask.data
+    return mask

@@ -5,15 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.errors import PialError
 from pial.io import write_volume
-from pial.io.binary_masks import read_mask
 from pial.marks.mending import mend_mask
 from pial.priors.atlas.model import NO_FIT
 from pial.priors.finding import find_priors
 from pial.priors.model import Priors
 from pial.quality.orientation import check_orientation
-from pial_app.cli.inputs import load_scan
+from pial_app.cli.inputs import load_mask, load_scan
 from pial_app.cli.marks import add_marks_arguments, check_output, read_marks
 from pial_app.cli.terminal import terminal_progress, warn
 
@@ -29,10 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the mended mask, print what changed, and return the exit status."""
     check_output(arguments, arguments.mask)
     scan = load_scan(arguments)
-    mask, marks = read_mask(arguments.mask, scan), read_marks(arguments.marks, scan)
-    if not mask.data.any():
-        raise PialError(f"{arguments.mask}: the mask is empty")
-    warn(mask.warnings)
+    mask, marks = load_mask(arguments.mask, scan), read_marks(arguments.marks, scan)
     with terminal_progress() as progress:
         priors = Priors(NO_FIT)
         if not arguments.no_atlas:

@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     scan, folder = load_scan(arguments), arguments.output
     for name in (LABELS_FILE, VOLUMES_FILE):
         refuse_to_replace(folder / name, scan.source.path, arguments.mask, arguments.exclude)
-    mask, lesion = load_mask(arguments.mask, scan), load_mask(arguments.exclude, scan, may_be_empty=True)
+    mask = None if arguments.mask is None else load_mask(arguments.mask, scan).data
+    lesion = None if arguments.exclude is None else load_mask(arguments.exclude, scan, may_be_empty=True).data
     make_folder(folder)
     try:
         with terminal_progress() as progress:

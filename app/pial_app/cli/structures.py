@@ -15,7 +15,6 @@ from pial.brain.volume_table import VOLUMES_FILE, update_volumes
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
-from pial.io.binary_masks import read_mask
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.finding import find_priors
 from pial.progress import Progress
@@ -23,7 +22,7 @@ from pial.quality.findings import Quality
 from pial.quality.structures import check_structures
 from pial.tissue.model import TissueInput
 from pial.volume import Array, Mask, Volume
-from pial_app.cli.inputs import add_scan_arguments, load_scan
+from pial_app.cli.inputs import add_scan_arguments, load_mask, load_scan
 from pial_app.cli.terminal import terminal_progress, warn
 
 LABELS_FILE, QUALITY_FILE = "structures.nii.gz", "structures_quality.json"
@@ -41,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     scan, folder = load_scan(arguments), arguments.output
     for name in (LABELS_FILE, VOLUMES_FILE, QUALITY_FILE):
         refuse_to_replace(folder / name, scan.source.path, arguments.mask)
-    given = None if arguments.mask is None else _read_mask(arguments.mask, scan)
+    given = None if arguments.mask is None else load_mask(arguments.mask, scan)
     make_folder(folder)
     try:
         with terminal_progress() as progress:
@@ -57,14 +56,6 @@ def run(arguments: argparse.Namespace) -> int:
     for row in rows:
         print(f"{row.name:24}{row.ml:7.2f} ml")
     return 0
-
-
-def _read_mask(path: Path, scan: Volume) -> Volume:
-    mask = read_mask(path, scan)
-    warn(mask.warnings)
-    if not mask.data.any():
-        raise PialError(f"{path}: the mask is empty")
-    return mask
 
 
 def _find(scan: Volume, mask: Mask | None, progress: Progress) -> tuple[Array, Mask, AtlasFit | None]:

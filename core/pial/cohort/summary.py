@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-import jinja2
-
 from pial import __version__
 from pial.brain.results import INTRACRANIAL_ROW
 from pial.cohort import bids, plots
@@ -17,7 +15,7 @@ from pial.cohort.model import ACCEPTED, MENDED, REJECTED
 from pial.cohort.outliers import FEWEST_CASES, MAIN_VOLUMES, Proportion, proportions
 from pial.cohort.rows import OUTDATED, STATUSES, CaseRow, tally, worst_first
 from pial.io.csv_table import write_csv
-from pial_resources import FOLDER
+from pial.report.templates import render_template
 
 DECISIONS = (ACCEPTED, MENDED, REJECTED, OUTDATED)
 
@@ -65,8 +63,8 @@ def _cells(row: CaseRow, further: Sequence[str], outlying: list[str]) -> list[st
 def _write_index(
     batch: Path, rows: Sequence[CaseRow], measures: list[Proportion], outlying: dict[str, list[str]]
 ) -> None:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string((FOLDER / "cohort.html").read_text(encoding="utf-8")).render(
+    page = render_template(
+        "cohort.html",
         title=batch.name,
         version=__version__,
         rows=worst_first(rows),

@@ -6,7 +6,6 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-import jinja2
 import numpy as np
 from PIL import Image
 
@@ -18,10 +17,10 @@ from pial.io.segments import write_segments
 from pial.measure.change.compare import BrainChange
 from pial.report.html import Figure
 from pial.report.slices import middle, slice_picture, tiled
+from pial.report.templates import render_template
 from pial.spatial.resampling import resample_onto
 from pial.volume import Volume
 from pial.workflow.change import SUBTRACTION_WINDOW, FollowUp
-from pial_resources import FOLDER
 
 MAP_FILES = ("halfway_before.nii.gz", "halfway_after.nii.gz", "subtraction.nii.gz", "edge_shift.nii.gz")
 SEGMENTS_FILE, REPORT_FILE, FIGURES_FILE = "segments_after.nii.gz", "change.html", "change.json"
@@ -40,9 +39,7 @@ def save_change(folder: str | Path, found: FollowUp, later_scan: Volume | None) 
         write_volume(folder / name, image.with_data(np.nan_to_num(image.data)))
     if found.segments and later_scan is not None:
         warnings += write_segments(folder / SEGMENTS_FILE, later_scan, [row.carried for row in found.segments])
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string((FOLDER / "change.html").read_text(encoding="utf-8"))
-    report = template.render(found=found, figures=list(_figures(brain)), version=__version__)
+    report = render_template("change.html", found=found, figures=list(_figures(brain)), version=__version__)
     for name, text in ((REPORT_FILE, report), (FIGURES_FILE, json.dumps(found.figures(), indent=2) + "\n")):
         with atomic_path(folder / name) as partial:
             partial.write_text(text, encoding="utf-8", errors="replace")

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 
-import jinja2
 import numpy as np
 from PIL import Image, ImageColor
 
@@ -20,6 +19,7 @@ from pial.quality.check import check_result
 from pial.quality.findings import Quality
 from pial.quality.result import Result
 from pial.report.slices import outline_picture, slice_picture, tiled
+from pial.report.templates import render_template
 from pial.study.display import automatic_levels
 from pial.study.edits.segments import update_segment
 from pial.study.plan import SceneView
@@ -29,7 +29,6 @@ from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, Source, bounding_box, plane_axes
 from pial.workflow.checking import study_result
 from pial.workflow.planning.measuring import PASSAGE_HEADER, encounters, place, reading
-from pial_resources import FOLDER
 
 _SIDE = 400
 _SERIES_SLICES = 8
@@ -71,8 +70,8 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     progress.report(0.05, "Checking the brain")
     result = study_result(state, progress.part(0.05, 0.1))
     quality = check_result(result) if result.mask.any() else None
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.from_string((FOLDER / "report.html").read_text(encoding="utf-8")).render(
+    return render_template(
+        "report.html",
         name=_scan_name(state.scan.source),
         scan=state.scan,
         colour=lambda text: "#" + bytes(ImageColor.getrgb(text)[:3]).hex(),
