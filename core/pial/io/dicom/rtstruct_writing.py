@@ -1,14 +1,15 @@
 """Writing segments as a DICOM RT structure set: closed contours on the images of the source series."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from pydicom import uid
-from pydicom.charset import default_encoding
-from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
-from pydicom.tag import Tag
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset
+from pydicom.tag import ItemTag, Tag
 
 from pial.io.dicom.codes import ABNORMAL, category_item, meaning_of, type_item
 from pial.io.dicom.derived import (
@@ -30,6 +31,7 @@ from pial.volume import Array, Volume
 _STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"
 """Retired, but what planning systems expect in a reference to a study."""
 _SERIES_NUMBER_STEP = 2000
+_POINT_COUNT, _POINTS = Tag("NumberOfContourPoints"), Tag("ContourData")
 
 
 def write_rtstruct(
@@ -52,8 +54,9 @@ def write_rtstruct(
     for done, mask in enumerate(masks):
         part = progress.part(done / len(masks), (done + 1) / len(masks), "Tracing the contours")
         region = item(ReferencedROINumber=mask.id, ROIDisplayColor=list(to_rgb(mask.colour)))
-        if contours := list(_contours(scan.source.to_file_order(mask.mask).T, source, part)):
-            region.ContourSequence = contours
+        if contours := b"".join(_contours(scan.source.to_file_order(mask.mask).T, source, part)):
+            # As plain bytes, the items go into the file untouched. An implicit VR is not stored.
+            region.add_new("ContourSequence", "OB", contours)
         dataset.ROIContourSequence.append(region)
     # With explicit value representations, a contour could hold only 64 kB.
     save_dataset(path, dataset, uid.ImplicitVRLittleEndian)
@@ -101,25 +104,27 @@ def _observation(mask: NamedMask) -> Dataset:
     )
 
 
-def _contours(mask: Array, source: SourceSeries, progress: Progress) -> Iterator[Dataset]:
-    """Yield the contours of a mask of shape (slices, rows, columns)."""
+def _contours(mask: Array, source: SourceSeries, progress: Progress) -> Iterator[bytes]:
+    """Yield the encoded items of ContourSequence for a mask of shape (slices, rows, columns).
+
+    A head's tissues have tens of thousands of contours, and pydicom would make an object of each and of every number.
+    """
     for image, index in zip(source.slices, np.rint(source.grid.indices).astype(int), strict=True):
         progress.report(index / len(mask))
-        reference = image_reference(image, source)
-        for polygon in trace_polygons(mask[index]):
-            contour = item(
-                ContourImageSequence=[reference],
-                ContourGeometricType="CLOSED_PLANAR",
-                NumberOfContourPoints=len(polygon),
-            )
-            _set_points(contour, image.plane.position + polygon[:, ::-1] @ image.plane.steps)
-            yield contour
+        if not (polygons := trace_polygons(mask[index])):
+            continue
+        shared = DicomBytesIO()
+        shared.is_implicit_VR = shared.is_little_endian = True
+        references = [image_reference(image, source)]
+        write_dataset(shared, item(ContourImageSequence=references, ContourGeometricType="CLOSED_PLANAR"))
+        for polygon in polygons:
+            points = (image.plane.position + polygon[:, ::-1] @ image.plane.steps).round(4) + 0.0
+            count = _element(_POINT_COUNT, str(len(points)).encode())
+            data = _element(_POINTS, "\\".join(map(str, points.ravel().tolist())).encode())
+            yield _element(ItemTag, shared.getvalue() + count + data)
 
 
-def _set_points(contour: Dataset, points: Array) -> None:
-    """Give the points as ready bytes, since pydicom would make an object of each of a brain's million numbers."""
-    text = "\\".join(map(str, (points.round(4) + 0.0).ravel().tolist())).encode()
-    text += b" " * (len(text) % 2)
-    tag = Tag("ContourData")
-    contour[tag] = RawDataElement(tag, "DS", len(text), text, 0, is_implicit_VR=True, is_little_endian=True)
-    contour.set_original_encoding(True, True, default_encoding)
+def _element(tag: int, value: bytes) -> bytes:
+    """Return text or a sequence's item in implicit VR little endian (PS3.5 sections 7.1.3 and 7.5)."""
+    value += b" " * (len(value) % 2)
+    return struct.pack("<HHI", *divmod(tag, 0x10000), len(value)) + value
