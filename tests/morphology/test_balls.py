@@ -12,6 +12,7 @@ from pial.spatial.distance import distance_mm
 def blobs(seed):
     random = np.random.default_rng(seed)
     shape = random.integers(8, 30, 2 + seed % 2)
+    shape[-1] += 110 * (seed % 3 == 0)  # rows of several 64-bit words
     field = ndimage.gaussian_filter(random.normal(size=shape), 2)
     return field > np.median(field), random.uniform(0.5, 3, len(shape)).tolist(), random.uniform(0.4, 6)
 

@@ -3,26 +3,38 @@
 What lies beyond the array's edge is unknown, so it neither erodes nor grows into the mask.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pial.volume import Array, Mask
 
-# The ball's squared radius in fixed point. Twice this still fits 16 bits.
-_RADIUS_SQUARED = 32000
+_ROUNDING = 5e-5
+"""A voxel this little beyond the radius, as a share of its square, still lies on the ball."""
+_WORD = np.dtype("<u8")
+_WORD_BITS = 64
 
 
 def dilate(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
     """Return the voxels whose centre is within `mm` of one in the mask."""
-    # A distance transform cut off at the radius: a few vectorised passes an axis, with nothing to compile.
-    squared = np.logical_not(mask).astype(np.uint16, order="C")
-    squared *= _RADIUS_SQUARED + 1
-    for axis, step in enumerate(spacing):
-        reach = min(int(mm / step + 1e-6), mask.shape[axis] - 1)
-        costs = [min(int(_RADIUS_SQUARED * (shift * step / mm) ** 2), _RADIUS_SQUARED) for shift in range(1, reach + 1)]
-        squared = _spread(squared, axis, costs)
-    return squared <= _RADIUS_SQUARED
+    # A ball is a bundle of runs along the last axis. With a bit to a voxel, one operation moves 64 voxels at once.
+    half_runs = _half_runs(mask.shape, spacing, mm)
+    *across, length = mask.shape
+    reaches, longest = [size // 2 for size in half_runs.shape], int(half_runs.max())
+    # Each axis ends in a margin, so that a shift of the flat array carries nothing into the next row.
+    shape = (*np.add(across, reaches), (length + longest) // _WORD_BITS + 1)
+    strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(across))], int)
+    bits, within = np.zeros(shape, _WORD), tuple(map(slice, across))
+    packed = np.packbits(np.asarray(mask, bool), axis=-1, bitorder="little")
+    bits.view(np.uint8)[(*within, slice(packed.shape[-1]))] = packed
+    margin = int(strides @ reaches)
+    source, grown = np.pad(bits.ravel(), margin), np.zeros(bits.size, _WORD)
+    for half_run in range(longest, -1, -1):
+        grown = _lengthen_runs(grown) if half_run < longest else grown
+        for start in (np.argwhere(half_runs == half_run) @ strides).tolist():
+            grown |= source[start : start + bits.size]
+    return np.unpackbits(grown.reshape(shape)[within].view(np.uint8), -1, length, "little").view(bool)
 
 
 def erode(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
@@ -43,15 +55,19 @@ def closing(mask: Mask, spacing: Sequence[float], mm: float) -> Mask:
     return np.ascontiguousarray(closed[tuple(slice(margin, -margin) for margin in margins)])
 
 
-def _spread(squared: Array, axis: int, costs: list[int]) -> Array:
-    """Return the least of each voxel and its neighbours along `axis`, adding `costs[k - 1]` to one `k` away."""
-    if not costs:
-        return squared
-    least, moved = squared.copy(), np.empty_like(squared)
-    before = (slice(None),) * axis
-    for shift, cost in enumerate(costs, 1):
-        np.add(squared, cost, out=moved)
-        low, high = (*before, slice(None, -shift)), (*before, slice(shift, None))
-        np.minimum(least[low], moved[high], out=least[low])
-        np.minimum(least[high], moved[low], out=least[high])
-    return least
+def _half_runs(shape: Sequence[int], spacing: Sequence[float], mm: float) -> Array:
+    """Return how many voxels the ball reaches along the last axis, at each offset along the others; -1 beyond it."""
+    squares = []
+    for size, step in zip(shape, spacing, strict=True):
+        reach = max(min(int(mm / step + 1e-6), size - 1), 0)
+        squares.append(np.array([0.0, *((shift * step / mm) ** 2 for shift in range(1, reach + 1))]))
+    used = sum(np.ix_(*(np.concatenate([along[:0:-1], along]) for along in squares[:-1])))
+    return np.searchsorted(squares[-1], 1 + _ROUNDING - used, "right") - 1
+
+
+def _lengthen_runs(words: Array) -> Array:
+    """Return the bits dilated by one voxel each way."""
+    grown = words | (words << 1) | (words >> 1)
+    grown[1:] |= words[:-1] >> (_WORD_BITS - 1)
+    grown[:-1] |= words[1:] << (_WORD_BITS - 1)
+    return grown
