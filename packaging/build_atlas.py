@@ -21,6 +21,7 @@ from pial.priors.atlas.alignment import Warp, fit_affine
 from pial.priors.atlas.lookup import unwarp
 from pial.priors.atlas.registration import MARGIN_MM, WAVELENGTH_MM
 from pial.progress import SILENT
+from pial.spatial.nodes import along_axes, tents
 from pial.spatial.resampling import sample
 from pial.volume import Array, Volume, bounding_box
 
@@ -129,8 +130,8 @@ def resample(subject: Subject, mean_warp: Array) -> tuple[Array, Array]:
     nodes = space.node_points(np.ones(subject.warp.shape[:3]))
     back = (unwarp(subject.warp - mean_warp, nodes) - nodes).reshape(3, *subject.warp.shape[:3])
     sizes = zip(back.shape[1:], SHAPE, strict=True)
-    tents = [space.tents(np.linspace(0, 1, old), np.linspace(0, 1, new)) for old, new in sizes]
-    points = space.node_points(np.ones(SHAPE, bool)) + space.along_axes(back, tents).reshape(3, -1)
+    matrices = [tents(np.linspace(0, 1, old), np.linspace(0, 1, new)) for old, new in sizes]
+    points = space.node_points(np.ones(SHAPE, bool)) + along_axes(back, matrices).reshape(3, -1)
     labels, brain = subject.read(subject.labels.data, points, UNKNOWN), subject.read(subject.brain, points, 0)
     return labels.reshape(SHAPE), brain.reshape(SHAPE)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from pial.spatial.resampling import reduce, resample, resample_onto, resize, sample
@@ -50,3 +51,16 @@ def test_a_rigid_transform_turns_about_its_centre():
     matrix = rigid_transform((3, 4, 0), (10, -20, 20), (5, 6, 7))
     assert np.allclose(matrix[:3, :3], Rotation.from_rotvec([10, -20, 20], degrees=True).as_matrix())
     assert shift_and_turn(matrix, (5, 6, 7)) == pytest.approx((5, 30))
+
+
+@pytest.mark.parametrize("shape", [(9, 7, 8), (1, 5, 2), (6, 1, 1)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float64])
+def test_scattered_points_read_as_in_scipy(shape, dtype):
+    random = np.random.default_rng(0)
+    values = random.integers(0, 250, shape).astype(dtype)
+    voxels = random.uniform(-2, 10, (3, 200, 200))
+    expected = ndimage.map_coordinates(values, voxels, float, order=1, mode="nearest")
+    assert np.allclose(sample(values, voxels), expected, atol=1e-3)
+    beyond = (np.abs(voxels.T - (np.array(shape) - 1) / 2) > np.array(shape) / 2).any(axis=-1).T
+    assert np.allclose(sample(values, voxels, outside=-7), np.where(beyond, -7, expected), atol=1e-3)
+    assert np.array_equal(sample(values, np.indices(shape)), values)

@@ -9,10 +9,10 @@ from enum import IntEnum
 import numpy as np
 
 from pial.priors.atlas.model import AtlasFit
-from pial.priors.atlas.space import along_axes, tents, thinned
+from pial.spatial.nodes import along_axes, tents, thinned
 from pial.spatial.resampling import sample
 from pial.spatial.transforms import apply_affine, box_corners
-from pial.threads import chunks, in_parallel
+from pial.spatial.trilinear import sample_grid, sample_images
 from pial.tissue import model as tissue
 from pial.volume import Array, Box, Mask
 
@@ -101,11 +101,12 @@ class Prediction:
 
     def tissue_prior(self, voxels: Array) -> dict[int, Array]:
         """Return each kind of tissue's probability at scan voxels of shape (n, 3): this is a `tissue.model.Prior`."""
+        groups = (FLUID, GREY_MATTER, WHITE_MATTER, set(GREY_MATTER) - {Region.CORTEX}, [Region.TUMOUR])
+        places = apply_affine(self.affine, voxels).T.astype(np.float32, order="C")
+        fluid, grey, white, nuclei, tumour = sample_images([self.coarse(group) for group in groups], places, 0.0)
         # A tumour is brain of no known tissue.
-        tumour = self.at([Region.TUMOUR], voxels) / 3
-        kinds = {tissue.CSF: FLUID, tissue.GREY: GREY_MATTER, tissue.WHITE: WHITE_MATTER}
-        prior = {kind: self.at(regions, voxels) + tumour for kind, regions in kinds.items()}
-        return prior | {tissue.NUCLEI: self.at(set(GREY_MATTER) - {Region.CORTEX}, voxels)}
+        prior = {tissue.CSF: fluid, tissue.GREY: grey, tissue.WHITE: white}
+        return {kind: share + tumour / 3 for kind, share in prior.items()} | {tissue.NUCLEI: nuclei}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,17 +115,3 @@ class Priors:
 
     atlas_fit: AtlasFit
     prediction: Prediction | None = None
-
-
-def sample_grid(values: Array, affine: Array, indices: Sequence[Array]) -> Array:
-    """Return `values` where `affine` carries the grid with these indices along each axis, and 0 beyond them.
-
-    `spatial.resampling.resample` would load numba, which takes longer than all that is resampled here.
-    """
-    x, y, z = np.ix_(*(along.astype(np.float32) for along in indices))
-
-    def sample_slab(slab: slice) -> Array:
-        voxels = [a * x[slab] + b * y + (c * z + d) for a, b, c, d in affine[:3].tolist()]
-        return sample(values, np.array(voxels), outside=0.0)
-
-    return np.concatenate(in_parallel(sample_slab, chunks(max(len(x), 1), 16)))

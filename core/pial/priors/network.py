@@ -11,8 +11,9 @@ from pial.morphology.balls import dilate
 from pial.morphology.components import largest_component
 from pial.priors.atlas import maps, space
 from pial.priors.atlas.reduced import Reduced
-from pial.priors.model import BRAIN, INTRACRANIAL, Prediction, sample_grid
+from pial.priors.model import BRAIN, INTRACRANIAL, Prediction
 from pial.spatial.transforms import apply_affine, translation
+from pial.spatial.trilinear import sample_grid
 from pial.threads import thread_count
 from pial.volume import Array, bounding_box
 from pial_resources import FOLDER

@@ -1,5 +1,7 @@
 """Smooth fields kept at coarse nodes, and their interpolation one axis at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pial.volume import Array, Box, Shape
@@ -26,7 +28,26 @@ def _stretch(nodes: Array, axis: int, indices: Array, size: int) -> Array:
     place = indices * (last / max(size - 1, 1))
     below = place.astype(np.intp)
     share = (place - below).astype(np.float32).reshape([-1 if other_axis == axis else 1 for other_axis in range(3)])
-    values = np.diff(nodes, axis=axis, append=nodes.take([last], axis)).take(below, axis)
+    low, values = nodes.take(below, axis), nodes.take(below + 1, axis, mode="clip")
+    values -= low
     values *= share
-    values += nodes.take(below, axis)
+    values += low
     return values
+
+
+def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
+    """Multiply each of the last three axes by its matrix, of shape (new length, old length)."""
+    x, y, z = matrices
+    values = y @ (values @ z.T)
+    flat = values.reshape(*values.shape[:-2], -1)
+    return (x @ flat).reshape(*values.shape[:-3], len(x), len(y), len(z))
+
+
+def tents(nodes: Array, places: Array) -> Array:
+    """Return the matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
+    return np.stack([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], axis=1).astype(np.float32)
+
+
+def thinned(places: Array, stride: float) -> Array:
+    """Return about every `stride`th place, with both ends."""
+    return np.union1d(places[:: max(round(stride), 1)], places[-1:])

@@ -12,6 +12,7 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.spatial.transforms import translation
+from pial.spatial.trilinear import sample_images
 from pial.threads import chunks, in_parallel
 from pial.volume import Array, Volume
 
@@ -20,6 +21,9 @@ _SLAB_VOXELS = 250_000
 
 def sample(values: Array, voxels: Array, *, order: int = 1, outside: float | None = None) -> Array:
     """Return an image's values at fractional voxel coordinates of shape (values.ndim, ...)."""
+    voxels = np.asarray(voxels)
+    if order and values.ndim == 3 and values.flags.c_contiguous:
+        return sample_images([values], voxels.reshape(3, -1), outside).reshape(voxels.shape[1:])
     from scipy import ndimage
 
     found = ndimage.map_coordinates(values, voxels, np.float32 if order else None, order=order, mode="nearest")

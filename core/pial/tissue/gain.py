@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from pial.spatial.resampling import sample
+from pial.spatial.trilinear import Trilinear
 from pial.volume import Array, Shape, Spacing
 
 _NODE_MM = 8.0
@@ -24,13 +24,14 @@ class FieldFilter:
         extent = last * np.array(spacing)
         counts = np.clip(np.ceil(extent / _NODE_MM), 1, 47).astype(int) + 1
         self.shape = tuple(counts.tolist())
-        self._places = (voxels * ((counts - 1) / last)).T
-        self._nearest = np.ravel_multi_index(tuple(np.rint(self._places).astype(np.intp)), self.shape)
+        places = np.ascontiguousarray((voxels * ((counts - 1) / last)).T)
+        self._points = Trilinear(self.shape, places)
+        self._nearest = np.ravel_multi_index(tuple(np.rint(places).astype(np.intp)), self.shape)
         node_mm = extent / (counts - 1)
         self._averages = [
             _moving_average(count, width_mm / 2 / step) for count, step in zip(counts, node_mm, strict=True)
         ]
-        self._terms = _quadratic_terms(self.shape, node_mm, self._places)
+        self._terms = _quadratic_terms(self.shape, node_mm, places)
 
     def smooth(self, values: Array, weights: Array) -> Array:
         """Return the smooth field that is nearest to `values`, at the nodes."""
@@ -47,7 +48,7 @@ class FieldFilter:
 
     def at_voxels(self, nodes: Array) -> Array:
         """Return the field with these nodes at the filter's voxels."""
-        return sample(nodes, self._places)
+        return self._points.read(nodes)
 
     def _trend(self, total: Array, weight: Array) -> Array:
         used = weight > 0

@@ -10,6 +10,7 @@ from scipy import optimize
 from pial.priors.atlas import space
 from pial.priors.atlas.likelihood import log_likelihood
 from pial.progress import Progress
+from pial.spatial.nodes import along_axes
 from pial.volume import Array, Mask
 
 WARP_STEP_MM = 4.5
@@ -53,7 +54,7 @@ class Warp:
 
     def displacements(self, shape: tuple[int, ...]) -> Array:
         """Return the displacements in mm on a grid of this shape, as (3, x, y, z)."""
-        return space.along_axes(self._amounts * self._unit, space.cosines(shape, self._wavelength_mm)[0])
+        return along_axes(self._amounts * self._unit, space.cosines(shape, self._wavelength_mm)[0])
 
     def nodes(self) -> Array:
         """Return the displacements as `AtlasFit.warp` stores them."""
@@ -71,9 +72,9 @@ class Warp:
 
         def cost(flat: Array) -> tuple[float, Array]:
             amounts = flat.reshape(self._amounts.shape)
-            moves = space.along_axes(amounts * self._unit, waves).reshape(3, -1).take(places, axis=1)
+            moves = along_axes(amounts * self._unit, waves).reshape(3, -1).take(places, axis=1)
             value, forces[:, places] = log_likelihood(classes, points + moves, evidence)
-            pull = space.along_axes(forces.reshape(3, *chosen.shape), [wave.T for wave in waves])
+            pull = along_axes(forces.reshape(3, *chosen.shape), [wave.T for wave in waves])
             resistance = self._penalty * amounts
             return float((resistance * amounts).sum()) / 2 - value, resistance - pull * self._unit / len(places)
 

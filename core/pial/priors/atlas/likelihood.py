@@ -7,6 +7,8 @@ from pial.threads import chunks, in_parallel
 from pial.volume import Array
 
 _CHUNK = 8192
+_SUM = np.ones(8, np.float32)
+"""A product with this sums over the classes, far faster than `sum` does along so short an axis."""
 # No class is ever quite ruled out, so that a lesion or an artefact pulls the fit only so hard.
 FLOOR = 0.004
 
@@ -20,8 +22,9 @@ def log_likelihood(classes: Array, points: Array, evidence: Array) -> tuple[floa
 
     def part(chosen: slice) -> tuple[float, Array]:
         corners, shares = _corners(classes, points[:, chosen])
-        mixed, slopes = _interpolate(np.einsum("cnk,nk->cn", corners, evidence[chosen]), shares)
-        mixed += FLOOR * maps.CERTAIN * evidence[chosen].sum(axis=1)
+        corners *= evidence[chosen]
+        mixed, slopes = _interpolate(corners.reshape(-1, 8) @ _SUM, shares)
+        mixed += FLOOR * maps.CERTAIN * (evidence[chosen] @ _SUM)
         return float(np.log(mixed / maps.CERTAIN).sum(dtype=np.float64)), slopes * (float(voxels_per_mm) / mixed)
 
     totals, gradients = zip(*in_parallel(part, chunks(len(evidence), _CHUNK)), strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pial.priors.atlas import maps, space
 from pial.priors.atlas.model import AtlasFit
+from pial.spatial.nodes import along_axes, tents, thinned
 from pial.threads import chunks, in_parallel
 from pial.volume import Array, Box
 
@@ -53,16 +54,16 @@ class Overlay:
     def __init__(self, fit: AtlasFit, box: Box) -> None:
         sizes = np.linalg.norm(fit.affine[:3, :3], axis=0)
         voxels = [np.arange(*part.indices(part.stop)) for part in box]
-        lattice = [space.thinned(axis, _LATTICE_MM / size) for axis, size in zip(voxels, sizes, strict=True)]
+        lattice = [thinned(axis, _LATTICE_MM / size) for axis, size in zip(voxels, sizes, strict=True)]
         # The warp is smoother still.
-        sparse = [space.thinned(axis, 2) for axis in lattice]
+        sparse = [thinned(axis, 2) for axis in lattice]
         grid = np.stack(np.meshgrid(*sparse, indexing="ij"), axis=-1)
         points = to_atlas(fit, grid.reshape(-1, 3)).reshape(3, *grid.shape[:3])
-        self._points = space.along_axes(points, list(map(space.tents, sparse, lattice)))
-        self._tents = list(map(space.tents, lattice, voxels))
+        self._points = along_axes(points, list(map(tents, sparse, lattice)))
+        self._tents = list(map(tents, lattice, voxels))
 
     def probability(self, values: Array) -> Array:
         """Return a uint8 map of the atlas as float32 from 0 to 1, with the box's shape."""
         slabs = chunks(self._points.shape[1], 8)
         parts = in_parallel(lambda slab: space.sample(values, self._points[:, slab].reshape(3, -1)), slabs)
-        return space.along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)
+        return along_axes(np.concatenate(parts).reshape(self._points.shape[1:]) / maps.CERTAIN, self._tents)

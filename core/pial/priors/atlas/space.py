@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pial.spatial import resampling
+from pial.spatial.trilinear import sample_images
 from pial.volume import Array
 
 CORNER = np.array([-90.0, -126.0, -99.0])
@@ -48,20 +49,8 @@ def sample(values: Array, points: Array) -> Array:
 
 def sample_vectors(values: Array, points: Array) -> Array:
     """Interpolate an array of shape (x, y, z, channels) as `sample` does, giving (channels, n)."""
-    return np.stack([sample(values[..., channel], points) for channel in range(values.shape[3])])
-
-
-def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
-    """Multiply each of the last three axes by its matrix, of shape (new length, old length)."""
-    x, y, z = matrices
-    values = y @ (values @ z.T)
-    flat = values.reshape(*values.shape[:-2], -1)
-    return (x @ flat).reshape(*values.shape[:-3], len(x), len(y), len(z))
-
-
-def tents(nodes: Array, places: Array) -> Array:
-    """Return the matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
-    return np.stack([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], axis=1).astype(np.float32)
+    voxels = transform(np.linalg.inv(grid_affine(values.shape)), points)
+    return sample_images(list(np.moveaxis(values, 3, 0)), voxels)
 
 
 def cosines(shape: Sequence[int], wavelength_mm: float) -> tuple[list[Array], Array]:
@@ -73,8 +62,3 @@ def cosines(shape: Sequence[int], wavelength_mm: float) -> tuple[list[Array], Ar
         matrices.append(matrix.astype(np.float32))
         squared = np.add.outer(squared, (np.pi * orders / length) ** 2)
     return matrices, squared
-
-
-def thinned(places: Array, stride: float) -> Array:
-    """Return about every `stride`th place, with both ends."""
-    return np.union1d(places[:: max(round(stride), 1)], places[-1:])
