@@ -16,7 +16,7 @@ from pial.study.edits.preview import Preview
 from pial.study.events import Event
 from pial.study.state import BRAIN, Display, Segment, State, View
 from pial.study.study import Action, Edit, Study
-from pial.volume import Array
+from pial.volume import Array, Volume
 from pial_app.images import SCAN, ShownImage, image_names, shown_image, window_key
 
 Work = Callable[[State, Progress], Edit]
@@ -61,6 +61,8 @@ class Session:
         self.paints_turned = False
         """Whether the brush may paint on a turned plane."""
         self._second_is_shown = False
+        self._slices: dict[int, tuple[Volume, Plane]] = {}
+        """The latest slice across each axis, which many listeners ask for at every move of the crosshair."""
         self.preview: Preview | None = None
         """A change to a segment that the views show before it is made."""
         self.preview_changed: Event[[]] = Event()
@@ -139,7 +141,10 @@ class Session:
     def plane(self, axis: int) -> Plane:
         """Return the plane that view `axis` shows through the crosshair."""
         if not self.is_turned:
-            return Plane.of_slice(self.state.scan, axis, self.view.cursor[axis])
+            scan, index, known = self.state.scan, self.view.cursor[axis], self._slices.get(axis)
+            if known is None or known[0] is not scan or known[1].index != index:
+                known = self._slices[axis] = scan, Plane.of_slice(scan, axis, index)
+            return known[1]
         return Plane.through(self.point, self.view.orientations[axis], axis)
 
     def open(self, study: Study) -> None:
@@ -147,6 +152,7 @@ class Session:
         if self.study is not None:
             self.study.changed.disconnect(self._on_action)
         self.study, self.comparison, self.preview, self._second_is_shown = study, None, None, False
+        self._slices.clear()
         x, y, z = (size // 2 for size in study.state.scan.shape)
         view = study.state.view or View((x, y, z))
         self.view = replace(view, cursor=self._inside(view.cursor))
@@ -313,7 +319,8 @@ class Session:
         return {"cursor": cursor, "cursor_offset": tuple(offset.tolist())}
 
     def _inside(self, voxel: ArrayLike) -> tuple[int, int, int]:
-        x, y, z = np.clip(np.rint(np.asarray(voxel)), 0, np.array(self.state.scan.shape) - 1).astype(int).tolist()
+        places = zip(np.asarray(voxel).tolist(), self.state.scan.shape, strict=True)
+        x, y, z = (round(min(max(place, 0), size - 1)) for place, size in places)
         return x, y, z
 
     def _on_action(self, _action: Action) -> None:

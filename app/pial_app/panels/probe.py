@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QLabel, QSizePolicy
+from PyQt5.QtGui import QPainter, QPaintEvent
+from PyQt5.QtWidgets import QWidget
 
 from pial.volume import Array
 from pial.workflow.planning.measuring import place
@@ -15,13 +16,15 @@ from pial_app.session import SINGLE, Session
 from pial_app.tools.tool import Pointer
 
 
-class Probe(QLabel):
-    """Names the place, the voxel, the value of each image on screen, and the segments there."""
+class Probe(QWidget):
+    """Names the place, the voxel, the value of each image on screen, and the segments there.
+
+    It is no QLabel, which would have the whole window laid out again for each new text.
+    """
 
     def __init__(self, session: Session) -> None:
-        super().__init__(textFormat=Qt.PlainText, indent=8)
-        # Its text must never resize the window.
-        self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        super().__init__(accessibleName="Under the pointer")
+        self.setAttribute(Qt.WA_OpaquePaintEvent)
         self._session = session
         self._pointer: Pointer | None = None
         self._point: Array | None = None
@@ -38,6 +41,16 @@ class Probe(QLabel):
         """Describe a point in RAS mm, or with None the crosshair."""
         self._pointer, self._point = None, None if point is None else np.asarray(point)
         self._refresh()
+
+    def text(self) -> str:
+        """Return the line as it is shown."""
+        return self.accessibleDescription()
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        """Write the line."""
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), self.palette().window())
+            painter.drawText(self.rect().adjusted(8, 0, 0, 0), Qt.AlignVCenter | Qt.TextSingleLine, self.text())
 
     def _probed(self) -> Array:
         session, pointer = self._session, self._pointer
@@ -60,7 +73,9 @@ class Probe(QLabel):
         names = ", ".join(segment.name for segment in state.segments_at(voxel))
         mni = "" if state.anatomy is None else f"MNI {place(tuple(state.anatomy.to_mni.forward(point).tolist()))}"
         parts = f"{position} mm", f"voxel {in_file}", *values, names, region_at(state, point), mni
-        self.setText("     ·     ".join(filter(None, parts)))
+        if (text := "     ·     ".join(filter(None, parts))) != self.text():
+            self.setAccessibleDescription(text)
+            self.update()
 
 
 def _value(image: ShownImage, point: Array) -> str:

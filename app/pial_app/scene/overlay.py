@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QLinearGradient, QPainter, QPen, QPolygonF, QTransform
 
 from pial.spatial.planes import side_letters
@@ -21,7 +21,8 @@ from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0
 _MOST_CAPTIONS = 60
 """More, as from a long imported list, could not be read and would slow every frame."""
-_CROSSHAIR_PIXELS = 4.0, 15.0
+_CROSSHAIR_PIXELS = np.array([4.0, 15.0, -4.0, -15.0])
+"""Where the two arms along an axis begin and end."""
 
 
 def polygon(points: Iterable[Array]) -> QPolygonF:
@@ -52,11 +53,12 @@ def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume,
     """Draw the crosshair at a voxel, in the colours of the slices."""
     centre = camera.project(scan.to_world(voxel), size)
     directions = (scan.affine[:3, :3] / scan.spacing).T @ camera.axes[:2].T * (1, -1)
-    for direction, colour in zip(directions, AXIS_COLOURS, strict=True):
+    ends = centre + _CROSSHAIR_PIXELS[:, None] * directions[:, None]
+    for arms, colour in zip(ends.reshape(3, 2, 4).tolist(), AXIS_COLOURS, strict=True):
+        lines = [QLineF(*arm) for arm in arms]
         for pen in (QPen(QColor(0, 0, 0, 170), 3.5), QPen(QColor(colour), 1.5)):
             painter.setPen(pen)
-            for arm in (direction, -direction):
-                painter.drawPolyline(polygon(centre + np.outer(_CROSSHAIR_PIXELS, arm)))
+            painter.drawLines(lines)
 
 
 def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Sequence[Mark]) -> None:

@@ -27,7 +27,7 @@ def is_grey(colour_map: str) -> bool:
 
 def colour(values: Array, levels: tuple[float, float], colour_map: str, black_is_clear: bool = False) -> Array:
     """Return intensities as premultiplied 0xAARRGGBB pixels. NaN, which stands for outside the image, is clear."""
-    pixels = _table(colour_map, black_is_clear).take(to_grey(values, levels))
+    pixels = _table(colour_map, black_is_clear).take(to_grey(values, levels), mode="wrap")  # no check of bounds
     if values.dtype.kind == "f":
         pixels[np.isnan(values)] = 0
     return pixels

@@ -73,17 +73,18 @@ def overlay_stack(session: Session, live: Live, tool: Tool, sections: Sections) 
 
 
 def blend(stack: list[MaskOverlay], shape: tuple[int, ...]) -> Array:
-    """Return the overlays' fills as one premultiplied RGBA image."""
+    """Return the overlays' fills as one image of premultiplied 0xAARRGGBB pixels."""
     image = np.zeros(shape, np.uint32)
     for overlay in stack:
         if overlay.opacity > 0:
-            (left, bottom), (width, height) = overlay.corner, overlay.mask.shape
+            (left, bottom), (width, height), mask = overlay.corner, overlay.mask.shape, overlay.mask
             part = image[left : left + width, bottom : bottom + height]
-            colour = np.array([*bytes.fromhex(overlay.colour[1:7]), 255]) * overlay.opacity
-            below = part[overlay.mask]
-            if below.any():
-                colour = colour + below.view(np.uint8).reshape(-1, 4) * np.float32(1 - overlay.opacity)
-            part[overlay.mask] = colour.astype(np.uint8).view(np.uint32).ravel()
+            colour = np.uint32([int(f"ff{overlay.colour[1:7]}", 16)]).view(np.uint8) * float(overlay.opacity)
+            if (mask & (part != 0)).any():
+                mixed = colour + part[mask].view(np.uint8).reshape(-1, 4) * np.float32(1 - overlay.opacity)
+                part[mask] = mixed.astype(np.uint8).view(np.uint32).ravel()
+            else:
+                part += mask * colour.astype(np.uint8).view(np.uint32)
     return image
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import pyqtgraph as pg
-from PyQt5.QtCore import QRect, QRectF, QSize
-from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QRegion, QTransform
+from PyQt5 import sip
+from PyQt5.QtCore import QLineF, QRect, QRectF, QSize
+from PyQt5.QtGui import QColor, QImage, QPainter, QRegion, QTransform
 
 from pial.spatial.planes import Plane
 from pial.volume import Array
@@ -32,19 +32,19 @@ class OverlayDrawing:
         first, step = sections.first, sections.step
         self._rectangle, self._fills = _rectangle(first, np.full(2, step), sections.shape), QImage()
         if any(overlay.opacity for overlay in stack):
-            self._fills = _image(blend(stack, sections.shape), QImage.Format_RGBA8888_Premultiplied)
+            self._fills = _image(blend(stack, sections.shape))
         self._borders = [
-            (pen(overlay.colour, 1), _path(first + step * (border(overlay.mask).reshape(-1, 2) + overlay.corner)))
+            (pen(overlay.colour, 1), _lines(first + step * (border(overlay.mask).reshape(-1, 2) + overlay.corner)))
             for overlay in stack
-            if overlay.bordered
+            if overlay.bordered and overlay.mask.any()
         ]
 
     def paint(self, painter: QPainter) -> None:
         """Draw with a painter that is set to the plane's coordinates."""
         painter.drawImage(self._rectangle, self._fills)
-        for line_pen, path in self._borders:
+        for line_pen, lines in self._borders:
             painter.setPen(line_pen)
-            painter.drawPath(path)
+            painter.drawLines(lines)
 
 
 class Picture:
@@ -105,7 +105,7 @@ class Picture:
                 values, rectangle = sampled
                 pixels = colour(values, image.levels, image.colour_map, black_is_clear)
                 painter.setTransform(to_screen)
-                painter.drawImage(rectangle, _image(pixels, QImage.Format_ARGB32_Premultiplied))
+                painter.drawImage(rectangle, _image(pixels))
 
     def _order(self) -> list[tuple[ShownImage, float, bool]]:
         """Return the images from the bottom up, with each one's opacity and whether its dark parts are clear."""
@@ -172,13 +172,17 @@ def _rectangle(first: Array, step: Array, shape: Sequence[int]) -> QRectF:
     return QRectF(*(first - step / 2).tolist(), *(step * shape).tolist())
 
 
-def _path(ends: Array) -> QPainterPath:
-    return pg.arrayToQPath(*ends.T, connect="pairs", finiteCheck=False)
+def _lines(ends: Array) -> sip.array:
+    """Return the lines between pairs of points, shape (2n, 2), without making a Python object of each."""
+    lines = sip.array(QLineF, len(ends) // 2)
+    np.frombuffer(sip.voidptr(lines, 16 * len(ends)), np.float64)[:] = ends.ravel()
+    return lines
 
 
-def _image(pixels: Array, given: QImage.Format) -> QImage:
-    rows = np.ascontiguousarray(pixels.T)
-    image = QImage(rows.data, rows.shape[1], rows.shape[0], rows.strides[0], given)
-    # Either way the pixels are copied, so the image outlives the array.
-    fast = QImage.Format_ARGB32_Premultiplied
-    return image.copy() if given == fast else image.convertToFormat(fast)
+def _image(pixels: Array) -> QImage:
+    """Return premultiplied 0xAARRGGBB pixels, indexed by column and then row, as an image that owns its memory."""
+    image = QImage(*pixels.shape, QImage.Format_ARGB32_Premultiplied)
+    memory = image.bits()
+    memory.setsize(image.sizeInBytes())
+    np.frombuffer(memory, np.uint32).reshape(pixels.shape[::-1])[:] = pixels.T
+    return image

@@ -126,7 +126,7 @@ class Sections:
 
 def is_same_plane(one: Plane, other: Plane) -> bool:
     """Return whether two planes are the same but for rounding."""
-    return one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6)
+    return one is other or (one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6))
 
 
 def _cells(section: CellPatch) -> Box:

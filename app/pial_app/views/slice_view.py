@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from pial.spatial.planes import Plane
@@ -61,6 +62,8 @@ class SliceView(QWidget):
         bar = row(self.title, self.slider, self._number, self.reset_button, maximise, spacing=2)
         bar.setContentsMargins(8, 0, 0, 0)
         self.setLayout(column(boxed(bar, "bar"), self.canvas, spacing=0))
+        # The bar and the canvas cover it, so Qt need not paint all the widgets behind for each new slice number.
+        self.setAttribute(Qt.WA_OpaquePaintEvent)
 
         self.slider.valueChanged.connect(self._slide)
         if first is not None:

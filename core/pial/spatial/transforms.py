@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from pial.volume import Array
 
+_IS_HIGH = np.array(list(itertools.product((False, True), repeat=3)))
+
 
 def apply_affine(matrix: Array, points: ArrayLike) -> Array:
     """Return the transformed points, shape (..., 3)."""
@@ -43,4 +45,4 @@ def shift_and_turn(rigid: Array, centre: ArrayLike) -> tuple[float, float]:
 
 def box_corners(low: ArrayLike, high: ArrayLike) -> Array:
     """Return the eight corners of a box, shape (8, 3)."""
-    return np.array(list(itertools.product(*zip(np.asarray(low), np.asarray(high), strict=True))), np.float64)
+    return np.where(_IS_HIGH, np.asarray(high, np.float64), low)

@@ -25,5 +25,8 @@ def to_grey(values: Array, levels: tuple[float, float]) -> Array:
     """Return intensities as bytes, from black to white."""
     black, white = levels
     with np.errstate(over="ignore", invalid="ignore"):
-        scaled = (values.astype(np.float32) - np.float32(black)) * np.float32(255 / ((white - black) or 1))
-    return np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8)
+        scaled = values.astype(np.float32)
+        scaled -= np.float32(black)
+        scaled *= np.float32(255 / ((white - black) or 1))
+    scaled[np.isnan(scaled)] = 0
+    return scaled.clip(0, 255, out=scaled).astype(np.uint8)
