@@ -15,6 +15,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -41,21 +42,32 @@ LIBRARIES = {
 }
 """What Qt and VTK load on Linux, and the Debian packages that hold it."""
 TEST_PROGRAMS = {"Xvfb": "xvfb fonts-dejavu-core", "xdotool": "xdotool", "dciodvfy": "dicom3tools"}
+VENV_PACKAGE = f"python3.{sys.version_info.minor}-venv"
 
 
 def main(words: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
         sys.exit(f"Pial needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     command = words[0] if words else ""
-    if command != "lint":
-        install_system_packages(missing_packages(for_tests=command == "test"))
-    install_python_packages("dev,cluster" if command in ("test", "lint") else "")
+    set_up(command)
     if command == "test":
         return call(PYTHON, "-m", "pytest", *(words[1:] or ["-n", "2", "--dist", "worksteal"]), cwd=ROOT)
     if command == "lint":
         checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
         return max(call(PROGRAMS / name, *flags, cwd=ROOT) for name, *flags in checks)
     return call(PYTHON, "-m", "pial_app", *(words or ["--sample"]))
+
+
+def set_up(command: str) -> None:
+    """Install what the command needs. apt and pip work side by side, unless pip itself has to come from apt."""
+    packages = [] if command == "lint" else missing_packages(for_tests=command == "test")
+    with ThreadPoolExecutor(1) as pool:
+        system = pool.submit(install_system_packages, packages)
+        # sudo may ask for a password, which pip's messages would bury.
+        if packages and (VENV_PACKAGE in packages or os.geteuid() != 0):
+            system.result()
+        install_python_packages("dev,cluster" if command in ("test", "lint") else "")
+        system.result()
 
 
 def call(*words: str | Path, cwd: Path | None = None) -> int:
@@ -72,7 +84,7 @@ def missing_packages(for_tests: bool) -> list[str]:
         not PYTHON.exists()
         and subprocess.run([sys.executable, "-c", "import ensurepip"], capture_output=True).returncode
     ):
-        missing.append(f"python3.{sys.version_info.minor}-venv")
+        missing.append(VENV_PACKAGE)
     return sorted(set(" ".join(missing).split()))
 
 
@@ -109,8 +121,12 @@ def install_python_packages(extras: str) -> None:
     if not any(PROGRAMS.glob("pip*")) and call(sys.executable, "-m", "venv", "--clear", ENVIRONMENT):
         sys.exit("The environment could not be made.")
     project = f".[{extras}]" if extras else "."
-    if call(PYTHON, "-m", "pip", "install", "--quiet", "--constraint", LOCK.name, "--editable", project, cwd=ROOT):
+    # Python compiles the few modules that are used as it meets them, unless it was told to keep no bytecode.
+    flags = "--quiet", "--compile" if sys.dont_write_bytecode else "--no-compile", "--constraint", LOCK.name
+    if call(PYTHON, "-m", "pip", "install", *flags, "--editable", project, cwd=ROOT):
         sys.exit("The dependencies could not be installed: see pip's message above.")
+    if sys.dont_write_bytecode:
+        call(PYTHON, "-m", "compileall", "-q", "core", "app", "resources", cwd=ROOT)
     stamp.write_text(f"{recipe} {extras}")
 
 
