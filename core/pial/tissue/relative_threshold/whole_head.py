@@ -36,7 +36,7 @@ _NO_BRAIN = f"{METHOD} found no head with a brain in the scan: give a brain mask
 def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progress) -> Classification:
     """Find the brain in a whole T1 head and classify it, with the hindbrain as a part of its own."""
     classes = three_classes(inputs, settings, METHOD)
-    head = _Head.of(inputs.scan, inputs.exclude, progress.part(0, 0.1, "Finding the head"))
+    head = _CroppedHead.of(inputs.scan, inputs.exclude, progress.part(0, 0.1, "Finding the head"))
     searched = head.core & ~head.excluded
     if not searched.any():
         raise PialError(_NO_BRAIN)
@@ -58,7 +58,7 @@ def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progr
 
 
 @dataclass(frozen=True, eq=False)
-class _Head:
+class _CroppedHead:
     """The scan cropped to the head and resampled. `core` lies deep under the top of the head, so it is brain."""
 
     image: Array
@@ -70,7 +70,7 @@ class _Head:
     scan_shape: Shape
 
     @classmethod
-    def of(cls, scan: Volume, exclude: Mask | None, progress: Progress) -> _Head:
+    def of(cls, scan: Volume, exclude: Mask | None, progress: Progress) -> _CroppedHead:
         clean = clean_intensities(scan.data)
         steps = lattice_steps(scan.spacing, _HEAD_MASK_MM)
         coarse = _spacing(np.multiply(steps, scan.spacing))
