@@ -83,7 +83,14 @@ def run_job(scan: Volume, job: SegmentationJob, progress: Progress = SILENT) -> 
     axis, seeds = _read_seeds(scan, job, warnings)
     results.make_folder(job.folder)
     with _naming(scan.source.path):
-        found = segment_head(inputs, job.settings, axis=axis, seeds=seeds, progress=progress.part(0.05, 0.9))
+        found = segment_head(
+            inputs,
+            job.settings,
+            axis=axis,
+            seeds=seeds,
+            keeps_stages=job.study is not None,
+            progress=progress.part(0.05, 0.9),
+        )
     progress.report(0.9, "Writing the results")
     result = results.result_of(inputs, found)
     _write_images(result, job, warnings, progress.part(0.9, 0.93))

@@ -1,9 +1,11 @@
 """Sharing work between cores. The functions must release the GIL to gain from it."""
 
+import contextlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,6 +32,28 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     # A pool for each call costs microseconds, and nested calls cannot starve one another.
     with ThreadPoolExecutor(workers, thread_name_prefix="pial") as pool:
         return list(pool.map(function, work))
+
+
+@contextlib.contextmanager
+def beside(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Run `work` on another thread during the block, or with one core before it. Yield what returns its result."""
+    with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
+        future = pool.submit(work)
+        if thread_count() == 1:
+            future.result()
+        yield future.result
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """Keep BLAS to one thread during a block. On small matrices its own would only spin against ours."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def chunks(count: int, size: int) -> list[slice]:

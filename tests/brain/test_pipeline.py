@@ -22,7 +22,7 @@ EXPECTED_DOUBTS = {
 
 
 def segment(scan, exclude=None, **settings):
-    return segment_head(TissueInput(scan, exclude=exclude), BrainSettings(**settings))
+    return segment_head(TissueInput(scan, exclude=exclude), BrainSettings(**settings), keeps_stages=True)
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,11 @@
 """The `pial` command. Each module here is one command, with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -40,6 +43,8 @@ def main(words: Sequence[str] | None = None) -> int:
         # A Windows console may lack the letters of a label's or a file's name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if words is None:
+        _tune_process()
     words = list(sys.argv[1:] if words is None else words)
     if words and words[0] in COMMANDS:
         name = words.pop(0)
@@ -69,3 +74,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def _tune_process() -> None:
+    """Shorten the start and the end of a process that is Pial's alone. It must run before NumPy is imported."""
+    # Pial shares work between the cores itself, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, and at exit none is worth collecting.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)

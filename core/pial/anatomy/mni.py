@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pial.anatomy.cortex.template import template_tissues
 from pial.errors import PialError
@@ -15,6 +14,7 @@ from pial.spatial.mutual_information import MutualInformation
 from pial.spatial.registration import improve_pose
 from pial.spatial.resampling import blur, reduce, resample, sample
 from pial.spatial.transforms import rigid_transform, translation
+from pial.threads import one_blas_thread
 from pial.tissue.model import GREY, WHITE
 from pial.volume import Array, Mask, Volume, bounding_box
 
@@ -38,7 +38,7 @@ def register_to_mni(
     brain, weights = _on_cubic_grid(scan, tissues, lesion)
     template = template_tissues()
     affine = _fit_affine(brain, weights, template, progress.part(0, 0.2, "Placing the template"))
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         to_mni = register_demons(
             brain, template, affine, weights, _LEVELS, progress.part(0.2, 1, "Warping the template")
         )

@@ -31,11 +31,13 @@ def segment_head(
     axis: int = 2,
     seeds: Sequence[Seed] = (),
     balloon: bool = False,
+    keeps_stages: bool = False,
     progress: Progress = SILENT,
 ) -> Segmentation:
     """Find the brain, unless `inputs.mask` gives it, classify its tissues and check the result.
 
     With `seeds`, outlines on slices across `axis`, or with `balloon`, the balloon draws the final boundary.
+    `keeps_stages` keeps every intermediate mask of morphology, for a study to show.
     A scan with no brain in it gives a result whose quality is FAILED, not an error.
     """
     if inputs.mask is not None:
@@ -44,7 +46,7 @@ def segment_head(
         mask, finding = np.zeros(inputs.scan.shape, bool), Finding("The scan is blank: it has one value throughout.")
         return Segmentation(None, None, mask, _no_tissues(mask, settings), Quality(FAILED, (finding,)))
     head = steps.classify_head(inputs, settings, progress.part(0, 0.55), previews_mask=True)
-    isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.55, 0.7))
+    isolation = steps.isolate_brain(inputs, head, settings, progress.part(0.55, 0.7), keeps_stages=keeps_stages)
     mask = isolation.mask
     progress.preview(lambda: MaskPreview(isolation.mask))
     balloon = bool(seeds) or (balloon and bool(mask.any()))

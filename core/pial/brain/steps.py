@@ -12,8 +12,9 @@ from pial.brain.model import Head, Isolation
 from pial.brain.settings import BrainSettings
 from pial.contours.model import MaskPreview
 from pial.morphology.balls import erode
-from pial.priors.model import BRAIN, INTRACRANIAL, Priors
+from pial.priors.model import BRAIN, INTRACRANIAL, Prediction, Priors
 from pial.progress import SILENT, Progress
+from pial.threads import beside
 from pial.tissue.background import darken_background
 from pial.tissue.methods import classify, method_named
 from pial.tissue.model import GREY, Classification, TissueInput
@@ -39,20 +40,31 @@ def classify_head(
 
     Previews a `ClassMap` at each iteration and before them, with `previews_mask`, the network's brain.
     """
-    share = 0.65 if settings.use_atlas else 0.0
-    inputs = replace(inputs, scan=darken_background(inputs.scan), mask=None)
-    priors = priors_for(inputs, settings, progress.part(0, share))
-    if previews_mask and priors is not None and (prediction := priors.prediction) is not None:
-        progress.preview(lambda: MaskPreview(prediction.mask(BRAIN, inputs.scan.shape)))
+    inputs = replace(inputs, mask=None)
     # The other methods need a brain to work in, so EM finds it for them.
-    in_head = _strips_by_itself(settings) or method_named(settings.tissue.method).classifies_head
-    tissue = settings.tissue if in_head else replace(settings.tissue, method="em")
-    classes = classify(_with_prior(inputs, priors), tissue, progress.part(share, 1, "Classifying the head"))
-    return Head(classes) if priors is None else Head(classes, priors.atlas_fit, priors.prediction)
+    if not _strips_by_itself(settings) and not method_named(settings.tissue.method).classifies_head:
+        settings = replace(settings, tissue=replace(settings.tissue, method="em"))
+    if not settings.use_atlas:
+        return Head(_classify(inputs, None, settings, progress.part(0, 1, "Classifying the head")))
+    from pial.priors.finding import locate_head
+
+    located = locate_head(inputs.scan, exclude=inputs.exclude, progress=progress.part(0, 0.6))
+    prediction = located.prediction
+    if previews_mask and prediction is not None:
+        progress.preview(lambda: MaskPreview(prediction.mask(BRAIN, inputs.scan.shape)))
+    # The warp can be cancelled, but only this thread reports.
+    with beside(lambda: located.fit_atlas(replace(progress, on_report=None))) as atlas_fit:
+        classes = _classify(inputs, prediction, settings, progress.part(0.6, 1, "Classifying the head"))
+        return Head(classes, atlas_fit(), prediction)
 
 
-def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress = SILENT) -> Isolation:
-    """Cut the brain loose by morphology. The mask is empty if the erosion leaves nothing."""
+def isolate_brain(
+    inputs: TissueInput, head: Head, settings: BrainSettings, progress: Progress = SILENT, *, keeps_stages: bool = True
+) -> Isolation:
+    """Cut the brain loose by morphology. The mask is empty if the erosion leaves nothing.
+
+    Without `keeps_stages`, only the last two masks are kept: each takes a byte for every voxel of the scan.
+    """
     progress = progress.part(0, 1, "Isolating the brain")
     progress.report(0)
     box, ground = _isolation_input(inputs, head, settings, progress.part(0, 0.3))
@@ -64,7 +76,8 @@ def isolate_brain(inputs: TissueInput, head: Head, settings: BrainSettings, prog
         }
     else:
         stages = run_recipe(ground, settings.morphology, progress.part(0.3, 1))
-    stages = {title: _on_grid(mask, box, inputs.scan.shape) for title, mask in stages.items()}
+    kept = list(stages)[0 if keeps_stages else -2 :]
+    stages = {title: _on_grid(stages[title], box, inputs.scan.shape) for title in kept}
     *_, estimate, solid = stages.values()
     return Isolation(stages, estimate, solid)
 
@@ -82,18 +95,19 @@ def classify_with(
     inputs: TissueInput, priors: Priors | None, settings: BrainSettings, progress: Progress
 ) -> Classification:
     """Classify as `classify_brain` does, with priors that are already found."""
-    inputs = replace(inputs, scan=darken_background(inputs.scan))
-    return classify(_with_prior(inputs, priors), settings.tissue, progress.part(0, 1, "Classifying the tissues"))
+    prediction = None if priors is None else priors.prediction
+    return _classify(inputs, prediction, settings, progress.part(0, 1, "Classifying the tissues"))
 
 
 def _strips_by_itself(settings: BrainSettings) -> bool:
     return method_named(settings.tissue.method).strips_skull and not settings.use_atlas
 
 
-def _with_prior(inputs: TissueInput, priors: Priors | None) -> TissueInput:
-    if priors is None or priors.prediction is None:
-        return inputs
-    return replace(inputs, prior=priors.prediction.tissue_prior)
+def _classify(
+    inputs: TissueInput, prediction: Prediction | None, settings: BrainSettings, progress: Progress
+) -> Classification:
+    prior = inputs.prior if prediction is None else prediction.tissue_prior
+    return classify(replace(inputs, scan=darken_background(inputs.scan), prior=prior), settings.tissue, progress)
 
 
 def _priors_of(head: Head | None, inputs: TissueInput, settings: BrainSettings, progress: Progress) -> Priors | None:
@@ -122,7 +136,7 @@ def _isolation_input(
     if prediction is not None:
         brain = prediction.probability(BRAIN, box)
         core = erode(prediction.coarse(INTRACRANIAL) > 0.5, (1, 1, 1), _DEEP_VOXELS)
-        deep = prediction.onto_scan(core.astype(np.float32), box) > 0.5
+        deep = prediction.mask_of(core.astype(np.float32), box)
         return box, IsolationInput(kinds, scan.spacing, brain > POSSIBLE, lesion, brain, deep)
     corrected = head.classification.corrected(darken_background(scan), box)
     plausible = near_pure_core(kinds, corrected, scan.spacing, settings.morphology.erode_mm, progress)

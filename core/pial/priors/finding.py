@@ -1,20 +1,29 @@
-"""Finding a scan's priors: the atlas places the head, and the network and the atlas's warp then run side by side."""
+"""Finding a scan's priors: the atlas places the head, the network runs there, and the atlas is then warped."""
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
-from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE
+from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE, AtlasFit
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.atlas.registration import find_pose, warp_atlas
-from pial.priors.model import Priors
+from pial.priors.atlas.search import load_templates
+from pial.priors.model import Prediction, Priors
 from pial.priors.network import load_network, predict
 from pial.progress import SILENT, Progress
-from pial.threads import thread_count
+from pial.threads import beside
 from pial.tissue.background import darken_background
 from pial.volume import Mask, Volume
+
+
+@dataclass(frozen=True, eq=False)
+class LocatedHead:
+    """The network's prediction, and the step that is left. Only the check needs that, so it can run beside EM."""
+
+    prediction: Prediction | None
+    fit_atlas: Callable[[Progress], AtlasFit]
 
 
 def find_priors(
@@ -25,27 +34,30 @@ def find_priors(
     They rest on the scan alone, so that they can judge a mask: `brain` is used only if the atlas does not fit without
     it. The atlas ignores the voxels in `exclude`.
     """
+    located = locate_head(scan, brain=brain, exclude=exclude, progress=progress.part(0, 0.7))
+    return Priors(located.fit_atlas(progress.part(0.7, 1)), located.prediction)
+
+
+def locate_head(
+    scan: Volume, *, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
+) -> LocatedHead:
+    """Do what `find_priors` does, as far as the network's prediction."""
     progress.report(0, "Finding the head")
-    with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
-        if thread_count() > 1:
-            pool.submit(load_network)
+    with beside(load_templates):
         scan = darken_background(scan)
         image = reduce_scan(scan, None, exclude, progress)
-        pose, score = find_pose(image, progress.part(0.1, 0.4))
+    with beside(load_network):
+        pose, score = find_pose(image, progress.part(0.1, 0.5))
     if score < TRUSTED_SCORE and brain is not None and brain.any():
         image = reduce_scan(scan, brain, exclude, progress)
-        pose, score = find_pose(image, progress.part(0.4, 0.5))
+        pose, score = find_pose(image, progress.part(0.5, 0.6))
     else:
         brain = None
     if pose is None:
-        return Priors(NO_FIT)
-    progress.report(0.5, "Fitting the atlas and running the network")
-    # The warp can be cancelled, but only the caller's thread reports.
-    warp = partial(warp_atlas, image, pose, score, scan.affine, replace(progress, on_report=None))
+        return LocatedHead(None, lambda _: NO_FIT)
+    fit_atlas = partial(warp_atlas, image, pose, score, scan.affine)
     if score < TRUSTED_SCORE:
-        return Priors(warp())
-    with ThreadPoolExecutor(1, thread_name_prefix="pial") as pool:
-        fit = pool.submit(warp).result if thread_count() > 1 else warp
-        prediction = predict(image if exclude is None else reduce_scan(scan, brain, None, progress), pose, scan.affine)
-        progress.report(0.9)
-        return Priors(fit(), prediction if prediction.maps.any() else None)
+        return LocatedHead(None, fit_atlas)
+    progress.report(0.6, "Running the network")
+    prediction = predict(image if exclude is None else reduce_scan(scan, brain, None, progress), pose, scan.affine)
+    return LocatedHead(prediction if prediction.maps.any() else None, fit_atlas)

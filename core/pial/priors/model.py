@@ -13,6 +13,7 @@ from pial.spatial.nodes import along_axes, tents, thinned
 from pial.spatial.resampling import sample
 from pial.spatial.transforms import apply_affine, box_corners
 from pial.spatial.trilinear import sample_grid, sample_images
+from pial.threads import chunks, in_parallel
 from pial.tissue import model as tissue
 from pial.volume import Array, Box, Mask
 
@@ -67,24 +68,19 @@ class Prediction:
 
     def probability(self, regions: Iterable[Region], where: Box | Sequence[int]) -> Array:
         """Return that probability on the scan's grid: all of it given its shape, or a box, whose slices may step."""
-        return self.onto_scan(self.coarse(regions), where)
-
-    def onto_scan(self, values: Array, where: Box | Sequence[int]) -> Array:
-        """Return an image of the network's grid on the scan's, as `probability` does. It is 0 beyond that grid."""
-        sides = [range(*side.indices(side.stop)) if isinstance(side, slice) else range(side) for side in where]
-        # It holds no finer detail, so it is read about every 2 mm, and interpolated from there along each axis.
-        voxels, sizes = [np.array(side) for side in sides], np.linalg.norm(self.affine[:3, :3], axis=0)
-        lattice = [
-            thinned(along, 1 / (size * side.step)) for along, size, side in zip(voxels, sizes, sides, strict=True)
-        ]
-        found = sample_grid(values, self.affine, lattice)
-        return along_axes(found, list(map(tents, lattice, voxels)))
+        return along_axes(*self._on_lattice(self.coarse(regions), where))
 
     def mask(self, regions: Iterable[Region], shape: Sequence[int]) -> Mask:
         """Return the voxels of a scan of `shape` that are more likely than not in `regions`."""
         mask, box = np.zeros(shape, bool), self.box(shape)
-        mask[box] = self.probability(regions, box) > 0.5
+        mask[box] = self.mask_of(self.coarse(regions), box)
         return mask
+
+    def mask_of(self, values: Array, box: Box) -> Mask:
+        """Return the voxels in a box of the scan at which an image of the network's grid is over 0.5."""
+        nodes, (x, y, z) = self._on_lattice(values, box)
+        nodes = np.tensordot(x, nodes, 1)
+        return np.concatenate(in_parallel(lambda slab: y @ (nodes[slab] @ z.T) > 0.5, chunks(len(nodes), 8)))
 
     def at(self, regions: Iterable[Region], voxels: Array) -> Array:
         """Return that probability at scan voxels of shape (n, 3)."""
@@ -107,6 +103,18 @@ class Prediction:
         # A tumour is brain of no known tissue.
         prior = {tissue.CSF: fluid, tissue.GREY: grey, tissue.WHITE: white}
         return {kind: share + tumour / 3 for kind, share in prior.items()} | {tissue.NUCLEI: nuclei}
+
+    def _on_lattice(self, values: Array, where: Box | Sequence[int]) -> tuple[Array, list[Array]]:
+        """Return an image about every 2 mm along the scan's axes, and the matrices that interpolate it from there.
+
+        It holds no finer detail, and is 0 beyond the network's grid.
+        """
+        sides = [range(*side.indices(side.stop)) if isinstance(side, slice) else range(side) for side in where]
+        voxels, sizes = [np.array(side) for side in sides], np.linalg.norm(self.affine[:3, :3], axis=0)
+        lattice = [
+            thinned(along, 1 / (size * side.step)) for along, size, side in zip(voxels, sizes, sides, strict=True)
+        ]
+        return sample_grid(values, self.affine, lattice), list(map(tents, lattice, voxels))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pial.quality.continuity import check_continuity
 from pial.quality.contrast import check_contrast
@@ -24,6 +23,7 @@ from pial.quality.result import Result
 from pial.quality.shape import check_shape
 from pial.quality.size import check_size
 from pial.quality.stored_values import check_stored_values
+from pial.threads import one_blas_thread
 from pial.volume import Volume
 
 _SAME_PLACE_MM = 25.0
@@ -45,7 +45,7 @@ _CHECKS: tuple[Check, ...] = (
 
 def check_result(result: Result) -> Quality:
     """Return the verdict on a brain mask and its tissues, with what is doubtful about them."""
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         findings = _without_repeats(list(_findings(result)), result.scan)
     return Quality.of([replace(finding, status=CHECK) for finding in findings] if result.is_given else findings)
 

@@ -147,8 +147,13 @@ class Lattice:
         found = labels[tuple(slice(side.start, side.stop) for side in self.box)] == value
         for axis, step in enumerate(self.steps):
             if step > 1:
-                starts = np.maximum(np.arange(0, found.shape[axis], step) - step // 2, 0)
-                found = np.logical_or.reduceat(found, starts, axis)
+                along = np.moveaxis(found, axis, 0)
+                cells = along[::step].copy(order="K")
+                for offset in range(1, step):
+                    # The voxels past a cell's middle belong to the next node, where there is one.
+                    part, ahead = along[offset::step], int(offset >= step - step // 2)
+                    cells[ahead : ahead + len(part)] |= part[: len(cells) - ahead]
+                found = np.moveaxis(cells, 0, axis)
         return found
 
     def ml(self, region: Mask) -> float:

@@ -45,7 +45,8 @@ def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
 
 def tents(nodes: Array, places: Array) -> Array:
     """Return the matrix that interpolates linearly from rising `nodes` to `places` on one axis."""
-    return np.stack([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], axis=1).astype(np.float32)
+    ranks = np.arange(len(nodes))
+    return np.maximum(1 - np.abs(np.interp(places, nodes, ranks)[:, None] - ranks), 0).astype(np.float32)
 
 
 def thinned(places: Array, stride: float) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from pial.intensities import Scaling, find_scaling, is_hounsfield
@@ -17,12 +19,22 @@ _WILD_NOISE = 0.11
 _SLAB = 16
 _BONE_HU = 100
 
+_darkened: WeakKeyDictionary[Volume, Volume | None] = WeakKeyDictionary()
+"""Several steps ask for one scan's. None stands for the scan itself, which would otherwise never be freed."""
+
 
 def darken_background(scan: Volume) -> Volume:
     """Return the scan itself, unless its air is a grey constant (a standardised brain) or bright noise (MP2RAGE).
 
     A CT's fat and bone are made black too, so that it looks like MRI to every later step.
     """
+    if scan not in _darkened:
+        dark = _darken(scan)
+        _darkened[scan] = None if dark is scan else dark
+    return _darkened[scan] or scan
+
+
+def _darken(scan: Volume) -> Volume:
     if is_hounsfield(scan.data):
         return scan.with_data(np.where((scan.data > 0) & (scan.data < _BONE_HU), scan.data, 0))
     scaling = find_scaling(scan.data)

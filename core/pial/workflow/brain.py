@@ -72,6 +72,7 @@ def run_all(state: State, progress: Progress) -> Edit:
         axis=AXIAL if axis is None else axis,
         seeds=seeds_of(state, brain),
         balloon=True,
+        keeps_stages=True,
         progress=progress,
     )
     draft.add(store_segmentation(state.scan, state.settings, found, AUTOMATIC if axis is None else PROPAGATED))

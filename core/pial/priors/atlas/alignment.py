@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from pial.priors.atlas import space
+from pial.priors.atlas.descent import descend
 from pial.priors.atlas.likelihood import log_likelihood
 from pial.progress import Progress
 from pial.spatial.nodes import along_axes
@@ -84,8 +84,7 @@ class Warp:
 def _minimise(cost: Callable[[Array], tuple[float, Array]], start: Array, steps: int, progress: Progress) -> Array:
     def checked(flat: Array) -> tuple[float, Array]:
         progress.check()
-        value, gradient = cost(flat.astype(np.float32))
-        return value, gradient.ravel().astype(np.float64)
+        value, gradient = cost(flat)
+        return value, gradient.ravel().astype(np.float32, copy=False)
 
-    options = {"maxiter": steps, "maxfun": steps + 3, "maxcor": 6, "ftol": 1e-7, "gtol": 0}
-    return optimize.minimize(checked, start, jac=True, method="L-BFGS-B", options=options).x.astype(np.float32)
+    return descend(checked, start.astype(np.float32), steps, _CURVATURE)

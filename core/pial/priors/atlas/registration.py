@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
 from pial.priors.atlas import maps, search, space
 from pial.priors.atlas.alignment import Warp, fit_affine
@@ -16,6 +15,7 @@ from pial.priors.atlas.likelihood import class_priors
 from pial.priors.atlas.model import CONVINCING_SCORE, AtlasFit
 from pial.priors.atlas.reduced import Reduced, reduce_scan
 from pial.progress import SILENT, Progress
+from pial.threads import one_blas_thread
 from pial.volume import Array, Mask, Volume
 
 WAVELENGTH_MM, STIFFNESS = 20.0, 100.0
@@ -29,14 +29,14 @@ _FEWEST_POINTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class _Samples:
+class _NodeValues:
     """The scan's values at the chosen nodes of a grid in the atlas's space."""
 
     chosen: Mask
     values: Array
 
     @classmethod
-    def of(cls, atlas: maps.Atlas, image: Reduced, pose: Array, step_mm: float) -> _Samples:
+    def of(cls, atlas: maps.Atlas, image: Reduced, pose: Array, step_mm: float) -> _NodeValues:
         chosen = atlas.near_brain(step_mm, MARGIN_MM)
         values = image.at(space.transform(pose, space.node_points(chosen)))
         chosen[chosen] = known = np.isfinite(values)
@@ -58,14 +58,13 @@ def register_atlas(
 def find_pose(image: Reduced, progress: Progress) -> tuple[Array | None, float]:
     """Return the affine from the atlas's millimetres to the scan's, or None, and its agreement with the scan."""
     progress = progress.part(0, 1, "Finding the head")
-    # The matrices are small, and BLAS's threads would only spin against ours.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return _find_pose(maps.load_atlas(), image, progress)
 
 
 def warp_atlas(image: Reduced, pose: Array, score: float, scan_affine: Array, progress: Progress) -> AtlasFit:
     """Return the fit that bends the atlas to the scan, from what `find_pose` found."""
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         warp = _deform(maps.load_atlas(), image, pose, progress.part(0, 1, "Fitting the atlas"))
     return AtlasFit(np.linalg.inv(pose) @ scan_affine, warp.nodes(), score)
 
@@ -73,10 +72,10 @@ def warp_atlas(image: Reduced, pose: Array, score: float, scan_affine: Array, pr
 def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) -> Warp:
     """Fit the warp in rounds, each of which learns the scan's appearance afresh."""
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
-    rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 8), (atlas.classes, 3.0, 10))
+    rounds = ((atlas.coarse_classes, 4.5, 8), (atlas.classes, 4.5, 9), (atlas.classes, 3.0, 11))
     for done, (classes, step_mm, steps) in enumerate(rounds):
         progress.report(done / len(rounds))
-        samples = _Samples.of(atlas, image, pose, step_mm)
+        samples = _NodeValues.of(atlas, image, pose, step_mm)
         points = warp.moved(samples.chosen)
         evidence, _ = learn_evidence(samples.values, points, class_priors(classes, points))
         warp.fit(classes, samples.chosen, evidence, steps, progress)
@@ -86,7 +85,7 @@ def _deform(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) 
 def _find_pose(atlas: maps.Atlas, image: Reduced, progress: Progress) -> tuple[Array | None, float]:
     """Return the first pose that convinces, or failing that the best, with its agreement."""
     best, best_score = None, 0.0
-    for start in _starts(search.PoseSearch(atlas, image), progress):
+    for start in _starts(search.PoseSearch(image), progress):
         pose, score = _settle(atlas, image, start, progress)
         # An upright pose gives way to a later and stranger one only if that is clearly better.
         if score > best_score + 0.02:
@@ -120,12 +119,12 @@ def _settle(atlas: maps.Atlas, image: Reduced, pose: Array, progress: Progress) 
     """Return the affine of highest likelihood near `pose`, and its agreement with the scan."""
     for classes in (atlas.coarse_classes, atlas.coarse_classes, atlas.classes):
         progress.check()
-        samples = _Samples.of(atlas, image, pose, _AFFINE_STEP_MM)
+        samples = _NodeValues.of(atlas, image, pose, _AFFINE_STEP_MM)
         if len(samples.values) < _FEWEST_POINTS:
             return pose, 0.0
         points = space.node_points(samples.chosen)
         evidence, corrected = learn_evidence(samples.values, points, class_priors(classes, points))
-        move = fit_affine(classes, points, evidence, 6, progress)
+        move = fit_affine(classes, points, evidence, 8, progress)
         pose = pose @ np.linalg.inv(move)
     if not search.is_head_sized(pose):
         return pose, 0.0

@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -37,7 +38,10 @@ _LEVER_MM = 70.0
 def turn(axis: int, degrees: float) -> Array:
     """Return a rotation about one axis."""
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    return np.roll(np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]]), (axis, axis), (0, 1))
+    rotation, one, other = np.eye(3), (axis + 1) % 3, (axis + 2) % 3
+    rotation[one, one] = rotation[other, other] = cosine
+    rotation[one, other], rotation[other, one] = -sine, sine
+    return rotation
 
 
 def usual_turns() -> list[Array]:
@@ -80,14 +84,20 @@ class _Template:
         return cls(space.node_points(chosen), nodes[chosen], slopes)
 
 
+@cache
+def load_templates() -> tuple[_Template, _Template]:
+    """Return the rough and the fine picture of the atlas, which are made once."""
+    atlas = maps.load_atlas()
+    return _Template.of(atlas, 4.0, 15.0, _SWEEP_POINTS), _Template.of(atlas, 1.0, 9.0, 4000)
+
+
 class PoseSearch:
     """Proposes poses of the atlas for one scan."""
 
-    def __init__(self, atlas: maps.Atlas, image: Reduced) -> None:
+    def __init__(self, image: Reduced) -> None:
         self._sharp = _flatten(coarsen(_widen_gaps(image), 4.0))
         self._blurred = self._sharp.blurred(4.0)
-        self._rough = _Template.of(atlas, 4.0, 15.0, _SWEEP_POINTS)
-        self._fine = _Template.of(atlas, 1.0, 9.0, 4000)
+        self._rough, self._fine = load_templates()
 
     def best_poses(self, turns: Sequence[Array], progress: Progress) -> list[Array]:
         """Return refined poses, the most promising first."""
@@ -132,11 +142,13 @@ def about_centre(matrix: Array, centre: Array = space.BRAIN_CENTRE) -> Array:
 
 def _widen_gaps(image: Reduced) -> Reduced:
     """Return a grey-scale erosion, so that a thin dark skull still parts brain from scalp after blurring."""
-    from scipy import ndimage
-
-    widths = np.where(image.spacing < 3.0, 3, 1)
-    eroded = ndimage.minimum_filter(np.nan_to_num(image.values, nan=np.inf), widths)
-    return replace(image, values=np.minimum(eroded, image.values))
+    eroded = image.values.copy()
+    for axis in np.flatnonzero(image.spacing < 3.0):
+        along = np.moveaxis(eroded, axis, 0)
+        pairs = np.fmin(along[1:], along[:-1])
+        np.fmin(along[1:], pairs, out=along[1:])
+        np.fmin(along[:-1], pairs, out=along[:-1])
+    return replace(image, values=np.minimum(eroded, image.values, out=eroded))
 
 
 def _flatten(image: Reduced) -> Reduced:

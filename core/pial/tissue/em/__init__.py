@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
+from pial.threads import one_blas_thread
 from pial.tissue.contrast import resolve_contrast, unmyelinated
 from pial.tissue.em.borders import dissolve_skull_rim, dissolve_white_rim
 from pial.tissue.em.fitting import Estimator, Fit
@@ -34,8 +34,7 @@ _CORE_ITERATIONS = 5
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
     """Classify the voxels of the mask, or without one the whole head, where the classes gain one for skin or fat."""
     _check_settings(settings)
-    # The matrices are tiny, and BLAS threads would only spin against our own.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return _classify(inputs, settings, progress.part(0, 1, progress.message or "Classifying tissues"))
 
 

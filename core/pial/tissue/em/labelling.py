@@ -35,7 +35,9 @@ class Labeller:
             self._table = fit.mixture.posteriors(
                 np.linspace(0, CEILING, _LEVELS).clip(centres.min(), centres.max())[None]
             )
-        self._weights = prior_weights(fit.classes, observed.prior, fit.prior_leads) if observed.prior else None
+        prior = observed.prior
+        self._weights = prior_weights(fit.classes, prior, fit.prior_leads) if prior else None
+        self._cranial = prior[CSF] + prior[GREY] + prior[WHITE] if prior else None
 
     def corrected(self, slab: Box) -> Array:
         """Return the intensities with the gain divided out, (c, n)."""
@@ -60,7 +62,7 @@ class Labeller:
     def brain_labels(self, slab: Box, borders: Borders | None) -> Array:
         """Return the class value of each voxel inside a brain mask."""
         values = self.corrected(slab)
-        best = self.scores(slab, values).argmax(axis=0)
+        best = _likeliest(self.scores(slab, values))
         if borders is None:
             return self._values[best]
         borders.move(best, values, slab)
@@ -73,17 +75,26 @@ class Labeller:
     def head_labels(self, slab: Box, other: int) -> Array:
         """Return class values as in the brain, but 0 for air and bone, and `other` for fat and beyond the skull."""
         values = self.corrected(slab)
-        best = self.scores(slab, values).argmax(axis=0)
+        best = _likeliest(self.scores(slab, values))
         labels = self._values[best]
         brightest = self._fit.mixture.means[self._kinds != OTHER].max(axis=0, initial=0)
         labels[(values > TOO_BRIGHT * brightest[:, None]).any(axis=0) & (self._kinds != OTHER)[best]] = other
-        if prior := self._observed.prior:
-            labels[self._observed.from_lattice(prior[CSF] + prior[GREY] + prior[WHITE], slab) < _RULED_OUT] = other
+        if self._cranial is not None:
+            labels[self._observed.from_lattice(self._cranial, slab) < _RULED_OUT] = other
         labels[self._is_dark(values)] = 0
         return labels
 
     def _is_dark(self, values: Array) -> Array:
         return (values < TOO_DARK * self._fit.mixture.means.min(axis=0)[:, None]).all(axis=0)
+
+
+def _likeliest(scores: Array) -> Array:
+    """Return `scores.argmax(axis=0)`, which NumPy is slow at for so few rows."""
+    best, highest = np.zeros(scores.shape[1], np.intp), scores[0]
+    for index in range(1, len(scores)):
+        np.maximum(best, (scores[index] > highest) * index, out=best)
+        highest = np.maximum(highest, scores[index])
+    return best
 
 
 class FitView:

@@ -20,7 +20,7 @@ from pial.tissue.noise import denoise, neighbourhoods, noise_at
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
 _LATTICE_MM = 3.0
-_SLAB_VOXELS = 100_000
+_SLAB_VOXELS = 200_000
 _ENOUGH_SAMPLES = 30_000
 _FEWEST_SAMPLES = 8
 _FLAT_PERCENTILE = 25
