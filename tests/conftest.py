@@ -1,9 +1,41 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
 REFERENCE_DATA = Path(os.environ.get("PIAL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+MEMO_FOLDER = "PIAL_TEST_MEMO"
+
+
+def pytest_configure(config):
+    """The first process makes the memo's folder, and its workers inherit the name."""
+    if MEMO_FOLDER not in os.environ:
+        folder = tempfile.TemporaryDirectory(prefix="pial-memo-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[MEMO_FOLDER] = folder.name
+    # With a worker on each core, BLAS's own threads would only spin.
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def memo():
+    from memo import Memo
+    from pial.priors.atlas.registration import find_pose, warp_atlas
+    from pial.priors.network import predict
+    from pial.quality.check import check_result
+
+    memo = Memo(os.environ[MEMO_FOLDER])
+    with memo.in_place_of(find_pose, warp_atlas, predict, check_result):
+        yield memo
+
+
+@pytest.fixture
+def without_memo(memo, monkeypatch):
+    """Run every step anew: for tests of the whole job, of repeatability, and of what the memoised steps report."""
+    monkeypatch.setattr(memo, "is_on", False)
 
 
 @pytest.fixture(scope="session")

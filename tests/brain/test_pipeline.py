@@ -53,6 +53,7 @@ def test_the_brain_is_found_in_scans_as_they_come(name, plain, small_scan):
     assert not [message for message in messages if name not in EXPECTED_DOUBTS or EXPECTED_DOUBTS[name] not in message]
 
 
+@pytest.mark.usefixtures("without_memo")
 def test_axis_order_and_intensity_scale_change_nothing(plain, small_scan):
     reorder = np.array([[0, 0, -1, small_scan.shape[0] - 1], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1]])
     reordered = Volume.from_array(small_scan.data[::-1].transpose(1, 2, 0), small_scan.affine @ reorder)

@@ -30,6 +30,7 @@ def head(small_scan, tmp_path):
     return save(tmp_path / "head.nii.gz", small_scan.data, small_scan)
 
 
+@pytest.mark.usefixtures("without_memo")
 def test_everything_is_written_on_the_files_own_grid(head, segmented_state, tmp_path):
     out = tmp_path / "out"
     assert (

@@ -44,6 +44,7 @@ def xdotool(words):
     subprocess.run(["xdotool", *words.split()], check=True)
 
 
+@pytest.mark.usefixtures("without_memo")
 def test_outline_propagate_and_see_the_brain(driver, tmp_path):
     window, previews, followed = driver.window, [], set()
     window.jobs.previewed.connect(lambda batch: previews.extend(batch or ()))
