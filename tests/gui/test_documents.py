@@ -78,6 +78,7 @@ def test_opening_another_scan_asks_about_a_contour_that_is_not_yet_accepted(driv
     assert driver.state.segment(BRAIN).outlines
 
 
+@pytest.mark.own_renderer
 def test_closing_during_a_job_is_clean_and_the_layout_is_remembered(driver, segmented_state):
     driver.show(segmented_state)
     driver.window.resize(1300, 700)

@@ -45,6 +45,7 @@ def xdotool(words):
 
 
 @pytest.mark.usefixtures("without_memo")
+@pytest.mark.own_renderer
 def test_outline_propagate_and_see_the_brain(driver, tmp_path):
     window, previews, followed = driver.window, [], set()
     window.jobs.previewed.connect(lambda batch: previews.extend(batch or ()))

@@ -63,6 +63,7 @@ def test_pictures_turntable_meshes_and_report(driver, study, save, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="OpenGL is hidden by Mesa's own settings")
+@pytest.mark.own_renderer
 def test_without_opengl_the_pane_says_why_and_the_rest_works(driver, study, save, monkeypatch, tmp_path):
     with monkeypatch.context() as broken:
         broken.setenv("MESA_GL_VERSION_OVERRIDE", "2.1")

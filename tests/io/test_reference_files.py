@@ -88,7 +88,10 @@ def test_twins_are_equal_in_world_space(formats, name):
 )
 def test_voxels_lie_where_nibabel_puts_them(formats, name):
     image, scan = nib.load(formats / name), read_scan(formats / name)
-    np.testing.assert_allclose(scan.source.to_file_order(scan.data), np.squeeze(image.dataobj), rtol=1e-5)
+    found, voxels = scan.source.to_file_order(scan.data), np.squeeze(image.dataobj)
+    assert found.shape == voxels.shape
+    differs = found != voxels  # comparing 256³ voxels as floats would take seconds
+    np.testing.assert_allclose(found[differs], voxels[differs], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["metaimage/mha.mha", ASSUMED[1]])

@@ -37,7 +37,11 @@ def test_a_bridge_to_the_scalp_is_cut_and_a_lesion_is_kept():
     phantom = head_phantom((2.0, 2.0, 3.0), bridge_mm=3.0, field=0.4)
     lesion = np.zeros(phantom.scan.shape, bool)
     lesion[20:28, 48:56, 26:32] = True
-    scan, previews = phantom.scan.with_data(np.where(lesion, 250, phantom.scan.data)), []
+    # The method works at 1 mm whatever it is given, so a child's size halves its time.
+    scan = Volume.from_array(
+        np.where(lesion, 250, phantom.scan.data), np.diag([0.8, 0.8, 0.8, 1]) @ phantom.scan.affine
+    )
+    previews = []
 
     result = classify(TissueInput(scan, exclude=lesion), TissueSettings(), Progress(on_preview=previews.append))
 
