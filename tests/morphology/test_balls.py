@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from pial.morphology.balls import closing, dilate, erode, opening
-from pial.morphology.components import component_at, fill_holes, fill_slices, largest_component
+from pial.morphology.components import component_at, fill_holes, fill_slices, label_components, largest_component
 from pial.spatial.distance import distance_mm
 
 
@@ -45,3 +45,15 @@ def test_pieces_and_cavities():
     assert np.array_equal(fill_holes(tube & ~bore), tube & ~bore)
     assert np.array_equal(fill_slices(tube & ~bore, 2), tube)
     assert not largest_component(np.zeros_like(tube)).any()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_pieces_are_those_of_scipy(seed):
+    random = np.random.default_rng(seed)
+    mask = random.random(random.choice([1, 2, 9, 24], 2 + seed % 2)) < random.choice([0, 0.3, 0.55, 0.8, 1])
+    labels, sizes = label_components(mask.T)
+    expected, _ = ndimage.label(np.ascontiguousarray(mask.T))
+    assert np.array_equal(labels, expected) and sizes[1:].tolist() == np.bincount(expected.ravel())[1:].tolist()
+    assert np.array_equal(fill_holes(mask), ndimage.binary_fill_holes(mask))
+    for voxel in np.argwhere(expected)[::200]:
+        assert np.array_equal(component_at(mask.T, voxel), expected == expected[tuple(voxel)])
