@@ -49,6 +49,10 @@ class Progress:
         """Return the same progress without previews, for a sub-step on a grid that the user does not see."""
         return replace(self, on_preview=None)
 
+    def unreported(self) -> Progress:
+        """Return a progress that can only be cancelled, for a step on another thread."""
+        return Progress(cancel=self.cancel)
+
     def _overall(self, fraction: float) -> float:
         return self.start + min(max(fraction, 0.0), 1.0) * (self.end - self.start)
 

@@ -1,11 +1,8 @@
 """The `pial` command. Each module here is one command, with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import io
-import os
 import sys
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -14,6 +11,7 @@ from typing import NoReturn
 
 from pial import __version__
 from pial.errors import PialError
+from pial_app.cli.start_up import import_nibabel_alone, tune_process
 
 COMMANDS = {
     "segment": "find the brain and its tissues, unattended",
@@ -43,8 +41,8 @@ def main(words: Sequence[str] | None = None) -> int:
         # A Windows console may lack the letters of a label's or a file's name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if words is None:
-        _tune_process()
+    if is_own_process := words is None:
+        tune_process()
     words = list(sys.argv[1:] if words is None else words)
     if words and words[0] in COMMANDS:
         name = words.pop(0)
@@ -66,6 +64,8 @@ def main(words: Sequence[str] | None = None) -> int:
     command = importlib.import_module(f"{__name__}.{name}")
     command.add_arguments(parser)
     arguments = parser.parse_args(words)
+    if is_own_process:
+        import_nibabel_alone()
     try:
         return command.run(arguments)
     except (PialError, OSError) as error:
@@ -74,12 +74,3 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return INTERRUPTED
-
-
-def _tune_process() -> None:
-    """Shorten the start and the end of a process that is Pial's alone. It must run before NumPy is imported."""
-    # Pial shares work between the cores itself, and idle BLAS threads spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, and at exit none is worth collecting.
-    gc.set_threshold(20_000)
-    atexit.register(gc.freeze)

@@ -48,12 +48,11 @@ def classify_head(
         return Head(_classify(inputs, None, settings, progress.part(0, 1, "Classifying the head")))
     from pial.priors.finding import locate_head
 
-    located = locate_head(inputs.scan, exclude=inputs.exclude, progress=progress.part(0, 0.6))
-    prediction = located.prediction
-    if previews_mask and prediction is not None:
-        progress.preview(lambda: MaskPreview(prediction.mask(BRAIN, inputs.scan.shape)))
-    # The warp can be cancelled, but only this thread reports.
-    with beside(lambda: located.fit_atlas(replace(progress, on_report=None))) as atlas_fit:
+    located = locate_head(inputs.scan, exclude=inputs.exclude, progress=progress.part(0, 0.35))
+    with beside(lambda: located.fit_atlas(progress.unreported())) as atlas_fit:
+        prediction = located.predict()
+        if previews_mask and prediction is not None:
+            progress.preview(lambda: MaskPreview(prediction.mask(BRAIN, inputs.scan.shape)))
         classes = _classify(inputs, prediction, settings, progress.part(0.6, 1, "Classifying the head"))
         return Head(classes, atlas_fit(), prediction)
 

@@ -1,4 +1,4 @@
-"""Finding a scan's priors: the atlas places the head, the network runs there, and the atlas is then warped."""
+"""Finding a scan's priors: the atlas places the head, and the network and the atlas's warp then run side by side."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from pial.volume import Mask, Volume
 
 @dataclass(frozen=True, eq=False)
 class LocatedHead:
-    """The network's prediction, and the step that is left. Only the check needs that, so it can run beside EM."""
+    """The two steps that are left once the head is found. Only the check needs the second, so EM need not wait."""
 
-    prediction: Prediction | None
+    predict: Callable[[], Prediction | None]
     fit_atlas: Callable[[Progress], AtlasFit]
 
 
@@ -34,30 +34,37 @@ def find_priors(
     They rest on the scan alone, so that they can judge a mask: `brain` is used only if the atlas does not fit without
     it. The atlas ignores the voxels in `exclude`.
     """
-    located = locate_head(scan, brain=brain, exclude=exclude, progress=progress.part(0, 0.7))
-    return Priors(located.fit_atlas(progress.part(0.7, 1)), located.prediction)
+    located = locate_head(scan, brain=brain, exclude=exclude, progress=progress.part(0, 0.6))
+    with beside(partial(located.fit_atlas, progress.unreported())) as atlas_fit:
+        prediction = located.predict()
+        return Priors(atlas_fit(), prediction)
 
 
 def locate_head(
     scan: Volume, *, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
 ) -> LocatedHead:
-    """Do what `find_priors` does, as far as the network's prediction."""
+    """Do what `find_priors` does, as far as the atlas's pose."""
     progress.report(0, "Finding the head")
     with beside(load_templates):
         scan = darken_background(scan)
         image = reduce_scan(scan, None, exclude, progress)
     with beside(load_network):
-        pose, score = find_pose(image, progress.part(0.1, 0.5))
+        pose, score = find_pose(image, progress.part(0.1, 0.8))
     if score < TRUSTED_SCORE and brain is not None and brain.any():
         image = reduce_scan(scan, brain, exclude, progress)
-        pose, score = find_pose(image, progress.part(0.5, 0.6))
+        pose, score = find_pose(image, progress.part(0.8, 1))
     else:
         brain = None
     if pose is None:
-        return LocatedHead(None, lambda _: NO_FIT)
+        return LocatedHead(lambda: None, lambda _: NO_FIT)
     fit_atlas = partial(warp_atlas, image, pose, score, scan.affine)
     if score < TRUSTED_SCORE:
-        return LocatedHead(None, fit_atlas)
-    progress.report(0.6, "Running the network")
-    prediction = predict(image if exclude is None else reduce_scan(scan, brain, None, progress), pose, scan.affine)
-    return LocatedHead(prediction if prediction.maps.any() else None, fit_atlas)
+        return LocatedHead(lambda: None, fit_atlas)
+    progress.report(1, "Running the network")
+    whole = image if exclude is None else reduce_scan(scan, brain, None, progress)
+
+    def run_network() -> Prediction | None:
+        prediction = predict(whole, pose, scan.affine)
+        return prediction if prediction.maps.any() else None
+
+    return LocatedHead(run_network, fit_atlas)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pial.morphology.balls import dilate
 from pial.morphology.components import largest_component
@@ -17,8 +18,6 @@ _LEAST_PIECE_ML = 1.0
 
 def check_continuity(lattice: Lattice) -> Iterator[Finding]:
     """Yield loose pieces, and the slices that differ from the one before far more than their neighbours do."""
-    from scipy import ndimage
-
     body = largest_component(dilate(lattice.mask, (1, 1, 1), 1))
     for lump in lattice.lumps(lattice.mask & ~body & ~lattice.lesion, _LEAST_PIECE_ML):
         yield lump.finding(LEAK, f"{lump.ml:.0f} ml of the mask, near the {lump.place}, is not joined to the brain.")
@@ -27,7 +26,7 @@ def check_continuity(lattice: Lattice) -> Iterator[Finding]:
         box = tuple(slice(side.start, side.stop) if at == axis else side for at, side in enumerate(lattice.box))
         stack = np.moveaxis(lattice.result.mask[box], axis, 0)
         changes = np.count_nonzero(stack[1:] != stack[:-1], axis=(1, 2))
-        usual = ndimage.median_filter(changes, 5, mode="mirror")
+        usual = np.median(sliding_window_view(np.pad(changes, 2, "reflect"), 5), axis=1) if changes.size else changes
         excess_mm2 = (changes - 2 * usual) * np.take(lattice.spacing, plane_axes(axis)).prod()
         before = np.flatnonzero(excess_mm2 > 500 + 150 * lattice.scan.spacing[axis]) + box[axis].start
         if before.size:

@@ -17,6 +17,7 @@ from pial.quality.findings import CHECK, FAILED, MASK, Finding
 from pial.quality.places import place_name
 from pial.quality.result import Result
 from pial.spatial.grids import lattice_steps, strided
+from pial.spatial.smoothing import gaussian_mean
 from pial.spatial.transforms import translation
 from pial.tissue.pure_voxels import pure_voxels
 from pial.volume import Array, Box, Mask, bounding_box, plane
@@ -184,12 +185,10 @@ class Lattice:
 
     def lump(self, nodes: Mask) -> Lump:
         """Measure and place a region that is not empty."""
-        from scipy import ndimage
-
         box = bounding_box(nodes) or ()
         inside = nodes[box]
         # Blurred with nothing beyond the box, the region peaks where it is thickest.
-        thickness = ndimage.gaussian_filter(inside.astype(np.float32), 4 / np.array(self.spacing), mode="constant")
+        thickness = gaussian_mean(inside, 4 / np.array(self.spacing), "constant")
         deepest = np.add(np.unravel_index((thickness * inside).argmax(), inside.shape), [side.start for side in box])
         x, y, z = (int(side.start + node * side.step) for side, node in zip(self.box, deepest, strict=True))
         slices = range(self.scan.shape[AXIAL])[self.box[AXIAL]][box[AXIAL]]

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from pial.errors import PialError
 from pial.morphology.balls import erode
 from pial.spatial.grids import lattice_steps
+from pial.spatial.smoothing import box_mean
 from pial.tissue.model import GREY, OTHER, WHITE, Prior, TissueClass
 from pial.volume import Array, Mask, Spacing
 
@@ -63,7 +63,7 @@ def resolve_contrast(
     if np.count_nonzero(upper) * coarse.prod() < _LEAST_MM3:
         return "t1"
     near = np.ceil(_SURROUNDINGS_MM / coarse).astype(int)
-    total, count = (ndimage.uniform_filter(image_map * inside, near)[upper] for image_map in (values, np.float32(1)))
+    total, count = (box_mean(image_map * inside, near)[upper] for image_map in (values, np.float32(1)))
     relative = values[upper] * count / total
     if prior is not None:
         expected = prior(np.argwhere(upper) * steps)

@@ -3,8 +3,8 @@
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
+from pial.spatial.smoothing import averaging_matrix
 from pial.spatial.trilinear import Trilinear
 from pial.volume import Array, Shape, Spacing
 
@@ -70,9 +70,7 @@ def _moving_average(count: int, width: float) -> Array:
     """Return the matrix of a repeated moving average over `width` nodes, which need not be a whole number."""
     reach = int(width / 2) + 1
     box = np.clip(width / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-    matrix = np.eye(count + 2 * reach)
-    for _ in range(_PASSES):
-        matrix = ndimage.convolve1d(matrix, box / box.sum(), axis=0, mode="constant")
+    matrix = np.linalg.matrix_power(averaging_matrix(count + 2 * reach, box, "constant"), _PASSES)
     return matrix[reach:-reach, reach:-reach]
 
 

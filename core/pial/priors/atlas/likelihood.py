@@ -3,7 +3,7 @@
 import numpy as np
 
 from pial.priors.atlas import maps, space
-from pial.threads import chunks, in_parallel
+from pial.threads import chunks
 from pial.volume import Array
 
 _CHUNK = 8192
@@ -27,7 +27,7 @@ def log_likelihood(classes: Array, points: Array, evidence: Array) -> tuple[floa
         mixed += FLOOR * maps.CERTAIN * (evidence[chosen] @ _SUM)
         return float(np.log(mixed / maps.CERTAIN).sum(dtype=np.float64)), slopes * (float(voxels_per_mm) / mixed)
 
-    totals, gradients = zip(*in_parallel(part, chunks(len(evidence), _CHUNK)), strict=True)
+    totals, gradients = zip(*map(part, chunks(len(evidence), _CHUNK)), strict=True)
     return sum(totals) / len(evidence), np.hstack(gradients)
 
 
@@ -39,7 +39,7 @@ def class_priors(classes: Array, points: Array) -> Array:
         weights = np.stack([1 - x, x])[:, None, None] * np.stack([1 - y, y])[:, None] * np.stack([1 - z, z])
         return np.einsum("cnk,cn->nk", corners, weights.reshape(8, -1) / maps.CERTAIN)
 
-    return np.vstack([np.empty((0, 8), np.float32), *in_parallel(part, chunks(points.shape[1], _CHUNK))])
+    return np.vstack([np.empty((0, 8), np.float32), *map(part, chunks(points.shape[1], _CHUNK))])
 
 
 def _corners(classes: Array, points: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pial.morphology.balls import dilate
 from pial.priors.atlas import space
+from pial.spatial.smoothing import gaussian_mean
 from pial.volume import Array, Mask
 from pial_resources import FOLDER
 
@@ -46,10 +47,8 @@ class Atlas:
     @cached_property
     def coarse_classes(self) -> Array:
         """The classes at twice the step, blurred to draw in a fit that is some millimetres off."""
-        from scipy import ndimage
-
-        blurred = ndimage.gaussian_filter(self.classes[::2, ::2, ::2].astype(np.float32), 0.7, axes=(0, 1, 2))
-        return np.rint(blurred).astype(np.uint8)
+        blurred = gaussian_mean(np.moveaxis(self.classes[::2, ::2, ::2], -1, 0), 0.7)
+        return np.moveaxis(np.rint(blurred), 0, -1).astype(np.uint8, order="C")
 
     def near_brain(self, step_mm: float, margin_mm: float) -> Mask:
         """Return the nodes within `margin_mm` of the average brain. `step_mm` is a multiple of the atlas's step."""

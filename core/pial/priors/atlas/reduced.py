@@ -10,6 +10,7 @@ from pial.intensities import find_scaling
 from pial.priors.atlas.space import transform
 from pial.progress import SILENT, Progress
 from pial.spatial.resampling import sample
+from pial.spatial.smoothing import gaussian_mean
 from pial.volume import Array, Mask, Volume
 
 _VOXEL_MM = 2.0
@@ -33,12 +34,10 @@ class Reduced:
 
     def blurred(self, sigma_mm: float) -> Reduced:
         """Return the image smoothed, so that unknown voxels neither spread nor darken their neighbours."""
-        from scipy import ndimage
-
         known, sigmas = np.isfinite(self.values), sigma_mm / self.spacing
-        total = ndimage.gaussian_filter(np.where(known, self.values, 0), sigmas, truncate=2.5)
+        total = gaussian_mean(np.where(known, self.values, 0), sigmas, truncate=2.5)
         if not known.all():
-            weight = ndimage.gaussian_filter(known.astype(np.float32), sigmas, truncate=2.5)
+            weight = gaussian_mean(known.astype(np.float32), sigmas, truncate=2.5)
             total = np.divide(total, weight, out=np.full_like(total, np.nan), where=known)
         return replace(self, values=total)
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from pial.priors.atlas import maps, search, space
 from pial.priors.atlas.alignment import Warp, fit_affine
@@ -15,6 +14,7 @@ from pial.priors.atlas.likelihood import class_priors
 from pial.priors.atlas.model import CONVINCING_SCORE, AtlasFit
 from pial.priors.atlas.reduced import Reduced, reduce_scan
 from pial.progress import SILENT, Progress
+from pial.spatial.smoothing import gaussian_mean
 from pial.threads import one_blas_thread
 from pial.volume import Array, Mask, Volume
 
@@ -145,7 +145,7 @@ def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) ->
     fields = np.zeros((*region.shape, 5), np.float32)
     priors = class_priors(atlas.classes, points[:, inside])[:, maps.VENTRICLE :]
     fields[region] = np.column_stack([priors, values[inside], np.ones(len(priors))])
-    around = ndimage.gaussian_filter(fields, _DETAIL_MM / _AFFINE_STEP_MM, axes=(0, 1, 2))[region]
+    around = gaussian_mean(np.moveaxis(fields, -1, 0), _DETAIL_MM / _AFFINE_STEP_MM)[:, region].T
     detail = fields[region] - around / around[:, -1:]
     limit = 2 * np.percentile(np.abs(detail[:, 3]), 75)
     if limit < 1e-3:

@@ -16,6 +16,7 @@ import numpy as np
 from pial.priors.atlas import maps, space
 from pial.priors.atlas.reduced import Reduced, coarsen
 from pial.progress import Progress
+from pial.spatial.smoothing import box_mean, gaussian_mean
 from pial.threads import in_parallel
 from pial.volume import Array
 
@@ -72,11 +73,9 @@ class _Template:
 
     @classmethod
     def of(cls, atlas: maps.Atlas, sigma_mm: float, margin_mm: float, count: int) -> _Template:
-        from scipy import ndimage
-
         step = 4 * space.STEP_MM
         nodes = atlas.coarse_classes[::2, ::2, ::2].astype(np.float32) / maps.CERTAIN
-        nodes = ndimage.gaussian_filter(nodes, sigma_mm / step, axes=(0, 1, 2), mode="nearest")
+        nodes = np.moveaxis(gaussian_mean(np.moveaxis(nodes, -1, 0), sigma_mm / step, "edge"), 0, -1)
         near = np.flatnonzero(atlas.near_brain(step, margin_mm))
         chosen = np.zeros(nodes.shape[:3], bool)
         chosen.flat[np.random.default_rng(0).choice(near, count, replace=False)] = True
@@ -153,23 +152,19 @@ def _widen_gaps(image: Reduced) -> Reduced:
 
 def _flatten(image: Reduced) -> Reduced:
     """Divide by the brightness of the tissue nearby and cut off fat, so neither field nor scalp steers the search."""
-    from scipy import ndimage
-
     values = np.minimum(np.nan_to_num(image.values), 1.0)
     tissue = np.clip(values / 0.1 - 0.5, 0, 1)
     widths = np.maximum(np.rint(44 / image.spacing).astype(int) | 1, 1)
     total, weight = values * tissue, tissue
     for _ in range(2):
-        total, weight = (ndimage.uniform_filter(image_map, widths, mode="constant") for image_map in (total, weight))
+        total, weight = (box_mean(image_map, widths, "constant") for image_map in (total, weight))
     return replace(image, values=np.minimum(image.values * (weight + 0.02) / (total + 0.01), 1.2))
 
 
 def _centres(image: Reduced) -> Array:
     """Return voxels about 12 mm apart where the brain's centre may be: those with tissue all round."""
-    from scipy import ndimage
-
     steps = np.maximum(np.rint(12 / image.spacing).astype(int), 1)
-    around = ndimage.uniform_filter(np.nan_to_num(image.values, nan=1.0), np.ceil(50 / image.spacing).astype(int))
+    around = box_mean(np.nan_to_num(image.values, nan=1.0), np.ceil(50 / image.spacing).astype(int))
     lattice = around[:: steps[0], :: steps[1], :: steps[2]]
     return np.array(np.nonzero(lattice >= min(0.6, 0.75 * lattice.max()))) * steps[:, None]
 

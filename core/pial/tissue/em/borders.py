@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from pial.morphology.balls import dilate
+from pial.spatial.smoothing import gaussian_mean
 from pial.tissue.contrast import unmyelinated
 from pial.tissue.em.fitting import Fit
 from pial.tissue.em.mixture import Mixture
@@ -64,7 +64,7 @@ def _sulcal_share(observed: Observed, fit: Fit, grey: int, fluid: int) -> Array:
     blur = float(np.median(darker)) if darker.size else 0.0
     tissue = np.zeros(inside.shape, np.float32)
     tissue[inside] = found
-    around = ndimage.gaussian_filter(tissue, _SURROUNDINGS_MM / np.array(observed.lattice_spacing))
+    around = gaussian_mean(tissue, _SURROUNDINGS_MM / np.array(observed.lattice_spacing))
     return np.maximum(_FLUID_SHARE - _PER_SURROUNDING * around - _PER_BLUR * blur, _LEAST_SHARE)
 
 

@@ -6,10 +6,10 @@ Classes fitted blind to a whole head give bright white matter to the fat, so the
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from pial.morphology.balls import closing, dilate, erode
 from pial.morphology.components import fill_holes, largest_component
+from pial.spatial.smoothing import box_mean
 from pial.volume import Array, Mask, Spacing
 
 _DARKEST_TISSUE = 0.12
@@ -24,8 +24,8 @@ _BEYOND_CORE_MM = 36.0
 
 def head_mask(image: Array, spacing: Spacing) -> Mask:
     """Return the solid head in a clean scan."""
-    smooth = ndimage.uniform_filter(image, 3)
-    roughness = ndimage.uniform_filter(np.abs(image - smooth), 3)
+    smooth = box_mean(image, 3)
+    roughness = box_mean(np.abs(image - smooth), 3)
     air, air_roughness = _in_corners(smooth), _in_corners(roughness)
     if air < _BRIGHTEST_AIR:
         tissue = smooth > max(_DARKEST_TISSUE, 1.5 * air)
