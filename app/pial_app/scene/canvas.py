@@ -35,7 +35,7 @@ _ZOOM_PER_PIXEL, _ZOOM_PER_NOTCH = 1.008, 1.15
 
 
 @dataclass(frozen=True, eq=False)
-class _Grip:
+class _HeldEntry:
     """A trajectory's entry in the hand. `offset` leads from the pointer to the entry, in pixels."""
 
     mark_index: int
@@ -63,7 +63,7 @@ class SceneCanvas(QWidget):
         self._marker: MarkingTool | None = None
         """The tool in hand, if it takes marks on a surface."""
         self._is_cutting = self._is_dragging = self._is_stroking = False
-        self._grip: _Grip | None = None
+        self._grip: _HeldEntry | None = None
         self._grips = 0
         self._backdrop: tuple[Frame, object, QPixmap] | None = None
         self._trail: list[Array] = []
@@ -222,16 +222,16 @@ class SceneCanvas(QWidget):
         is_aiming = self._is_cutting or self._tool or self._marker
         self.setCursor(Qt.OpenHandCursor if can_grab else Qt.CrossCursor if is_aiming else Qt.ArrowCursor)
 
-    def _grip_at(self, pixel: Array) -> _Grip | None:
+    def _grip_at(self, pixel: Array) -> _HeldEntry | None:
         stage, skin = self._keeper.stage, self._keeper.solids.get(SKIN)
         if stage is None or skin is None or self._is_cutting or (self._tool and self._tool.points):
             return None
         state = self._session.state
         if (index := entry_under(state, stage, skin, pixel, self.view_size)) is None:
             return None
-        return _Grip(index, stage.camera.project(state.plan.marks[index].points[0], self.view_size) - pixel)
+        return _HeldEntry(index, stage.camera.project(state.plan.marks[index].points[0], self.view_size) - pixel)
 
-    def _drag_entry(self, stage: Stage, grip: _Grip, pixel: Array) -> None:
+    def _drag_entry(self, stage: Stage, grip: _HeldEntry, pixel: Array) -> None:
         """Move the entry to the scalp under the pointer. Beyond the head's rim it stays where it last was."""
         state, skin = self._session.state, self._keeper.solids.get(SKIN)
         if (

@@ -103,7 +103,7 @@ class _Packer(pickle.Pickler):
         return id(value)
 
 
-class _Unpacker(pickle.Unpickler):
+class _MessageUnpickler(pickle.Unpickler):
     def __init__(self, message: bytes, bulk: dict[int, object]) -> None:
         super().__init__(io.BytesIO(message))
         self._bulk = bulk
@@ -133,7 +133,7 @@ def _serve(pipe: Any) -> None:
             from pial_app.scene.render_window import Studio
 
             studio = studio or Studio()
-            answer: Array | str = studio.draw(_Unpacker(message, bulk).load())
+            answer: Array | str = studio.draw(_MessageUnpickler(message, bulk).load())
         except Exception as error:
             answer = str(error) if isinstance(error, PialError) else f"{type(error).__name__}: {error}"
         pipe.send(answer)

@@ -33,7 +33,7 @@ _PIXELS_ACROSS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class _Region:
+class _Roi:
     """One region of interest. `contours` are its closed ones, each (n, 3) in RAS mm."""
 
     number: int
@@ -73,10 +73,10 @@ def read_rtstruct(path: Path, like: Volume | None, progress: Progress) -> tuple[
         return replace(grid, warnings=(*warnings, *slabs.warnings)), masks
 
 
-def _regions(path: Path, dataset: Any, progress: Progress) -> list[_Region]:
+def _regions(path: Path, dataset: Any, progress: Progress) -> list[_Roi]:
     check_segment_count(path, len(dataset.StructureSetROISequence))
     drawings = {int(drawing.ReferencedROINumber): drawing for drawing in dataset.ROIContourSequence}
-    regions: list[_Region] = []
+    regions: list[_Roi] = []
     for entry in dataset.StructureSetROISequence:
         progress.report(0.3 * len(regions) / len(dataset.StructureSetROISequence), "Reading")
         drawing = drawings.get(int(entry.ROINumber), {})
@@ -89,7 +89,7 @@ def _regions(path: Path, dataset: Any, progress: Progress) -> list[_Region]:
         is_exclusive = any(kind == _XOR for kind, _ in kinds)
         polygons = [points for points in closed if len(points) >= 3]
         name = text_of(entry, "ROIName")
-        regions.append(_Region(int(entry.ROINumber), name, colour, polygons, is_exclusive, len(closed) < len(kinds)))
+        regions.append(_Roi(int(entry.ROINumber), name, colour, polygons, is_exclusive, len(closed) < len(kinds)))
     return regions
 
 
@@ -166,7 +166,7 @@ class _Slabs:
         self._planes: dict[bytes, tuple[Array, Array]] = {}
         self.warnings: list[str] = []
 
-    def fill(self, region: _Region, progress: Progress) -> Volume:
+    def fill(self, region: _Roi, progress: Progress) -> Volume:
         """Return the region's mask in a box around it."""
         if not region.contours:
             return Volume.from_array(np.zeros((1, 1, 1), bool), self._scan.affine)
@@ -186,7 +186,7 @@ class _Slabs:
             mask[..., slices] = fill_polygons(polygons, tuple(shape[:2]), exclusive=region.is_exclusive)[..., None]
         return Volume.from_array(mask, affine @ translation(low))
 
-    def _grid_for(self, region: _Region) -> Array:
+    def _grid_for(self, region: _Roi) -> Array:
         """Return the affine of a grid whose last axis crosses the contours: the scan's own, if one of its axes does."""
         for order in ((0, 1, 2), (0, 2, 1), (1, 2, 0)):
             affine = self._scan.source.affine[:, [*order, 3]]
