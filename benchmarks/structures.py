@@ -16,6 +16,7 @@ import numpy as np
 from pial.anatomy.deep import catalogue
 from pial.anatomy.deep.fitting import fit_deep_atlas
 from pial.anatomy.deep.labelling import label_structures
+from pial.anatomy.deep.pipeline import predict_finely
 from pial.io import read_labels, read_scan
 from pial.priors.finding import find_priors
 from pial.progress import SILENT
@@ -30,7 +31,7 @@ def stages(scan: Volume) -> Iterator[tuple[str, Array]]:
     fit = fit_deep_atlas(scan, head_fit, None, SILENT)
     yield "+ the deep warp", label_structures(fit, SILENT, "atlas")
     yield "+ intensity", label_structures(fit, SILENT, "intensity")
-    fit = replace(fit, prediction=priors.prediction)
+    fit = replace(fit, predictions=predict_finely(scan, head_fit, SILENT))
     yield "+ the network", label_structures(fit, SILENT, "intensity")
     yield "+ the elastic contour", label_structures(fit, SILENT, "elastic")
 

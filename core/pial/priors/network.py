@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from typing import Any
 
@@ -26,15 +27,17 @@ _CENTRE = space.BRAIN_CENTRE - [0, 0, 8]
 # The brain's brightest tissue is near 1, and nothing is brighter than this.
 BRIGHTEST = 2.5
 _BRIGHT_TISSUE_PERCENTILE = 96
+_MIRROR = translation((BOX_SHAPE[0] - 0.5, 0.5, 0.5)) @ np.diag([-1.0, 1, 1, 1])
 
 
-def predict(image: Reduced, pose: Array, scan_affine: Array) -> Prediction:
+def predict(image: Reduced, pose: Array, scan_affine: Array, *, mirrored: bool = False) -> Prediction:
     """Return the regions of a head or a stripped brain of any contrast.
 
     `pose` carries the atlas's millimetres to the scan's. Only its place, turn and overall size are used, so the
-    network does not inherit a fault in the atlas's shape.
+    network does not inherit a fault in the atlas's shape. `mirrored` shows it the head flipped and moved by half a
+    voxel, so that it errs in other places; the result lies on the scan as ever.
     """
-    to_world = _place_box(pose)
+    to_world = _place_box(pose) @ _MIRROR if mirrored else _place_box(pose)
     # One more voxel all round, or a brain that the scan cuts would fade out before the last slice.
     padded = np.pad(np.nan_to_num(image.values), 1, mode="edge")
     to_padded = translation((1, 1, 1)) @ np.linalg.solve(image.affine, to_world)
@@ -81,6 +84,8 @@ def load_network() -> None:
 
 @cache
 def _session(threads: int) -> Any:
+    # Importing it would otherwise store an identifier of this computer, for reports to its maker.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()

@@ -16,7 +16,7 @@ _TAIL = 6.0
 """The degrees of freedom of each class's Student's t, so that a vessel or a lesion decides little."""
 _NARROWEST = 0.015
 _FLUID_REACH = 0.65
-"""How far a ventricle's partial voxels reach from fluid towards white matter. Experts count them in beyond half."""
+"""How far a ventricle's partial voxels reach from fluid to the tissue beside it. Experts go beyond half."""
 _MIXED_FLUID, _MIXED_TISSUE = 0.3, 0.03
 """The share of a class's voxels that lie on a border between fluid and tissue, and hold some of both."""
 
@@ -33,13 +33,13 @@ class ClassIntensities:
         """Return `values` with the gain at `points` divided out."""
         return values * np.exp(-self.field @ _field_terms(points))
 
-    def evidence(self, corrected: Array, doubt: float) -> Array:
-        """Return each class's likelihood, shape (n, 8), scaled to sum to 1 at each point.
+    def evidence(self, corrected: Array, priors: Array, doubt: float) -> Array:
+        """Return each class's likelihood, shape (n, 8), scaled to sum to 1 at each point, given the atlas's `priors`.
 
         `doubt` is the chance that one tissue looks like any other. Without it the thalamus spreads over the internal
         capsule, which is darker than other white matter.
         """
-        densities = self._pure(corrected) + self._mixed(corrected)
+        densities = self._pure(corrected) + self._mixed(corrected, priors)
         tissues = densities[:, maps.FLUID + 1 :]
         tissues += doubt * (tissues.mean(axis=1, keepdims=True) - tissues)
         return (densities / densities.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -48,14 +48,24 @@ class ClassIntensities:
         deviations = (corrected[:, None] - self.centres) / self.widths
         return 0.38 / self.widths * (1 + deviations**2 / _TAIL) ** (-(_TAIL + 1) / 2)
 
-    def _mixed(self, corrected: Array) -> Array:
-        """Return the densities of partial volume, which reach half-way from a class to what it borders on."""
+    def _mixed(self, corrected: Array, priors: Array) -> Array:
+        """Return the densities of partial volume, which reach half-way from a class to what it borders on.
+
+        Fluid borders on the tissue that `priors` expect there. On T1, its blend with white matter is as bright as the
+        medial thalamus or the caudate, whose edges would then pass for fluid.
+        """
         is_fluid = np.arange(8) == maps.FLUID
-        fluid, white = self.centres[[maps.FLUID, maps.WHITE]]
-        other = np.where(is_fluid, fluid + 2 * _FLUID_REACH * (white - fluid), fluid)
+        fluid, beside = self.centres[maps.FLUID], of_tissue(self.centres, priors)[:, None]
+        other = np.where(is_fluid, fluid + 2 * _FLUID_REACH * (beside - fluid), fluid)
         reach = np.maximum(np.abs(other - self.centres) / 2, _NARROWEST)
         inside = reach / 2 - np.abs(corrected[:, None] - (3 * self.centres + other) / 4)
         return np.where(is_fluid, _MIXED_FLUID, _MIXED_TISSUE) / reach * (1 + np.tanh(inside / self.widths.min())) / 2
+
+
+def of_tissue(by_class: Array, priors: Array) -> Array:
+    """Return the mean of `by_class`, shape (8,) or (n, 8), over the tissues that `priors` expect at each point."""
+    weights = priors[:, maps.FLUID + 1 :] + FLOOR / 4
+    return (weights * by_class[..., maps.FLUID + 1 :]).sum(axis=1) / weights.sum(axis=1)
 
 
 def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Array) -> ClassIntensities:
@@ -65,7 +75,7 @@ def learn_appearance(values: Array, points: Array, priors: Array, ventricle: Arr
     for _ in range(_ROUNDS):
         corrected = look.corrected(values, points)
         weights = (priors + FLOOR) * look._pure(corrected)
-        weights /= (weights + (priors + FLOOR) * look._mixed(corrected)).sum(axis=1, keepdims=True)
+        weights /= (weights + (priors + FLOOR) * look._mixed(corrected, priors)).sum(axis=1, keepdims=True)
         offsets = corrected[:, None] - look.centres
         trusted = weights * (_TAIL + 1) / (_TAIL + (offsets / look.widths) ** 2)
         widths = np.sqrt((trusted * offsets**2).sum(axis=0) / weights.sum(axis=0))

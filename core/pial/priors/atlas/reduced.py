@@ -43,11 +43,15 @@ class Reduced:
 
 
 def reduce_scan(
-    scan: Volume, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
+    scan: Volume,
+    brain: Mask | None = None,
+    exclude: Mask | None = None,
+    progress: Progress = SILENT,
+    voxel_mm: float = _VOXEL_MM,
 ) -> Reduced:
     """Average blocks of voxels. Outside `brain` the scan counts as black, and inside `exclude` as unknown."""
     scaling = find_scaling(scan.data, brain)
-    factors = [min(max(int(_VOXEL_MM / step + 0.3), 1), n) for step, n in zip(scan.spacing, scan.shape, strict=True)]
+    factors = [min(max(int(voxel_mm / step + 0.3), 1), n) for step, n in zip(scan.spacing, scan.shape, strict=True)]
     planes = []
     for start in range(0, scan.shape[0] - factors[0] + 1, factors[0]):
         progress.check()
