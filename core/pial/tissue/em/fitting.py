@@ -126,6 +126,10 @@ class Estimator:
         prior = self._samples.prior or {}
         wanted = np.array([prior[tissue.kind].sum() for tissue in self._classes])
         wanted *= len(prior[GREY]) / max(wanted.sum(), 1)
+        # The prior is blurred: cortex that it spreads beyond the mask is really inside, in the place of its CSF.
+        is_csf, is_grey = (np.array([tissue.kind == kind for tissue in self._classes]) for kind in (CSF, GREY))
+        spilt = min(self._samples.grey_beyond, wanted[is_csf].sum() / 2)
+        wanted += spilt * is_grey - spilt * is_csf
         values = self._samples.values * np.exp(-self._log_gain)
         scores = (self._mixture.posteriors(values) + LIKELIHOOD_FLOOR) * self._prior
         for _ in range(_BALANCING_ROUNDS):
@@ -207,7 +211,7 @@ class Estimator:
         residuals = np.log(np.maximum(values, 1e-3)) - expected
         gains = []
         for channel, residual in enumerate(residuals):
-            trust = total * (values[channel] > 0) / (1 + (residual / _LARGE_RESIDUAL) ** 4)
+            trust = total * (values[channel] > 0) / (1 + np.square(np.square(residual / _LARGE_RESIDUAL)))
             nodes = self._lowpass.smooth(self._log_gain[channel] + residual, trust)
             log_gain = self._lowpass.at_voxels(nodes)
             self._log_gain[channel] = log_gain - log_gain.mean()

@@ -42,6 +42,8 @@ class Samples:
     interior: Mask
     """Well inside the brain, where no bone or air can be."""
     prior: dict[int, Array] | None
+    grey_beyond: float = 0.0
+    """The sum of the prior's grey matter at the nodes just outside the region that are mostly not brain."""
 
     def flatness(self) -> Array:
         """Return weights near 1 where the surroundings are even, as in pure tissue, and near 0 on a border."""
@@ -113,7 +115,14 @@ class Observed:
             np.sqrt(np.sum([block.var(axis=0) for block in blocks], axis=0)),
             interior[chosen],
             self.prior and {kind: prior_map[chosen] for kind, prior_map in self.prior.items()},
+            self._grey_beyond(),
         )
+
+    def _grey_beyond(self) -> float:
+        if not self.prior:
+            return 0.0
+        grey, white = self.prior[GREY], self.prior[WHITE]
+        return float(grey[~self.region[self.lattice] & (grey + white < 0.5)].sum())
 
 
 def observe(inputs: TissueInput, progress: Progress) -> Observed:
