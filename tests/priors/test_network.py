@@ -1,5 +1,7 @@
 """The network's prediction, and the pipeline's use of it."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +9,17 @@ import pytest
 
 from phantoms import dice
 from pial.brain.pipeline import segment_head
+from pial.brain.results import intracranial_warning, result_of
 from pial.brain.settings import BrainSettings
 from pial.brain.steps import isolate_brain
 from pial.intensities import is_hounsfield
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import closing, dilate
 from pial.morphology.components import fill_holes
+from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.model import BRAIN, INTRACRANIAL, Region
-from pial.priors.network import WEIGHTS_FILE
+from pial.priors.network import WEIGHTS_FILE, predict
+from pial.quality.findings import Quality
 from pial.tissue.model import TissueInput
 from pial.volume import Volume
 
@@ -89,3 +94,36 @@ def test_a_head_with_thick_dura_does_not_leak(reference_data):
     mask = segment_head(TissueInput(scan), BrainSettings()).mask
     assert mask[labels > 0].mean() > 0.95
     assert np.count_nonzero(mask[far]) * scan.voxel_ml < 4 < np.count_nonzero(leaked[far]) * scan.voxel_ml
+
+
+def test_the_intracranial_volume_counts_what_the_field_of_view_cuts_off(small_scan):
+    def measured(scan):
+        inputs = TissueInput(scan)
+        result = result_of(inputs, segment_head(inputs, BrainSettings()))
+        return result.intracranial_ml, result.intracranial_ml_beyond, intracranial_warning(result, Quality(()))
+
+    whole_ml, beyond_ml, note = measured(small_scan)
+    assert (beyond_ml, note) == (0, "")
+    cut_ml, beyond_ml, note = measured(Volume.from_array(small_scan.data[:, :, :-24], small_scan.affine))
+    assert beyond_ml > 0.05 * whole_ml and f"includes {beyond_ml} ml" in note
+    assert cut_ml == pytest.approx(whole_ml, rel=0.02)
+
+
+def test_the_mirrored_prediction_lies_on_the_same_side(small_scan):
+    data = small_scan.data.copy()
+    x, y, z = np.rint(small_scan.to_voxel([(35, -20, 30)])[0]).astype(int)
+    data[x - 6 : x + 6, y - 6 : y + 6, z - 6 : z + 6] = np.percentile(data[data > 0], 10)
+    scan = small_scan.with_data(data)
+    cavity_and_other_side = scan.to_voxel([(35, -20, 30), (-35, -20, 30)])
+    for mirrored in (False, True):
+        found = predict(reduce_scan(scan), np.eye(4), scan.affine, mirrored=mirrored)
+        in_cavity, opposite = found.at([Region.CEREBRAL_WHITE], cavity_and_other_side)
+        assert in_cavity < 0.3 and opposite > 0.7
+
+
+def test_running_the_network_leaves_no_identifier_behind(tmp_path):
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME", "XDG_CONFIG_HOME"), str(tmp_path))
+    # onnxruntime stays quiet by itself where it sees the variables of a CI service.
+    program = "from pial.priors.network import load_network; load_network()"
+    subprocess.run([sys.executable, "-c", program], env=homes, check=True)
+    assert not list(tmp_path.rglob("*"))

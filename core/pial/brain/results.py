@@ -15,12 +15,13 @@ from pial.brain.volume_table import QUALITY_FILE, SEGMENT, VOLUMES_FILE, scan_ch
 from pial.errors import PialError
 from pial.io import write_volume
 from pial.io.atomic import atomic_path
+from pial.quality.coverage import cut_by_blank
 from pial.quality.findings import CUT, MASK, TISSUES, Finding, Quality
 from pial.quality.lattice import Lattice
 from pial.quality.result import Result
-from pial.threads import in_parallel
+from pial.threads import beside, in_parallel
 from pial.tissue.model import ADULT_CLASSES, TissueInput
-from pial.volume import AXES, Volume
+from pial.volume import AXES, Volume, bounding_box
 
 MASK_FILE, TISSUES_FILE = "brain_mask.nii.gz", "tissues.nii.gz"
 INTRACRANIAL_ROW = "Intracranial"
@@ -59,8 +60,9 @@ def save_results(
     # A folder with a quality report is complete, so an old report must not vouch for half of a new result.
     (folder / QUALITY_FILE).unlink(missing_ok=True)
     images = {MASK_FILE: result.mask, TISSUES_FILE: result.healthy_tissues}
-    in_parallel(lambda name: write_volume(folder / name, scan.with_data(images[name])), images)
-    volumes = volumes_ml(result)
+    with beside(lambda: volumes_ml(result)) as counted:
+        in_parallel(lambda name: write_volume(folder / name, scan.with_data(images[name])), images)
+        volumes = counted()
     notes = {tissue.name: quality.tissue_warning for tissue in (*ADULT_CLASSES, *result.classes)}
     notes[INTRACRANIAL_ROW] = intracranial_warning(result, quality)
     rows = [
@@ -101,19 +103,26 @@ def volumes_ml(result: Result) -> dict[str, float]:
 
     An excluded lesion counts as brain, but as no tissue.
     """
-    tissues = result.healthy_tissues
-    regions = {"Brain": result.mask} | {tissue.name: tissues == tissue.kind for tissue in ADULT_CLASSES}
-    if result.intracranial is not None:
-        regions[INTRACRANIAL_ROW] = result.intracranial
-    return {name: int(np.count_nonzero(region)) * result.scan.voxel_ml for name, region in regions.items()}
+    box = bounding_box(result.healthy_tissues) or (slice(0, 0),) * 3
+    counts = {"Brain": np.count_nonzero(result.mask)}
+    counts |= {tissue.name: np.count_nonzero(result.healthy_tissues[box] == tissue.kind) for tissue in ADULT_CLASSES}
+    volumes = {name: int(count) * result.scan.voxel_ml for name, count in counts.items()}
+    return volumes if (skull_ml := result.intracranial_ml) is None else volumes | {INTRACRANIAL_ROW: skull_ml}
 
 
 def intracranial_warning(result: Result, quality: Quality) -> str:
-    """Return why the intracranial volume is too small, or an empty string."""
-    if result.prediction is not None and Lattice(result).is_stripped:
-        return "The scan is stripped of its skull, so this is too small."
+    """Return why the intracranial volume is too small, and how much of it was not seen; or an empty string."""
+    if result.prediction is None:
+        return ""
+    lattice, notes = Lattice(result), []
     is_cut = any(finding.kind == CUT for finding in quality.findings)
-    return "The scan lacks a part of the brain, so this is too small." if is_cut else ""
+    if lattice.is_stripped:
+        notes.append("The scan is stripped of its skull, so this is too small.")
+    elif is_cut and (result.trusted_fit is None or any(cut_by_blank(lattice))):
+        notes.append("The scan lacks a part of the brain, so this is too small.")
+    if ml := result.intracranial_ml_beyond:
+        notes.append(f"This includes {ml:.0f} ml beyond the scan's edge, estimated from the atlas.")
+    return " ".join(notes)
 
 
 def _describe(finding: Finding, scan: Volume) -> dict[str, Any]:

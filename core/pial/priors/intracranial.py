@@ -18,7 +18,10 @@ _SURE = 0.9
 _NODE_MM = 4.5
 _ROUND_BRAIN_MM = 14.0
 """The inner table lies within this distance of the average brain, before the warp."""
-_CLASSES = [maps.VESSEL, maps.OUTER_CSF, maps.VENTRICLE, maps.GREY_MATTER, maps.WHITE_MATTER]
+_CLASSES = [maps.OUTER_CSF, maps.VENTRICLE, maps.GREY_MATTER, maps.WHITE_MATTER]
+"""Not its vessels, which also lie outside the skull."""
+_LEAST_BEYOND_ML = 5
+"""Less is within the doubt about where the skull ends at the foramen magnum."""
 
 
 def intracranial_mask(prediction: Prediction, fit: AtlasFit | None, shape: Sequence[int]) -> Mask:
@@ -33,12 +36,12 @@ def intracranial_mask(prediction: Prediction, fit: AtlasFit | None, shape: Seque
         voxels = apply_affine(np.linalg.inv(prediction.affine), np.argwhere(unsure))
         inside[unsure] = (inside[unsure] + _by_atlas(to_atlas(fit, voxels))) / 2
     mask, box = np.zeros(shape, bool), prediction.box(shape)
-    mask[box] = prediction.onto_scan(inside, box) > 0.5
+    mask[box] = prediction.mask_of(inside, box)
     return mask
 
 
 def ml_beyond_scan(fit: AtlasFit, scan: Volume) -> float:
-    """Estimate from the atlas how much of the inside of the skull lies outside the scan's field of view."""
+    """Estimate from the atlas how much of the inside of the skull lies outside the field of view, in whole ml."""
     nodes = space.node_points(maps.load_atlas().near_brain(_NODE_MM, _ROUND_BRAIN_MM))
     voxels, sizes = space.transform(np.linalg.inv(fit.affine), nodes).T, np.linalg.norm(fit.affine[:3, :3], axis=0)
     depths_mm = np.minimum(voxels + 0.5, np.subtract(scan.shape, 0.5) - voxels) * sizes
@@ -46,7 +49,8 @@ def ml_beyond_scan(fit: AtlasFit, scan: Volume) -> float:
     shares = 1 - np.clip(depths_mm / _NODE_MM + 0.5, 0, 1).prod(axis=1)
     node_ml = _NODE_MM**3 / abs(np.linalg.det(fit.affine)) * scan.voxel_ml
     is_inside = _by_atlas(to_atlas(fit, voxels[shares > 0])) > 0.5
-    return float(shares[shares > 0] @ is_inside * node_ml)
+    ml = round(float(shares[shares > 0] @ is_inside * node_ml))
+    return ml if ml >= _LEAST_BEYOND_ML else 0
 
 
 def _by_atlas(points: Array) -> Array:

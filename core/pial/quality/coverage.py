@@ -25,7 +25,7 @@ _ATLAS_STEP_MM = 6.0
 def check_coverage(lattice: Lattice) -> Iterator[Finding]:
     """Yield the places where the scan's edge, or a blank region left by padding or defacing, cuts the brain."""
     yield from _cut_by_edge(lattice)
-    yield from _cut_by_blank(lattice)
+    yield from cut_by_blank(lattice)
 
 
 def _cut_by_edge(lattice: Lattice) -> Iterator[Finding]:
@@ -43,7 +43,8 @@ def _cut_by_edge(lattice: Lattice) -> Iterator[Finding]:
             yield replace(found, axis=axis, slices=(index,), voxel=(x, y, z), ml=round(ml, 1))
 
 
-def _cut_by_blank(lattice: Lattice) -> Iterator[Finding]:
+def cut_by_blank(lattice: Lattice) -> Iterator[Finding]:
+    """Yield the places where a blank region within the field of view cuts the brain."""
     if lattice.is_stripped:
         return
     blank = opening(lattice.blank, lattice.spacing, _BLANK_RADIUS_MM)

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pial.priors.atlas.model import AtlasFit
-from pial.priors.model import INTRACRANIAL, Prediction
+from pial.priors.intracranial import intracranial_mask, ml_beyond_scan
+from pial.priors.model import Prediction
 from pial.tissue.model import ADULT_CLASSES, WHITE, GainField, TissueClass
 from pial.volume import Array, Mask, Volume
 
@@ -44,7 +45,22 @@ class Result:
     @cached_property
     def intracranial(self) -> Mask | None:
         """The inside of the skull, which always holds the mask. None without the network."""
-        return None if self.prediction is None else self.prediction.mask(INTRACRANIAL, self.scan.shape) | self.mask
+        if self.prediction is None:
+            return None
+        inside = intracranial_mask(self.prediction, self.trusted_fit, self.scan.shape)
+        return np.logical_or(inside, self.mask, out=inside)
+
+    @cached_property
+    def intracranial_ml_beyond(self) -> float:
+        """How much of the inside of the skull the atlas puts outside the field of view, in ml."""
+        return 0.0 if self.trusted_fit is None else ml_beyond_scan(self.trusted_fit, self.scan)
+
+    @property
+    def intracranial_ml(self) -> float | None:
+        """The volume of the whole inside of the skull, in the scan and beyond it. None without the network."""
+        if self.intracranial is None:
+            return None
+        return int(np.count_nonzero(self.intracranial)) * self.scan.voxel_ml + self.intracranial_ml_beyond
 
     @property
     def trusted_fit(self) -> AtlasFit | None:

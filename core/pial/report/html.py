@@ -102,9 +102,9 @@ def _scan_name(source: Source) -> str:
 
 def _intracranial(result: Result, quality: Quality | None) -> tuple[float, str] | None:
     """Return the intracranial volume in ml and the warning that goes with it, if it is known."""
-    if quality is None or result.intracranial is None:
+    if quality is None or (ml := result.intracranial_ml) is None:
         return None
-    return int(np.count_nonzero(result.intracranial)) * result.scan.voxel_ml, intracranial_warning(result, quality)
+    return ml, intracranial_warning(result, quality)
 
 
 def _centre(state: State, segment: Segment) -> str:
