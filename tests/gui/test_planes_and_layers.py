@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study
 from pial.study.voxels import Block
+from pial.tissue.model import ADULT_CLASSES, Classification
 from pial.volume import Volume
 from pial_app.views.captions import Captions
 
@@ -223,3 +225,33 @@ def test_banners_move_nothing_and_cover_no_control(scan):
     assert before.items() <= places().items()
     banner = QRect(window.errors.mapTo(window, QPoint()), window.errors.size())
     assert window.errors.isVisible() and not any(banner.intersects(place) for place in before.values())
+
+
+def test_the_brush_paints_a_turned_plane_when_asked(scan):
+    session = scan.session
+    session.show_planes(turned(turned(session.orientations, AXIAL, 30), SAGITTAL, 25), SPOT)
+    session.set_preference("paints_turned", True)
+    scan.key(Qt.Key_4)
+    plane = session.plane(CORONAL)
+    start = plane.locate(SPOT)[:2]
+    scan.drag(CORONAL, [start, np.add(start, (20, 0))])
+    assert session.is_turned and len(session.study.history.done) == 1
+    across, up, height = (plane.locate(scan.state.scan.to_world(np.argwhere(scan.state.mask(BRAIN)))) - (*start, 0)).T
+    assert np.abs(height).max() < np.sqrt(3), "only voxels that the plane cuts"
+    assert np.hypot(across - across.clip(0, 20), up).max() < 3.5, "within the brush's radius of the stroke"
+    stroke = plane.world(start + np.outer(np.linspace(0, 20, 81), (1, 0)))
+    assert scan.state.mask(BRAIN)[tuple(np.rint(scan.state.scan.to_voxel(stroke)).astype(int).T)].all(), "no gaps"
+    scan.drag(CORONAL, [start, np.add(start, (20, 0))], Qt.RightButton)
+    assert scan.state.is_empty(BRAIN)
+
+
+def test_an_iteration_s_classes_show_on_turned_planes(scan):
+    ball = Classification((scan.state.scan.data > 200).astype(np.uint8), ADULT_CLASSES)
+    iteration = SimpleNamespace(classes=ball.classes, gain=None, plane=ball.plane)
+    scan.session.show_planes(turned(scan.session.orientations, AXIAL, 30), SPOT)
+    scan.window.jobs.previewed.emit([iteration])
+    scan.settle()
+    red, _, blue = colour_at(scan.canvas(CORONAL), SPOT)
+    assert blue > red + 30 and colour_at(scan.canvas(CORONAL), SPOT - (0, 0, 12)) == [50] * 3
+    scan.window.jobs.previewed.emit(None)
+    assert colour_at(scan.canvas(CORONAL), SPOT) == [250] * 3

@@ -7,6 +7,8 @@ from phantoms import dice
 from pial.anatomy.deep.catalogue import STRUCTURES
 from pial.contours.model import ContourFrame
 from pial.contours.raster import fill_contours
+from pial.spatial.transforms import translation
+from pial.study.edits.layers import add_layer
 from pial.study.state import State
 from pial_app.tools.elastic import ElasticTool
 
@@ -88,6 +90,19 @@ def test_the_atlas_outline_settles_follows_its_sliders_and_is_accepted(driver, s
     assert settled().sum() < 0.8 * loose.sum()
     controls.delta.setValue(2)
     assert np.array_equal(settled(), loose)
+
+    # The same head in reversed contrast, 2 mm higher.
+    scan = driver.state.scan
+    reversed_scan, moved = scan.with_data(scan.data.max() - scan.data), translation((0, 0, 2))
+    driver.session.edit("Add", lambda state: add_layer(state, reversed_scan, "Other", transform=moved))
+    driver.session.show_image(driver.state.layers[1].key)
+    driver.settle()
+    on_layer = settled()
+    shift_mm = (np.argwhere(on_layer).mean(axis=0) - np.argwhere(loose).mean(axis=0))[1] * scan.spacing[2]
+    assert dice(on_layer, loose) > 0.6 and 0.5 < shift_mm < 3
+    driver.session.show_image(driver.state.layers[0].key)
+    assert np.array_equal(settled(), loose)
+
     index = driver.session.view.cursor[CORONAL]
     driver.key(Qt.Key_Return)
     accepted = driver.state.plane(51, CORONAL, index)

@@ -1,4 +1,4 @@
-"""The atlas's outline of a structure, which settles on the slice in view until the user accepts it."""
+"""The atlas's outline of a structure, which settles on the image and slice in view until the user accepts it."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pial.anatomy.deep.catalogue import HIPPOCAMPUS, STRUCTURES
+from pial.anatomy.deep.fitting import DeepFit
 from pial.anatomy.deep.labelling import ELASTIC
 from pial.anatomy.deep.outlining import Contours, SliceBorders, centre_of, section_at
 from pial.contours.elastic.annealing import ElasticSettings
@@ -16,9 +17,10 @@ from pial.study.events import Event
 from pial.study.state import State
 from pial.study.study import Edit
 from pial.volume import Array
+from pial.workflow.layer_fits import LayerFits
 from pial.workflow.structures import FitCache, ensure_structure, segment_of
 from pial_app.session import Session
-from pial_app.tools.mending import mend_slice
+from pial_app.tools.mending import mend_slice, shown_layer
 from pial_app.tools.tool import Pointer, Shape, Tool
 
 _ATLAS_COLOUR, _COLOUR = "#7fe3ff", "#ffe14d"
@@ -34,6 +36,9 @@ class ElasticTool(Tool):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.structure_id, self.settings, self.fits = HIPPOCAMPUS[0], ELASTIC, FitCache()
+        self._layer_fits = LayerFits(self.fits)
+        self._fit: DeepFit | None = None
+        """What the outline on show rests on."""
         self.contours: Contours = ()
         self.started: Event[[]] = Event()
         """There are new frames, which each call of `advance` shows one of."""
@@ -46,6 +51,8 @@ class ElasticTool(Tool):
         self._is_wanted = False
         session.opened.connect(self._forget_fit)
         session.view_changed.connect(lambda _: self._follow_slice())
+        session.watch({"background", "second", "mix", "shown"}, self._follow_image)
+        session.changed.connect(self._follow_image)
 
     @property
     def is_drawing(self) -> bool:
@@ -55,13 +62,14 @@ class ElasticTool(Tool):
     def show(self) -> None:
         """Fit the atlas if need be, and outline the structure in the active view, on a slice that has it."""
         self._is_wanted = True
-        if self.fits.known(self.session.state) is not None:
+        if self._known_fit() is not None:
             self._find_slice()
             return
+        fits, layer_id = self._layer_fits, shown_layer(self.session)
 
         def fit(state: State, progress: Progress) -> Edit:
             # The first section loads libraries, which would stall the window.
-            section_at(self.fits.get(state, progress), self.structure_id, 0, state.scan.shape[0] // 2, np.zeros(2))
+            section_at(fits.get(state, layer_id, progress), self.structure_id, 0, state.scan.shape[0] // 2, np.zeros(2))
             return Edit("Fit the atlas", lambda state: state)
 
         self.session.run("Fitting the atlas", fit, self._find_slice)
@@ -129,8 +137,18 @@ class ElasticTool(Tool):
             yield Shape(contour / self._section.pixel_mm + self._pulled, _ATLAS_COLOUR, "loop", dashed=True, width=1)
         yield from (Shape(contour + self._pulled, _COLOUR, "loop", width=2) for contour in self.contours)
 
+    def _known_fit(self) -> DeepFit | None:
+        return self._layer_fits.known(self.session.state, shown_layer(self.session))
+
+    def _follow_image(self) -> None:
+        """Settle the outline again if its image is no longer the one shown, or has been moved."""
+        if self._place is not None and self._section is not None and self._known_fit() is not self._fit:
+            self._start(self._place, self._nudge)
+            if self._place is None:
+                self.show()
+
     def _find_slice(self) -> None:
-        if not self._is_wanted or (fit := self.fits.known(self.session.state)) is None:
+        if not self._is_wanted or (fit := self._known_fit()) is None:
             return
         axis = self.session.active_axis
         self._activate_segment()
@@ -144,7 +162,8 @@ class ElasticTool(Tool):
 
     def _start(self, place: tuple[int, int], nudge: Array | None = None) -> None:
         self._clear()
-        if (fit := self.fits.known(self.session.state)) is None:
+        self._fit = fit = self._known_fit()
+        if fit is None:
             self._place = None
             return
         self._place, self._nudge = place, np.zeros(2) if nudge is None else nudge
@@ -168,4 +187,5 @@ class ElasticTool(Tool):
 
     def _forget_fit(self) -> None:
         self.abandon()
-        self.fits = FitCache()
+        self.fits, self._fit = FitCache(), None
+        self._layer_fits = LayerFits(self.fits)

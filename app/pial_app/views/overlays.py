@@ -79,7 +79,7 @@ def blend(stack: list[MaskOverlay], shape: tuple[int, ...]) -> Array:
         if overlay.opacity > 0:
             (left, bottom), (width, height), mask = overlay.corner, overlay.mask.shape, overlay.mask
             part = image[left : left + width, bottom : bottom + height]
-            colour = np.uint32([int(f"ff{overlay.colour[1:7]}", 16)]).view(np.uint8) * float(overlay.opacity)
+            colour = np.array([int(f"ff{overlay.colour[1:7]}", 16)], np.uint32).view(np.uint8) * float(overlay.opacity)
             if (mask & (part != 0)).any():
                 mixed = colour + part[mask].view(np.uint8).reshape(-1, 4) * np.float32(1 - overlay.opacity)
                 part[mask] = mixed.astype(np.uint8).view(np.uint32).ravel()
@@ -109,7 +109,8 @@ def _chosen(session: Session, live: Live, tool: Tool, sections: Sections) -> lis
     if live.grown is not None:
         return [MaskOverlay(sections.of_grid(live.grown), (0, 0), GROWING, opacity, bordered=True)]
     if live.classification is not None:
-        return _classes(live.classification, sections, opacity)
+        latest = live.classification
+        return _classes(latest if sections.plane.on_grid else live.whole_classes or latest, sections, opacity)
     opacity *= _FADED if tool.fades_fills else 1
     if draft is not None or name == "segments":
         return list(_segments(state, draft, sections, opacity))

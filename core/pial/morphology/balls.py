@@ -62,7 +62,7 @@ def _half_runs(shape: Sequence[int], spacing: Sequence[float], mm: float) -> Arr
         reach = max(min(int(mm / step + 1e-6), size - 1), 0)
         squares.append(np.array([0.0, *((shift * step / mm) ** 2 for shift in range(1, reach + 1))]))
     used = sum(np.ix_(*(np.concatenate([along[:0:-1], along]) for along in squares[:-1])))
-    return np.searchsorted(squares[-1], 1 + _ROUNDING - used, "right") - 1
+    return np.asarray(np.searchsorted(squares[-1], 1 + _ROUNDING - used, "right")) - 1
 
 
 def _lengthen_runs(words: Array) -> Array:
