@@ -102,7 +102,9 @@ def _as_experts_draw(probabilities: Array) -> Array:
     return probabilities * factors / (1 + probabilities * (factors - 1))
 
 
-def fit_deep_atlas(scan: Volume, head_fit: AtlasFit, exclude: Mask | None, progress: Progress) -> DeepFit:
+def fit_deep_atlas(
+    scan: Volume, head_fit: AtlasFit, exclude: Mask | None, progress: Progress, rounds: int = _ROUNDS
+) -> DeepFit:
     """Learn the classes' intensities and bend the atlas to them, in turn."""
     atlas = maps.load_deep_atlas()
     voxels = from_atlas(head_fit, space.node_points(atlas.sampled))
@@ -115,13 +117,13 @@ def fit_deep_atlas(scan: Volume, head_fit: AtlasFit, exclude: Mask | None, progr
     image = ndimage.gaussian_filter(clean_intensities(scan.data[box]), np.divide(_SMOOTH_MM, scan.spacing))
     values = sample(image, (voxels - corner).T)
     warp = Warp(WAVELENGTH_MM, STIFFNESS)
-    for done in range(_ROUNDS + 1):
-        progress.report(done / (_ROUNDS + 1))
+    for done in range(rounds + 1):
+        progress.report(done / (rounds + 1))
         points = warp.moved(chosen)
         ventricle = class_priors(atlas.parts, points)[:, _VENTRICLE_FLUID]
         classes = class_priors(atlas.classes, points)
         look = learn_appearance(values, points, classes, ventricle)
-        if done < _ROUNDS:
+        if done < rounds:
             evidence = look.evidence(look.corrected(values, points), classes, _DOUBT_IN_WARP)
             warp.fit(atlas.classes, chosen, evidence, _STEPS, progress)
     return DeepFit(scan, box, image, followed_by(head_fit, warp), look)
