@@ -75,6 +75,23 @@ def run_job(driver: Driver, start: Callable[[], object]) -> tuple[float, float]:
     return seconds, float(np.diff(ticks).max())
 
 
+def measure_first_mask(driver: Driver) -> None:
+    """Time one click until a mask is painted, and until the end. The first is also the first of its process."""
+    live, firsts, runs = driver.window.views.live, [], []
+    for _ in range(3):
+        start = time.perf_counter()
+        driver.window.brain.run_all_button.click()
+        wait_until(lambda: live.grown is not None)
+        QApplication.processEvents()
+        firsts.append(time.perf_counter() - start)
+        wait_until(lambda: driver.window.jobs.current is None)
+        runs.append(time.perf_counter() - start)
+        driver.session.undo()
+        driver.settle_3d()
+    show("One click, until a first mask", firsts, "1500")
+    show("One click, until mask and tissues are final", runs, "none")
+
+
 def measure_steps(driver: Driver) -> None:
     brain, stalls = driver.window.brain, []
     for title, button in (
@@ -96,7 +113,7 @@ def measure_steps(driver: Driver) -> None:
     stalls.append(run_job(driver, brain.propagate.run_button.click)[1])
     driver.window.jobs.set_speed(None)
     runs = [run_job(driver, brain.propagate.run_button.click) for _ in range(3)]
-    show("Propagation at full speed", (seconds for seconds, _ in runs), "3000")
+    show("Propagation at full speed", (seconds for seconds, _ in runs), "1000")
     show("Longest stall in each job", (*stalls, *(stall for _, stall in runs)), "100")
 
 
@@ -209,6 +226,7 @@ def main() -> None:
         run_job(driver, driver.window.brain.run_all_button.click)
         measure_slices(driver, clock)
     else:
+        measure_first_mask(driver)
         measure_steps(driver)
         measure_slices(driver, clock)
         measure_cancelling(driver)
