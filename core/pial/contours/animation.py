@@ -10,7 +10,7 @@ from pial.contours.engine import Watcher, smooth_contours
 from pial.contours.model import ContourFrame
 from pial.contours.stack import SliceRun
 from pial.progress import Progress
-from pial.volume import Mask, plane
+from pial.volume import Array, Mask, plane
 
 
 @dataclass
@@ -25,9 +25,11 @@ class Animation:
     def watcher(self, index: int, origin: tuple[int, int] = (0, 0), scale: float = 1.0) -> Watcher:
         """Return a callback that previews a slice's contours, from a grid at `origin` with pixels of `scale` voxels."""
 
+        def trace(region: Mask) -> tuple[Array, ...]:
+            return tuple(ring * scale + origin for ring in smooth_contours(region))
+
         def frame(region: Mask) -> ContourFrame:
-            contours = tuple(ring * scale + origin for ring in smooth_contours(region))
-            return ContourFrame(self.stack.axis, self.stack.first + index, contours)
+            return ContourFrame(self.stack.axis, self.stack.first + index, partial(trace, region.copy()))
 
         return lambda region: self._progress_at(index).preview(lambda: frame(region))
 
@@ -48,4 +50,5 @@ def show_slices(mask: Mask, axis: int, indices: Iterable[int], progress: Progres
 
 
 def _finished_frame(axis: int, index: int, region: Mask) -> ContourFrame:
-    return ContourFrame(axis, index, smooth_contours(region), region.copy())
+    filled = region.copy()
+    return ContourFrame(axis, index, partial(smooth_contours, filled), filled)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from pial.volume import Array, Mask
 
@@ -63,8 +65,13 @@ class ContourFrame:
 
     axis: int
     index: int
-    contours: tuple[Array, ...]
+    trace: Callable[[], tuple[Array, ...]]
     filled: Mask | None = None
+
+    @cached_property
+    def contours(self) -> tuple[Array, ...]:
+        """The contours in voxels. They are traced on demand, because most frames pass between two repaints."""
+        return self.trace()
 
 
 @dataclass(frozen=True, eq=False)
