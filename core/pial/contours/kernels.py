@@ -54,7 +54,8 @@ def move_ring(ring: Array, field: Array, taps: Array, aspect: Array, step: float
     force = np.zeros(3)
     for _ in range(steps):
         for slot in range(len(pushed)):
-            i = (slot - half) % count
+            i = slot - half if half <= slot < half + count else (slot - half) % count
+            after = i + 1 if i + 1 < count else 0
             x = min(max(ring[i, 0], 0.0), field.shape[1] - 1.001)
             y = min(max(ring[i, 1], 0.0), field.shape[2] - 1.001)
             row, column = int(x), int(y)
@@ -62,11 +63,11 @@ def move_ring(ring: Array, field: Array, taps: Array, aspect: Array, step: float
                 near = field[layer, row, column] * (row + 1 - x) + field[layer, row + 1, column] * (x - row)
                 far = field[layer, row, column + 1] * (row + 1 - x) + field[layer, row + 1, column + 1] * (x - row)
                 force[layer] = near + (far - near) * (y - column)
-            along_x = (ring[(i + 1) % count, 0] - ring[i - 1, 0]) * aspect[0]
-            along_y = (ring[(i + 1) % count, 1] - ring[i - 1, 1]) * aspect[1]
-            pressure = force[0] / (math.hypot(along_x, along_y) + 1e-9)
+            along_x = (ring[after, 0] - ring[i - 1, 0]) * aspect[0]
+            along_y = (ring[after, 1] - ring[i - 1, 1]) * aspect[1]
+            pressure = force[0] / (math.sqrt(along_x**2 + along_y**2) + 1e-9)
             move_x, move_y = pressure * along_y + force[1], force[2] - pressure * along_x
-            scale = step / max(math.hypot(move_x, move_y), 1.0)
+            scale = step / math.sqrt(max(move_x**2 + move_y**2, 1.0))
             pushed[slot, 0], pushed[slot, 1] = x + scale * move_x / aspect[0], y + scale * move_y / aspect[1]
         for i in range(count):
             x = y = 0.0

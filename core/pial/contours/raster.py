@@ -40,12 +40,12 @@ def signed_area(contour: Array) -> float:
 
 def respace(contour: Array, spacing: Array, gap: float) -> Array:
     """Return the same closed curve through evenly spaced points, about `gap` apart in the unit of `spacing`."""
-    closed = np.concatenate([contour, contour[:1]])
-    along = np.zeros(len(closed))
-    np.cumsum(np.hypot(*((closed[1:] - closed[:-1]) * spacing).T), out=along[1:])
+    # As complex numbers, both coordinates are interpolated in one call.
+    closed = np.concatenate([contour, contour[:1]], dtype=np.float64).ravel().view(np.complex128)
+    steps, along = closed[1:] - closed[:-1], np.zeros(len(closed))
+    np.sqrt((steps.real * spacing[0]) ** 2 + (steps.imag * spacing[1]) ** 2).cumsum(out=along[1:])
     count = max(round(along[-1] / gap), 4)
-    places = np.arange(count) * (along[-1] / count)
-    return np.column_stack([np.interp(places, along, values) for values in closed.T])
+    return np.interp(np.arange(count) * (along[-1] / count), along, closed).view(np.float64).reshape(count, 2)
 
 
 def _enclosed(contour: Array, shape: tuple[int, ...]) -> Mask:
