@@ -19,7 +19,7 @@ AFFINE = translation((-70, -82, -66)) @ np.diag([1.5, 1.5, 1.5, 1])
 POSE = rigid_transform((4, -6, 3), (5, 2, -4))
 
 
-def visit(thinning_mm=0.0, scanner=None, levels=(30, 70, 110), seed=0):
+def visit(thinning_mm=0.0, scanner=None, levels=(30, 70, 110), seed=0, enhancement=0):
     """A small head whose cortex has thinned inside an unchanged skull, and its tissue's true volume."""
     scanner = np.eye(4) if scanner is None else scanner
     points = apply_affine(scanner @ AFFINE, np.moveaxis(np.indices((94, 110, 88)), 0, -1)).astype(np.float32)
@@ -31,9 +31,11 @@ def visit(thinning_mm=0.0, scanner=None, levels=(30, 70, 110), seed=0):
     fluid, scalp = expit((depth + 3) / 0.5), expit((depth + 15) / 0.5) - expit((depth + 9) / 0.5)
     csf, grey, bright = levels
     image = csf * (fluid - tissue) + grey * (tissue - white) + bright * white + 130 * scalp
+    dura = (depth > -5) & (depth < -3) & (z > 20)
+    image += enhancement * dura
     image = np.abs(image * (1 + seed * x / 600) + np.random.default_rng(seed).normal(0, 2, image.shape))
     tissues = (fluid > 0.5).astype(np.uint8) + (tissue > 0.5) + (white > 0.5)
-    return Visit.of(Volume.from_array(image, AFFINE), tissues), tissue.sum() * np.linalg.det(scanner)
+    return Visit.of(Volume.from_array(image, AFFINE), tissues, dura=dura), tissue.sum() * np.linalg.det(scanner)
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +61,11 @@ def test_a_thinner_cortex_is_measured_and_the_scanners_drift_is_not(thinned):
 def test_another_contrast_gives_no_figure(before):
     change = compare_visits(before[0], visit(levels=(120, 70, 45))[0])
     assert change.brain_pct is None and "different contrasts" in change.doubts[0]
+
+
+def test_contrast_agent_in_one_visit_is_doubted(before):
+    (doubt,) = compare_visits(before[0], visit(enhancement=100)[0]).doubts
+    assert "brighter in the later scan" in doubt
 
 
 def test_a_segment_grows_with_its_edge():

@@ -11,6 +11,7 @@ from pial.measure.change.visits import Visit
 
 _MOST_VOXEL_RATIO, _THICK_MM = 1.2, 2.5
 _MOST_CONTRAST_GAP = 0.08
+_MOST_DURA_RATIO = 1.2
 _MOST_SCALE_GAP = 0.03
 _MOST_DIRECTION_GAP = 0.015
 _LEAST_COMMON_SHARE = 0.8
@@ -41,6 +42,13 @@ def doubts(
     first, second = (np.divide(visit.levels, max(visit.levels)) for visit in (before, after))
     if np.abs(first - second).max() > _MOST_CONTRAST_GAP:
         yield "The protocols differ: the tissues' contrast is not the same, which moves the edge that is measured."
+    if aligned.has_skull and before.dura_level and after.dura_level:
+        ratio = after.dura_level / before.dura_level
+        if max(ratio, 1 / ratio) > _MOST_DURA_RATIO:
+            yield (
+                f"The dura and sinuses are brighter in the {'later' if ratio > 1 else 'earlier'} scan, as with "
+                "contrast agent. Enhancing vessels move the edge that is measured."
+            )
     if not aligned.has_skull:
         yield "A scan has no skull in it, so the scale is the headers' own, and the scanner's drift counts as change."
     elif abs(scale := np.linalg.det(aligned.to_after) - 1) > _MOST_SCALE_GAP:

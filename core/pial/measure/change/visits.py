@@ -31,9 +31,11 @@ class Visit:
     tissue_ml: float
     levels: tuple[float, float, float]
     """The median brightness of CSF, grey and white matter in `image`."""
+    dura_level: float | None = None
+    """The brightness of the brightest tenth of the dura and its sinuses, over that of white matter."""
 
     @classmethod
-    def of(cls, scan: Volume, tissues: Array, within_pia: Mask | None = None) -> Visit:
+    def of(cls, scan: Volume, tissues: Array, within_pia: Mask | None = None, dura: Mask | None = None) -> Visit:
         """Prepare a scan whose `tissues` are 1 CSF, 2 grey and 3 white.
 
         Dura that touches the cortex passes for grey matter, but stays put when the brain shrinks. So only the tissue
@@ -52,7 +54,9 @@ class Visit:
         image, brain, tissue = (
             reduce(Volume(part, affine, scan.source), 0.9) for part in (values, labels > 0, followed)
         )
-        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, tissue_ml, (csf, grey, white))
+        in_dura = np.empty(0) if dura is None else values[dura[box]]
+        dura_level = float(np.percentile(in_dura, 90)) / white if in_dura.size and white > 0 else None
+        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, tissue_ml, (csf, grey, white), dura_level)
 
     @property
     def centre(self) -> Array:
