@@ -80,7 +80,9 @@ def test_only_hounsfield_units_count_as_ct(small_scan):
 def test_a_real_ct_has_its_brain_inside_the_bone(reference_data):
     scan = read_scan(reference_data / "unlabelled" / "ct" / "tilted_ct.tar.xz")
     scan = Volume.from_array(scan.data[::4, ::4], scan.affine * [4, 4, 1, 1])
-    mask = segment_head(TissueInput(scan), BrainSettings()).mask
+    result = result_of(TissueInput(scan), segment_head(TissueInput(scan), BrainSettings()))
+    mask = result.mask
+    assert result.intracranial.sum() > 1.02 * mask.sum() and np.mean(scan.data[result.intracranial] > 400) < 0.01
     assert 1100 < mask.sum() * scan.voxel_ml < 1500
     assert np.mean((scan.data[mask] < -20) | (scan.data[mask] > 150)) < 0.02
 

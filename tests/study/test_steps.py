@@ -24,6 +24,7 @@ from pial.volume import Volume
 from pial.workflow import brain as steps
 from pial.workflow.doubts import UNCHECKED, review
 from pial.workflow.propagation import add_mend
+from pial.workflow.structures import FitCache, find_all
 from pial.workflow.tracking import propagate_segment
 
 INSIDE, OUTSIDE, IN_WHITE = (60, 54, 50), (2, 2, 2), (32, 54, 54)
@@ -129,6 +130,15 @@ def test_a_lesion_stays_in_the_brain(segmented_state):
     state = add_segment(segmented_state, "Lesion")
     state = replace(paint(state, state.segments[-1].id, dab(edge)), excluded=(state.segments[-1].id,))
     assert after(steps.run_all, state).mask(BRAIN, dab(edge).box).all()
+
+
+def test_a_lesion_belongs_to_no_structure(segmented_state):
+    thalamus = dab(tuple(np.rint(segmented_state.scan.to_voxel((12, -18, 7))).astype(int).tolist()))
+    state = add_segment(segmented_state, "Lesion")
+    state = replace(paint(state, state.segments[-1].id, thalamus), excluded=(state.segments[-1].id,))
+    state = find_all(state, FitCache(), SILENT)[0].change(state)
+    around = tuple(slice(side.start - 1, side.stop + 1) for side in thalamus.box)
+    assert not state.mask(49, thalamus.box).any() and state.mask(49, around).sum() > 40
 
 
 def test_a_locked_brain_refuses_with_the_reason(segmented_state):

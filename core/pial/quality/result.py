@@ -7,11 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from pial.intensities import is_hounsfield
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.intracranial import intracranial_mask, ml_beyond_scan
 from pial.priors.model import Prediction
 from pial.tissue.model import ADULT_CLASSES, WHITE, GainField, TissueClass
 from pial.volume import Array, Mask, Volume
+
+_BONE_HU = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,8 @@ class Result:
         if self.prediction is None:
             return None
         inside = intracranial_mask(self.prediction, self.trusted_fit, self.scan.shape)
+        if is_hounsfield(self.scan.data):
+            inside &= ~(self.scan.data > _BONE_HU)
         return np.logical_or(inside, self.mask, out=inside)
 
     @cached_property
