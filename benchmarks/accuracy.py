@@ -19,8 +19,8 @@ from costs import run_measured
 from pial.io import read_labels
 from pial.morphology.balls import closing, dilate
 from pial.morphology.components import fill_holes
-from pial.tissue.model import GREY, WHITE
-from pial.volume import Mask, Volume
+from pial.tissue.model import CSF, GREY, WHITE
+from pial.volume import Array, Mask, Volume
 from references import APPENDAGE_IDS, BLENDED_IDS, kinds_of
 
 CLOSING_MM, LEAK_MM = 5.0, 4.0
@@ -28,6 +28,12 @@ CLOSING_MM, LEAK_MM = 5.0, 4.0
 
 def dice(one: Mask, other: Mask) -> float:
     return 2 * np.count_nonzero(one & other) / (np.count_nonzero(one) + np.count_nonzero(other))
+
+
+def tissue_dice(tissues: Array, ids: Array, with_csf: bool = False) -> dict[str, float]:
+    scored, kinds = tissues * ~np.isin(ids, BLENDED_IDS + APPENDAGE_IDS), kinds_of(ids)
+    names = {"grey": GREY, "white": WHITE} | ({"CSF": CSF} if with_csf else {})
+    return {name: dice(scored == kind, kinds == kind) for name, kind in names.items()}
 
 
 def accuracy(reference: Volume, results: Path) -> dict[str, float]:
@@ -41,8 +47,7 @@ def accuracy(reference: Volume, results: Path) -> dict[str, float]:
         "leak ml": np.count_nonzero(mask & (ids == 0) & ~dilate(true_hull, spacing, LEAK_MM)) * reference.voxel_ml,
     }
     if (results / "tissues.nii.gz").exists():
-        tissues = read_labels(results / "tissues.nii.gz", reference).data * ~np.isin(ids, BLENDED_IDS + APPENDAGE_IDS)
-        figures |= {name: dice(tissues == kind, kinds == kind) for name, kind in (("grey", GREY), ("white", WHITE))}
+        figures |= tissue_dice(read_labels(results / "tissues.nii.gz", reference).data, ids)
     if (results / "quality.json").exists():
         figures["flagged"] = float(json.loads((results / "quality.json").read_bytes())["status"] != "ok")
     return figures
