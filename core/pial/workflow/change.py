@@ -130,8 +130,8 @@ def _compared(before: Volume, after: Volume, progress: Progress) -> tuple[BrainC
     for number, (name, scan) in enumerate((("Earlier", before), ("Later", after))):
         found = segment_head(TissueInput(scan), BrainSettings(), progress=progress.part(number / 4, (number + 1) / 4))
         prediction = found.priors.prediction if found.priors else None
-        within_pia, dura = (prediction and prediction.mask(regions, scan.shape) for regions in (BRAIN, [Region.DURA]))
-        visits.append(Visit.of(scan, found.classification.kinds(), within_pia, dura))
+        regions = [] if prediction is None else [prediction.mask(part, scan.shape) for part in (BRAIN, [Region.DURA])]
+        visits.append(Visit.of(scan, found.classification.kinds(), *regions))
         doubts += [f"{name} visit: {finding.message}" for finding in found.quality.findings]
     brain = compare_visits(visits[0], visits[1], progress.part(0.5, 1))
     return brain, (*brain.doubts, *doubts)
