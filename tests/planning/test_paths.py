@@ -98,7 +98,7 @@ def test_the_pdf_states_the_plan_and_names_the_patient_only_if_asked(study, tmp_
     for text in ("Łoś, Зоя", "MRN77", "2020-01-31", __version__, "**Glioma** <b>{nb} [U+816B]", "below the scalp"):
         assert text in front
     assert f"{state.volume_ml(LESION):.2f}" in front and "Biopsy: It crosses “Left precentral gyrus”." in front
-    for text in ("MRN77", "Length 27.5 mm", "L 18.0 A 0.0 S 10.0", "L 22.5 P 10.0 S 17.5", "L 25.9°", "functional"):
+    for text in ("MRN77", "Length 27.5 mm", "RAS -18.0, 0.0, 10.0", "L 22.5 P 10.0 S 17.5", "L 25.9°", "functional"):
         assert text in path
     assert (len(pages[0].images), len(pages[-1].images)) == (6, 9)
 

@@ -14,10 +14,13 @@ from pial import __version__
 from pial.report.html import report_html
 from pial.report.slices import outline_picture
 from pial.report.views import view_picture
-from pial.study.edits.segments import update_segment
+from pial.spatial.transforms import translation
+from pial.study.edits.segments import add_segment, update_segment
+from pial.study.edits.writing import paint
 from pial.study.plan import Bookmark, Plan, SceneView
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study, save_study
+from pial.study.voxels import Block
 from pial.surface.camera import VIEWPOINTS, Camera, Clip
 from pial.workflow.planning.measuring import write_measurements
 from pial.workflow.scene.shown_surfaces import bodies, build_part, shown_parts
@@ -43,7 +46,7 @@ def red_centre(picture):
 
 def test_the_report_holds_the_figures_and_its_own_pictures_and_names_stay_text(state):
     html = report_html(state)
-    for text in (f"{state.volume_ml(LESION):.2f} ml", "50.0 mm", "90.0°", "L 1.0  A 2.0  I 3.0", __version__, "erode"):
+    for text in (f"{state.volume_ml(LESION):.2f} ml", "50.0 mm", "90.0°", "RAS -1.0, 2.0, -3.0", __version__, "erode"):
         assert text in html
     assert "<script" not in html and "&lt;script&gt;" in html and "{{ 7*7 }}" in html
     sources = re.findall(r'(?:src|href)="([^"]*)"', html)
@@ -96,3 +99,11 @@ def test_the_plan_and_the_view_are_saved_with_the_study(state, tmp_path):
     save_study(tmp_path / "a.pial", state)
     loaded = load_study(tmp_path / "a.pial")
     assert (loaded.plan, loaded.view.scene) == (state.plan, state.view.scene)
+
+
+def test_a_segments_side_is_the_brains_own_wherever_the_scanners_origin_lies(segmented_state):
+    right = np.rint(segmented_state.scan.to_voxel((30, -20, 30))).astype(int).tolist()
+    state = add_segment(segmented_state, "Tumour")
+    state = paint(state, state.segments[-1].id, Block(tuple(right), np.ones((3, 3, 3), np.uint8)))
+    state = replace(state, scan=replace(state.scan, affine=translation((-120, 0, 0)) @ state.scan.affine))
+    assert re.search(r"RAS -8\d\.\d, [^<]* \(right\)", report_html(state, in_3d=False))

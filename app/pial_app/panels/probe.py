@@ -8,8 +8,9 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
+from pial.surface.camera import as_point
 from pial.volume import Array
-from pial.workflow.planning.measuring import place
+from pial.workflow.planning.measuring import place, stereotaxic_place
 from pial.workflow.planning.region_names import region_at
 from pial_app.images import ShownImage
 from pial_app.session import SINGLE, Session
@@ -71,7 +72,7 @@ class Probe(QWidget):
         images = [session.image(key) for key in session.image_keys[: 1 if session.mix == SINGLE else 2]]
         values = [f"{image.name[:24] if len(state.layers) > 1 else 'value'} {_value(image, point)}" for image in images]
         names = ", ".join(segment.name for segment in state.segments_at(voxel))
-        mni = "" if state.anatomy is None else f"MNI {place(tuple(state.anatomy.to_mni.forward(point).tolist()))}"
+        mni = f"MNI {stereotaxic_place(as_point(state.anatomy.to_mni.forward(point)))}" if state.anatomy else ""
         parts = f"{position} mm", f"voxel {in_file}", *values, names, region_at(state, point), mni
         if (text := "     ·     ".join(filter(None, parts))) != self.text():
             self.setAccessibleDescription(text)

@@ -12,7 +12,7 @@ from pial.errors import PialError
 from pial.io.suffixes import stem_of
 from pial.io.text import read_text
 from pial.progress import SILENT, Progress
-from pial.volume import Volume
+from pial.volume import Source, Volume
 
 MODALITY_KEY, DESCRIPTION_KEY = "modality", "description"
 _MODALITIES = {"MR": "MR", "MRI": "MR", "CT": "CT", "PT": "PT", "PET": "PT", "NM": "NM", "SPECT": "NM", "US": "US"}
@@ -99,3 +99,8 @@ def stated_in_sidecar(path: Path) -> dict[str, str]:
         return {}
     modality = fields.get("Modality") or ("MR" if "MagneticFieldStrength" in fields else "")
     return stated(modality, fields.get("SeriesDescription"))
+
+
+def scan_name(source: Source) -> str:
+    """Return the name of a scan's file, but never a folder's, which is often the patient's."""
+    return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"

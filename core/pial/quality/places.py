@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pial.priors.atlas import lookup, maps, space
 from pial.priors.atlas.model import AtlasFit
@@ -11,6 +12,7 @@ from pial.volume import bounding_box
 
 SIDES = (("left", "right"), ("back", "front"), ("bottom", "top"))
 """The names of the two ends of each axis."""
+_MIDLINE_MM = 6
 
 
 def place_name(result: Result, voxel: tuple[int, int, int]) -> str:
@@ -23,11 +25,17 @@ def place_name(result: Result, voxel: tuple[int, int, int]) -> str:
     return SIDES[axis][offsets[axis] > 0]
 
 
+def side_name(fit: AtlasFit, voxel: ArrayLike) -> str:
+    """Return "left" or "right" of the brain's own midline, or "" close to it."""
+    x = lookup.to_atlas(fit, np.array([voxel]))[0, 0]
+    return "" if abs(x) < _MIDLINE_MM else "left" if x < 0 else "right"
+
+
 def _anatomical_name(fit: AtlasFit, voxel: tuple[int, int, int]) -> str:
     """The borders are planes in stereotaxic millimetres."""
     point = lookup.to_atlas(fit, np.array([voxel]))
     x, y, z = point[:, 0].tolist()
-    side = "" if abs(x) < 6 else "left " if x < 0 else "right "
+    side = f"{side_name(fit, voxel)} ".lstrip()
     if abs(x) < 18 and -50 < y < -8 and z < -10:
         return "brain stem"
     if z < -75:

@@ -14,6 +14,7 @@ from PIL import Image, ImageColor
 from pial import __version__
 from pial.brain.results import intracranial_warning
 from pial.io.atomic import atomic_path
+from pial.io.details import scan_name
 from pial.progress import SILENT, Progress
 from pial.quality.check import check_result
 from pial.quality.findings import Quality
@@ -26,9 +27,9 @@ from pial.study.plan import SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
 from pial.surface.camera import VIEWPOINTS, Camera
-from pial.volume import AXES, Source, bounding_box, plane_axes
+from pial.volume import AXES, bounding_box, plane_axes
 from pial.workflow.checking import study_result
-from pial.workflow.planning.measuring import PASSAGE_HEADER, encounters, place, reading
+from pial.workflow.planning.measuring import PASSAGE_HEADER, centre_in_words, encounters, place, reading
 
 _SIDE = 400
 _SERIES_SLICES = 8
@@ -72,14 +73,14 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     quality = check_result(result) if result.mask.any() else None
     return render_template(
         "report.html",
-        name=_scan_name(state.scan.source),
+        name=scan_name(state.scan.source),
         scan=state.scan,
         colour=lambda text: "#" + bytes(ImageColor.getrgb(text)[:3]).hex(),
         version=__version__,
         time=now().replace("T", " "),
         quality=quality,
         findings=list(_findings(state, quality)),
-        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment)) for segment in present],
+        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment, result)) for segment in present],
         intracranial=_intracranial(result, quality),
         tissue_warning=quality.tissue_warning if quality else "",
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
@@ -95,11 +96,6 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     )
 
 
-def _scan_name(source: Source) -> str:
-    """Return the file's name, but never a folder's, which is often the patient's."""
-    return "DICOM series" if source.format == "DICOM" else Path(source.path).name or "Untitled scan"
-
-
 def _intracranial(result: Result, quality: Quality | None) -> tuple[float, str] | None:
     """Return the intracranial volume in ml and the warning that goes with it, if it is known."""
     if quality is None or (ml := result.intracranial_ml) is None:
@@ -107,14 +103,8 @@ def _intracranial(result: Result, quality: Quality | None) -> tuple[float, str] 
     return ml, intracranial_warning(result, quality)
 
 
-def _centre(state: State, segment: Segment) -> str:
-    """Return a segment's centre in words, so that a lesion's side never rests on a picture alone."""
-    if BRAIN in (segment.id, segment.within):
-        return ""
-    block = state.block(segment.id)
-    return place(
-        tuple(state.scan.to_world(np.argwhere(state.mask(segment.id, block.box)).mean(axis=0) + block.origin).tolist())
-    )
+def _centre(state: State, segment: Segment, result: Result) -> str:
+    return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id, result.trusted_fit)
 
 
 def _findings(state: State, quality: Quality | None) -> Iterator[str]:

@@ -13,10 +13,11 @@ from pial import __version__
 from pial.anatomy.cortex.regions import DISCLAIMER
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
-from pial.io.details import Patient, description_of, modality_of
+from pial.io.details import Patient, description_of, modality_of, scan_name
 from pial.measure.trajectory import passage, path_angles
 from pial.progress import SILENT, Progress
 from pial.quality.check import check_result
+from pial.quality.result import Result
 from pial.report.pdf_pages import ALERT, MUTED, Pages
 from pial.report.plan_pictures import STANDARD_PLANES, PlanePictures, camera_along, scene_picture
 from pial.spatial.planes import along_line
@@ -26,9 +27,9 @@ from pial.study.study import now
 from pial.surface.camera import as_point
 from pial.surface.stage import Body
 from pial.workflow.checking import study_result
-from pial.workflow.planning.coordinates import coordinate_systems
+from pial.workflow.planning.coordinates import SCANNER, coordinate_systems
 from pial.workflow.planning.lesion_planning import centre_of, craniotomy, depth_of, path_to
-from pial.workflow.planning.measuring import PASSAGE_HEADER, place
+from pial.workflow.planning.measuring import PASSAGE_HEADER, centre_in_words, place, stereotaxic_place
 from pial.workflow.planning.plan_warnings import PathReview, review_path, study_warnings
 from pial.workflow.planning.region_names import CENTRAL_COLOURS, region_colouring
 from pial.workflow.planning.scalp import scalp_solid
@@ -101,7 +102,8 @@ class _PlanWriter:
         pages.paragraph(f"Scan: {self._scan()}")
         pages.paragraph(f"Planned on {self._time} with Pial {__version__}")
         warnings = [f"{path.name}: {text}" for path, review in self._reviews.items() for text in review.warnings]
-        warnings += study_warnings(state) + _findings(state, progress)
+        result = study_result(state, progress)
+        warnings += study_warnings(state) + _findings(result)
         pages.heading("Open warnings")
         for warning in dict.fromkeys(warnings):
             pages.paragraph(f"⚠ {warning}", ALERT)
@@ -114,10 +116,14 @@ class _PlanWriter:
         if measured := self._lesions + self._margins:
             pages.heading("Lesions and margins")
             rows = [
-                (segment.name, place(as_point(centre_of(state, segment.id))), "", f"{state.volume_ml(segment.id):.2f}")
+                (
+                    segment.name,
+                    centre_in_words(state, segment.id, result.trusted_fit),
+                    f"{state.volume_ml(segment.id):.2f}",
+                )
                 for segment in measured
             ]
-            pages.rows([("Segment", "Centre, scanner mm", "", "Volume, ml"), *rows], (5, 6, 6, 3), "LLLR")
+            pages.rows([("Segment", "Centre, scanner mm", "Volume, ml"), *rows], (5, 12, 3), "LLR")
 
     def lesion_views(self, lesion: Segment, progress: Progress) -> None:
         """Write a lesion's depth, the three planes through its centre, and its outline on scalp and cortex."""
@@ -163,7 +169,8 @@ class _PlanWriter:
             pages.paragraph(f"⚠ {warning}", ALERT)
         rows, systems = [("", "Entry, mm", "Target, mm", "Lateral", "Sagittal")], coordinate_systems(self._state)
         for name, system in systems.items():
-            entry, target = (place(as_point(point)) for point in system.from_scanner(np.array(path.points)))
+            in_words = place if name == SCANNER else stereotaxic_place
+            entry, target = (in_words(as_point(point)) for point in system.from_scanner(np.array(path.points)))
             lateral, sagittal = path_angles(path.points[0], path.points[1], system.axes)
             rows.append((name, entry, target, f"{'RL'[lateral < 0]} {abs(lateral):.1f}°", f"{sagittal:.1f}°"))
         pages.rows(rows, (2, 5.5, 5.5, 2, 2), "LLLRR")
@@ -248,11 +255,11 @@ class _PlanWriter:
         scan = self._state.scan
         grid = "{} × {} × {} voxels of {:.2f} × {:.2f} × {:.2f} mm".format(*scan.shape, *scan.spacing)
         taken = f"taken {self._patient.study_date}" if self._patient and self._patient.study_date else ""
-        return ", ".join(filter(None, (modality_of(scan), description_of(scan), taken, grid)))
+        return ", ".join(filter(None, (scan_name(scan.source), modality_of(scan), description_of(scan), taken, grid)))
 
 
-def _findings(state: State, progress: Progress) -> list[str]:
+def _findings(result: Result) -> list[str]:
     """Return the doubts about the scan and its brain."""
-    if state.is_empty(BRAIN):
-        return list(state.scan.warnings)
-    return [finding.message for finding in check_result(study_result(state, progress)).findings]
+    if not result.mask.any():
+        return list(result.scan.warnings)
+    return [finding.message for finding in check_result(result).findings]

@@ -6,12 +6,16 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from pial.io.csv_table import write_csv
 from pial.measure.trajectory import Passage, angle_degrees, passage
+from pial.priors.atlas.model import AtlasFit
 from pial.progress import SILENT, Progress
+from pial.quality.places import side_name
 from pial.study.plan import Mark, Plan
 from pial.study.state import State
-from pial.surface.camera import Point
+from pial.surface.camera import Point, as_point
 from pial.workflow.planning.segment_kinds import avoided_segments
 
 PASSAGE_HEADER = ("Path in mm", "Enters", "Inside", "Clear")
@@ -53,8 +57,21 @@ def caption(mark: Mark) -> str:
 
 
 def place(point: Point) -> str:
-    """Return RAS mm with the patient's sides in place of signs, as in "L 29.0  A 14.0  S 30.0"."""
+    """Return the scanner's mm, as in "RAS -29.0, 14.0, 30.0". Its origin may lie anywhere, so they name no side."""
+    return "RAS " + ", ".join(f"{round(mm, 1) + 0:.1f}" for mm in point)
+
+
+def stereotaxic_place(point: Point) -> str:
+    """Return mm from an origin in the midline with sides in place of signs, as in "L 29.0  A 14.0  S 30.0"."""
     return "  ".join(f"{sides[mm < 0]} {abs(mm):.1f}" for mm, sides in zip(point, ("RL", "AP", "SI"), strict=True))
+
+
+def centre_in_words(state: State, segment_id: int, fit: AtlasFit | None) -> str:
+    """Return a segment's centre and, given the atlas's fit, its side, so that this never rests on a picture alone."""
+    block = state.block(segment_id)
+    voxel = np.argwhere(state.mask(segment_id, block.box)).mean(axis=0) + block.origin
+    centre = place(as_point(state.scan.to_world(voxel)))
+    return centre if fit is None else f"{centre} ({side_name(fit, voxel) or 'midline'})"
 
 
 def encounters(state: State, trajectory: Mark, progress: Progress = SILENT) -> list[Encounter]:
