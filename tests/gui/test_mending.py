@@ -47,10 +47,13 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
 
     steps = len(driver.session.study.history.done)
     driver.key(Qt.Key_P)
+    previews = []
+    driver.window.jobs.previewed.connect(lambda batch: previews.extend(batch or ()))
     for x, y, z in TEMPORAL_POLES:
         driver.session.show_slice(CORONAL, y)
         driver.click(CORONAL, (x, z))
         driver.settle()
+    assert not previews, "the view stays on its slice, where the next pin is meant to go"
     assert dice(driver.state.mask(BRAIN), good) > 0.995
     assert not driver.window.review.review.findings
     assert len(driver.session.study.history.done) == steps + 2 and driver.errors == []

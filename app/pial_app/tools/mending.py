@@ -52,7 +52,8 @@ def _edit_and_propagate(
 
     def work(state: State, progress: Progress) -> Edit:
         draft = EditDraft(state)
-        follow(draft, progress)
+        # The views would follow the contour through the slices, and the next click would land on one of them.
+        follow(draft, progress.unwatched())
         return draft.edit(label, key)
 
     if session.edit(label, change, key) and computed:
