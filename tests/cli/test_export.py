@@ -2,12 +2,16 @@ import csv
 
 import nibabel as nib
 import numpy as np
+import pytest
 
 from pial.io import write_volume
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import paint
+from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study, save_study
 from pial.study.voxels import Block
+from pial.tissue.model import WHITE
+from pial.workflow.exchange import import_brain
 from pial_app.cli import main
 from studies import blank_state
 
@@ -28,6 +32,14 @@ def test_a_study_exports_what_segment_wrote_and_every_other_segment(small_scan, 
     assert voxels(tmp_path / "second" / "segment-101-tumour-b.nii.gz").sum() == 125
     rows = list(csv.reader((tmp_path / "second" / "volumes.csv").read_text("utf-8-sig").splitlines()))
     assert rows[-1] == ["'=../Tumour, <b>", "1.000"]
+
+
+def test_an_imported_brain_is_exported_with_its_tissues(segmented_state, tmp_path):
+    save_study(tmp_path / "a.pial", import_brain(segmented_state.mask(BRAIN))(State(segmented_state.scan)))
+    assert main(["export", str(tmp_path / "a.pial"), "-o", str(tmp_path)]) == 0
+    rows = csv.DictReader((tmp_path / "volumes.csv").read_text("utf-8-sig").splitlines())
+    ml = {row["name"]: float(row["volume_ml"]) for row in rows}
+    assert ml["White matter"] == pytest.approx(segmented_state.volume_ml(BRAIN + WHITE), rel=0.03)
 
 
 def test_bad_studies_get_one_line(tmp_path, capsys):

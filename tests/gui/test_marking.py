@@ -17,7 +17,7 @@ from pial.morphology.components import fill_holes
 from pial.spatial.distance import distance_mm
 from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import reveal_brain
-from pial.study.edits.writing import compute
+from pial.study.edits.writing import compute, paint
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study
 from pial.study.voxels import Block
@@ -113,6 +113,11 @@ def test_a_preview_is_not_lost_to_another_tool_another_scan_or_closing(driver, t
     choose(QMessageBox.Cancel)
     assert not window.documents.show(State(image()), "other.nii.gz", None)
     assert window.documents.save_to(file) and "not saved" in driver.notices[-1].text
+    window.session.edit("Paint", lambda state: paint(state, BRAIN, Block((1, 1, 1), np.ones((2, 2, 2), np.uint8))))
+    driver.settle()
+    window.transfers.export_segments(tmp_path / "segments.nii.gz")
+    driver.settle()
+    assert "lacks the change that is previewed" in driver.notices[-1].text
     choose(QMessageBox.Save)
     assert window.close()
     assert dice(load_study(file).mask(LESION), BALL) > 0.95

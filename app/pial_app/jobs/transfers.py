@@ -28,6 +28,7 @@ from pial_app.widgets.controls import ask_folder, ask_open_path
 
 Importer = Callable[[Path, State, Progress], tuple[Change, Sequence[str]]]
 """Reads a file into a change of the study, and warnings."""
+_PREVIEW_LEFT_OUT = "The export lacks the change that is previewed. Press Enter to accept it, and export again."
 
 
 def _segments(path: Path, state: State, progress: Progress) -> tuple[Change, Sequence[str]]:
@@ -109,8 +110,8 @@ class Transfers:
         """Write the mask, tissues and volumes, once the steps that are running have ended."""
         self._jobs.export(
             "Writing the results",
-            lambda state, _: exchange.export_results(folder, state),
-            lambda _: self._session.notify(f"Wrote the results to {folder}"),
+            partial(exchange.export_results, folder),
+            lambda _: self._tell_written(f"the results to {folder}", ()),
         )
 
     def ask_export_segments(self, only_active: bool) -> None:
@@ -158,4 +159,4 @@ class Transfers:
 
     def _tell_written(self, what: str, warnings: Sequence[str]) -> None:
         self._session.notify(f"Wrote {what}")
-        self._session.warn(warnings)
+        self._session.warn(warnings if self._session.preview is None else [_PREVIEW_LEFT_OUT, *warnings])

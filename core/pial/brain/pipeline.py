@@ -20,7 +20,7 @@ from pial.quality.result import Result
 from pial.tissue.model import CSF, Classification, TissueInput
 from pial.volume import Mask
 
-_LEAST_ML = 20.0
+LEAST_ML = 20.0
 """Less than this holds no tissues to tell apart."""
 
 
@@ -84,7 +84,7 @@ def _check(inputs: TissueInput, mask: Mask, tissues: Classification, priors: Pri
 def _tissues(
     inputs: TissueInput, mask: Mask, head: Head, settings: BrainSettings, progress: Progress
 ) -> Classification:
-    if np.count_nonzero(mask) * inputs.scan.voxel_ml < _LEAST_ML:
+    if np.count_nonzero(mask) * inputs.scan.voxel_ml < LEAST_ML:
         return _no_tissues(mask, settings)
     if not head.is_stripped:
         return steps.classify_brain(replace(inputs, mask=mask), head, settings, progress)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pial.brain.pipeline import segment_head
+from pial.brain.pipeline import LEAST_ML, segment_head
 from pial.brain.steps import classify_brain
 from pial.contours.model import BalloonSettings
 from pial.progress import Progress
@@ -52,7 +52,7 @@ def isolate(state: State, progress: Progress) -> Edit:
 def propagate(state: State, progress: Progress) -> Edit:
     """Run the balloon from the brain's outlines, and classify its tissues if it has none yet."""
     draft = EditDraft(state)
-    has_tissues = any(segment.within == BRAIN for segment in state.segments)
+    has_tissues = _has_tissues(state)
     add_propagation(draft, BRAIN, progress.part(0, 1 if has_tissues else 0.8))
     if not has_tissues:
         _add_tissues(draft, progress.part(0.8, 1))
@@ -80,6 +80,18 @@ def run_all(state: State, progress: Progress) -> Edit:
         add_propagation(draft, BRAIN, progress.part(1, 1))
     draft.add(_show_brain)
     return draft.edit("Segment the brain")
+
+
+def with_tissues(state: State, progress: Progress) -> State:
+    """Return the state with the tissues of an imported or painted brain classified, if it has none yet."""
+    draft = EditDraft(state)
+    if not _has_tissues(state) and state.volume_ml(BRAIN) >= LEAST_ML:
+        _add_tissues(draft, progress)
+    return draft.state
+
+
+def _has_tissues(state: State) -> bool:
+    return any(segment.within == BRAIN for segment in state.segments)
 
 
 def _show_brain(state: State) -> State:

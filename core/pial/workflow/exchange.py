@@ -17,6 +17,7 @@ from pial.io import write_volume
 from pial.io.binary_masks import as_mask
 from pial.io.markups import Markup
 from pial.io.segments import NamedMask
+from pial.progress import SILENT, Progress
 from pial.quality.check import check_result
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
@@ -25,6 +26,7 @@ from pial.study.plan import Kind
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
 from pial.tissue.model import ADULT_CLASSES
+from pial.workflow.brain import with_tissues
 from pial.workflow.checking import study_result
 from pial.workflow.planning.measuring import write_measurements
 
@@ -33,7 +35,7 @@ _STANDARD_ROWS = ("Brain", INTRACRANIAL_ROW, *(tissue.name for tissue in ADULT_C
 _SEGMENT_FILE = re.compile(r"segment-\d+-[\w-]+\.nii\.gz")
 
 
-def export_results(folder: Path, state: State) -> None:
+def export_results(folder: Path, state: State, progress: Progress = SILENT) -> None:
     """Write what `pial segment` writes, and a mask for each other segment, since those may overlap.
 
     An earlier export in the folder is replaced whole, or its masks would pass for this study's.
@@ -41,7 +43,7 @@ def export_results(folder: Path, state: State) -> None:
     others = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
     if not others and state.is_empty(BRAIN):
         raise PialError("The study has nothing to export: every segment is empty.")
-    earlier, result = _exported_before(folder), study_result(state)
+    earlier, result = _exported_before(folder), study_result(with_tissues(state, progress))
     save_results(folder, result, check_result(result), _volumes_by_name(state, others))
     files = {folder / f"segment-{segment.id}-{file_stem(segment.name)}.nii.gz": segment.id for segment in others}
     for path, segment_id in files.items():
