@@ -83,7 +83,7 @@ def test_the_entry_drags_over_the_scalp_and_the_cortex_is_named(driver, study):
     scene.tick(panel.lesion.outline)
     scene.tick(panel.avoid.colour_scalp)
     scene.look_from("Inferior")
-    assert (scene.hue(-22, 0), scene.hue(25, 20)) == ("red", "green"), "the vessel is in the way from below right"
+    assert (scene.hue(-22, 0), scene.hue(20, 32)) == ("red", "green")
     scene.reveal(panel.lesion)
     driver.settle()
     assert "below the scalp" in panel.lesion.figures.text() and "Trajectory 1" in panel.lesion.outline_size.text()

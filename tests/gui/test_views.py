@@ -3,7 +3,16 @@ import itertools
 import numpy as np
 import pytest
 from PyQt5.QtCore import QPoint, Qt
-from PyQt5.QtWidgets import QAbstractButton, QAbstractScrollArea, QLabel, QScrollArea
+from PyQt5.QtGui import QWheelEvent
+from PyQt5.QtWidgets import (
+    QAbstractButton,
+    QAbstractScrollArea,
+    QApplication,
+    QComboBox,
+    QDoubleSpinBox,
+    QLabel,
+    QScrollArea,
+)
 from scipy import ndimage
 
 from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
@@ -51,7 +60,7 @@ def test_left_is_left_in_every_view_of_the_nifti_standards_pair(driver, referenc
         voxel = letter_l[len(letter_l) // 2]
         driver.session.move_cursor(voxel)
         driver.session.set_view(levels=(0, 255))
-        assert driver.window.probe.text().startswith("L ")
+        assert driver.window.probe.text().startswith("RAS -")
         for axis, point in ((AXIAL, voxel[[0, 1]]), (CORONAL, voxel[[0, 2]])):
             canvas, pixel = driver.canvas(axis), driver.canvas(axis).to_pixel(point.astype(float)).toPoint()
             assert (
@@ -173,3 +182,17 @@ def test_borders_run_along_voxel_edges():
         [0.5, 1.5, 3.5, 1.5],
         [3.5, -0.5, 3.5, 1.5],
     ]
+
+
+def test_the_wheel_scrolls_a_panel_without_changing_the_field_under_it(driver):
+    driver.show(blank_state())
+    panel = driver.window.brain
+    fields = [field for field in panel.findChildren((QComboBox, QDoubleSpinBox)) if field.isVisible()]
+    assert len(fields) >= 4
+    for field in fields:
+        at = field.rect().center()
+        turn = QWheelEvent(
+            at, field.mapToGlobal(at), QPoint(), QPoint(0, -120), Qt.NoButton, Qt.NoModifier, Qt.NoScrollPhase, False
+        )
+        QApplication.sendEvent(field, turn)
+    assert driver.state.settings == blank_state().settings

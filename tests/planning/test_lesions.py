@@ -97,7 +97,7 @@ def test_a_margin_reaches_across_slices_that_are_thicker_than_it():
 
 
 def test_the_scalp_is_coloured_by_the_clearance_from_each_entry(study):
-    state = with_path(study, HEAD_MM * OUTWARD, LESION_AT)
+    state = with_path(replace(study, anatomy=None), HEAD_MM * OUTWARD, LESION_AT)
     path, apart = state.plan.marks[0], math.dist(LESION_AT, VESSEL_AT)
     towards = np.subtract(VESSEL_AT, LESION_AT) / apart
     colouring = clearance_colouring(state, path)
@@ -110,3 +110,14 @@ def test_the_scalp_is_coloured_by_the_clearance_from_each_entry(study):
         assert shown_mm == pytest.approx(np.clip(miss_mm - VESSEL_MM - path.width_mm / 2, 0, 10), abs=1)
     with pytest.raises(PialError, match="nothing to keep clear of"):
         clearance_colouring(replace(state, plan=state.plan.with_avoidance(VESSEL, False)), path)
+
+
+def test_the_scalp_is_red_over_the_central_gyri_unless_the_target_lies_in_them(study):
+    def colour(entry, target):
+        state = with_path(study, entry, target)
+        colours = clearance_colouring(state, state.plan.marks[0])
+        return colours.at(entry_on_scalp(state, state.plan.marks[0])[None], palette_of(["#000000"]))[0].tolist()
+
+    red, green = gradient(CLEARANCE_SCALE, np.array([0, 10])).tolist()
+    assert colour((-30, 6, 34), LESION_AT) == red and colour((-18, 40, 14), LESION_AT) == green
+    assert colour((-32, 12, 32), (-26, 9, 26)) != red

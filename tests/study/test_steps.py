@@ -1,5 +1,6 @@
 """The automatic steps give way to manual work, also to work done while they ran."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from phantoms import dice
 from pial.contours.model import ContourFrame, MaskPreview, Pin
 from pial.contours.raster import trace_contours
 from pial.errors import PialError
+from pial.io.label_tables import to_rgb
 from pial.progress import SILENT, Progress
 from pial.study.edits.draft import EditDraft
 from pial.study.edits.layers import add_layer
@@ -180,3 +182,9 @@ def test_review_vouches_only_for_what_it_checked(segmented_state):
     state = paint(add_segment(segmented_state), 101, dab(INSIDE))
     assert review(state, 101, SILENT).status == UNCHECKED
     assert review(state, BRAIN + WHITE, SILENT).segment_id == BRAIN
+
+
+def test_new_segments_differ_in_colour_from_the_tissues_and_each_other(segmented_state):
+    state = add_segment(add_segment(add_segment(segmented_state)))
+    colours = [to_rgb(segment.colour) for segment in state.segments]
+    assert min(math.dist(new, other) for new in colours[-3:] for other in colours if other is not new) > 60

@@ -15,21 +15,23 @@ SAMPLE_FOLDER = Path("pial-sample")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare what the window can be started with."""
     start = parser.add_mutually_exclusive_group()
-    start.add_argument("path", metavar="SCAN", nargs="?", type=Path, help="a scan, a study or a batch's folder")
+    what = "one or more scans of a head, a study, or a batch's folder"
+    start.add_argument("paths", metavar="SCAN", nargs="*", default=[], type=Path, help=what)
     start.add_argument("--sample", action="store_true", help="open the sample head")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the window, and return the exit status."""
-    if arguments.path is not None and not arguments.path.exists():
-        raise PialError(f"{arguments.path}: no such file, folder or command")
+    for path in arguments.paths:
+        if not path.exists():
+            raise PialError(f"{path}: no such file, folder or command")
     if not _choose_display():
         if not arguments.sample:
             raise PialError("there is no display for the window; `pial segment SCAN -o DIR` needs none")
         return _segment_sample()
     from pial_app.shell.application import run_window
 
-    return run_window(SAMPLE_SCAN if arguments.sample else arguments.path)
+    return run_window([SAMPLE_SCAN] if arguments.sample else arguments.paths)
 
 
 def _choose_display() -> bool:

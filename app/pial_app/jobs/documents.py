@@ -27,7 +27,7 @@ from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for
 from pial_app.session import PREVIEW_JOB, Session
 from pial_app.widgets import dialogs
-from pial_app.widgets.controls import ask_open_path, ask_save_path, suggest_saving_in
+from pial_app.widgets.controls import ask_open_paths, ask_save_path, suggest_saving_in
 from pial_app.widgets.notices import Notices
 from pial_resources import SAMPLE_SCAN
 
@@ -94,9 +94,8 @@ class Documents(QObject):
         self._opener.load(paths, "add")
 
     def ask_layers(self) -> None:
-        """Ask for an image file, and add it as a layer."""
-        if (path := ask_open_path(self._window, "Add a layer", dialogs.IMAGE_FILTER)) is not None:
-            self.add_layers([path])
+        """Ask for image files, and add them as layers."""
+        self.add_layers(ask_open_paths(self._window, "Add layers", dialogs.IMAGE_FILTER))
 
     def register_again(self, layer_id: int) -> None:
         """Register a layer once more, starting from where it lies now."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt5.QtWidgets import QDialog, QHeaderView, QWidget
+from PyQt5.QtWidgets import QDialog, QWidget
 
 from pial.io import read_labels
 from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
@@ -28,8 +28,8 @@ class ComparePanel(QWidget):
         self._session, self._jobs = session, jobs
         self._results: object = None
         self._compared: object = None
-        self.first = DropDown({}, "The result to judge", lambda _: None)
-        self.second = DropDown({}, "Another result, or a reference", lambda _: None)
+        self.first = DropDown({}, "The result to judge", self._drop_map)
+        self.second = DropDown({}, "Another result, or a reference", self._drop_map)
         self.as_masks = check_box("As masks", "Ignore which label a voxel has", lambda _: None)
         self.compare_button = button("Compare", "", "Show the disagreement map and the table", self._compare)
         load = button("Load a reference…", "", "A label map from a file", self._ask_reference)
@@ -59,6 +59,10 @@ class ComparePanel(QWidget):
             self._session.warn(warnings)
 
         self._session.run("Loading the reference", work, choose_it)
+
+    def _drop_map(self, _choice: object) -> None:
+        """Take the map of another pair off the views."""
+        self._session.set_comparison(None)
 
     def _ask_reference(self) -> None:
         if (path := ask_open_path(self, "Load a reference", IMAGE_FILTER)) is not None:
@@ -99,8 +103,7 @@ class ComparePanel(QWidget):
 
     def _show_spread(self, table: tuple[list[str], list[list[str]]]) -> None:
         self.spread.show_rows(*table)
-        self.spread.horizontalHeader().setStretchLastSection(False)
-        self.spread.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
+        self.spread.stretch_names()
 
     def _refresh(self) -> None:
         state = self._session.state

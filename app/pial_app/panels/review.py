@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtWidgets import QListWidget, QWidget
+from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer
+from PyQt5.QtWidgets import QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from pial.quality.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, Finding
 from pial.study.state import BRAIN
@@ -31,6 +31,14 @@ MendAt = Callable[[list[tuple[int, int, int]], bool], None]
 """Previews a mend of the brain from voxels inside a fault, and whether they should be brain."""
 
 
+class _RoomyRows(QStyledItemDelegate):
+    """Qt measures wrapped text a few pixels short, and then leaves its last line out."""
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex) -> QSize:
+        """Return a row's size, with room to spare."""
+        return super().sizeHint(option, index) + QSize(0, 6)
+
+
 class ReviewPanel(QWidget):
     """Lists the findings about the active segment. A click goes to one, and a button mends a leak or missing part."""
 
@@ -45,6 +53,7 @@ class ReviewPanel(QWidget):
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
         self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
+        self.list.setItemDelegate(_RoomyRows(self.list))
         self.list.setMinimumHeight(60)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
@@ -106,8 +115,10 @@ class ReviewPanel(QWidget):
         text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
         if found and found.quality and found.findings == found.quality.findings:
             text = _ONLY_TISSUES if found.status == CHECK and found.quality.about(MASK).status == OK else text
-        if found and self._session.state.has(found.segment_id):
-            text = f"{self._session.state.segment(found.segment_id).name}: {text}"
+        if found and (state := self._session.state).has(found.segment_id):
+            text = f"{state.segment(found.segment_id).name}: {text}"
+            if found.segment_id != BRAIN and not state.is_empty(BRAIN):
+                text += " Select the brain to see its own doubts."
         self.status.setText(text)
         self.status.setStyleSheet(f"color: {colour}")
         self.list.clear()

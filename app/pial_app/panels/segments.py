@@ -184,7 +184,7 @@ class SegmentsPanel(QWidget):
 
     def _show_active(self) -> None:
         segment = self._session.active
-        if self.tree.currentItem() is not self.item(segment.id):
+        if is_another := self.tree.currentItem() is not self.item(segment.id):
             self.tree.setCurrentItem(self.item(segment.id))
         is_own = BRAIN not in (segment.id, segment.within)
         self.remove_button.setEnabled(is_own)
@@ -194,6 +194,9 @@ class SegmentsPanel(QWidget):
         show_quietly(self._opacity, round(100 * segment.opacity))
         self._opacity.setEnabled(segment.filled)
         self._measure_active(is_own and not segment.role)
+        if is_another:
+            self.layout().activate()  # the line of diameters may just have taken a row from the list
+            self.tree.scrollToItem(self.item(segment.id))
 
     def _measure_active(self, is_drawn: bool) -> None:
         """Show the diameters of a segment that the user made."""

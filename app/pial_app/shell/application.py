@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import signal
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
@@ -33,8 +34,8 @@ def make_application() -> QApplication:
     return application
 
 
-def run_window(path: Path | None) -> int:
-    """Show the window, with `path` open if there is one, and return the exit status once it closes."""
+def run_window(paths: Sequence[Path]) -> int:
+    """Show the window with any `paths` open, and return the exit status once it closes."""
     application = make_application()
     window = Window()
 
@@ -51,8 +52,8 @@ def run_window(path: Path | None) -> int:
     # Python sees a signal only while it runs some code.
     QTimer(window, interval=_SIGNAL_CHECK_MS, timeout=lambda: None).start()
     window.show()
-    if path is not None:
-        window.open(path)
+    if paths:
+        window.open(*paths)
     QTimer.singleShot(0, window.documents.offer_recovery)
     status = int(application.exec())
     if window.isVisible():

@@ -79,12 +79,12 @@ class Workspace(QMainWindow):
         """Whether every job, check and rendering has ended."""
         return self.jobs.is_idle and not self.review.is_waiting and self.views.scene.is_settled
 
-    def open(self, path: Path) -> None:
-        """Open a scan, a study or a batch."""
-        if (batch := batch_folder(path)) is not None:
+    def open(self, *paths: Path) -> None:
+        """Open scans of one head, a study or a batch."""
+        if len(paths) == 1 and (batch := batch_folder(paths[0])) is not None:
             self.worklist.open(batch)
         else:
-            self.documents.open(path)
+            self.documents.open(*paths)
 
     def start_mending(self) -> None:
         """Take up the mending tool, and go to the next doubtful slice."""

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from PyQt5.QtCore import QSettings, QSignalBlocker, Qt
+from PyQt5.QtCore import QEvent, QObject, QSettings, QSignalBlocker, Qt
 from PyQt5.QtGui import QColor, QIcon, QPixmap
 from PyQt5.QtWidgets import (
     QAbstractItemView,
+    QAbstractSpinBox,
     QCheckBox,
     QComboBox,
     QDoubleSpinBox,
@@ -179,6 +180,11 @@ class Table(QTableWidget):
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
         self.horizontalHeader().setStretchLastSection(True)
 
+    def stretch_names(self) -> None:
+        """Fit the first column to the room that the numbers leave, so that none of them is out of sight."""
+        self.horizontalHeader().setStretchLastSection(False)
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
+
 
 def _alignment(column_index: int) -> Qt.Alignment:
     return (Qt.AlignRight if column_index else Qt.AlignLeft) | Qt.AlignVCenter
@@ -225,12 +231,33 @@ def scrolling(widget: QWidget) -> QScrollArea:
     area = QScrollArea(widgetResizable=True, frameShape=QFrame.NoFrame, focusPolicy=Qt.NoFocus)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
     area.setWidget(widget)
+    guard = _WheelGuard(area)
+    for field in widget.findChildren((QComboBox, QAbstractSpinBox, QSlider)):
+        field.installEventFilter(guard)
+        if field.focusPolicy() == Qt.WheelFocus:
+            field.setFocusPolicy(Qt.StrongFocus)
     return area
+
+
+class _WheelGuard(QObject):
+    """Lets the wheel scroll past a field that has no focus. It would otherwise change the field's value unnoticed."""
+
+    def eventFilter(self, field: QWidget, event: QEvent) -> bool:
+        """Pass a turn of the wheel on to the field's parent."""
+        if is_passing := event.type() == QEvent.Wheel and not field.hasFocus():
+            event.ignore()
+        return bool(is_passing)
 
 
 def ask_open_path(parent: QWidget, title: str, filters: str) -> Path | None:
     """Ask for a file to read. Return None if the user cancels."""
     return _remembered(QFileDialog.getOpenFileName(parent, title, _last_folder(), filters)[0])
+
+
+def ask_open_paths(parent: QWidget, title: str, filters: str) -> list[Path]:
+    """Ask for one or more files to read. Return none if the user cancels."""
+    chosen = QFileDialog.getOpenFileNames(parent, title, _last_folder(), filters)[0]
+    return [path for path in map(_remembered, chosen) if path is not None]
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:

@@ -17,4 +17,4 @@ def check_lesions(lattice: Lattice) -> Iterator[Finding]:
         return
     for lump in lattice.lumps(lattice.predicted((Region.TUMOUR,)) & (lattice.tissues > 0), _LEAST_ML):
         message = f"{lump.ml:.0f} ml in the {lump.place} looks like no healthy tissue, but is counted as tissue."
-        yield lump.finding("lesion", f"{message} If it is a lesion, exclude it.", TISSUES)
+        yield lump.finding("lesion", f"{message} If it is a lesion, outline it.", TISSUES)

@@ -15,14 +15,15 @@ from pial.io.masks import NamedMask
 from pial.measure.change.carrying import carry_mask
 from pial.measure.change.compare import BrainChange, compare_visits
 from pial.measure.change.visits import Visit
-from pial.priors.model import BRAIN, Region
+from pial.morphology.balls import erode
+from pial.priors import model as network
 from pial.progress import SILENT, Progress
 from pial.quality.findings import CHECK, FAILED, OK
 from pial.study.edits.layers import add_layer
-from pial.study.edits.segments import ensure_role
+from pial.study.edits.segments import ensure_role, hide_tissues, update_segment
 from pial.study.edits.writing import compute
 from pial.study.layers import SCAN_LAYER
-from pial.study.state import State
+from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.tissue.model import TissueInput
@@ -30,6 +31,7 @@ from pial.volume import Volume
 
 SUBTRACTION_LAYER, SHIFT_LAYER = "Later minus earlier", "Edge shift (mm)"
 SUBTRACTION_WINDOW, SHIFT_WINDOW_MM = (-0.4, 0.4), (-1.0, 1.0)
+_LEAST_INTERIOR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class SegmentChange:
     carried: NamedMask
     before_ml: float
     after_ml: float
+    is_thin: bool = False
+    """Whether so much of it is border that the voxels cannot hold its change."""
 
     @property
     def pct(self) -> float:
@@ -89,7 +93,7 @@ def follow_up(
     brain, doubts = _compared(before, after, progress.part(0, 0.8 if segments else 1))
     aligned = brain.aligned
     later = replace(after, affine=np.linalg.solve(aligned.to_after, after.affine))
-    return FollowUp(brain, _carried(brain, segments, before, later, False, progress.part(0.8, 1)), doubts)
+    return _follow_up(brain, _carried(brain, segments, before, later, False, progress.part(0.8, 1)), doubts)
 
 
 def follow_layers(state: State, earlier: int, later: int, progress: Progress) -> tuple[Edit, FollowUp]:
@@ -104,16 +108,22 @@ def follow_layers(state: State, earlier: int, later: int, progress: Progress) ->
     masks = [NamedMask(segment.id, segment.name, segment.colour, state.mask(segment.id)) for segment in drawn]
     brain, doubts = _compared(before, after, progress.part(0, 0.8 if masks else 1).unwatched())
     is_backward = later == SCAN_LAYER
-    found = FollowUp(brain, _carried(brain, masks, state.scan, state.scan, is_backward, progress.part(0.8, 1)), doubts)
-    maps = {SUBTRACTION_LAYER: (brain.subtraction, SUBTRACTION_WINDOW, "grey")}
-    if brain.brain_pct is not None:
-        maps[SHIFT_LAYER] = brain.edge_shift, SHIFT_WINDOW_MM, "signed"
+    rows = _carried(brain, masks, state.scan, state.scan, is_backward, progress.part(0.8, 1))
+    found = _follow_up(brain, rows, doubts)
+    maps = {
+        SUBTRACTION_LAYER: (brain.subtraction, SUBTRACTION_WINDOW, "grey"),
+        SHIFT_LAYER: (brain.edge_shift, SHIFT_WINDOW_MM, "signed"),
+    }
     blocks = [(row.carried, Block.of(row.carried.mask)) for row in found.segments]
 
     def change(state: State) -> State:
         state = replace(
             state, layers=tuple(layer for layer in state.layers if layer.id == SCAN_LAYER or layer.name not in maps)
         )
+        if found.status == FAILED:
+            return state
+        # The fill of CSF and the brain's outline have the very colours of loss and growth.
+        state = update_segment(hide_tissues(state), BRAIN, visible=False)
         for name, (volume, window, colour_map) in maps.items():
             state = add_layer(state, volume, name, window=window, colour_map=colour_map)
         for mask, block in blocks:
@@ -125,12 +135,18 @@ def follow_layers(state: State, earlier: int, later: int, progress: Progress) ->
     return Edit("Measure the change", change), found
 
 
+def _follow_up(brain: BrainChange, rows: tuple[SegmentChange, ...], doubts: tuple[str, ...]) -> FollowUp:
+    thin = (f"“{row.carried.name}” is too thin for its change to be trusted." for row in rows if row.is_thin)
+    return FollowUp(brain, rows, (*doubts, *thin))
+
+
 def _compared(before: Volume, after: Volume, progress: Progress) -> tuple[BrainChange, tuple[str, ...]]:
     visits, doubts = [], []
     for number, (name, scan) in enumerate((("Earlier", before), ("Later", after))):
         found = segment_head(TissueInput(scan), BrainSettings(), progress=progress.part(number / 4, (number + 1) / 4))
         prediction = found.priors.prediction if found.priors else None
-        regions = [] if prediction is None else [prediction.mask(part, scan.shape) for part in (BRAIN, [Region.DURA])]
+        parts = network.BRAIN, [network.Region.DURA]
+        regions = [] if prediction is None else [prediction.mask(part, scan.shape) for part in parts]
         visits.append(Visit.of(scan, found.classification.kinds(), *regions))
         doubts += [f"{name} visit: {finding.message}" for finding in found.quality.findings]
     brain = compare_visits(visits[0], visits[1], progress.part(0.5, 1))
@@ -149,7 +165,7 @@ def _carried(
         if ml := np.count_nonzero(named.mask) * grid.voxel_ml:
             part = progress.part(number / len(masks), (number + 1) / len(masks), "Carrying the segments")
             mask, ratio = carry_mask(source, target, grid.with_data(named.mask), like, part)
-            rows.append(
-                SegmentChange(replace(named, mask=mask), *((ml * ratio, ml) if is_backward else (ml, ml * ratio)))
-            )
+            volumes = (ml * ratio, ml) if is_backward else (ml, ml * ratio)
+            is_thin = erode(named.mask, (1, 1, 1), 1).sum() < _LEAST_INTERIOR * np.count_nonzero(named.mask)
+            rows.append(SegmentChange(replace(named, mask=mask), *volumes, bool(is_thin)))
     return tuple(rows)

@@ -21,6 +21,7 @@ from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.volume import Array, Box, Mask, bounding_box
+from pial.workflow.structures import look_inside
 
 
 def preview_mend(
@@ -47,6 +48,7 @@ def preview_lesion(
     lesion = grow_lesion(images, state.scan.spacing, marks, progress)
 
     def finish(now: State, lesion_id: int) -> State:
+        now = look_inside(now)
         return replace(now, excluded=(*now.excluded, lesion_id)) if exclude and lesion_id not in now.excluded else now
 
     preview = preview_region(state, segment_id, lesion, "Lesion", finish)

@@ -13,7 +13,7 @@ from pial.errors import PialError
 from pial.progress import Progress
 from pial.quality.structures import structure_findings
 from pial.study.edits.draft import EditDraft
-from pial.study.edits.segments import ensure_role, update_segment
+from pial.study.edits.segments import ensure_role, hide_tissues, update_segment
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
@@ -73,11 +73,11 @@ def find_all(state: State, fits: FitCache, progress: Progress) -> tuple[Edit, li
         draft.add(partial(_store_group, group=group))
     draft.add(look_inside)
     if not any(segment_of(state, structure) for structure in GROUPS):
-        draft.add(_hide_tissues)
+        draft.add(hide_tissues)
     notes = [finding.message for finding in structure_findings(state.scan, labels)]
     present = (segment_of(state, structure) for structure in (*STRUCTURES.values(), *GROUPS))
     if kept := [segment.name for segment in present if segment and (segment.locked or _is_traced(state, segment))]:
-        notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}")
+        notes.append(f"Left as they were, being locked or propagated from your outlines: {', '.join(kept)}.")
     return draft.edit("Find the structures"), notes
 
 
@@ -91,14 +91,6 @@ def look_inside(state: State) -> State:
     for segment in state.segments:
         if (segment.id == BRAIN or (segment.within == BRAIN and segment.in_3d)) and segment.opacity_3d == 1:
             state = update_segment(state, segment.id, opacity_3d=_TRANSLUCENT)
-    return state
-
-
-def _hide_tissues(state: State) -> State:
-    """Hide the tissues, whose fills would obscure the structures' own."""
-    for segment in state.segments:
-        if segment.within == BRAIN:
-            state = update_segment(state, segment.id, visible=False)
     return state
 
 

@@ -46,6 +46,8 @@ class FitCard(QFrame):
         self.doubt.setStyleSheet(f"color: {theme.WARNING}")
         self.accept_button = button("Accept", "check", "The layer lies on the scan", self._accept, primary=True)
         self.drag_button = button("Drag", "arrow-all", NudgeTool.hint, partial(toolbox.select, NudgeTool))
+        self.drag_button.setCheckable(True)
+        toolbox.changed.connect(lambda: self.drag_button.setChecked(isinstance(toolbox.current, NudgeTool)))
         again = icon_button("refresh", "Register again", lambda: self._layer and register_again(self._layer.id))
         self.nudges: dict[str, QToolButton] = {}
         shifts, turns = row(spacing=1), row(spacing=1)
@@ -70,8 +72,8 @@ class FitCard(QFrame):
 
     def show_fit(self, layer: Layer) -> None:
         """Show a layer against the scan, with this card open."""
-        self._asked = layer.id
-        mix = CHECKERBOARD if self._session.mix == SINGLE else self._session.mix
+        is_judging = self._asked is not None and self._session.mix != SINGLE
+        self._asked, mix = layer.id, self._session.mix if is_judging else CHECKERBOARD
         self._session.set_view(background=layer.key, second=SCAN, mix=mix)
         self._refresh()
         self.opened.emit()

@@ -48,7 +48,7 @@ class PlanningPanel(QWidget):
         self._path_name = label(role="heading")
         self._path_name.setMinimumWidth(1)
         self._path_cards = (
-            _card(self._path_name, self.path, self.path_views),
+            _card(self._path_name, self.review.warnings, self.avoid.colour_scalp, self.path, self.path_views),
             _card("On the way", self.review),
             _card("Keep clear of", self.avoid),
         )

@@ -25,7 +25,6 @@ from pial_app.session import Session
 from pial_app.widgets.controls import Table, check_box, column, label, plain_tip, show_quietly, swatch
 from pial_app.widgets.theme import DANGER
 
-_MOST_ROWS = 8
 _NAME_PIXELS = 115
 """A wider name gets two lines."""
 _CLEAR_SKIN_OPACITY = 0.85
@@ -41,7 +40,7 @@ class PassageTable(Table):
         super().__init__()
         self._header = title, *PASSAGE_HEADER[1:]
         self.setWordWrap(True)
-        self.setStyleSheet("QHeaderView::section { padding: 3px 0; }")
+        self.setStyleSheet("QHeaderView::section { padding: 3px 0; font-weight: normal; }")
         self.setToolTip(plain_tip(_PASSAGE_TIP))
         self.hide()
 
@@ -61,7 +60,7 @@ class PassageTable(Table):
         heights = [usual + metrics.height() * (metrics.horizontalAdvance(met.name) > _NAME_PIXELS) for met in found]
         for row_index, height in enumerate(heights):
             self.setRowHeight(row_index, height)
-        self.setFixedHeight(header.sizeHint().height() + sum(heights[:_MOST_ROWS]) + 4)
+        self.setFixedHeight(header.sizeHint().height() + sum(heights) + 4)
         self.setVisible(bool(found))
 
 
@@ -73,10 +72,11 @@ class PathReviewSection(QWidget):
         self._session, self._jobs = session, jobs
         self._reviewed: object = None
         self.warnings = warning_label()
+        """The panel shows these above the path's figures, where they are always in sight."""
         self.segments, self.regions = PassageTable("Segment"), PassageTable("Cortex")
         self._disclaimer = label(DISCLAIMER, "muted", wrap=True)
         self._disclaimer.hide()
-        self.setLayout(column(self.warnings, self.segments, self.regions, self._disclaimer))
+        self.setLayout(column(self.segments, self.regions, self._disclaimer))
         session.changed.connect(self._review)
         session.view_changed.connect(lambda names: self._review() if "scene" in names else None)
 
@@ -96,6 +96,7 @@ class PathReviewSection(QWidget):
         if subject != self._reviewed:
             self._reviewed = subject
             self.setEnabled(False)
+            self.warnings.setEnabled(False)
             self._jobs.start_quietly("Trajectory", work, self._show)
 
     def _show(self, review: PathReview) -> None:
@@ -104,6 +105,7 @@ class PathReviewSection(QWidget):
         self.regions.show_encounters(review.regions)
         self._disclaimer.setVisible(bool(review.regions))
         self.setEnabled(True)
+        self.warnings.setEnabled(True)
 
 
 class AvoidSection(QWidget):
@@ -116,9 +118,9 @@ class AvoidSection(QWidget):
         self.list = PairList(most_rows=5)
         self.list.itemChanged.connect(self._on_tick)
         self._hint = label("Find the ventricles or the vessels under Anatomy, or draw a segment.", "muted", wrap=True)
-        tip = "Show on the scalp how far a path from each point to this target would stay from the ticked segments"
+        tip = "How far a path from each point would stay from the central gyri and what is ticked under Keep clear of"
         self.colour_scalp = check_box("Colour the scalp by clearance", tip, self._colour_scalp)
-        self.setLayout(column(self._hint, self.list, self.colour_scalp))
+        self.setLayout(column(self._hint, self.list))
         session.changed.connect(self._refresh)
         session.view_changed.connect(lambda names: self._refresh() if "scene" in names else None)
 
@@ -126,7 +128,7 @@ class AvoidSection(QWidget):
         state, scene = self._session.state, self._session.view.scene
         show_quietly(self.colour_scalp, scene.clearance_map and scene.skin)
         avoided = avoided_segments(state)
-        self.colour_scalp.setEnabled(bool(avoided) or self.colour_scalp.isChecked())
+        self.colour_scalp.setEnabled(bool(avoided or state.anatomy) or self.colour_scalp.isChecked())
         self._hint.setVisible(not avoided)
         hazards_first = sorted(state.own_segments, key=is_hazard, reverse=True)
         listed = [(segment, segment in avoided) for segment in hazards_first]

@@ -11,8 +11,9 @@ from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from pial.errors import PialError
 from pial.spatial.planes import Orientations, along_line
+from pial.study.edits.segments import hide_tissues
 from pial.study.plan import Mark
-from pial.study.state import BRAIN, State
+from pial.study.state import BRAIN
 from pial.surface.camera import Camera, Clip, unit
 from pial.workflow.scene.shown_plan import planned_path
 from pial_app.panels.planning.fields import TypedNumber
@@ -81,7 +82,7 @@ class PathViews(QWidget):
             self._show_planes(0.0)
             # Their fills would hide the very vessels and sulci that these views are for.
             if any(segment.within == BRAIN and segment.visible for segment in self._session.state.segments):
-                self._session.edit("Hide the tissues", _hide_tissues)
+                self._session.edit("Hide the tissues", hide_tissues)
         else:
             self._session.show_planes(())
 
@@ -105,11 +106,6 @@ class PathViews(QWidget):
         camera = replace(Camera() if stage is None else stage.camera, focus=target).facing(inward)
         clip = Clip.through(target - self._to_target_mm * inward, inward)
         adjust_scene(self._session, camera=replace(camera, up=self._followed[2].up), clip=clip)
-
-
-def _hide_tissues(state: State) -> State:
-    hidden = (replace(segment, visible=False) if segment.within == BRAIN else segment for segment in state.segments)
-    return replace(state, segments=tuple(hidden))
 
 
 def _planes_along(path: Mark | None) -> Orientations:

@@ -62,7 +62,7 @@ class StructuresPanel(QWidget):
             return edit
 
         def show() -> None:
-            session.warn([f"{note}." for note in notes])
+            session.warn(notes)
             self._show_result()
 
         self._put_tool_down()

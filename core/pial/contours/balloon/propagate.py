@@ -49,7 +49,7 @@ def propagate_brain(
     """
     _check(settings)
     stack = SliceRun.around(estimate.shape, spacing, axis, seeds, pins, span)
-    progress, outlines = progress.part(0, 1, "Propagating the outlines"), seeds_by_axis(seeds, axis, estimate.shape)
+    progress, outlines = progress.part(0, 1, "Running the balloon"), seeds_by_axis(seeds, axis, estimate.shape)
     box = _working_box(estimate, spacing, outlines, stack)
     scan = None if image is None else image[box]
     grid = CoarseGrid(estimate[box].shape, spacing)

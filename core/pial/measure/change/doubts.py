@@ -37,7 +37,7 @@ def doubts(
     sizes = [" × ".join(f"{step:.1f}" for step in visit.scan.spacing) for visit in (before, after)]
     if np.abs(np.log(np.divide(before.scan.spacing, after.scan.spacing))).max() > np.log(_MOST_VOXEL_RATIO):
         yield f"The protocols differ: the voxels are {sizes[0]} mm, then {sizes[1]} mm. Blur alone can mimic change."
-    elif (thickness := max(*before.scan.spacing, *after.scan.spacing)) > _THICK_MM:
+    if (thickness := max(*before.scan.spacing, *after.scan.spacing)) > _THICK_MM:
         yield f"The slices are {thickness:.1f} mm thick, so a change of under about 1% cannot be trusted."
     first, second = (np.divide(visit.levels, max(visit.levels)) for visit in (before, after))
     if np.abs(first - second).max() > _MOST_CONTRAST_GAP:

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import colorsys
+import math
+import re
 from dataclasses import replace
 from typing import Any
 
 from pial.errors import PialError
+from pial.io.label_tables import to_rgb
+from pial.study.edits.preview import ADDED_COLOUR, REMOVED_COLOUR
 from pial.study.state import BRAIN, Segment, State
+from pial.tissue.model import ADULT_CLASSES
 
 _GOLDEN_TURN = 0.618034
 _LAST_TISSUE_ID = BRAIN + 255
+_TRIED_COLOURS = 21
+_MEANINGFUL = (ADDED_COLOUR, REMOVED_COLOUR, *(tissue.colour for tissue in ADULT_CLASSES))
 
 
 def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: int | None = None, **more: Any) -> State:
@@ -22,7 +29,7 @@ def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: in
             segment_id += 1
     if segment_id != wanted_id:
         state = replace(state, next_id=segment_id + 1)
-    segment = Segment(segment_id, name or f"Segment {segment_id}", colour or distinct_colour(segment_id), **more)
+    segment = Segment(segment_id, name or f"Segment {segment_id}", colour or _unused_colour(state, segment_id), **more)
     return replace(state, segments=(*state.segments, segment))
 
 
@@ -80,6 +87,12 @@ def show_surface(state: State, segment_id: int) -> State:
     return replace(state, segments=segments)
 
 
+def hide_tissues(state: State) -> State:
+    """Hide the tissues in the slices, where their fills would obscure something else."""
+    hidden = (replace(segment, visible=False) if segment.within == BRAIN else segment for segment in state.segments)
+    return replace(state, segments=tuple(hidden))
+
+
 def reveal_brain(state: State) -> State:
     """Show the brain in 3D, unless the user already shows something there."""
     return state if any(segment.in_3d for segment in state.segments) else update_segment(state, BRAIN, in_3d=True)
@@ -87,6 +100,14 @@ def reveal_brain(state: State) -> State:
 
 def _is_free(state: State, segment_id: int) -> bool:
     return segment_id > 0 and not BRAIN <= segment_id <= _LAST_TISSUE_ID and not state.has(segment_id)
+
+
+def _unused_colour(state: State, segment_id: int) -> str:
+    """Return a colour that is far from those of the latest segments, and from those that have a meaning."""
+    used = (*_MEANINGFUL, *(other.colour for other in state.segments[-_TRIED_COLOURS:]))
+    taken = [to_rgb(colour) for colour in used if re.fullmatch("#[0-9a-fA-F]{6}", colour)]
+    tried = (distinct_colour(segment_id + step) for step in range(_TRIED_COLOURS))
+    return max(tried, key=lambda colour: min(math.dist(to_rgb(colour), other) for other in taken))
 
 
 def distinct_colour(segment_id: int) -> str:

@@ -25,7 +25,7 @@ from pial.surface.camera import Point, as_point, unit
 from pial.surface.projection import exit_points, silhouettes
 from pial.surface.solid import Solid, make_solid
 from pial.volume import Array, Mask, bounding_box
-from pial.workflow.planning.scalp import is_within_scan, require_scalp, scalp_along, scalp_solid
+from pial.workflow.planning.scalp import is_within_scan, scalp_along, scalp_solid
 from pial.workflow.planning.segment_kinds import MARGIN_ROLE, is_margin
 
 _MARGIN_COLOUR, _MARGIN_OPACITY = "#d9f99d", 0.3
@@ -152,7 +152,9 @@ def craniotomy(state: State, segment_id: int, path: Mark | None = None, progress
 
 def add_shortest_path(state: State, segment_id: int, progress: Progress = SILENT) -> Edit:
     """Return the edit that adds a trajectory to a segment's centre, from the side on which the scalp is nearest."""
-    scalp, target = require_scalp(state, progress), centre_of(state, segment_id)
+    if (scalp := scalp_solid(state, progress)) is None:
+        raise PialError("This scan seems to be skull-stripped. Choose Trajectory, and click entry and target.")
+    target = centre_of(state, segment_id)
     if (entry := scalp_along(state, scalp, target, depth_of(state, segment_id, progress).outward)) is None:
         raise PialError("The scalp over this segment lies beyond the scan. Place the entry by hand.")
     return Edit("Add trajectory", lambda now: replace(now, plan=now.plan.with_mark("trajectory", [entry, target])))

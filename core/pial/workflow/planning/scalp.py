@@ -10,7 +10,7 @@ from pial.errors import PialError
 from pial.measure.clearance import entry_clearances
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
-from pial.spatial.resampling import resample
+from pial.spatial.resampling import resample, sample
 from pial.spatial.transforms import apply_affine
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, Segment, State
@@ -19,6 +19,7 @@ from pial.surface.projection import exit_points
 from pial.surface.skin import skin_solid
 from pial.surface.solid import LEVEL, Solid
 from pial.volume import Array, Mask
+from pial.workflow.planning.region_names import CENTRAL
 from pial.workflow.planning.segment_kinds import avoided_segments
 
 CLEARANCE_SCALE = ((0.0, "#d7263d"), (2.0, "#f58b2e"), (5.0, "#f4e04d"), (10.0, "#2bb88a"))
@@ -77,16 +78,22 @@ def obstacles(state: State, trajectory: Mark) -> list[Segment]:
 
 
 def clearance_colouring(state: State, trajectory: Mark, progress: Progress = SILENT) -> Colouring:
-    """Return the scalp's colours on `CLEARANCE_SCALE`, for paths of this one's width and target from each point."""
-    scalp, avoided = require_scalp(state, progress), obstacles(state, trajectory)
-    if not avoided:
+    """Return the scalp's colours on `CLEARANCE_SCALE`, for paths of this one's width and target from each point.
+
+    The `obstacles` count and, once the cortex is named, each central gyrus that does not hold the target.
+    """
+    scalp, masks = require_scalp(state, progress), [state.mask(segment.id) for segment in obstacles(state, trajectory)]
+    if state.anatomy is not None:
+        aimed_at = sample(state.anatomy.regions, state.scan.to_voxel([trajectory.points[1]]).T, order=0, outside=0)
+        masks.append(np.isin(state.anatomy.regions, np.setdiff1d(CENTRAL, aimed_at)))
+    if not masks:
         raise PialError(
             "There is nothing to keep clear of. Find the ventricles or vessels, or tick a segment to avoid."
         )
     inside = scalp.values > LEVEL
     voxels = np.argwhere(inside & ~ndimage.minimum_filter(inside, 3) & _over_brain(state, scalp))
     voxels = voxels[is_within_scan(state, apply_affine(scalp.affine, voxels))]
-    mask = np.logical_or.reduce([state.mask(segment.id) for segment in avoided])
+    mask = np.logical_or.reduce(masks)
     radius, enough = trajectory.width_mm / 2, CLEARANCE_SCALE[-1][0]
     entries = apply_affine(scalp.affine, voxels)
     clearances = entry_clearances(state.scan, mask, trajectory.points[1], entries, enough + radius, progress) - radius

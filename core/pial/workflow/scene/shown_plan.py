@@ -40,7 +40,7 @@ def plan_parts(state: State, view: SceneView) -> list[Part]:
         parts.append(skin_part(state))  # an entry drags over the scalp even while that is hidden
     if path is not None and view.clearance_map and view.skin:
         avoided = [state.block(segment.id) for segment in obstacles(state, path)]
-        made_from = state.scan, brain, path.points[1], path.width_mm, *avoided
+        made_from: tuple[object, ...] = state.scan, brain, path.points[1], path.width_mm, state.anatomy, *avoided
         parts.append(Part(CLEARANCE, made_from, make=partial(clearance_colouring, state, path)))
     if (lesion := view.outlined) is not None and state.has(lesion) and not state.is_empty(lesion):
         along = path_to(state, lesion, path)
