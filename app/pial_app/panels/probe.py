@@ -80,5 +80,5 @@ class Probe(QWidget):
 
 
 def _value(image: ShownImage, point: Array) -> str:
-    value = float(image.at(point)[0])
+    value = float(image.at(point)[0]) + 0.0  # never "-0"
     return "–" if np.isnan(value) else np.format_float_positional(value, 5, fractional=False, trim="-")

@@ -19,6 +19,7 @@ from pial_app.widgets.controls import button, column, label, row
 
 _CALM_MS = 300
 """How long the study must rest before it is checked again."""
+_ROW_PADDING = QSize(10, 10)
 _STATUSES = {
     OK: ("the checks found nothing doubtful.", theme.GOOD),
     CHECK: ("the checks have doubts.", theme.WARNING),
@@ -31,12 +32,13 @@ MendAt = Callable[[list[tuple[int, int, int]], bool], None]
 """Previews a mend of the brain from voxels inside a fault, and whether they should be brain."""
 
 
-class _RoomyRows(QStyledItemDelegate):
-    """Qt measures wrapped text a few pixels short, and then leaves its last line out."""
+class _WrappedRows(QStyledItemDelegate):
+    """Qt's own measure of wrapped text can be too short, and it then leaves out the last line."""
 
     def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex) -> QSize:
-        """Return a row's size, with room to spare."""
-        return super().sizeHint(option, index) + QSize(0, 6)
+        """Return a row's size at the width that its text really has."""
+        width = self.parent().viewport().width() - 2 * _ROW_PADDING.width()
+        return option.fontMetrics.boundingRect(0, 0, width, 0, Qt.TextWordWrap, index.data()).size() + _ROW_PADDING
 
 
 class ReviewPanel(QWidget):
@@ -53,7 +55,7 @@ class ReviewPanel(QWidget):
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
         self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
-        self.list.setItemDelegate(_RoomyRows(self.list))
+        self.list.setItemDelegate(_WrappedRows(self.list))
         self.list.setMinimumHeight(60)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
