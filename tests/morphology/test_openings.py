@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from pial.morphology.geodesic import geodesic_distance, geodesic_opening
+from pial.morphology.geodesic import geodesic_opening
 from pial.morphology.skeleton import skeleton_opening
+from pial.spatial.path_lengths import path_lengths
 
 SPACINGS = [(1.0, 1.0, 1.0), (0.8, 0.8, 2.0), (2.0, 2.0, 2.0)]
 
@@ -63,11 +64,11 @@ def test_geodesic_distance_goes_round_a_wall():
     seeds = np.zeros_like(within)
     seeds[9, 0] = True
 
-    distance = geodesic_distance(seeds, within, (1.0, 2.0, 1.0))
+    distance = path_lengths(seeds, within, (1.0, 2.0, 1.0))
 
     assert distance[11, 0, 0] == pytest.approx(2 * (38 + np.sqrt(5)))
     assert np.isinf(distance[10, 0, 0])
-    assert np.isinf(geodesic_distance(seeds, within, (1.0, 2.0, 1.0), 30.0)[11]).all()
+    assert np.isinf(path_lengths(seeds, within, (1.0, 2.0, 1.0), 30.0)[11]).all()
 
 
 def test_empty_masks_stay_empty():

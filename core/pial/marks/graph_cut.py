@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pial.morphology.components import label_components
-from pial.morphology.grid import NEIGHBOURS
+from pial.spatial.neighbours import NEIGHBOURS
 from pial.volume import Array, Mask
 
 FaceCost = Callable[[tuple[slice, ...], tuple[slice, ...]], Array]

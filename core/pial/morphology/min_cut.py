@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pial.compiled import compiled
-from pial.morphology.grid import INTERIOR, flat_offsets, padded, step_lengths
 from pial.progress import SILENT, Progress
+from pial.spatial.neighbours import INTERIOR, flat_offsets, padded, step_lengths
 from pial.volume import Array, Mask
 
 _WIDEST_EDGE = 1000

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.morphology.geodesic import geodesic_dilation
-from pial.morphology.grid import INTERIOR, padded
 from pial.morphology.thinning import peel, surface_skeleton
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import lower_envelope, squared_distance
 from pial.spatial.grids import cubic_shape
+from pial.spatial.neighbours import INTERIOR, padded
 from pial.spatial.resampling import resize
 from pial.volume import Array, Mask, bounding_box
 

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 
 from pial.compiled import compiled
-from pial.morphology.grid import CUBE, flat_offsets
 from pial.progress import Progress
+from pial.spatial.neighbours import CUBE, flat_offsets
 from pial.threads import chunks, in_parallel
 from pial.volume import Array, Mask
 

@@ -7,10 +7,10 @@ from scipy import ndimage, sparse
 
 from pial.anatomy.cortex.template import RIGHT, template_regions
 from pial.morphology.balls import dilate
-from pial.morphology.grid import flat_offsets, padded
 from pial.progress import SILENT, Progress
 from pial.spatial.deformation import Deformation
 from pial.spatial.grids import cubic_shape
+from pial.spatial.neighbours import flat_offsets, padded
 from pial.spatial.resampling import resize, sample
 from pial.spatial.transforms import translation
 from pial.threads import in_parallel

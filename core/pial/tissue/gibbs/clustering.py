@@ -8,8 +8,8 @@ import numpy as np
 
 from pial.compiled import compiled
 from pial.errors import PialError
-from pial.morphology.grid import INTERIOR, padded
 from pial.progress import SILENT, Progress
+from pial.spatial.neighbours import INTERIOR, padded
 from pial.threads import chunks, in_parallel
 from pial.tissue.cells import Cells
 from pial.tissue.pure_voxels import pure_voxels

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pial.morphology.geodesic import geodesic_dilation
-from pial.morphology.grid import INTERIOR, flat_offsets, padded
 from pial.progress import Progress
+from pial.spatial.neighbours import INTERIOR, flat_offsets, padded
 from pial.volume import Array, Mask
 
 _FIT_SIGMAS = 1.0

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from pial.compiled import compiled
-from pial.morphology.grid import flat_offsets, padded, step_lengths
 from pial.progress import Progress
+from pial.spatial.neighbours import flat_offsets, padded, step_lengths
 from pial.threads import chunks, in_parallel
 from pial.volume import Array, Mask, Spacing
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from pial.morphology.balls import dilate, erode
 from pial.morphology.components import fill_holes, largest_component
-from pial.morphology.geodesic import geodesic_dilation, geodesic_distance
+from pial.morphology.geodesic import geodesic_dilation
 from pial.morphology.min_cut import minimum_cut
 from pial.morphology.skeleton import Skeleton
 from pial.progress import Progress
+from pial.spatial.path_lengths import path_lengths
 from pial.tissue.model import GREY, WHITE
 from pial.volume import Array, Mask, Spacing, bounding_box
 
@@ -57,8 +58,8 @@ def _refine(hind: Mask, cerebral: Mask, tissue: Mask, spacing: Spacing, progress
     """Give the tissue to the nearer white matter, and where that is in doubt, cut it along the smallest surface."""
     border = geodesic_dilation(hind, cerebral, spacing, _BORDER_MM, progress.part(0, 0.05))
     border &= geodesic_dilation(cerebral, hind, spacing, _BORDER_MM, progress.part(0.05, 0.1))
-    to_hind = geodesic_distance(hind & ~border, tissue, spacing, np.inf, progress.part(0.1, 0.3))
-    to_cerebral = geodesic_distance(cerebral & ~border, tissue, spacing, np.inf, progress.part(0.3, 0.5))
+    to_hind = path_lengths(hind & ~border, tissue, spacing, np.inf, progress.part(0.1, 0.3))
+    to_cerebral = path_lengths(cerebral & ~border, tissue, spacing, np.inf, progress.part(0.3, 0.5))
     surely_hind, surely_cerebral = to_hind + _DOUBT_MM < to_cerebral, to_cerebral + _DOUBT_MM < to_hind
     doubted = tissue & ~surely_hind & ~surely_cerebral
     return tissue & ~minimum_cut(surely_cerebral, surely_hind, doubted, spacing, progress.part(0.5, 1))

@@ -10,9 +10,9 @@ import numpy as np
 from pial.errors import PialError
 from pial.intensities import clean_intensities
 from pial.morphology.balls import erode
-from pial.morphology.grid import INTERIOR, padded
 from pial.progress import Progress
 from pial.spatial.grids import cubic_shape, lattice_steps
+from pial.spatial.neighbours import INTERIOR, padded
 from pial.spatial.resampling import resample, resize
 from pial.tissue.contrast import resolve_contrast
 from pial.tissue.model import GREY, Classification, TissueClass, TissueInput, TissueSettings
