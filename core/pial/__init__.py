@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         structures,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Brain",
     "Image",
