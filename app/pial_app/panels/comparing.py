@@ -37,9 +37,8 @@ class ComparePanel(QWidget):
         self.spread.setToolTip("Each tissue method that you run in Classify adds a row")
         self.tables = QDialog(self, windowTitle="Comparison")
         self._caption = label(role="heading", wrap=True)
-        self.tables.setLayout(
-            column(self._caption, self.overlap, label("Distances between the edges", "heading"), self._edges, margin=12)
-        )
+        edges = label("The share of each edge that lies 0, 1, 2 or more voxels from the other", "heading")
+        self.tables.setLayout(column(self._caption, self.overlap, edges, self._edges, margin=12))
         choices = form({"First": self.first, "Second": self.second})
         self.setLayout(column(choices, row(self.as_masks, self.compare_button), load, self.spread, margin=8))
         session.changed.connect(self._refresh)
@@ -97,7 +96,7 @@ class ComparePanel(QWidget):
             wanted = sum(
                 self.overlap.horizontalHeader().sectionSizeHint(index) for index in range(self.overlap.columnCount())
             )
-            width, height = min(wanted + 90, frame.width()), 360
+            width, height = min(wanted + 90, frame.width()), max(frame.height() * 2 // 5, 280)
             self.tables.setGeometry(frame.center().x() - width // 2, frame.bottom() - height, width, height)
         self.tables.show()
 

@@ -111,7 +111,7 @@ def _chosen(session: Session, live: Live, tool: Tool, sections: Sections) -> lis
     if live.classification is not None:
         latest = live.classification
         return _classes(latest if sections.plane.on_grid else live.whole_classes or latest, sections, opacity)
-    opacity *= _FADED if tool.fades_fills else 1
+    opacity *= _FADED if tool.fades_fills or session.preview is not None else 1
     if draft is not None or name == "segments":
         return list(_segments(state, draft, sections, opacity))
     if name == "classes" and state.head is not None:

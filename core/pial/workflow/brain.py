@@ -95,7 +95,8 @@ def _has_tissues(state: State) -> bool:
 
 
 def _show_brain(state: State) -> State:
-    """Show the brain in 3D unless one of its tissues is. It is translucent if it would hide other segments there."""
+    """Show the brain: in 3D too, unless one of its tissues is there, and translucent if it would hide others."""
+    state = state if state.segment(BRAIN).visible else update_segment(state, BRAIN, visible=True)
     shown = [segment for segment in state.segments if segment.in_3d]
     if any(BRAIN in (segment.id, segment.within) for segment in shown):
         return state
