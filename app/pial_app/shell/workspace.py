@@ -8,6 +8,7 @@ from PyQt5.QtCore import QSettings, QSize, Qt
 from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from pial.cohort.folder import INDEX, MANIFEST, SUMMARY, is_batch
+from pial.progress import Progress
 from pial_app.jobs.documents import Documents
 from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers
@@ -186,6 +187,7 @@ class Workspace(QMainWindow):
         self.layer_bar.show()
         self._pages.setCurrentIndex(1)
         self.setFocus()
+        self.jobs.start_quietly("Loading the atlas", _preload_priors, lambda _: None)
 
     def _show_notice(self, notice: Notice) -> None:
         if notice.level == "note":
@@ -215,6 +217,12 @@ def batch_folder(path: Path) -> Path | None:
     """Return the batch that a folder, or one of its summary files, stands for; else None."""
     folder = path.parent if path.name in (MANIFEST, SUMMARY, INDEX) and not path.is_dir() else path
     return folder if is_batch(folder) else None
+
+
+def _preload_priors(_progress: Progress) -> None:
+    from pial.priors.finding import preload_priors
+
+    preload_priors()
 
 
 def _tabs(panels: dict[str, QWidget], width: int) -> QTabWidget:

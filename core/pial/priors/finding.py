@@ -26,6 +26,12 @@ class LocatedHead:
     fit_atlas: Callable[[Progress], AtlasFit]
 
 
+def preload_priors() -> None:
+    """Read the atlas and the network now, so that the first scan's mask need not wait for them."""
+    load_templates()
+    load_network()
+
+
 def find_priors(
     scan: Volume, *, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
 ) -> Priors:
