@@ -16,11 +16,9 @@ from pial.io import read_scan  # noqa: E402
 from pial.progress import SILENT  # noqa: E402
 from pial.report.slices import tiled  # noqa: E402
 from pial.study.edits.segments import add_segment, remove_segment, update_segment  # noqa: E402
-from pial.study.edits.writing import paint  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
 from pial.surface.camera import Camera, Clip  # noqa: E402
-from pial.tissue.model import WHITE  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
 from pial.workflow.anatomy import name_cortex  # noqa: E402
 from pial.workflow.planning.scalp import entry_on_scalp  # noqa: E402
@@ -40,17 +38,15 @@ def synthetic_lesion(scan: Volume) -> Mask:
 
 
 def planned_study() -> State:
-    """Return the sample with its cortex named, its ventricles, a synthetic lesion as the last segment, and a path."""
-    state = State(read_scan(SAMPLE_SCAN))
+    """Return the sample with a synthetic lesion, its cortex named, its ventricles, and a path."""
+    state = add_segment(State(read_scan(SAMPLE_SCAN)), "Synthetic lesion", "#35e06f", in_3d=True)
+    lesion_id, lesion = state.segments[-1].id, Block.of(synthetic_lesion(state.scan))
+    state = replace(state.with_block(lesion_id, lesion), excluded=(lesion_id,))
     state = name_cortex(state, SILENT).change(state)
     state = find_all(state, FitCache(), SILENT)[0].change(state)
-    ventricles = [segment_of(state, STRUCTURES[label]) for label in VENTRICLE]
+    kept = {lesion_id, *(segment_of(state, STRUCTURES[label]).id for label in VENTRICLE)}
     for segment in state.own_segments:
-        state = state if segment in ventricles else remove_segment(state, segment.id)
-    state = add_segment(state, "Synthetic lesion", "#35e06f", in_3d=True)
-    lesion = Block.of(synthetic_lesion(state.scan))
-    # As a real mass would, the lesion closes the sulci that it lies across.
-    state = paint(state.with_block(state.segments[-1].id, lesion), BRAIN + WHITE, lesion)
+        state = state if segment.id in kept else remove_segment(state, segment.id)
     aimed = state.plan.with_mark("trajectory", [TOWARDS_ENTRY, LESION_AT], "Biopsy")
     return replace(state, plan=aimed.with_moved_point(len(aimed.marks) - 1, 0, entry_on_scalp(state, aimed.marks[-1])))
 
@@ -62,7 +58,7 @@ def main(state: State) -> None:
     from pial_app.scene.mesh_cache import adjust_scene
     from pial_app.scene.pictures import Photographer
 
-    driver, lesion = Driver((1440, 900)), state.segments[-1].id
+    driver, lesion = Driver((1440, 900)), state.excluded[0]
     session, pane, panel = driver.session, driver.window.views.scene, driver.window.planning
 
     def photograph(size: tuple[int, int], marked: bool = False, **scene: object) -> object:
