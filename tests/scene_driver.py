@@ -3,7 +3,7 @@
 import numpy as np
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtTest import QTest
-from PyQt5.QtWidgets import QApplication
+from PyQt5.QtWidgets import QApplication, QScrollArea
 
 from driver import pixels_of
 from pial.surface.camera import VIEWPOINTS, Camera
@@ -48,7 +48,9 @@ class SceneDriver:
         """Turn and scroll the planning panel to one of its widgets."""
         self.panel.reveal(widget)
         QApplication.processEvents()
-        self.driver.window.work_tabs.currentWidget().ensureWidgetVisible(widget)
+        for page in self.panel.findChildren(QScrollArea):
+            if page.isAncestorOf(widget):
+                page.ensureWidgetVisible(widget)
 
     def press(self, widget, at=None):
         self.reveal(widget)

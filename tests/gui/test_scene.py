@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QScrollArea, QTabBar
 
 from driver import AXIAL, circle, pixels_of
 from pial.spatial.planes import Plane
@@ -58,6 +59,21 @@ def test_left_is_left_and_clicks_move_the_crosshair_at_any_scale(scene):
     drawn = np.argwhere((pixels_of(scene.canvas) != before).any(axis=2)) / scene.canvas.devicePixelRatioF()
     expected = scene.pixel(20, -25)
     assert drawn.mean(axis=0) == pytest.approx((expected.y(), expected.x()), abs=1.5)
+
+
+def test_the_planning_tabs_stay_in_sight_at_the_foot_of_each_page(scene):
+    path = [(-40, 0, 40), LESION_AT]
+    scene.session.edit("Aim", lambda state: replace(state, plan=state.plan.with_mark("trajectory", path, "Biopsy")))
+    tabs, scrolled = scene.panel.findChild(QTabBar), 0
+    for page in range(tabs.count()):
+        tabs.setCurrentIndex(page)
+        scene.driver.settle()
+        for area in filter(QScrollArea.isVisible, scene.driver.window.work_tabs.findChildren(QScrollArea)):
+            area.verticalScrollBar().setValue(area.verticalScrollBar().maximum())
+            scrolled += area.verticalScrollBar().value()
+            assert area.widget().width() <= area.viewport().width()
+        assert tabs.visibleRegion().boundingRect() == tabs.rect()
+    assert scrolled > 0
 
 
 def test_the_cut_face_shows_the_scan_and_takes_clicks(scene):

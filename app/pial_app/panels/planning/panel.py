@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QScrollArea, QTabBar, QWidget
+from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QStackedWidget, QTabBar, QWidget
 
 from pial.workflow.scene.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
@@ -23,7 +23,7 @@ from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
 from pial_app.tools.measuring import MeasuringTool, TrajectoryTool
 from pial_app.tools.toolbox import Toolbox
-from pial_app.widgets.controls import boxed, button, check_box, column, label, row
+from pial_app.widgets.controls import boxed, button, check_box, column, label, row, scrolling
 
 
 class PlanningPanel(QWidget):
@@ -67,14 +67,14 @@ class PlanningPanel(QWidget):
             "Path": (_card("Paths and measurements", self.marks), *self._path_cards),
             "Export": (_card("The plan", self.navigation), _card("The 3D view", self._exports(jobs))),
         }
-        self._pages = [boxed(column(*cards)) for cards in pages.values()]
+        self._pages = QStackedWidget()
         self._tabs = QTabBar(drawBase=False, expanding=True, usesScrollButtons=False, focusPolicy=Qt.NoFocus)
-        for title in pages:
+        for title, cards in pages.items():
             self._tabs.addTab(title)
-        self._tabs.currentChanged.connect(self._show_page)
-        self.setLayout(column(self._tabs, *self._pages, None, margin=8))
-        self.layout().setContentsMargins(8, 0, 8, 8)
-        self._show_page(0)
+            # Each page scrolls by itself, so that the tabs stay in sight.
+            self._pages.addWidget(scrolling(boxed(column(*cards, None, margin=8))))
+        self._tabs.currentChanged.connect(self._pages.setCurrentIndex)
+        self.setLayout(column(self._tabs, self._pages, spacing=0))
         self.setEnabled(False)
         session.opened.connect(self._on_opened)
         session.changed.connect(self._show_path)
@@ -83,17 +83,9 @@ class PlanningPanel(QWidget):
 
     def reveal(self, widget: QWidget) -> None:
         """Turn to the page that holds a widget."""
-        for index, page in enumerate(self._pages):
-            if page.isAncestorOf(widget):
+        for index in range(self._pages.count()):
+            if self._pages.widget(index).isAncestorOf(widget):
                 self._tabs.setCurrentIndex(index)
-
-    def _show_page(self, shown: int) -> None:
-        for index, page in enumerate(self._pages):
-            page.setVisible(index == shown)
-        # The pages share one scroll position, which would leave the tabs out of sight.
-        for area in self.window().findChildren(QScrollArea):
-            if area.isAncestorOf(self):
-                area.verticalScrollBar().setValue(0)
 
     def _on_opened(self) -> None:
         self.setEnabled(True)
