@@ -56,7 +56,7 @@ def main(state: State) -> None:
     application = start_application("1440x900")
     from driver import Driver
     from pial_app.scene.mesh_cache import adjust_scene
-    from pial_app.scene.pictures import Photographer
+    from pial_app.scene.pictures import PictureExporter
 
     driver, lesion = Driver((1440, 900)), state.excluded[0]
     session, pane, panel = driver.session, driver.window.views.scene, driver.window.planning
@@ -65,9 +65,9 @@ def main(state: State) -> None:
         before = session.view.scene
         adjust_scene(session, **scene)
         driver.settle_3d()
-        stage = pane.keeper.stage if marked else replace(pane.keeper.stage, rods=())
+        stage = pane.mesh_cache.stage if marked else replace(pane.mesh_cache.stage, rods=())
         marks = tuple(state.plan.trajectories * marked)
-        picture = Photographer(pane.frames.renderer, marks).picture(stage, size, oversampling=1.5)
+        picture = PictureExporter(pane.frames.renderer, marks).picture(stage, size, oversampling=1.5)
         session.set_view(scene=before)
         return picture
 

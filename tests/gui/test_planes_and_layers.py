@@ -26,13 +26,13 @@ SPOT = np.array([-18.0, 12.0, 8.0])
 PLACED = rigid_transform((12, -7, 4), (8, -5, 20))
 
 
-def head(shape, spacing, ground, spot, transform=None):
+def head(shape, spacing, background, spot, transform=None):
     """An even image round the origin, which once placed by `transform` has a ball at SPOT."""
     affine = np.diag([*spacing, 1.0])
     affine[:3, 3] = -np.multiply(spacing, np.subtract(shape, 1)) / 2
     placed = affine if transform is None else transform @ affine
     distance = np.linalg.norm(apply_affine(placed, np.moveaxis(np.indices(shape), 0, -1)) - SPOT, axis=-1)
-    return Volume.from_array(np.where(distance < 6, spot, ground).astype(np.uint8), affine)
+    return Volume.from_array(np.where(distance < 6, spot, background).astype(np.uint8), affine)
 
 
 @pytest.fixture

@@ -95,12 +95,12 @@ def test_the_cut_face_shows_the_scan_and_takes_clicks(scene):
 
 def test_the_lasso_cuts_a_leak_away_as_one_undo_step_at_any_scale(scene, study):
     scene.settle()
-    lesion = scene.pane.keeper.solids[LESION]
+    lesion = scene.pane.mesh_cache.solids[LESION]
     scene.driver.press(scene.pane.lasso_button)
     scene.drag(circle((-34, 34), LEAK_MM + 0.6))
     assert scene.hue(-34, 34) == "background"
     assert np.array_equal(scene.session.state.mask(BRAIN), ball(study.scan, 0, BRAIN_MM))
-    assert scene.pane.keeper.solids[LESION] is lesion, "only the changed segment is rebuilt"
+    assert scene.pane.mesh_cache.solids[LESION] is lesion, "only the changed segment is rebuilt"
     assert len(scene.session.study.history.done) == 1 and not scene.pane.lasso_button.isChecked()
     scene.session.undo()
     assert scene.hue(-34, 34) == "blue"

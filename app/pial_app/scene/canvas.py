@@ -20,7 +20,7 @@ from pial.workflow.scene.shown_surfaces import SKIN
 from pial_app.scene import overlay
 from pial_app.scene.cutting import DEPTH_MM, cut_away
 from pial_app.scene.frames import Frame, FrameSource
-from pial_app.scene.mesh_cache import StageKeeper, adjust_scene
+from pial_app.scene.mesh_cache import MeshCache, adjust_scene
 from pial_app.scene.pointing import clicked_point, entry_under, scalp_under
 from pial_app.session import Session
 from pial_app.tools.marking import MarkingTool
@@ -50,7 +50,7 @@ class SceneCanvas(QWidget):
     hovered = pyqtSignal(object)
     """The RAS point under the pointer, or None."""
 
-    def __init__(self, session: Session, keeper: StageKeeper) -> None:
+    def __init__(self, session: Session, mesh_cache: MeshCache) -> None:
         super().__init__(focusPolicy=Qt.ClickFocus, accessibleName="3D view", mouseTracking=True)
         self.setMinimumSize(120, 100)
         self.setAttribute(Qt.WA_OpaquePaintEvent)
@@ -58,7 +58,7 @@ class SceneCanvas(QWidget):
         self.lasso_depth_mm: float = DEPTH_MM
         self.region_name = ""
         """The name of the cortex under the pointer."""
-        self._session, self._keeper = session, keeper
+        self._session, self._mesh_cache = session, mesh_cache
         self._tool: MeasuringTool | None = None
         self._marker: MarkingTool | None = None
         """The tool in hand, if it takes marks on a surface."""
@@ -68,7 +68,7 @@ class SceneCanvas(QWidget):
         self._backdrop: tuple[Frame, object, QPixmap] | None = None
         self._trail: list[Array] = []
         """Where the mouse has been since its button went down."""
-        keeper.changed.connect(self._request)
+        mesh_cache.changed.connect(self._request)
         self.frames.changed.connect(self.update)
         session.view_changed.connect(lambda names: self.update() if "cursor" in names else None)
         session.opened.connect(self._forget_backdrop)
@@ -120,7 +120,7 @@ class SceneCanvas(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Carry on a drag, or with no button down say what lies under the pointer."""
-        if not self._trail or (stage := self._keeper.stage) is None:
+        if not self._trail or (stage := self._mesh_cache.stage) is None:
             self._hover(_place(event))
             return
         moved = _place(event) - self._trail[-1]
@@ -170,7 +170,7 @@ class SceneCanvas(QWidget):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Zoom."""
-        if (stage := self._keeper.stage) is not None and not self._trail:
+        if (stage := self._mesh_cache.stage) is not None and not self._trail:
             adjust_scene(self._session, camera=stage.camera.zoomed(_ZOOM_PER_NOTCH ** (event.angleDelta().y() / 120)))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -183,7 +183,7 @@ class SceneCanvas(QWidget):
     def _request(self) -> None:
         if self.isVisible():
             ratio = self.devicePixelRatioF()
-            self.frames.show(self._keeper.stage, (round(self.width() * ratio), round(self.height() * ratio)))
+            self.frames.show(self._mesh_cache.stage, (round(self.width() * ratio), round(self.height() * ratio)))
             if not self._trail:  # a drag changes only the camera, and so waits for its frames
                 self.update()
 
@@ -223,7 +223,7 @@ class SceneCanvas(QWidget):
         self.setCursor(Qt.OpenHandCursor if can_grab else Qt.CrossCursor if is_aiming else Qt.ArrowCursor)
 
     def _grip_at(self, pixel: Array) -> _HeldEntry | None:
-        stage, skin = self._keeper.stage, self._keeper.solids.get(SKIN)
+        stage, skin = self._mesh_cache.stage, self._mesh_cache.solids.get(SKIN)
         if stage is None or skin is None or self._is_cutting or (self._tool and self._tool.points):
             return None
         state = self._session.state
@@ -233,7 +233,7 @@ class SceneCanvas(QWidget):
 
     def _drag_entry(self, stage: Stage, grip: _HeldEntry, pixel: Array) -> None:
         """Move the entry to the scalp under the pointer. Beyond the head's rim it stays where it last was."""
-        state, skin = self._session.state, self._keeper.solids.get(SKIN)
+        state, skin = self._session.state, self._mesh_cache.solids.get(SKIN)
         if (
             skin is not None
             and (to := scalp_under(state, stage, skin, pixel + grip.offset, self.view_size)) is not None

@@ -30,16 +30,16 @@ def export_picture(parent: QWidget, session: Session, jobs: JobRunner, pane: Sce
     if (stage := _stage(session, pane)) and (
         path := ask_save_path(parent, "Save a picture", "view.png", PICTURE_FORMATS)
     ):
-        studio = _photographer(session, pane)
-        _start(session, jobs, path, lambda _, progress: studio.save_picture(path, stage, progress))
+        exporter = _exporter(session, pane)
+        _start(session, jobs, path, lambda _, progress: exporter.save_picture(path, stage, progress))
 
 
 def export_turntable(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
     """Save one turn of the 3D view as an animation."""
     title = "Save a turntable animation"
     if (stage := _stage(session, pane)) and (path := ask_save_path(parent, title, "turntable.gif", TURNTABLE_FORMATS)):
-        studio = _photographer(session, pane)
-        _start(session, jobs, path, lambda _, progress: studio.save_turntable(path, stage, progress))
+        exporter = _exporter(session, pane)
+        _start(session, jobs, path, lambda _, progress: exporter.save_turntable(path, stage, progress))
 
 
 def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
@@ -61,9 +61,9 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
 def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: ScenePane) -> None:
     """Save the study's report, with the 3D view and its bookmarks."""
     if session.study is not None and (path := ask_save_path(parent, "Save the report", "report.pdf", REPORT_FORMATS)):
-        studio, asked_for = _photographer(session, pane), session.state
-        stage = None if pane.frames.fault else pane.keeper.stage
-        is_whole = not pane.keeper.is_building
+        exporter, asked_for = _exporter(session, pane), session.state
+        stage = None if pane.frames.fault else pane.mesh_cache.stage
+        is_whole = not pane.mesh_cache.is_building
 
         def work(state: State, progress: Progress) -> None:
             from pial_app.scene.printing import save_report
@@ -71,7 +71,7 @@ def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
             is_current = is_whole and state.voxels is asked_for.voxels and state.plan is asked_for.plan
             shown = stage if is_current or stage is None else rebuilt(stage, state, progress)
             save_report(
-                path, state, shown, replace(studio, marks=shown_marks(state, (state.view or View()).scene)), progress
+                path, state, shown, replace(exporter, marks=shown_marks(state, (state.view or View()).scene)), progress
             )
 
         _start(session, jobs, path, work)
@@ -80,17 +80,17 @@ def export_report(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
 def _stage(session: Session, pane: ScenePane) -> Stage | None:
     if pane.frames.fault:
         session.notify(f"There is no 3D picture to save, because {pane.frames.fault}.", is_error=True)
-    elif pane.keeper.is_building:
+    elif pane.mesh_cache.is_building:
         session.notify("A surface is still being built. Try again in a moment.", is_error=True)
-    elif (stage := pane.keeper.stage) is None:
+    elif (stage := pane.mesh_cache.stage) is None:
         session.notify("Nothing is shown in 3D yet.", is_error=True)
     else:
         return stage
     return None
 
 
-def _photographer(session: Session, pane: ScenePane) -> pictures.Photographer:
-    return pictures.Photographer(
+def _exporter(session: Session, pane: ScenePane) -> pictures.PictureExporter:
+    return pictures.PictureExporter(
         pane.frames.renderer, shown_marks(session.state, session.view.scene), pane.white_exports
     )
 

@@ -31,7 +31,7 @@ def adjust_scene(session: Session, **changes: Any) -> None:
     session.set_view(scene=replace(session.view.scene, **changes))
 
 
-class StageKeeper:
+class MeshCache:
     """Builds the parts that the view shows in the background, and puts those that are ready on a stage."""
 
     def __init__(self, session: Session, jobs: JobRunner) -> None:

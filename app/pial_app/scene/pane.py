@@ -18,7 +18,7 @@ from pial.surface.stage import slice_planes
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene.canvas import SceneCanvas
 from pial_app.scene.cutting import DEPTH_MM, DEPTH_RANGE_MM, segment_to_cut
-from pial_app.scene.mesh_cache import StageKeeper, adjust_scene, framed
+from pial_app.scene.mesh_cache import MeshCache, adjust_scene, framed
 from pial_app.session import Session
 from pial_app.widgets.controls import boxed, button, column, icon_button, label, number, row, show_quietly
 
@@ -31,8 +31,8 @@ class ScenePane(QWidget):
     def __init__(self, session: Session, jobs: JobRunner) -> None:
         super().__init__()
         self._session = session
-        self.keeper = StageKeeper(session, jobs)
-        self.canvas = SceneCanvas(session, self.keeper)
+        self.mesh_cache = MeshCache(session, jobs)
+        self.canvas = SceneCanvas(session, self.mesh_cache)
         self.frames = self.canvas.frames
         self.white_exports = False
         """Whether saved pictures have a white background."""
@@ -55,14 +55,14 @@ class ScenePane(QWidget):
         self.canvas.double_clicked.connect(self.maximise_requested)
         self.canvas.lasso_ended.connect(lambda: self.lasso_button.setChecked(False))
         session.opened.connect(lambda: self.lasso_button.setChecked(False))
-        self.keeper.changed.connect(self._explain)
+        self.mesh_cache.changed.connect(self._explain)
         self.frames.changed.connect(self._explain)
         self._explain()
 
     @property
     def is_settled(self) -> bool:
         """Whether the fine picture of the study as it stands is on show, or none is to come."""
-        return not self.keeper.is_building and self.frames.is_settled
+        return not self.mesh_cache.is_building and self.frames.is_settled
 
     @property
     def _forward(self) -> Point:
@@ -71,12 +71,12 @@ class ScenePane(QWidget):
 
     def fit(self) -> None:
         """Move and zoom the camera to hold all that is shown."""
-        if (stage := self.keeper.stage) is not None:
+        if (stage := self.mesh_cache.stage) is not None:
             adjust_scene(self._session, camera=framed(stage))
 
     def look_along(self, direction: ArrayLike) -> None:
         """Turn the camera to look along an RAS direction."""
-        if (stage := self.keeper.stage) is not None:
+        if (stage := self.mesh_cache.stage) is not None:
             adjust_scene(self._session, camera=stage.camera.facing(direction))
 
     def cut_open(self, axis: int | None) -> None:
@@ -114,8 +114,8 @@ class ScenePane(QWidget):
 
     def _explain(self) -> None:
         is_open, fault, scene = self._session.study is not None, self.frames.fault, self._session.view.scene
-        is_coming = self.keeper.is_building or self.keeper.stage is not None
-        is_blank = self.frames.frame is None or self.keeper.stage is None
+        is_coming = self.mesh_cache.is_building or self.mesh_cache.stage is not None
+        is_blank = self.frames.frame is None or self.mesh_cache.stage is None
         can_show_brain = is_open and not is_coming and self._session.state.block(BRAIN).values.size > 0
         if fault:
             text = f"There is no 3D view, because {fault}. Everything else works, meshes and the report too."
@@ -132,13 +132,13 @@ class ScenePane(QWidget):
         show_quietly(self.slices_button, scene.slices)
         show_quietly(self.clip_button, scene.clip is not None)
         if not self.lasso_button.isChecked():
-            self._status.setText("updating…" if self.keeper.is_building and not is_blank else "")
+            self._status.setText("updating…" if self.mesh_cache.is_building and not is_blank else "")
 
     def _show_brain(self) -> None:
         self._session.edit("Show the brain in 3D", lambda state: update_segment(state, BRAIN, in_3d=True))
 
     def _centre(self) -> None:
-        if (stage := self.keeper.stage) is not None:
+        if (stage := self.mesh_cache.stage) is not None:
             focus = tuple(stage.scan.to_world(self._session.view.cursor).tolist())
             adjust_scene(self._session, camera=replace(stage.camera, focus=focus))
 

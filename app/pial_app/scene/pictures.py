@@ -29,7 +29,7 @@ _SAVE_OPTIONS: dict[str, dict[str, Any]] = {".jpg": {"quality": 95}}
 
 
 @dataclass(frozen=True)
-class Photographer:
+class PictureExporter:
     """Makes pictures of stages with the captions of `marks`, on a dark or a white background."""
 
     renderer: Renderer

@@ -17,15 +17,15 @@ from pial.progress import Progress
 from pial.report.html import Figure, report_html, write_report
 from pial.study.state import State
 from pial.surface.stage import Stage
-from pial_app.scene.pictures import Photographer
+from pial_app.scene.pictures import PictureExporter
 
 _FIGURE_SIZE = 1400, 900
 _DOTS_PER_INCH, _MARGIN_MM = 96, 16
 
 
-def save_report(path: Path, state: State, stage: Stage | None, photographer: Photographer, progress: Progress) -> None:
+def save_report(path: Path, state: State, stage: Stage | None, exporter: PictureExporter, progress: Progress) -> None:
     """Write the report as PDF or HTML, as the suffix says."""
-    views = [] if stage is None else _views(state, stage, photographer, progress.part(0, 0.3))
+    views = [] if stage is None else _views(state, stage, exporter, progress.part(0, 0.3))
     if path.suffix.lower() != ".pdf":
         write_report(path, state, views, progress.part(0.3, 1))
         return
@@ -35,7 +35,7 @@ def save_report(path: Path, state: State, stage: Stage | None, photographer: Pho
         partial.write_bytes(content)
 
 
-def _views(state: State, stage: Stage, photographer: Photographer, progress: Progress) -> list[Figure]:
+def _views(state: State, stage: Stage, exporter: PictureExporter, progress: Progress) -> list[Figure]:
     """Return the present view and the bookmarks, or none without OpenGL: the report has views of its own."""
     marked = [
         (bookmark.name, replace(stage, camera=bookmark.camera, clip=bookmark.clip)) for bookmark in state.plan.bookmarks
@@ -44,7 +44,7 @@ def _views(state: State, stage: Stage, photographer: Photographer, progress: Pro
     with contextlib.suppress(PialError):
         for name, shown in (("The 3D view", stage), *marked):
             progress.report(len(views) / (len(marked) + 1), name)
-            views.append(Figure(name, photographer.picture(shown, _FIGURE_SIZE, oversampling=1.5)))
+            views.append(Figure(name, exporter.picture(shown, _FIGURE_SIZE, oversampling=1.5)))
     return views
 
 

@@ -35,7 +35,7 @@ _GL_BLEND = 0x0BE2
 _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "basic render")
 
 
-class Studio:
+class OffscreenWindow:
     """An offscreen window, and the meshes and actors that it keeps from one shot to the next."""
 
     def __init__(self) -> None:

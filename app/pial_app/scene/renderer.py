@@ -122,7 +122,7 @@ def _shot(stage: Stage, look: Look) -> Shot:
 def _serve(pipe: Any) -> None:
     """The drawing process: it answers each shot with a picture, or with a reason in words."""
     follow_parent()
-    studio, bulk = None, dict[int, object]()
+    window, bulk = None, dict[int, object]()
     while True:
         try:
             fresh, wanted, message = pipe.recv()
@@ -130,10 +130,10 @@ def _serve(pipe: Any) -> None:
             return
         bulk = {key: value for key, value in (bulk | fresh).items() if key in wanted}
         try:
-            from pial_app.scene.render_window import Studio
+            from pial_app.scene.render_window import OffscreenWindow
 
-            studio = studio or Studio()
-            answer: Array | str = studio.draw(_MessageUnpickler(message, bulk).load())
+            window = window or OffscreenWindow()
+            answer: Array | str = window.draw(_MessageUnpickler(message, bulk).load())
         except Exception as error:
             answer = str(error) if isinstance(error, PialError) else f"{type(error).__name__}: {error}"
         pipe.send(answer)

@@ -56,7 +56,7 @@ def _paint_shape(painter: QPainter, shape: Shape, points: list[QPointF]) -> None
         # Qt strokes a long wide polyline many times slower than its separate pieces.
         pieces = [QLineF(a, b) for a, b in pairwise(path)] or [QLineF(path[0], path[0])]
         if shape.dashed:
-            painter.setPen(pen(_SHADOW, shape.width))  # between the dashes, so that they show on any ground
+            painter.setPen(pen(_SHADOW, shape.width))  # between the dashes, so that they show on any background
             painter.drawLines(pieces)
         painter.setPen(pen(shape.colour, shape.width, shape.dashed))
         if shape.dashed:

@@ -46,19 +46,19 @@ class IsolationInput:
     """So far inside the skull that even fluid belongs to the brain, as in a necrotic tumour or an old stroke."""
 
 
-def run_recipe(ground: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
+def run_recipe(given: IsolationInput, settings: MorphologySettings, progress: Progress) -> dict[str, Mask]:
     """Return the intermediate masks by title. The last two are the estimate and the solid brain."""
     _check(settings)
     stages = {}
-    for title, mask in (_white if settings.recipe == "white" else _grey_and_white)(ground, settings):
+    for title, mask in (_white if settings.recipe == "white" else _grey_and_white)(given, settings):
         stages[title] = mask
         progress.report(len(stages) / 8)
-    if max(ground.spacing) >= _COARSE_VOXEL_MM:
-        stages["With its partial voxels"] = mask = mask | _rim(ground, mask)
-    if ground.lesion is not None:
-        stages["With the excluded region"] = mask = mask | ground.lesion
-    solid = make_solid(mask, ground.spacing, ground.deep, progress)
-    stages["Solid brain"] = solid if ground.lesion is None else solid | ground.lesion
+    if max(given.spacing) >= _COARSE_VOXEL_MM:
+        stages["With its partial voxels"] = mask = mask | _rim(given, mask)
+    if given.lesion is not None:
+        stages["With the excluded region"] = mask = mask | given.lesion
+    solid = make_solid(mask, given.spacing, given.deep, progress)
+    stages["Solid brain"] = solid if given.lesion is None else solid | given.lesion
     return stages
 
 
@@ -82,50 +82,50 @@ def _check(settings: MorphologySettings) -> None:
         raise PialError("the radii of morphology must lie between 0 and 50 mm")
 
 
-def _grey_and_white(ground: IsolationInput, settings: MorphologySettings) -> Stages:
-    tissue = _of_kinds(ground, GREY, WHITE)
+def _grey_and_white(given: IsolationInput, settings: MorphologySettings) -> Stages:
+    tissue = _of_kinds(given, GREY, WHITE)
     yield "Grey and white matter", tissue
-    tissue = tissue & ground.plausible
-    yield _bound_title(ground), tissue
-    eroded = erode(tissue, ground.spacing, settings.erode_mm)
-    if ground.brain is not None:
+    tissue = tissue & given.plausible
+    yield _bound_title(given), tissue
+    eroded = erode(tissue, given.spacing, settings.erode_mm)
+    if given.brain is not None:
         # No connector runs where the network is sure, so thin gyri there need not pay for the erosion.
-        eroded |= tissue & (ground.brain > _SURE)
+        eroded |= tissue & (given.brain > _SURE)
     yield "Eroded", eroded
     core = largest_component(eroded)
     yield "Largest component", core
-    yield "Dilated", tissue & dilate(core, ground.spacing, settings.dilate_mm)
+    yield "Dilated", tissue & dilate(core, given.spacing, settings.dilate_mm)
 
 
-def _white(ground: IsolationInput, settings: MorphologySettings) -> Stages:
-    white, tissue = _of_kinds(ground, WHITE), _of_kinds(ground, GREY, WHITE)
+def _white(given: IsolationInput, settings: MorphologySettings) -> Stages:
+    white, tissue = _of_kinds(given, WHITE), _of_kinds(given, GREY, WHITE)
     yield "White matter", white
-    white, tissue = white & ground.plausible, tissue & ground.plausible
-    yield _bound_title(ground), white
-    opened = opening(white, ground.spacing, _WHITE_OPENING * settings.erode_mm)
+    white, tissue = white & given.plausible, tissue & given.plausible
+    yield _bound_title(given), white
+    opened = opening(white, given.spacing, _WHITE_OPENING * settings.erode_mm)
     yield "Opened", opened
     core = largest_component(opened)
-    if ground.brain is not None:
+    if given.brain is not None:
         # The cerebellum's white matter is too fine to see, so most of its cortex is far from any.
-        core |= tissue & (ground.brain > _SURE)
+        core |= tissue & (given.brain > _SURE)
     yield "Largest component", core
-    yield "Grown into grey matter", tissue & dilate(core, ground.spacing, settings.cortex_mm)
+    yield "Grown into grey matter", tissue & dilate(core, given.spacing, settings.cortex_mm)
 
 
-def _bound_title(ground: IsolationInput) -> str:
-    return "Near the pure core" if ground.brain is None else "Within the network's bounds"
+def _bound_title(given: IsolationInput) -> str:
+    return "Near the pure core" if given.brain is None else "Within the network's bounds"
 
 
-def _of_kinds(ground: IsolationInput, first: int, last: int | None = None) -> Mask:
-    chosen = (ground.kinds >= first) & (ground.kinds <= (last or first))
-    return chosen if ground.lesion is None else chosen | ground.lesion
+def _of_kinds(given: IsolationInput, first: int, last: int | None = None) -> Mask:
+    chosen = (given.kinds >= first) & (given.kinds <= (last or first))
+    return chosen if given.lesion is None else chosen | given.lesion
 
 
-def _rim(ground: IsolationInput, estimate: Mask) -> Mask:
+def _rim(given: IsolationInput, estimate: Mask) -> Mask:
     """Return the partial voxels: one nearly as thick as the cortex holds some if it touches it."""
-    steps = [1.0 if size >= _COARSE_VOXEL_MM else np.inf for size in ground.spacing]
-    rim = dilate(estimate, steps, 1.0) & (ground.kinds > 0) & (ground.kinds < OTHER)
-    if ground.brain is None:
-        return rim & (ground.kinds == CSF)
+    steps = [1.0 if size >= _COARSE_VOXEL_MM else np.inf for size in given.spacing]
+    rim = dilate(estimate, steps, 1.0) & (given.kinds > 0) & (given.kinds < OTHER)
+    if given.brain is None:
+        return rim & (given.kinds == CSF)
     # A thick slice reaches right through the skull, so it needs more of the network's support.
-    return rim & (ground.brain > np.interp(max(ground.spacing), *_LEAST_BRAIN_BY_MM))
+    return rim & (given.brain > np.interp(max(given.spacing), *_LEAST_BRAIN_BY_MM))

@@ -66,15 +66,15 @@ def isolate_brain(
     """
     progress = progress.part(0, 1, "Isolating the brain")
     progress.report(0)
-    box, ground = _isolation_input(inputs, head, settings, progress.part(0, 0.3))
+    box, given = _isolation_input(inputs, head, settings, progress.part(0, 0.3))
     if head.is_stripped:
-        estimate = ground.kinds >= GREY if ground.lesion is None else (ground.kinds >= GREY) | ground.lesion
+        estimate = given.kinds >= GREY if given.lesion is None else (given.kinds >= GREY) | given.lesion
         stages = {
             "Grey and white matter": estimate,
-            "Solid brain": make_solid(estimate, ground.spacing, None, progress),
+            "Solid brain": make_solid(estimate, given.spacing, None, progress),
         }
     else:
-        stages = run_recipe(ground, settings.morphology, progress.part(0.3, 1))
+        stages = run_recipe(given, settings.morphology, progress.part(0.3, 1))
     kept = list(stages)[0 if keeps_stages else -2 :]
     stages = {title: _on_grid(stages[title], box, inputs.scan.shape) for title in kept}
     *_, estimate, solid = stages.values()

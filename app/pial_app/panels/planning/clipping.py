@@ -115,7 +115,7 @@ class BookmarksSection(QWidget):
         self.remove.setEnabled(bool(self._shown))
 
     def _add(self) -> None:
-        if (stage := self._pane.keeper.stage) is None:
+        if (stage := self._pane.mesh_cache.stage) is None:
             self._session.notify("Nothing is shown in 3D yet.", is_error=True)
             return
         self._store("Add bookmark", *self._shown, Bookmark(free_name("View", self._shown), stage.camera, stage.clip))

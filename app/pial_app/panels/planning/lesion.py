@@ -13,7 +13,7 @@ from pial.workflow.planning.segment_kinds import possible_lesions
 from pial.workflow.scene.shown_surfaces import CRANIOTOMY
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import TypedNumber, show_warnings, warning_label
-from pial_app.scene.mesh_cache import StageKeeper, adjust_scene
+from pial_app.scene.mesh_cache import MeshCache, adjust_scene
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, button, check_box, column, label, row, show_quietly
 
@@ -23,9 +23,9 @@ _MARGIN_MM = 5.0
 class LesionSection(QWidget):
     """The figures and actions for one segment. Lesions are offered first, but any segment will do."""
 
-    def __init__(self, session: Session, jobs: JobRunner, keeper: StageKeeper) -> None:
+    def __init__(self, session: Session, jobs: JobRunner, mesh_cache: MeshCache) -> None:
         super().__init__()
-        self._session, self._jobs, self._keeper = session, jobs, keeper
+        self._session, self._jobs, self._mesh_cache = session, jobs, mesh_cache
         self._measured: object = None
         self._lesions: set[int] = set()
         self.segment = DropDown({}, "The lesion, or any other segment", self._choose)
@@ -46,7 +46,7 @@ class LesionSection(QWidget):
         self._controls.setLayout(column(self.segment, *parts))
         self.setLayout(column(self._hint, self._controls))
         session.changed.connect(self._refresh)
-        keeper.changed.connect(self._show_outline_size)
+        mesh_cache.changed.connect(self._show_outline_size)
 
     def showEvent(self, _event: object) -> None:
         """Measure the depth, which takes seconds and so is done only while it is in sight."""
@@ -99,7 +99,7 @@ class LesionSection(QWidget):
     def _show_outline_size(self) -> None:
         is_outlined = self.segment.value is not None and self._session.view.scene.outlined == self.segment.value
         show_quietly(self.outline, is_outlined)
-        outline = self._keeper.solids.get(CRANIOTOMY) if is_outlined else None
+        outline = self._mesh_cache.solids.get(CRANIOTOMY) if is_outlined else None
         self.outline_size.setText(outline.sentence if outline else "")
         self.outline_size.setVisible(outline is not None)
 

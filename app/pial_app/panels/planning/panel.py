@@ -39,7 +39,7 @@ class PlanningPanel(QWidget):
         self.surfaces, self.view = SurfacesSection(session), ViewSection(session, scene_pane)
         self.volume, self.bookmarks = VolumeSection(session), BookmarksSection(session, scene_pane)
         self.cortex, self.hazards = CortexSection(session), HazardsSection(session, self.structures_requested.emit)
-        self.lesion = LesionSection(session, jobs, scene_pane.keeper)
+        self.lesion = LesionSection(session, jobs, scene_pane.mesh_cache)
         self.marks, self.path = MarksSection(session, toolbox), PathEditor(session)
         self.path_views = PathViews(session, scene_pane, toolbox.tool(TrajectoryTool))
         self.review, self.avoid = PathReviewSection(session, jobs), AvoidSection(session)

@@ -101,7 +101,7 @@ class PathViews(QWidget):
     def _view_down_axis(self) -> None:
         if (path := self._path) is None or not self._followed:
             return
-        (entry, target), stage = path.points, self._pane.keeper.stage
+        (entry, target), stage = path.points, self._pane.mesh_cache.stage
         inward = unit(np.subtract(target, entry))
         camera = replace(Camera() if stage is None else stage.camera, focus=target).facing(inward)
         clip = Clip.through(target - self._to_target_mm * inward, inward)

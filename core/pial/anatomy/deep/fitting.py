@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from pial.anatomy.deep import catalogue, maps
 from pial.anatomy.deep.appearance import ClassIntensities, learn_appearance, of_tissue
-from pial.anatomy.deep.probabilities import Odds
+from pial.anatomy.deep.probabilities import StructureProbabilities
 from pial.intensities import clean_intensities
 from pial.priors.atlas import space
 from pial.priors.atlas.alignment import Warp
@@ -56,7 +56,9 @@ class DeepFit:
     predictions: tuple[Prediction, ...] = ()
     """The network's, which are averaged."""
 
-    def odds(self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT) -> Odds:
+    def probabilities(
+        self, box: Box, shift: Array | float = 0.0, progress: Progress = SILENT
+    ) -> StructureProbabilities:
         """Return the structures' probabilities on a part of `self.box`, with the priors moved by `shift` voxels."""
         shape, corner = [side.stop - side.start for side in box], [side.start for side in box]
         found = []
@@ -64,10 +66,10 @@ class DeepFit:
             progress.report(part.start / math.prod(shape))
             voxels = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape)) + corner
             found.append(self._weigh(voxels, shift))
-        return Odds(*map(np.concatenate, zip(*found, strict=True)))
+        return StructureProbabilities(*map(np.concatenate, zip(*found, strict=True)))
 
     def _weigh(self, voxels: Array, shift: Array | float) -> tuple[Array, ...]:
-        """Return the fields of `Odds`, by Bayes' rule, for the voxels that could be a structure's."""
+        """Return the fields of `StructureProbabilities`, by Bayes' rule, for the voxels that could be a structure's."""
         atlas, points = maps.load_deep_atlas(), to_atlas(self.atlas_fit, voxels - shift)
         near = space.sample(atlas.possible, points) > 0
         voxels, points = voxels[near], points[:, near]

@@ -29,7 +29,7 @@ _LEAST_PIECE = 0.03
 
 def label_structures(fit: DeepFit, progress: Progress, stage: Stage = "elastic") -> Array:
     """Return a uint8 label map on the scan's grid, in FreeSurfer's ids."""
-    odds = fit.odds(fit.box, progress=progress.part(0, 0.15, "Weighing the intensities"))
+    probabilities = fit.probabilities(fit.box, progress=progress.part(0, 0.15, "Weighing the intensities"))
     labels, best = np.zeros(fit.scan.shape, np.uint8), np.zeros(fit.scan.shape, np.float32)
     ids = list(catalogue.STRUCTURES)
     for structure_id, start in zip(ids, np.linspace(0.15, 1, len(ids), endpoint=False), strict=True):
@@ -37,9 +37,9 @@ def label_structures(fit: DeepFit, progress: Progress, stage: Stage = "elastic")
             start, start + 0.85 / len(ids), f"Outlining the {catalogue.STRUCTURES[structure_id].name.lower()}"
         )
         part.report(0)
-        if (box := odds.box_of(structure_id)) is None:
+        if (box := probabilities.box_of(structure_id)) is None:
             continue
-        prior, posterior = odds.of(structure_id, box)
+        prior, posterior = probabilities.of(structure_id, box)
         belief = prior if stage == "atlas" else posterior
         # A ventricle has a sharp edge and no predictable shape, so the atlas's outline has nothing to teach it.
         if stage == "elastic" and structure_id not in catalogue.VENTRICLE:

@@ -68,7 +68,7 @@ def section_at(fit: DeepFit, structure_id: int, axis: int, index: int, nudge: Ar
     if not fit.box[axis].start <= index < fit.box[axis].stop:
         return SliceBorders((), (), pixel_mm)
     box = tuple(slice(index, index + 1) if other_axis == axis else side for other_axis, side in enumerate(fit.box))
-    prior, posterior = fit.odds(box, np.insert(nudge, axis, 0)).of(structure_id, box)
+    prior, posterior = fit.probabilities(box, np.insert(nudge, axis, 0)).of(structure_id, box)
     corner = np.array([box[other_axis].start for other_axis in in_slice])
     return SliceBorders.of(prior.squeeze(axis), posterior.squeeze(axis), pixel_mm, corner)
 

@@ -11,7 +11,7 @@ from pial.volume import Array, Box
 
 
 @dataclass(frozen=True, eq=False)
-class Odds:
+class StructureProbabilities:
     """At `voxels`, shape (n, 3), the probability of each pair of `catalogue.PAIRS`, shape (n, 6)."""
 
     voxels: Array

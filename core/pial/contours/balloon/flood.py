@@ -16,7 +16,7 @@ _INSIDE, _OUTSIDE, _WALL = 1, 2, 3
 def flood(height: Array, inside: Mask, outside: Mask) -> Mask:
     """Return the voxels that a flood down `height` (uint8) reaches from `inside` before it does from `outside`.
 
-    The border falls on the lowest passes between the two, and halfway across level ground.
+    The border falls on the lowest passes between the two, and halfway across a plateau.
     """
     markers = np.where(inside, np.uint8(_INSIDE), outside * np.uint8(_OUTSIDE))
     labels = np.pad(markers, 1, constant_values=_WALL)
