@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from pial.brain.balloon import propagate_outlines
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.balloon import propagate_outlines
+from pial.analyses.brain.pipeline import segment_head
 from pial.contours.mends import carry_mends
 from pial.contours.model import Pin, Seed, SnakeSettings
 from pial.contours.snake.propagate import propagate_structure
 from pial.io import read_scan
 from pial.progress import Progress
+from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from pial.volume import AXES, Volume, plane
 from pial_resources import SAMPLE_SCAN

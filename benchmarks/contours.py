@@ -17,20 +17,20 @@ import numpy as np
 from scipy import ndimage
 
 from accuracy import CLOSING_MM, accuracy, dice, show, show_summaries
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.pipeline import segment_head
 from pial.contours.balloon.propagate import propagate_brain
 from pial.contours.model import BalloonSettings, Seed, SnakeSettings
 from pial.contours.snake.propagate import propagate_structure
+from pial.editing.brain import run_all
 from pial.io import read_labels, read_scan, write_volume
 from pial.morphology.balls import closing
 from pial.morphology.components import fill_holes
 from pial.progress import SILENT
 from pial.spatial.distance import distance_mm
+from pial.study.brain_settings import BrainSettings
 from pial.study.state import BRAIN, State
 from pial.tissue.model import GREY, WHITE, TissueInput
 from pial.volume import Mask, Volume, plane, plane_axes
-from pial.workflow.brain import run_all
 from references import BLENDED_IDS, kinds_of
 
 SAGITTAL, CORONAL = 0, 1

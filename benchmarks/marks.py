@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from lesion_sample import LEAK_AT, TUMOUR_AT, faulty_sample
 from phantoms import dice
+from pial.editing.marks import preview_lesion, preview_mend
 from pial.io import read_labels, read_scan
 from pial.marks.brain_boundary import envelope
 from pial.marks.lesion import grow_lesion
@@ -29,7 +30,6 @@ from pial.spatial.distance import distance_mm
 from pial.study.state import BRAIN
 from pial.tissue.model import GREY, WHITE
 from pial.volume import Array, Mask, Spacing, bounding_box
-from pial.workflow.marks import preview_lesion, preview_mend
 from references import BLENDED_IDS, TISSUE_IDS
 
 NECROSIS, ENHANCING = 1, 4

@@ -12,12 +12,12 @@ from statistics import median
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from pial.brain.pipeline import segment_head
-from pial.brain.results import result_of
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.checks.check import check_result
+from pial.analyses.brain.pipeline import segment_head
+from pial.analyses.brain.results import result_of
+from pial.findings import OK
 from pial.io import read_scan
-from pial.quality.check import check_result
-from pial.quality.findings import OK
+from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from spoils import spoiled_masks
 

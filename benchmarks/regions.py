@@ -13,7 +13,7 @@ import numpy as np
 
 from accuracy import dice, measure_cases
 from costs import run_measured
-from pial.anatomy.cortex.regions import REGIONS, CorticalRegion
+from pial.analyses.regions.dkt import REGIONS, CorticalRegion
 from pial.io import read_labels, read_scan, write_volume
 from pial.morphology.components import fill_holes
 from pial.spatial.distance import nearest_values

@@ -16,10 +16,11 @@ from PyQt5.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
 from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.from_segmentation import state_from_segmentation
+from pial.analyses.brain.pipeline import segment_head
 from pial.io import read_scan
 from pial.progress import SILENT
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
@@ -27,7 +28,6 @@ from pial.study.storage.archive import load_study
 from pial.study.study import Study
 from pial.study.voxels import Block
 from pial.tissue.model import TissueInput
-from pial.workflow.from_segmentation import state_from_segmentation
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.anatomy.deep import catalogue
-from pial.anatomy.deep.fitting import fit_deep_atlas
-from pial.anatomy.deep.labelling import label_structures
-from pial.anatomy.deep.pipeline import predict_finely
+from pial.analyses.structures import catalogue
+from pial.analyses.structures.fitting import fit_deep_atlas
+from pial.analyses.structures.labelling import label_structures
+from pial.analyses.structures.pipeline import predict_finely
 from pial.io import read_labels, read_scan
 from pial.priors.finding import find_priors
 from pial.progress import SILENT

@@ -20,7 +20,7 @@ sys.path.insert(0, str(TESTS))
 
 from displays import start_application  # noqa: E402
 from driver import AXIAL, CORONAL, SAGITTAL, Driver, wait_until  # noqa: E402
-from pial.anatomy.deep.catalogue import HIPPOCAMPUS  # noqa: E402
+from pial.analyses.structures.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial.contours.raster import trace_contours  # noqa: E402
 from pial.io import read_scan  # noqa: E402
 from pial.spatial.planes import turned  # noqa: E402

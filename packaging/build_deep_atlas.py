@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from pial.anatomy.deep import catalogue, maps
-from pial.anatomy.deep.fitting import WAVELENGTH_MM, followed_by
+from pial.analyses.structures import catalogue, maps
+from pial.analyses.structures.fitting import WAVELENGTH_MM, followed_by
 from pial.io import read_labels
 from pial.morphology.balls import dilate
 from pial.priors.atlas import space

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.anatomy.cortex.template import TEMPLATE_FILE
+from pial.analyses.regions.template import TEMPLATE_FILE
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import dilate, opening
 from pial.spatial.distance import nearest_values

@@ -33,7 +33,7 @@ def run_here(output, *words, reports=False):
                 worked_on.append(task.folder.case.name)
             yield task, worked
 
-    no_reports = contextlib.nullcontext() if reports else patch("pial.report.html.write_report")
+    no_reports = contextlib.nullcontext() if reports else patch("pial.export.html.write_report")
     with patch("pial.cohort.batch.run_locally", in_turn), no_reports:
         return main(batch_words(output, *words)), worked_on
 

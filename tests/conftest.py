@@ -23,9 +23,9 @@ def pytest_configure(config):
 @pytest.fixture(scope="session", autouse=True)
 def memo():
     from memo import Memo
+    from pial.analyses.brain.checks.check import check_result
     from pial.priors.atlas.registration import find_pose, warp_atlas
     from pial.priors.network import predict
-    from pial.quality.check import check_result
 
     memo = Memo(os.environ[MEMO_FOLDER])
     with memo.in_place_of(find_pose, warp_atlas, predict, check_result):
@@ -65,9 +65,9 @@ def small_scan(sample_scan):
 @pytest.fixture(scope="session")
 def segmented_state(small_scan):
     """A study of the small scan after the unattended run. States never change, so tests can share it."""
+    from pial.editing.brain import run_all
     from pial.progress import SILENT
     from pial.study.state import State
-    from pial.workflow.brain import run_all
 
     state = State(small_scan)
     return run_all(state, SILENT).change(state)

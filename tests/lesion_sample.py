@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.pipeline import segment_head
 from pial.io import read_scan
 from pial.morphology.balls import dilate
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.segments import reveal_brain
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block

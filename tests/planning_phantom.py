@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pial.anatomy.model import Anatomy
 from pial.spatial.deformation import Deformation
 from pial.spatial.transforms import rigid_transform, translation
+from pial.study.anatomy import Anatomy
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.state import BRAIN, FIRST_OWN_ID, State
 from pial.study.voxels import Block

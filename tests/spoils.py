@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from pial.findings import LEAK, MISSING
 from pial.priors.atlas.lookup import to_atlas
-from pial.quality.findings import LEAK, MISSING
 
 
 def _ball(points, centre, radius):

@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.brain import results
-from pial.brain.model import Segmentation
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain import results
+from pial.analyses.brain.pipeline import segment_head
 from pial.contours.model import SnakeSettings
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
@@ -22,6 +20,8 @@ from pial.io import read_labels, read_scan, write_volume
 from pial.io.binary_masks import as_mask
 from pial.measure.overlap import compare_labels
 from pial.progress import Progress
+from pial.study.brain_settings import BrainSettings
+from pial.study.brain_stages import Segmentation
 from pial.tissue.model import TissueInput, TissueSettings
 from pial.tissue.presets import PRESETS
 from pial.volume import AXES, Array, Mask, Volume
@@ -116,8 +116,8 @@ class Brain:
 
     def save_study(self, path: str | Path) -> None:
         """Write a `.pial` study to go on with in the workstation."""
+        from pial.analyses.brain.from_segmentation import state_from_segmentation
         from pial.study.storage.archive import save_study
-        from pial.workflow.from_segmentation import state_from_segmentation
 
         save_study(path, state_from_segmentation(self._inputs, self._settings, self._found))
 
@@ -189,8 +189,8 @@ def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgres
 
     `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
     """
-    from pial.anatomy.deep.pipeline import find_structures
-    from pial.quality.structures import structure_findings
+    from pial.analyses.structures.checks import structure_findings
+    from pial.analyses.structures.pipeline import find_structures
 
     labels = find_structures(scan._volume, brain=_mask(mask, scan), progress=Progress(on_progress))
     return _with_doubts(scan, labels, [finding.message for finding in structure_findings(scan._volume, labels)])
@@ -219,7 +219,7 @@ def grow(scan: Image, marks: Image, *, channels: Sequence[Image] = ()) -> Image:
 
 def regions(brain: Brain) -> Image:
     """Return a segmented brain's cortex as a label map in FreeSurfer's DKT ids, with any doubt in `warnings`."""
-    from pial.anatomy.cortex.pipeline import find_anatomy
+    from pial.analyses.regions.pipeline import find_anatomy
 
     anatomy = find_anatomy(brain._inputs.scan, brain.tissues.data, brain._inputs.exclude)
     return _with_doubts(brain.mask, anatomy.regions, [anatomy.doubt] if anatomy.doubt else [])
@@ -227,7 +227,7 @@ def regions(brain: Brain) -> Image:
 
 def change(before: Image, after: Image) -> dict[str, Any]:
     """Return the figures of `pial change`, such as "brain_pct" and "status"."""
-    from pial.workflow.change import follow_up
+    from pial.analyses.change.follow_up import follow_up
 
     return follow_up(before._volume, after._volume).figures()
 

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.brain import results
-from pial.brain.model import Segmentation
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain import results
+from pial.analyses.brain.checks.checked_brain import CheckedBrain
+from pial.analyses.brain.pipeline import segment_head
 from pial.contours.model import Seed
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
@@ -20,7 +19,8 @@ from pial.io import read_scan, write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.io.binary_masks import read_mask
 from pial.progress import SILENT, Progress
-from pial.quality.result import Result
+from pial.study.brain_settings import BrainSettings
+from pial.study.brain_stages import Segmentation
 from pial.tissue.model import ADULT_CLASSES, Classification, TissueInput
 from pial.volume import Array, Mask, Volume
 
@@ -160,7 +160,7 @@ def _healthy_labels(inputs: TissueInput, classification: Classification) -> Arra
     return classification.labels if inputs.exclude is None else classification.labels * ~inputs.exclude
 
 
-def _write_images(result: Result, job: SegmentationJob, warnings: list[str], progress: Progress) -> None:
+def _write_images(result: CheckedBrain, job: SegmentationJob, warnings: list[str], progress: Progress) -> None:
     """Write the extras that are made from the result alone. One that cannot be made becomes a warning."""
     for extra, make in (("stripped", _stripped), ("intracranial", _intracranial), ("mni", _in_mni_space)):
         if extra not in job.extras:
@@ -174,19 +174,19 @@ def _write_images(result: Result, job: SegmentationJob, warnings: list[str], pro
             write_volume(job.folder / EXTRAS[extra], image)
 
 
-def _stripped(result: Result, _warnings: list[str], _progress: Progress) -> Volume:
+def _stripped(result: CheckedBrain, _warnings: list[str], _progress: Progress) -> Volume:
     return result.scan.with_data(np.where(result.mask, result.scan.data, 0))
 
 
-def _intracranial(result: Result, _warnings: list[str], _progress: Progress) -> Volume:
+def _intracranial(result: CheckedBrain, _warnings: list[str], _progress: Progress) -> Volume:
     if result.intracranial is None:
         raise PialError("no head was found in the scan")
     return result.scan.with_data(result.intracranial)
 
 
-def _in_mni_space(result: Result, warnings: list[str], progress: Progress) -> Volume:
-    from pial.anatomy.mni import register_to_mni, resample_to_mni
-    from pial.anatomy.model import poor_fit
+def _in_mni_space(result: CheckedBrain, warnings: list[str], progress: Progress) -> Volume:
+    from pial.analyses.regions.mni import register_to_mni, resample_to_mni
+    from pial.study.anatomy import poor_fit
 
     to_mni, agreement = register_to_mni(result.scan, result.healthy_tissues, result.exclude, progress)
     if warning := poor_fit(agreement):
@@ -230,15 +230,15 @@ def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warni
 
 
 def _write_documents(inputs: TissueInput, job: SegmentationJob, found: Segmentation, progress: Progress) -> None:
+    from pial.analyses.brain.from_segmentation import state_from_segmentation
     from pial.study.storage.archive import save_study
-    from pial.workflow.from_segmentation import state_from_segmentation
 
     state = state_from_segmentation(inputs, job.settings, found)
     if job.study is not None:
         results.make_folder(job.study.parent)
         save_study(job.study, state)
     if "report" in job.extras:
-        from pial.report.html import write_report
+        from pial.export.html import write_report
 
         write_report(job.folder / EXTRAS["report"], state, progress=progress, in_3d=job.report_in_3d)
 

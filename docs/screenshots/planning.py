@@ -11,18 +11,18 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from displays import start_application  # noqa: E402
-from pial.anatomy.deep.catalogue import STRUCTURES, VENTRICLE  # noqa: E402
+from pial.analyses.structures.catalogue import STRUCTURES, VENTRICLE  # noqa: E402
+from pial.editing.anatomy import name_cortex  # noqa: E402
+from pial.editing.structures import FitCache, find_all, segment_of  # noqa: E402
+from pial.export.slices import tiled  # noqa: E402
 from pial.io import read_scan  # noqa: E402
+from pial.planning.scalp import entry_on_scalp  # noqa: E402
 from pial.progress import SILENT  # noqa: E402
-from pial.report.slices import tiled  # noqa: E402
 from pial.study.edits.segments import add_segment, remove_segment, update_segment  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
 from pial.surface.camera import Camera, Clip  # noqa: E402
 from pial.volume import Mask, Volume  # noqa: E402
-from pial.workflow.anatomy import name_cortex  # noqa: E402
-from pial.workflow.planning.scalp import entry_on_scalp  # noqa: E402
-from pial.workflow.structures import FitCache, find_all, segment_of  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 IMAGES = ROOT / "docs" / "images"

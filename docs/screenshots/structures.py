@@ -8,7 +8,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 from displays import start_application  # noqa: E402
 from driver import Driver  # noqa: E402
-from pial.anatomy.deep.catalogue import HIPPOCAMPUS  # noqa: E402
+from pial.analyses.structures.catalogue import HIPPOCAMPUS  # noqa: E402
 from pial_resources import SAMPLE_SCAN  # noqa: E402
 
 

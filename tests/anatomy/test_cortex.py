@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from pial.anatomy.cortex.pipeline import find_anatomy
-from pial.anatomy.cortex.regions import PRECENTRAL, REGIONS, region_volumes
-from pial.anatomy.cortex.template import template_regions, template_tissues
-from pial.anatomy.mni import resample_to_mni
-from pial.anatomy.model import LANDMARKS_MNI
+from pial.analyses.regions.dkt import PRECENTRAL, REGIONS, region_volumes
+from pial.analyses.regions.mni import resample_to_mni
+from pial.analyses.regions.pipeline import find_anatomy
+from pial.analyses.regions.template import template_regions, template_tissues
 from pial.errors import PialError
 from pial.spatial.resampling import sample
 from pial.spatial.transforms import apply_affine, rigid_transform, translation
+from pial.study.anatomy import LANDMARKS_MNI
 from pial.volume import Volume
 
 AFFINE = translation((-70, -130, -50)) @ np.diag([2.0, 2, 2, 1])

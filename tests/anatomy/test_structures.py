@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from phantoms import dice
-from pial.anatomy.deep.catalogue import PAIRS, STRUCTURES
-from pial.anatomy.deep.pipeline import find_structures
-from pial.anatomy.deep.volumes import tabulate
+from pial.analyses.structures.catalogue import PAIRS, STRUCTURES
+from pial.analyses.structures.pipeline import find_structures
+from pial.analyses.structures.volumes import tabulate
 from pial.io import read_labels, read_scan, write_volume
 from pial.volume import Volume
 from pial_app.cli import main

@@ -6,10 +6,10 @@ from scipy import ndimage
 
 from hardships import HARDSHIPS
 from phantoms import dice, head_phantom
-from pial.brain.pipeline import segment_head
-from pial.brain.settings import BrainSettings, MorphologySettings
+from pial.analyses.brain.pipeline import segment_head
+from pial.findings import FAILED, OK
 from pial.io import read_labels, read_scan
-from pial.quality.findings import FAILED, OK
+from pial.study.brain_settings import BrainSettings, MorphologySettings
 from pial.tissue.model import CSF, GREY, WHITE, TissueInput
 from pial.volume import Volume
 

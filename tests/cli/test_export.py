@@ -4,6 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from pial.editing.exchange import import_brain
 from pial.io import write_volume
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import paint
@@ -11,7 +12,6 @@ from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study, save_study
 from pial.study.voxels import Block
 from pial.tissue.model import WHITE
-from pial.workflow.exchange import import_brain
 from pial_app.cli import main
 from studies import blank_state
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from cohorts import run_here, summary_of, write_head
-from pial.brain.settings import BrainSettings
 from pial.cohort import review
 from pial.cohort.folder import CaseFolder, write_json
 from pial.cohort.model import Case, CaseResult, Record
 from pial.cohort.rows import CaseRow, read_rows
 from pial.cohort.summary import write_summary
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN

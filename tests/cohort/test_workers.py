@@ -5,10 +5,10 @@ import psutil
 import pytest
 
 from cohorts import DeadlyTask, batch_words, run_here, summary_of, write_head
-from pial.brain.settings import BrainSettings
 from pial.cohort import batch, local
 from pial.cohort.batch import Batch, BatchCallbacks, run_batch
 from pial.cohort.task import CaseTask
+from pial.study.brain_settings import BrainSettings
 from pial_app.cli import main
 
 NO_ATLAS = BrainSettings(use_atlas=False)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pial.analyses.change.follow_up import SHIFT_LAYER, SUBTRACTION_LAYER
 from pial.spatial.transforms import rigid_transform
 from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import add_segment
@@ -8,7 +9,6 @@ from pial.study.edits.writing import paint
 from pial.study.state import State
 from pial.study.voxels import Block
 from pial.volume import Volume
-from pial.workflow.change import SHIFT_LAYER, SUBTRACTION_LAYER
 
 
 def test_a_lesion_that_grew_between_two_layers_is_tabulated(driver, window, small_scan):

@@ -10,11 +10,11 @@ from PyQt5.QtWidgets import QMessageBox
 from dialog_driver import choose
 from driver import AXIAL, CORONAL, circle, pixels_of
 from phantoms import dice, head_phantom
-from pial.brain.settings import BrainSettings
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import closing, dilate
 from pial.morphology.components import fill_holes
 from pial.spatial.distance import distance_mm
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import reveal_brain
 from pial.study.edits.writing import compute, paint

@@ -1,10 +1,10 @@
 from PyQt5.QtCore import Qt
 
-from pial.quality.check import check_result
+from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checks.check import check_result
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN
 from pial.study.voxels import Block
-from pial.workflow.checking import study_result
 from spoils import spoiled_masks
 
 

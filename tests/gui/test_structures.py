@@ -4,7 +4,7 @@ from PyQt5.QtCore import Qt
 
 from driver import CORONAL, circle, pixels_of, wait_until
 from phantoms import dice
-from pial.anatomy.deep.catalogue import STRUCTURES
+from pial.analyses.structures.catalogue import STRUCTURES
 from pial.contours.model import ContourFrame
 from pial.contours.raster import fill_contours
 from pial.spatial.transforms import translation

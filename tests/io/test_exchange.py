@@ -6,16 +6,16 @@ import sys
 import numpy as np
 
 from dicom_series import TILTED, numbered_voxels
+from pial.editing.exchange import apply_label_table, import_brain, import_markups
 from pial.io import write_volume
 from pial.io.markups import read_markups
 from pial.io.segments import RESULT_TABLES, read_segments
+from pial.planning.measuring import write_measurements
 from pial.study.edits.segments import add_segment
 from pial.study.plan import Plan
 from pial.study.state import State
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import Volume
-from pial.workflow.exchange import apply_label_table, import_brain, import_markups
-from pial.workflow.planning.measuring import write_measurements
 from pial_app.cli import main
 
 SCAN = Volume.from_array(numbered_voxels(), TILTED)

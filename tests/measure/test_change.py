@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from pial.analyses.change.carrying import carry_mask
+from pial.analyses.change.compare import compare_visits
+from pial.analyses.change.follow_up import FollowUp, SegmentChange
+from pial.analyses.change.visits import Visit
+from pial.export.change import save_change
 from pial.io import read_labels, read_scan
 from pial.io.masks import NamedMask
-from pial.measure.change.carrying import carry_mask
-from pial.measure.change.compare import compare_visits
-from pial.measure.change.visits import Visit
 from pial.progress import SILENT
-from pial.report.change import save_change
 from pial.spatial.transforms import apply_affine, rigid_transform, translation
 from pial.volume import Volume
-from pial.workflow.change import FollowUp, SegmentChange
 
 AFFINE = translation((-70, -82, -66)) @ np.diag([1.5, 1.5, 1.5, 1])
 POSE = rigid_transform((4, -6, 3), (5, 2, -4))

@@ -7,11 +7,7 @@ import numpy as np
 import pytest
 
 from pial.errors import PialError
-from pial.study.edits.writing import paint
-from pial.study.state import BRAIN
-from pial.study.voxels import Block
-from pial.surface.colouring import gradient, palette_of
-from pial.workflow.planning.lesion_planning import (
+from pial.planning.lesion_planning import (
     add_margin,
     add_shortest_path,
     centre_of,
@@ -19,7 +15,11 @@ from pial.workflow.planning.lesion_planning import (
     depth_of,
     short_margins,
 )
-from pial.workflow.planning.scalp import CLEARANCE_SCALE, clearance_colouring, entry_on_scalp
+from pial.planning.scalp import CLEARANCE_SCALE, clearance_colouring, entry_on_scalp
+from pial.study.edits.writing import paint
+from pial.study.state import BRAIN
+from pial.study.voxels import Block
+from pial.surface.colouring import gradient, palette_of
 from planning_phantom import (
     BRAIN_MM,
     HEAD_MM,

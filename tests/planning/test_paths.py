@@ -8,17 +8,17 @@ from pypdf import PdfReader
 
 from pial import __version__
 from pial.errors import PialError
+from pial.export import plan_pdf
+from pial.export.plan_pdf import write_plan_pdf
+from pial.export.plan_pictures import STANDARD_PLANES, PlanePictures
 from pial.io.details import Patient
-from pial.report import plan_pdf
-from pial.report.plan_pdf import write_plan_pdf
-from pial.report.plan_pictures import STANDARD_PLANES, PlanePictures
+from pial.planning.coordinates import AC_PC, MNI, ac_pc_system, coordinate_systems
+from pial.planning.plan_warnings import review_path, study_warnings, thick_slice_warning
+from pial.planning.region_names import CENTRAL_COLOURS, region_at, region_colouring
 from pial.spatial.planes import along_line
 from pial.spatial.transforms import apply_affine, rigid_transform
 from pial.study.edits.segments import update_segment
 from pial.surface.colouring import palette_of
-from pial.workflow.planning.coordinates import AC_PC, MNI, ac_pc_system, coordinate_systems
-from pial.workflow.planning.plan_warnings import review_path, study_warnings, thick_slice_warning
-from pial.workflow.planning.region_names import CENTRAL_COLOURS, region_at, region_colouring
 from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL_AT, tilted_study, with_path
 
 

@@ -6,6 +6,8 @@ import pytest
 from phantoms import dice
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
+from pial.planning.vessels import segment_vessels
+from pial.rendering.shown_surfaces import VOLUME, bodies, build_part, shown_parts
 from pial.spatial.transforms import translation
 from pial.study.edits.layers import add_layer
 from pial.study.plan import SceneView
@@ -15,8 +17,6 @@ from pial.surface.camera import Camera, Clip
 from pial.surface.ray_casting import cast_rays
 from pial.surface.solid import make_solid
 from pial.volume import Volume
-from pial.workflow.planning.vessels import segment_vessels
-from pial.workflow.scene.shown_surfaces import VOLUME, bodies, build_part, shown_parts
 from planning_phantom import BRAIN_MM, HEAD_MM, LESION, ball, grid, places, tilted_study
 
 VEIN_X, VEIN_MM = 15, 1.8

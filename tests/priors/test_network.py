@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from phantoms import dice
-from pial.brain.pipeline import segment_head
-from pial.brain.results import intracranial_warning, result_of
-from pial.brain.settings import BrainSettings
-from pial.brain.steps import isolate_brain
+from pial.analyses.brain.pipeline import segment_head
+from pial.analyses.brain.results import intracranial_warning, result_of
+from pial.analyses.brain.steps import isolate_brain
+from pial.findings import Quality
 from pial.intensities import is_hounsfield
 from pial.io import read_labels, read_scan
 from pial.morphology.balls import closing, dilate
@@ -19,7 +19,7 @@ from pial.morphology.components import fill_holes
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.model import BRAIN, INTRACRANIAL, Region
 from pial.priors.network import WEIGHTS_FILE, predict
-from pial.quality.findings import Quality
+from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from pial.volume import Volume
 

@@ -11,9 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pial.anatomy.model import Anatomy
-from pial.brain.model import Head, Isolation
-from pial.brain.settings import BrainSettings, MorphologySettings
+from pial.analyses.brain.tissue_segments import tissue_input
 from pial.cohort.folder import STEPS
 from pial.cohort.review import open_case, study_file
 from pial.cohort.review_files import read_steps
@@ -24,6 +22,9 @@ from pial.priors.atlas.model import AtlasFit
 from pial.priors.model import Prediction
 from pial.spatial.deformation import Deformation
 from pial.spatial.planes import Orientation
+from pial.study.anatomy import Anatomy
+from pial.study.brain_settings import BrainSettings, MorphologySettings
+from pial.study.brain_stages import Head, Isolation
 from pial.study.edits.layers import rename_layer
 from pial.study.layers import Layer
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
@@ -37,7 +38,6 @@ from pial.surface.camera import Camera, Clip
 from pial.tissue.model import HEAD_CLASSES, Classification, GainField, TissueSettings, TrainingPoint
 from pial.tissue.presets import NEWBORN_CLASSES
 from pial.volume import Source, Volume
-from pial.workflow.tissues import tissue_input
 from studies import SHAPE, blank_state, numbered_stroke, plain
 
 FIXTURES = Path(__file__).with_name("fixtures")

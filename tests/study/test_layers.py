@@ -4,6 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pial.analyses.brain.tissue_segments import tissue_input
+from pial.editing.layers import add_label_map, new_state, with_scan_from
+from pial.editing.opening import Images, add_images, gather_images
+from pial.editing.scan_choice import best_scan, is_label_map, title_of
 from pial.errors import PialError
 from pial.io import read_scan, write_volume
 from pial.spatial.transforms import rigid_transform, shift_and_turn, translation
@@ -18,10 +22,6 @@ from pial.study.study import Edit, Study
 from pial.study.voxels import Block
 from pial.tissue.model import WHITE
 from pial.volume import Volume
-from pial.workflow.layers import add_label_map, new_state, with_scan_from
-from pial.workflow.opening import Images, add_images, gather_images
-from pial.workflow.scan_choice import best_scan, is_label_map, title_of
-from pial.workflow.tissues import tissue_input
 from studies import blank_state, cuboid, other_contrast, plain
 
 

@@ -10,6 +10,11 @@ from contour_phantoms import ellipsoid
 from phantoms import dice
 from pial.contours.model import ContourFrame, MaskPreview, Pin
 from pial.contours.raster import trace_contours
+from pial.editing import brain as steps
+from pial.editing.doubts import UNCHECKED, review
+from pial.editing.propagation import add_mend
+from pial.editing.structures import FitCache, find_all
+from pial.editing.tracking import propagate_segment
 from pial.errors import PialError
 from pial.io.label_tables import to_rgb
 from pial.progress import SILENT, Progress
@@ -23,11 +28,6 @@ from pial.study.voxels import Block
 from pial.tissue.model import GREY, WHITE
 from pial.tissue.presets import NEWBORN_CLASSES
 from pial.volume import Volume
-from pial.workflow import brain as steps
-from pial.workflow.doubts import UNCHECKED, review
-from pial.workflow.propagation import add_mend
-from pial.workflow.structures import FitCache, find_all
-from pial.workflow.tracking import propagate_segment
 
 INSIDE, OUTSIDE, IN_WHITE = (60, 54, 50), (2, 2, 2), (32, 54, 54)
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from phantoms import head_phantom
+from pial.rendering.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
 from pial.spatial.planes import side_letters
 from pial.study.edits.segments import update_segment
 from pial.study.edits.writing import paint
@@ -16,7 +17,6 @@ from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage, slice_planes
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY
-from pial.workflow.scene.shown_surfaces import SKIN, Part, bodies, build_part, shown_parts
 from planning_phantom import BRAIN_MM, LESION, ball_study
 
 SIZE = 400, 300

@@ -7,7 +7,7 @@ from pathlib import Path
 from pial.cohort.batch import Batch, BatchCallbacks, run_batch
 from pial.cohort.folder import INDEX
 from pial.cohort.rows import STATUSES, CaseRow, tally
-from pial.quality.findings import FAILED
+from pial.findings import FAILED
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.segment import add_method_arguments, settings_from
 from pial_app.cli.terminal import terminal_progress, warn

@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from pial.brain.results import make_folder
+from pial.analyses.brain.results import make_folder
+from pial.analyses.change.follow_up import follow_up
+from pial.export.change import FILES, save_change
+from pial.findings import FAILED
 from pial.io import read_scan
 from pial.io.atomic import refuse_to_replace
 from pial.io.segments import read_segments
-from pial.quality.findings import FAILED
-from pial.report.change import FILES, save_change
-from pial.workflow.change import follow_up
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.inputs import choices_as_flags
 from pial_app.cli.terminal import terminal_progress, warn

@@ -36,12 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_paths and all(state.is_empty(segment.id) for segment in state.segments):
         raise PialError(f"{arguments.study}: nothing to export, since every segment is empty")
     if not arguments.navigation:
-        from pial.workflow.exchange import export_results
+        from pial.export.results import export_results
 
         warn(state.scan.warnings)
         export_results(arguments.output, state)
         return 0
-    from pial.report.navigation import export_navigation
+    from pial.export.navigation import export_navigation
 
     segments = _named_segments(arguments.study, state, arguments.segment) if arguments.segment else None
     with terminal_progress() as progress:

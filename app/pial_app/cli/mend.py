@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from pial.analyses.brain.checks.orientation import check_orientation
 from pial.io import write_volume
 from pial.marks.mending import mend_mask
 from pial.priors.atlas.model import NO_FIT
 from pial.priors.finding import find_priors
 from pial.priors.model import Priors
-from pial.quality.orientation import check_orientation
 from pial_app.cli.inputs import load_mask, load_scan
 from pial_app.cli.marks import add_marks_arguments, check_output, read_marks
 from pial_app.cli.terminal import terminal_progress, warn

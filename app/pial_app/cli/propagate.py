@@ -118,10 +118,10 @@ def _brain(
         return propagate_brain(
             estimate, scan.spacing, axis, seeds, balloon, span=span, image=scan.data, progress=progress
         ).mask
-    from pial.brain import steps
-    from pial.brain.balloon import propagate_outlines
-    from pial.brain.settings import BrainSettings
-    from pial.quality.orientation import check_orientation
+    from pial.analyses.brain import steps
+    from pial.analyses.brain.balloon import propagate_outlines
+    from pial.analyses.brain.checks.orientation import check_orientation
+    from pial.study.brain_settings import BrainSettings
     from pial.tissue.model import TissueInput
 
     inputs, settings = TissueInput(scan), BrainSettings(balloon=balloon)

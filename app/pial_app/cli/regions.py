@@ -3,16 +3,16 @@
 import argparse
 from pathlib import Path
 
-from pial.anatomy.cortex.pipeline import find_anatomy
-from pial.anatomy.cortex.regions import DISCLAIMER, region_volumes
-from pial.brain.pipeline import segment_head
-from pial.brain.results import make_folder
-from pial.brain.settings import BrainSettings
-from pial.brain.volume_table import VOLUMES_FILE, update_volumes
+from pial.analyses.brain.pipeline import segment_head
+from pial.analyses.brain.results import make_folder
+from pial.analyses.brain.volume_table import VOLUMES_FILE, update_volumes
+from pial.analyses.regions.dkt import DISCLAIMER, region_volumes
+from pial.analyses.regions.pipeline import find_anatomy
 from pial.errors import PialError
+from pial.findings import FAILED
 from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
-from pial.quality.findings import FAILED
+from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.inputs import add_scan_arguments, load_mask, load_scan

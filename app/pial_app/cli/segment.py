@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from pial.brain.settings import RECIPES, BrainSettings, MorphologySettings
+from pial.findings import FAILED, MASK, OK, TISSUES
 from pial.job import EXTRAS, SegmentationJob, run_job
-from pial.quality.findings import FAILED, MASK, OK, TISSUES
+from pial.study.brain_settings import RECIPES, BrainSettings, MorphologySettings
 from pial.tissue.contrast import CONTRASTS
 from pial.tissue.methods import METHODS
 from pial.tissue.model import TissueSettings

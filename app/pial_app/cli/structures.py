@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.anatomy.deep.labelling import label_structures
-from pial.anatomy.deep.pipeline import fit_structures
-from pial.anatomy.deep.volumes import VolumeRow, tabulate_labels
-from pial.brain.pipeline import segment_head
-from pial.brain.results import make_folder, write_quality
-from pial.brain.settings import BrainSettings
-from pial.brain.volume_table import VOLUMES_FILE, update_volumes
+from pial.analyses.brain.pipeline import segment_head
+from pial.analyses.brain.results import make_folder, write_quality
+from pial.analyses.brain.volume_table import VOLUMES_FILE, update_volumes
+from pial.analyses.structures.checks import check_structures
+from pial.analyses.structures.labelling import label_structures
+from pial.analyses.structures.pipeline import fit_structures
+from pial.analyses.structures.volumes import VolumeRow, tabulate_labels
 from pial.errors import PialError
+from pial.findings import Quality
 from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.finding import find_priors
 from pial.progress import Progress
-from pial.quality.findings import Quality
-from pial.quality.structures import check_structures
+from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from pial.volume import Array, Mask, Volume
 from pial_app.cli.inputs import add_scan_arguments, load_mask, load_scan

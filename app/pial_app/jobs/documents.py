@@ -12,6 +12,8 @@ import platformdirs
 from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
+from pial.editing.layers import register_again, with_scan_from
+from pial.editing.scan_choice import title_of
 from pial.errors import PialError
 from pial.io.suffixes import stem_of
 from pial.study.edits.layers import keep_patients
@@ -20,8 +22,6 @@ from pial.study.storage.archive import SUFFIX, is_study, save_study
 from pial.study.storage.journal import Journal
 from pial.study.storage.recovery import Abandoned
 from pial.study.study import Edit, Study
-from pial.workflow.layers import register_again, with_scan_from
-from pial.workflow.scan_choice import title_of
 from pial_app.jobs.opening import Opener
 from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for

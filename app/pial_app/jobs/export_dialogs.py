@@ -8,10 +8,10 @@ from pathlib import Path
 from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from pial.editing.exchange import usual_segments
 from pial.io.segments import writable_formats
 from pial.io.suffixes import suffix_of
 from pial.study.state import State
-from pial.workflow.exchange import usual_segments
 from pial_app.widgets.controls import check_box, column, label, suggest_saving_in, swatch
 
 

@@ -10,6 +10,10 @@ from typing import Literal
 
 from PyQt5.QtWidgets import QWidget
 
+from pial.editing import opening
+from pial.editing.layers import is_another_patient, new_state, recall_patients
+from pial.editing.opening import Images
+from pial.editing.scan_choice import best_scan, layer_name
 from pial.io.choices import ChoiceNeeded
 from pial.io.discovery import FoundScan
 from pial.progress import Progress
@@ -18,10 +22,6 @@ from pial.study.state import State
 from pial.study.storage.archive import is_study, load_study
 from pial.study.study import Edit
 from pial.volume import Volume
-from pial.workflow import opening
-from pial.workflow.layers import is_another_patient, new_state, recall_patients
-from pial.workflow.opening import Images
-from pial.workflow.scan_choice import best_scan, layer_name
 from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers, import_kind
 from pial_app.session import Session

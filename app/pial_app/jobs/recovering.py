@@ -8,10 +8,10 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
+from pial.editing.layers import recall_patients
 from pial.progress import Progress
 from pial.study.storage.recovery import Abandoned, UnreadableJournal, find_abandoned
 from pial.study.study import Study
-from pial.workflow.layers import recall_patients
 from pial_app.jobs.runner import JobRunner, plain_message, wait_for
 from pial_app.widgets import dialogs
 from pial_app.widgets.notices import Notices

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
+from pial.editing import exchange
 from pial.errors import PialError
+from pial.export.results import export_results
 from pial.io.binary_masks import read_mask
 from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
@@ -19,7 +21,6 @@ from pial.progress import Progress
 from pial.study.edits.draft import Change
 from pial.study.state import Segment, State
 from pial.study.study import Edit
-from pial.workflow import exchange
 from pial_app.jobs.export_dialogs import FormatDialog, NavigationDialog
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
@@ -110,7 +111,7 @@ class Transfers:
         """Write the mask, tissues and volumes, once the steps that are running have ended."""
         self._jobs.export(
             "Writing the results",
-            partial(exchange.export_results, folder),
+            partial(export_results, folder),
             lambda _: self._tell_written(f"the results to {folder}", ()),
         )
 
@@ -133,7 +134,7 @@ class Transfers:
 
     def ask_export_navigation(self) -> None:
         """Ask what to export for a navigation system and where to, and write it."""
-        from pial.report.navigation import holds_export
+        from pial.export.navigation import holds_export
 
         dialog = NavigationDialog(self._window, self._session.state)
         folder = ask_folder(self._window, "Choose a folder for the navigation export") if dialog.exec() else None
@@ -147,7 +148,7 @@ class Transfers:
         """Write the plan for a navigation system, with these segments or else the usual ones."""
 
         def work(state: State, progress: Progress) -> list[str]:
-            from pial.report.navigation import export_navigation
+            from pial.export.navigation import export_navigation
 
             segments = None if segment_ids is None else [state.segment(key) for key in segment_ids]
             return export_navigation(folder, state, segments, names_patient=names_patient, progress=progress)

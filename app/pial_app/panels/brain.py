@@ -5,13 +5,13 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QWidget
 
-from pial.brain.settings import RECIPES
 from pial.contours.model import FORCES
+from pial.editing import brain as steps
+from pial.study.brain_settings import RECIPES
 from pial.study.edits.segments import show_surface
 from pial.study.state import BRAIN
 from pial.tissue.methods import METHODS
 from pial.tissue.model import WHITE
-from pial.workflow import brain as steps
 from pial_app.images import image_names
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from PyQt5.QtWidgets import QWidget
 
+from pial.analyses.change.follow_up import SHIFT_LAYER, SUBTRACTION_LAYER, FollowUp, follow_layers
+from pial.export.change import save_change
+from pial.findings import FAILED
 from pial.progress import Progress
-from pial.quality.findings import FAILED
-from pial.report.change import save_change
 from pial.study.state import State
 from pial.study.study import Edit
-from pial.workflow.change import SHIFT_LAYER, SUBTRACTION_LAYER, FollowUp, follow_layers
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import BLEND, Session
 from pial_app.widgets.controls import DropDown, Table, ask_folder, button, column, form, label, row

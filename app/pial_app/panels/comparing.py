@@ -7,13 +7,13 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QDialog, QWidget
 
+from pial.editing.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
 from pial.io import read_labels
 from pial.measure.overlap import Comparison, compare_labels, edge_table, overlap_table
 from pial.progress import Progress
 from pial.study.state import KeptLabels, State
 from pial.study.study import Edit
 from pial.volume import Array
-from pial.workflow.comparing import comparable, disagreement_map, label_map, label_names, volume_spread
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, Table, ask_open_path, button, check_box, column, form, label, row

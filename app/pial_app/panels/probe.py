@@ -8,10 +8,10 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
+from pial.planning.measuring import place, stereotaxic_place
+from pial.planning.region_names import region_at
 from pial.surface.camera import as_point
 from pial.volume import Array
-from pial.workflow.planning.measuring import place, stereotaxic_place
-from pial.workflow.planning.region_names import region_at
 from pial_app.images import ShownImage
 from pial_app.session import SINGLE, Session
 from pial_app.tools.tool import Pointer

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer
 from PyQt5.QtWidgets import QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
-from pial.quality.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, Finding
+from pial.editing.doubts import UNCHECKED, SegmentDoubts, review
+from pial.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, Finding
 from pial.study.state import BRAIN
 from pial.volume import AXES
-from pial.workflow.doubts import UNCHECKED, SegmentDoubts, review
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.views.grid import ViewGrid

@@ -13,12 +13,12 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QDialog, QListWidget, QListWidgetItem, QWidget
 
+from pial.analyses.brain.tissue_segments import latest_classification
 from pial.study.edits.layers import use_as_channel
 from pial.study.state import State
 from pial.tissue.histogram import Histograms, class_histograms
 from pial.tissue.model import CSF, GREY, OTHER, WHITE, TissueClass
 from pial.tissue.presets import PRESETS
-from pial.workflow.tissues import latest_classification
 from pial_app.jobs.opening import Opener
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.fields import Fields

@@ -9,14 +9,14 @@ from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
+from pial.planning.region_names import region_at
+from pial.rendering.shown_plan import shown_marks
+from pial.rendering.shown_surfaces import SKIN
 from pial.study.plan import MARK_COLOURS
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import is_hidden, pick
 from pial.surface.stage import Stage
 from pial.volume import Array
-from pial.workflow.planning.region_names import region_at
-from pial.workflow.scene.shown_plan import shown_marks
-from pial.workflow.scene.shown_surfaces import SKIN
 from pial_app.scene import overlay
 from pial_app.scene.cutting import DEPTH_MM, cut_away
 from pial_app.scene.frames import Frame, FrameSource

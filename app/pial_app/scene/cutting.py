@@ -4,6 +4,7 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.progress import Progress
+from pial.rendering.shown_surfaces import shown_voxels
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
@@ -11,7 +12,6 @@ from pial.study.voxels import Block
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import lassoed
 from pial.volume import Array, Mask, Volume
-from pial.workflow.scene.shown_surfaces import shown_voxels
 from pial_app.session import Session
 from pial_app.tools.previewing import run_or_preview
 

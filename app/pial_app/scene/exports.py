@@ -9,9 +9,9 @@ from pathlib import Path
 from PyQt5.QtWidgets import QWidget
 
 from pial.progress import Progress
+from pial.rendering.shown_plan import shown_marks
 from pial.study.state import State, View
 from pial.surface.stage import Stage
-from pial.workflow.scene.shown_plan import shown_marks
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene import pictures
 from pial_app.scene.mesh_cache import rebuilt
@@ -51,7 +51,7 @@ def export_meshes(parent: QWidget, session: Session, jobs: JobRunner, pane: Scen
     elif path := ask_save_path(parent, "Save the surfaces shown in 3D", "surfaces.stl", MESH_FORMATS):
 
         def work(state: State, progress: Progress) -> None:
-            from pial.workflow.scene.meshes import write_shown_surfaces
+            from pial_app.scene.meshes import write_shown_surfaces
 
             write_shown_surfaces(path, state, progress)
 

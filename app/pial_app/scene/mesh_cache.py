@@ -10,6 +10,8 @@ import numpy as np
 
 from pial.errors import Cancelled, PialError
 from pial.progress import Progress
+from pial.rendering.shown_plan import outline_rods, plan_parts, shown_marks
+from pial.rendering.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
 from pial.study.events import Event
 from pial.study.plan import SceneView
 from pial.study.state import State
@@ -17,10 +19,8 @@ from pial.surface.camera import THREE_QUARTER, Camera
 from pial.surface.sections import forget_sections
 from pial.surface.solid import Solid
 from pial.surface.stage import Rod, Stage, slice_planes
-from pial.workflow.scene.shown_plan import outline_rods, plan_parts, shown_marks
-from pial.workflow.scene.shown_preview import preview_bodies, preview_parts
-from pial.workflow.scene.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
 from pial_app.jobs.runner import JobRunner, plain_message
+from pial_app.scene.shown_preview import preview_bodies, preview_parts
 from pial_app.session import Session
 
 _MOST_BUILDERS = 2

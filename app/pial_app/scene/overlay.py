@@ -8,14 +8,14 @@ import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFontMetricsF, QLinearGradient, QPainter, QPen, QPolygonF, QTransform
 
+from pial.planning.measuring import caption
+from pial.planning.scalp import CLEARANCE_SCALE
+from pial.rendering.shown_surfaces import SKIN, handle_end
 from pial.spatial.planes import side_letters
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, Size
 from pial.surface.stage import Stage
 from pial.volume import Array, Volume
-from pial.workflow.planning.measuring import caption
-from pial.workflow.planning.scalp import CLEARANCE_SCALE
-from pial.workflow.scene.shown_surfaces import SKIN, handle_end
 from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from pial.planning.lesion_planning import centre_of
+from pial.planning.scalp import scalp_along
+from pial.planning.segment_kinds import possible_lesions
+from pial.rendering.shown_surfaces import handle_end
 from pial.study.state import State
 from pial.surface.camera import Size
 from pial.surface.picking import hit_at, pick
 from pial.surface.solid import Solid
 from pial.surface.stage import Stage
 from pial.volume import Array
-from pial.workflow.planning.lesion_planning import centre_of
-from pial.workflow.planning.scalp import scalp_along
-from pial.workflow.planning.segment_kinds import possible_lesions
-from pial.workflow.scene.shown_surfaces import handle_end
 from pial_app.tools.measuring import MeasuringTool, TrajectoryTool
 from pial_app.tools.tool import GRAB_PIXELS
 

@@ -12,9 +12,9 @@ from PyQt5.QtCore import QBuffer, QEventLoop, QMarginsF, QRectF, QSizeF, QUrl
 from PyQt5.QtGui import QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
 
 from pial.errors import PialError
+from pial.export.html import Figure, report_html, write_report
 from pial.io.atomic import atomic_path
 from pial.progress import Progress
-from pial.report.html import Figure, report_html, write_report
 from pial.study.state import State
 from pial.surface.stage import Stage
 from pial_app.scene.pictures import PictureExporter

@@ -3,12 +3,12 @@
 from functools import partial
 
 from pial.errors import PialError
+from pial.planning.coordinates import ac_pc_system
 from pial.progress import Progress
 from pial.spatial.planes import along_ac_pc, along_line
 from pial.study.plan import Mark
 from pial.study.state import State
 from pial.study.study import Edit
-from pial.workflow.planning.coordinates import ac_pc_system
 from pial_app.session import Session
 
 LINES = ("trajectory", "ruler")
@@ -23,7 +23,7 @@ def align_to_ac_pc(session: Session) -> None:
 
 
 def _find_commissures(state: State, progress: Progress) -> Edit:
-    from pial.workflow.anatomy import name_cortex  # slow to import, and the window must start fast
+    from pial.editing.anatomy import name_cortex  # slow to import, and the window must start fast
 
     return name_cortex(state, progress)
 

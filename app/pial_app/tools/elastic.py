@@ -6,19 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pial.anatomy.deep.catalogue import HIPPOCAMPUS, STRUCTURES
-from pial.anatomy.deep.fitting import DeepFit
-from pial.anatomy.deep.labelling import ELASTIC
-from pial.anatomy.deep.outlining import Contours, SliceBorders, centre_of, section_at
+from pial.analyses.structures.catalogue import HIPPOCAMPUS, STRUCTURES
+from pial.analyses.structures.fitting import DeepFit
+from pial.analyses.structures.labelling import ELASTIC
+from pial.analyses.structures.outlining import Contours, SliceBorders, centre_of, section_at
 from pial.contours.elastic.annealing import ElasticSettings
+from pial.editing.layer_fits import LayerFits
+from pial.editing.structures import FitCache, ensure_structure, segment_of
 from pial.progress import Progress
 from pial.study.edits.outlines import fill_outline, set_exact
 from pial.study.events import Event
 from pial.study.state import State
 from pial.study.study import Edit
 from pial.volume import Array
-from pial.workflow.layer_fits import LayerFits
-from pial.workflow.structures import FitCache, ensure_structure, segment_of
 from pial_app.session import Session
 from pial_app.tools.mending import mend_slice, shown_layer
 from pial_app.tools.tool import Pointer, Shape, Tool

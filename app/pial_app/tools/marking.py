@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pial.editing.marks import preview_lesion, preview_mend, preview_region
 from pial.marks.model import Marks
 from pial.marks.thresholds import grow_region
 from pial.progress import Progress
@@ -15,7 +16,6 @@ from pial.spatial.planes import Plane
 from pial.study.edits.preview import ADDED_COLOUR, REMOVED_COLOUR, Preview
 from pial.study.state import BRAIN, Segment
 from pial.volume import Array
-from pial.workflow.marks import preview_lesion, preview_mend, preview_region
 from pial_app.session import Session
 from pial_app.tools.previewing import KEYS, PreviewTool, PreviewWork
 from pial_app.tools.tool import Pointer, Shape, voxels_on_plane

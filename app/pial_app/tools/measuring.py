@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pial.measure.trajectory import instrument_section
+from pial.planning.measuring import caption
 from pial.spatial.planes import Plane
 from pial.study.plan import MARK_COLOURS, POINT_COUNTS, Kind, Mark
 from pial.study.state import State
 from pial.surface.camera import Point, as_point
 from pial.volume import Array
-from pial.workflow.planning.measuring import caption
 from pial_app.session import Session
 from pial_app.tools.tool import GRAB_PIXELS, Pointer, Shape, Tool
 

@@ -11,6 +11,7 @@ import numpy as np
 from pial.contours.model import Pin
 from pial.contours.raster import trace_contours
 from pial.contours.reshape import drag, redraw
+from pial.editing.propagation import add_mend, add_pin_effect
 from pial.progress import Progress
 from pial.study.edits.draft import Change, EditDraft
 from pial.study.edits.outlines import add_or_cut, fill_outline, set_exact, set_pins, set_rough
@@ -19,7 +20,6 @@ from pial.study.state import State
 from pial.study.study import Edit
 from pial.study.voxels import AUTOMATIC, PROPAGATED
 from pial.volume import Array, Mask
-from pial.workflow.propagation import add_mend, add_pin_effect
 from pial_app.session import Session
 from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape
 

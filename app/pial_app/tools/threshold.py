@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from pial.editing.marks import preview_region
 from pial.marks.thresholds import in_range
 from pial.progress import Progress
 from pial.study.edits.preview import Preview
-from pial.workflow.marks import preview_region
 from pial_app.session import Session
 from pial_app.tools.marking import own_segment
 from pial_app.tools.previewing import PreviewTool, PreviewWork

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pial.editing import comparing
 from pial.study.edits.preview import ADDED_COLOUR, REMOVED_COLOUR
 from pial.study.state import State
 from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, PAINTED, PROPAGATED
 from pial.tissue.model import Classification, ClassMap
 from pial.volume import Array, Mask
-from pial.workflow import comparing
 from pial_app.session import Session
 from pial_app.tools.tool import Draft, Tool
 from pial_app.views.live import Live

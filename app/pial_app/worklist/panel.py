@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
 from pial.cohort.rows import OUTDATED, PENDING, STATUSES, CaseRow, tally
-from pial.quality.findings import CHECK, FAILED, OK
+from pial.findings import CHECK, FAILED, OK
 from pial_app.widgets import theme
 from pial_app.widgets.controls import column, label, plain_tip
 from pial_app.worklist.controller import Worklist

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pial.brain.results import make_folder
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.results import make_folder
 from pial.cohort import bids
 from pial.cohort.cluster import require_dask, run_on_cluster
 from pial.cohort.digests import stamp_files
@@ -27,6 +26,7 @@ from pial.cohort.summary import write_summary
 from pial.cohort.task import CaseTask
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
+from pial.study.brain_settings import BrainSettings
 
 _SUMMARY_SECONDS = 20.0
 """How stale the summary may grow while the batch runs."""

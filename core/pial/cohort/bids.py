@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from pial import __version__
-from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
+from pial.analyses.brain.results import MASK_FILE, TISSUES_FILE, make_folder
 from pial.cohort.folder import BIDS_CASES, INDEX, MANIFEST, SUMMARY, copy_file, write_json, write_text
 from pial.cohort.model import Case
 from pial.cohort.rows import CaseRow

@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 
 from pial import __version__
-from pial.brain.settings import BrainSettings
 from pial.io.discovery import files_under, is_visible
 from pial.io.suffixes import suffix_of
 from pial.progress import SILENT
+from pial.study.brain_settings import BrainSettings
 from pial.volume import Volume
 
 _IN_SEVERAL_FILES = (".hdr", ".hdr.gz", ".img", ".img.gz", ".nhdr", ".mhd", ".par", ".rec")

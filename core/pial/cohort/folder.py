@@ -14,7 +14,7 @@ from typing import TypeVar
 import msgspec
 
 from pial import __version__
-from pial.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
+from pial.analyses.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
 from pial.cohort.model import MENDED, Case, CaseResult, Record, Review
 from pial.errors import PialError
 from pial.io.atomic import atomic_path

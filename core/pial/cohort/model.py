@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pial.brain.settings import BrainSettings
+from pial.study.brain_settings import BrainSettings
 
 ACCEPTED, MENDED, REJECTED = "accepted", "mended", "rejected"
 

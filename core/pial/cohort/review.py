@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.brain.results import MASK_FILE, TISSUES_FILE, make_folder
+from pial.analyses.brain.from_segmentation import state_from_segmentation
+from pial.analyses.brain.results import MASK_FILE, TISSUES_FILE, make_folder
 from pial.cohort.digests import digest_scan
 from pial.cohort.folder import RESULT_FILES, copy_file, is_batch, read_result, write_json
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED, CaseResult, Record, Review
 from pial.cohort.review_files import read_steps, write_thumbnail
 from pial.cohort.rows import OUTDATED, CaseRow
 from pial.errors import PialError
+from pial.export.results import export_results
+from pial.export.slices import middle
 from pial.io import read_labels, read_scan, write_volume
 from pial.job import EXTRAS
 from pial.progress import SILENT, Progress
-from pial.report.slices import middle
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study
 from pial.study.study import now
 from pial.tissue.model import TissueInput
-from pial.workflow.exchange import export_results
-from pial.workflow.from_segmentation import state_from_segmentation
 
 _FROM_THE_MASK = {key: EXTRAS[key] for key in ("report", "surface", "stripped")}
 """The further files of a case that mending would make wrong."""
@@ -92,7 +92,7 @@ def reject(row: CaseRow, note: str = "") -> None:
 
 def _refresh_extras(folder: Path, state: State, extras: tuple[str, ...]) -> None:
     """Make the thumbnail and report again from the mended brain, and its mesh and stripped scan if it had them."""
-    from pial.report.html import write_report
+    from pial.export.html import write_report
 
     scan, mask = state.scan, state.mask(BRAIN)
     wanted = {key for key, name in _FROM_THE_MASK.items() if key in extras or (folder / name).exists()}

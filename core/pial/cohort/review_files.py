@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pial.brain.model import Segmentation
 from pial.cohort.folder import STEPS, THUMBNAIL
 from pial.errors import PialError
+from pial.export.slices import outline_picture
 from pial.io.atomic import atomic_path
-from pial.report.slices import outline_picture
+from pial.study.brain_stages import Segmentation
 from pial.study.storage.container import DamagedError, pack, unpack
 from pial.volume import Mask, Volume
 

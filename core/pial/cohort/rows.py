@@ -10,7 +10,7 @@ from pial.cohort.folder import REPORT, CaseFolder, read_cases
 from pial.cohort.model import ACCEPTED, REJECTED, Case, CaseResult, Record, Review
 from pial.cohort.outliers import median_and_spread
 from pial.errors import PialError
-from pial.quality.findings import CHECK, FAILED, OK
+from pial.findings import CHECK, FAILED, OK
 from pial.tissue.model import ADULT_CLASSES
 
 PENDING, OUTDATED = "pending", "outdated"

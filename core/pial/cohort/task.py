@@ -6,8 +6,7 @@ import contextlib
 import os
 from dataclasses import dataclass, replace
 
-from pial.brain.results import make_folder
-from pial.brain.settings import BrainSettings
+from pial.analyses.brain.results import make_folder
 from pial.cohort.digests import digest_recipe, digest_scan
 from pial.cohort.folder import RESULT_FILES, CaseFolder, read_result, write_json
 from pial.cohort.model import Record
@@ -15,6 +14,7 @@ from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.choices import ChoiceNeeded
 from pial.job import CLASSES_FILE, EXTRAS, SegmentationJob, run_job
+from pial.study.brain_settings import BrainSettings
 from pial.volume import Volume
 
 WORKER_DIED = "the worker died on this scan each time it was tried; it may need more memory"

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pial.anatomy.model import Anatomy
-from pial.brain.model import Head, Isolation
-from pial.brain.settings import BrainSettings
 from pial.contours.model import Pin, SnakeSettings
 from pial.errors import PialError
 from pial.progress import SILENT, Progress
 from pial.spatial.planes import Orientation
+from pial.study.anatomy import Anatomy
+from pial.study.brain_settings import BrainSettings
+from pial.study.brain_stages import Head, Isolation
 from pial.study.layers import SCAN_LAYER, Layer, voxels_on_grid
 from pial.study.plan import Plan, SceneView
 from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, whole_box

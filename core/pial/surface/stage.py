@@ -23,7 +23,7 @@ class Body:
     is_outer: bool = False
     """Skin, brain and tissues. A cut face shows the plain scan within them, and tints the other bodies."""
     key: int = 0
-    """The id of the segment that it shows, or a negative key of `pial.workflow.scene.shown_surfaces`."""
+    """The id of the segment that it shows, or a negative key of `pial.rendering.shown_surfaces`."""
     colouring: Colouring | None = None
     """Colours that vary over the surface, and replace `colour` wherever they are given."""
     preset: str = ""

@@ -8,13 +8,13 @@ from functools import partial
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QPushButton, QWidget
 
-from pial.anatomy.cortex.regions import DISCLAIMER
+from pial.analyses.regions.dkt import DISCLAIMER
+from pial.planning.plan_warnings import unticked_lesion_warnings
+from pial.planning.region_names import CENTRAL_COLOURS, LOBE_COLOURS
 from pial.progress import Progress
 from pial.study.edits.segments import update_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
-from pial.workflow.planning.plan_warnings import unticked_lesion_warnings
-from pial.workflow.planning.region_names import CENTRAL_COLOURS, LOBE_COLOURS
 from pial_app.panels.planning.fields import show_warnings, warning_label
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
@@ -47,7 +47,7 @@ class CortexSection(QWidget):
         """Name the cortex as a job, and then colour it."""
 
         def work(state: State, progress: Progress) -> Edit:
-            from pial.workflow.anatomy import name_cortex
+            from pial.editing.anatomy import name_cortex
 
             return name_cortex(state, progress)
 
@@ -107,7 +107,7 @@ class HazardsSection(QWidget):
         session.changed.connect(lambda: self.layer.offer({layer.id: layer.name for layer in session.state.layers}))
 
     def _find_vessels(self) -> None:
-        from pial.workflow.planning.vessels import segment_vessels
+        from pial.planning.vessels import segment_vessels
 
         layer_id = self.layer.value
         self._session.run("Finding the vessels", lambda state, progress: segment_vessels(state, layer_id, progress))

@@ -5,12 +5,12 @@ from __future__ import annotations
 from PyQt5.QtWidgets import QWidget
 
 from pial.errors import PialError
+from pial.planning.lesion_planning import add_margin, add_shortest_path, depth_of
+from pial.planning.plan_warnings import thick_slice_warning
+from pial.planning.segment_kinds import possible_lesions
 from pial.progress import Progress
+from pial.rendering.shown_surfaces import CRANIOTOMY
 from pial.study.state import BRAIN, State
-from pial.workflow.planning.lesion_planning import add_margin, add_shortest_path, depth_of
-from pial.workflow.planning.plan_warnings import thick_slice_warning
-from pial.workflow.planning.segment_kinds import possible_lesions
-from pial.workflow.scene.shown_surfaces import CRANIOTOMY
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import TypedNumber, show_warnings, warning_label
 from pial_app.scene.mesh_cache import MeshCache, adjust_scene

@@ -10,8 +10,8 @@ from PyQt5.QtCore import QSignalBlocker
 from PyQt5.QtWidgets import QToolButton, QWidget
 
 from pial.errors import PialError
+from pial.planning.measuring import reading, write_measurements
 from pial.study.plan import MARK_COLOURS, Mark, Plan
-from pial.workflow.planning.measuring import reading, write_measurements
 from pial_app.panels.planning.named_values import PairList
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session

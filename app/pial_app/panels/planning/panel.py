@@ -7,7 +7,7 @@ from collections.abc import Callable
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QFrame, QLabel, QLayout, QStackedWidget, QTabBar, QWidget
 
-from pial.workflow.scene.shown_plan import planned_path
+from pial.rendering.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.anatomy import CortexSection, HazardsSection
 from pial_app.panels.planning.clipping import BookmarksSection, ViewSection

@@ -13,14 +13,14 @@ from PyQt5.QtWidgets import QGridLayout, QWidget
 
 from pial.errors import PialError
 from pial.measure.trajectory import entry_at, path_angles
+from pial.planning.coordinates import AC_PC, MNI, SCANNER, CoordinateSystem, ac_pc_system, coordinate_systems
+from pial.planning.scalp import entry_on_scalp
 from pial.progress import Progress
+from pial.rendering.shown_plan import planned_path
 from pial.study.plan import Mark
 from pial.study.state import State
 from pial.study.study import Edit
 from pial.surface.camera import as_point
-from pial.workflow.planning.coordinates import AC_PC, MNI, SCANNER, CoordinateSystem, ac_pc_system, coordinate_systems
-from pial.workflow.planning.scalp import entry_on_scalp
-from pial.workflow.scene.shown_plan import planned_path
 from pial_app.panels.planning.fields import TypedNumber
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, button, column, form, label, show_quietly

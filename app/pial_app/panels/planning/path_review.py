@@ -9,14 +9,14 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QHeaderView, QTreeWidgetItem, QWidget
 
-from pial.anatomy.cortex.regions import DISCLAIMER
+from pial.analyses.regions.dkt import DISCLAIMER
+from pial.planning.measuring import PASSAGE_HEADER, Encounter
+from pial.planning.plan_warnings import PathReview, review_path, study_warnings
+from pial.planning.segment_kinds import avoided_segments, is_hazard
 from pial.progress import Progress
+from pial.rendering.shown_plan import planned_path
 from pial.study.plan import SceneView
 from pial.study.state import Segment
-from pial.workflow.planning.measuring import PASSAGE_HEADER, Encounter
-from pial.workflow.planning.plan_warnings import PathReview, review_path, study_warnings
-from pial.workflow.planning.segment_kinds import avoided_segments, is_hazard
-from pial.workflow.scene.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import show_warnings, warning_label
 from pial_app.panels.planning.named_values import PairList

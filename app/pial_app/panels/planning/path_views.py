@@ -10,12 +10,12 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from pial.errors import PialError
+from pial.rendering.shown_plan import planned_path
 from pial.spatial.planes import Orientations, along_line
 from pial.study.edits.segments import hide_tissues
 from pial.study.plan import Mark
 from pial.study.state import BRAIN
 from pial.surface.camera import Camera, Clip, unit
-from pial.workflow.scene.shown_plan import planned_path
 from pial_app.panels.planning.fields import TypedNumber
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane

@@ -8,8 +8,8 @@ from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QSlider, QTreeWidgetItem, QWidget
 
+from pial.rendering.shown_surfaces import SKIN, colour_in_3d
 from pial.study.edits.segments import update_segment
-from pial.workflow.scene.shown_surfaces import SKIN, colour_in_3d
 from pial_app.panels.planning.named_values import PairList
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session

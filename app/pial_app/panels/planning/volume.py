@@ -5,8 +5,8 @@ from __future__ import annotations
 from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtWidgets import QSlider, QWidget
 
+from pial.rendering.volume_rendering import is_ct, rendered_layer
 from pial.surface.presets import PRESETS
-from pial.workflow.scene.volume_rendering import is_ct, rendered_layer
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, check_box, column, form, percent_slider, plain_tip, show_quietly

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QSlider, QWidget
 
-from pial.anatomy.deep.catalogue import STRUCTURES
+from pial.analyses.structures.catalogue import STRUCTURES
 from pial.contours.elastic.annealing import ElasticSettings
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.toolbox import Toolbox

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from PyQt5.QtWidgets import QWidget
 
-from pial.anatomy.deep.catalogue import STRUCTURES, Structure
+from pial.analyses.structures.catalogue import STRUCTURES, Structure
+from pial.editing import brain as steps
+from pial.editing import structures
+from pial.editing.tracking import propagate_segment
 from pial.progress import Progress
 from pial.study.edits.segments import add_segment
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
-from pial.workflow import brain as steps
-from pial.workflow import structures
-from pial.workflow.tracking import propagate_segment
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QHeaderView, QWidget
 
-from pial.anatomy.deep.volumes import VolumeRow, areas_mm2, tabulate, write_volumes
+from pial.analyses.structures.volumes import VolumeRow, areas_mm2, tabulate, write_volumes
 from pial.study.edits.outlines import propagation_axis
 from pial.study.state import BRAIN, Segment, State
 from pial.volume import AXES, Array

@@ -1,0 +1,33 @@
+"""The surfaces that a study shows in 3D, as a mesh file."""
+
+from pathlib import Path
+
+from pial.errors import PialError
+from pial.progress import SILENT, Progress
+from pial.rendering.shown_surfaces import shown_voxels
+from pial.study.plan import SceneView
+from pial.study.state import BRAIN, State
+from pial.surface.export import mask_mesh, solid_mesh, write_surfaces
+from pial.surface.formats import Surface
+from pial.surface.skin import skin_solid
+from pial.tissue.model import CSF
+
+
+def write_shown_surfaces(path: str | Path, state: State, progress: Progress = SILENT) -> None:
+    """Write the surfaces shown in one file. The brain is without its CSF, and is named so. The skin has label 0."""
+    view = state.view.scene if state.view else SceneView()
+    shown, surfaces = [segment for segment in state.segments if segment.in_3d], []
+    for done, segment in enumerate(shown):
+        name, mask = segment.name, shown_voxels(state, segment.id, view.hemisphere)
+        if segment.id == BRAIN and (fluid := state.tissues() == CSF).any():
+            name, mask = f"{name} without CSF", mask & ~fluid
+        if mask.any():
+            part = progress.part(0.9 * done / len(shown), 0.9 * (done + 1) / len(shown), name)
+            surfaces.append(Surface(segment.id, name, mask_mesh(state.scan, mask, part), segment.colour))
+    last = progress.part(0.9, 1)
+    if view.skin and (skin := skin_solid(state.scan, last)) is not None:
+        surfaces.append(Surface(0, "Skin", solid_mesh(skin, progress=last), view.skin_colour))
+    if not surfaces:
+        raise PialError("The segments that are shown in 3D are empty.")
+    last.check()
+    write_surfaces(path, surfaces)

@@ -1,0 +1,1 @@
+"""The expert's steps. Each takes a snapshot of a study and returns an edit."""

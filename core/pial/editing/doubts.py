@@ -1,0 +1,111 @@
+"""Where a segment is doubtful, and where one more outline would help most."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checks.check import check_result
+from pial.findings import CHECK, OK, Finding, Quality
+from pial.progress import Progress
+from pial.spatial.distance import distance_mm
+from pial.study.edits.outlines import propagation_axis
+from pial.study.state import BRAIN, Segment, State
+from pial.volume import Array, Mask, plane, plane_axes
+
+UNCHECKED = "unchecked"
+"""The status of a segment that is neither the brain nor propagated."""
+DOUBTFUL = 0.5
+"""The doubt, from 0 to 1, above which a slice is listed."""
+_FULL_DISAGREEMENT = 0.2
+_FULL_JUMP = 0.2
+"""The change between neighbours, beyond what is usual there and as a share of the largest section, that is doubt 1."""
+_PLACE_MM = 6.0
+"""How much of the other two sliders a finding marks, each side of its place."""
+_CORONAL = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentDoubts:
+    """What the Review panel shows about one segment."""
+
+    segment_id: int
+    status: str
+    findings: tuple[Finding, ...]
+    doubt: tuple[Array, ...]
+    """For each axis, the doubt about each slice."""
+    suggestion: tuple[int, int] | None
+    """The slice to outline next, as (axis, index)."""
+    quality: Quality | None = None
+    """The quality check's own verdict, which only the brain has."""
+
+
+def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts | None:
+    """Return the doubts about a segment, or None if it is empty. A tissue is judged with its brain."""
+    segment_id = state.segment(segment_id).within or segment_id
+    segment, mask = state.segment(segment_id), state.mask(segment_id)
+    if not mask.any():
+        return None
+    quality = check_result(study_result(state, progress)) if segment_id == BRAIN else None
+    progress.check()
+    findings = list(quality.findings) if quality else []
+    doubt = tuple(np.zeros(count) for count in mask.shape)
+    for finding in findings:
+        for along, at in enumerate(finding.voxel or ()):
+            reach = round(_PLACE_MM / state.scan.spacing[along])
+            doubt[along][max(at - reach, 0) : at + reach + 1] = 1
+        if finding.axis is not None:
+            doubt[finding.axis][list(finding.slices)] = 1
+    axis = propagation_axis(segment)
+    if axis is None and segment.disagreement is not None:
+        axis = segment.disagreement.axis
+    if axis is not None and segment.disagreement is not None:
+        signs = {"The outline jumps from one slice to the next.": _jumps(mask, axis, state.scan.spacing[axis])}
+        if segment.disagreement.axis == axis:
+            signs["The two directions of propagation disagree."] = segment.disagreement.by_slice / _FULL_DISAGREEMENT
+        for message, values in signs.items():
+            values = np.clip(values, 0, 1)
+            values[[index for across, index in segment.kept_slices if across == axis]] = 0
+            findings += _runs(message, axis, values, doubt[axis] >= 1)
+            np.maximum(doubt[axis], values, out=doubt[axis])
+    if segment_id != BRAIN and segment.disagreement is not None and len(segment.outlines) == 1 and not segment.reach:
+        findings.append(
+            Finding("It rests on one outline, so look at both its ends. Outline near each, or set a range.")
+        )
+    passed = OK if quality or segment.disagreement is not None else UNCHECKED
+    status = quality.status if quality and quality.status != OK else CHECK if findings else passed
+    along = axis if axis is not None else next((found.axis for found in findings if found.axis is not None), _CORONAL)
+    suggestion = _suggest(segment, mask, along, doubt[along])
+    return SegmentDoubts(segment_id, status, tuple(findings), doubt, suggestion, quality)
+
+
+def _jumps(mask: Mask, axis: int, step_mm: float) -> Array:
+    sections = [plane(mask, axis, index) for index in range(mask.shape[axis])]
+    changes = np.array([0, *(np.count_nonzero(a ^ b) for a, b in pairwise(sections))], float)
+    largest = max(np.count_nonzero(section) for section in sections)
+    usual = ndimage.median_filter(changes, 7)
+    # A small structure's ends and rim change by a large share of it, however well it is traced.
+    return np.maximum(changes - 2 * usual - 8 * np.sqrt(largest) * max(step_mm, 1) / 2, 0) / (_FULL_JUMP * largest)
+
+
+def _runs(message: str, axis: int, doubt: Array, already_listed: Mask) -> list[Finding]:
+    labels, _ = ndimage.label(doubt > DOUBTFUL)
+    runs = (run for (run,) in ndimage.find_objects(labels) if not already_listed[run].all())
+    return [Finding(message, axis, tuple(range(run.start, run.stop))) for run in runs]
+
+
+def _suggest(segment: Segment, mask: Mask, axis: int, doubt: Array) -> tuple[int, int] | None:
+    """Return the slice with the most doubt round it, favouring those far from what is already outlined."""
+    free = np.ones(len(doubt), bool)
+    free[[outline.index for outline in segment.outlines if outline.axis == axis]] = False
+    free[[index for across, index in segment.locked_slices if across == axis]] = False
+    if free.all() and doubt.max() <= DOUBTFUL:
+        return None
+    present = mask.any(axis=plane_axes(axis)) | (doubt > DOUBTFUL)
+    distance = distance_mm(np.pad(free & present, 1), (1.0,))[1:-1]
+    worth = (ndimage.gaussian_filter1d(doubt, 3) + 0.02) * np.sqrt(distance)
+    return (axis, int(worth.argmax())) if worth.any() else None

@@ -1,0 +1,1 @@
+"""What leaves Pial: folders of results, reports and plans for navigation."""

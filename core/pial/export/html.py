@@ -1,0 +1,174 @@
+"""A study's report: one HTML file that holds its own pictures and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from pial import __version__
+from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checks.check import check_result
+from pial.analyses.brain.checks.checked_brain import CheckedBrain
+from pial.analyses.brain.results import intracranial_warning
+from pial.export.slices import outline_picture, slice_picture, tiled
+from pial.export.templates import render_template
+from pial.findings import Quality
+from pial.io.atomic import atomic_path
+from pial.io.details import scan_name
+from pial.planning.measuring import PASSAGE_HEADER, centre_in_words, encounters, place, reading
+from pial.progress import SILENT, Progress
+from pial.study.display import automatic_levels
+from pial.study.edits.segments import update_segment
+from pial.study.plan import SceneView
+from pial.study.state import BRAIN, Segment, State
+from pial.study.study import now
+from pial.surface.camera import VIEWPOINTS, Camera
+from pial.volume import AXES, bounding_box, plane_axes
+
+_SIDE = 400
+_SERIES_SLICES = 8
+_MAX_CLOSE_UPS = 3
+_VIEWS = {"Left": "From the left", "Superior": "From above", "Right": "From the right"}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture in the report."""
+
+    caption: str
+    picture: Image.Image
+
+    @property
+    def address(self) -> str:
+        """The picture as a data URL."""
+        content = io.BytesIO()
+        self.picture.save(content, "JPEG", quality=92, subsampling=0)
+        return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def write_report(
+    path: str | Path, state: State, views: Sequence[Figure] = (), progress: Progress = SILENT, *, in_3d: bool = True
+) -> None:
+    """Write the study's report as one HTML file."""
+    text = report_html(state, views, progress, in_3d=in_3d)
+    progress.check()
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+
+
+def report_html(state: State, views: Sequence[Figure] = (), progress: Progress = SILENT, *, in_3d: bool = True) -> str:
+    """Return the report, in markup that is plain enough for Qt to lay out as a PDF.
+
+    `views` are further 3D pictures. Without `in_3d` it draws none of its own, which saves most of its time.
+    """
+    present = [segment for segment in state.segments if not state.is_empty(segment.id)]
+    progress.report(0.05, "Checking the brain")
+    result = study_result(state, progress.part(0.05, 0.1))
+    quality = check_result(result) if result.mask.any() else None
+    return render_template(
+        "report.html",
+        name=scan_name(state.scan.source),
+        scan=state.scan,
+        colour=lambda text: "#" + bytes(ImageColor.getrgb(text)[:3]).hex(),
+        version=__version__,
+        time=now().replace("T", " "),
+        quality=quality,
+        findings=list(_findings(state, quality)),
+        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment, result)) for segment in present],
+        intracranial=_intracranial(result, quality),
+        tissue_warning=quality.tissue_warning if quality else "",
+        outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
+        views=[*views, *(_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views")) if in_3d else ())],
+        marks=[(mark.name, mark.kind.capitalize(), reading(mark)) for mark in state.plan.marks],
+        passage_header=PASSAGE_HEADER,
+        trajectories=[
+            (mark, [place(point) for point in mark.points], encounters(state, mark, progress.part(0.9, 0.9)))
+            for mark in state.plan.marks
+            if mark.kind == "trajectory"
+        ],
+        settings=list(_settings(state.settings)),
+    )
+
+
+def _intracranial(result: CheckedBrain, quality: Quality | None) -> tuple[float, str] | None:
+    """Return the intracranial volume in ml and the warning that goes with it, if it is known."""
+    if quality is None or (ml := result.intracranial_ml) is None:
+        return None
+    return ml, intracranial_warning(result, quality)
+
+
+def _centre(state: State, segment: Segment, result: CheckedBrain) -> str:
+    return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id, result.trusted_fit)
+
+
+def _findings(state: State, quality: Quality | None) -> Iterator[str]:
+    if quality is None:
+        yield from state.scan.warnings
+        return
+    for finding in quality.findings:
+        if (axis := finding.axis) is None or not finding.slices:
+            yield finding.message
+        else:
+            numbers = [state.scan.source.file_slice(axis, index, state.scan.shape[axis]) for index in finding.slices]
+            yield f"{finding.message} ({AXES[axis].capitalize()} slices {min(numbers)} to {max(numbers)} of the file.)"
+
+
+def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
+    scan = state.scan
+    levels = (state.view and state.view.levels) or automatic_levels(scan.data)
+    shown = [
+        segment
+        for segment in state.segments
+        if segment.visible and segment.within is None and not state.is_empty(segment.id)
+    ]
+    masks = [(state.mask(segment.id), segment.colour) for segment in shown]
+    yield Figure("Axial, coronal and sagittal", outline_picture(scan, masks, side=_SIDE, levels=levels))
+    if box := bounding_box(masks[0][0]) if masks else None:
+        progress.report(0.3)
+        indices = np.unique(np.linspace(box[2].start, box[2].stop, _SERIES_SLICES + 2)[1:-1].astype(int))
+        series = [slice_picture(scan, masks, 2, index, _SIDE * 3 // 4, levels) for index in indices]
+        yield Figure("Axial slices, from below", tiled(series, 4))
+    drawn = [(segment, mask) for segment, (mask, _) in zip(shown, masks, strict=True) if not segment.role]
+    for segment, mask in drawn[:_MAX_CLOSE_UPS]:
+        progress.report(0.7)
+        widest = [int(np.count_nonzero(mask, axis=plane_axes(axis)).argmax()) for axis in range(3)]
+        yield Figure(f"Through {segment.name}", outline_picture(scan, masks, voxel=widest, side=_SIDE, levels=levels))
+
+
+def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
+    from pial.export.views import view_picture
+    from pial.rendering.shown_surfaces import bodies, build_part, shown_parts
+
+    view = replace(state.view.scene if state.view else SceneView(), volume=False)
+    if not any(segment.in_3d for segment in state.segments):
+        state = update_segment(state, BRAIN, in_3d=True)
+    solids = {part.key: build_part(state, part, progress) for part in shown_parts(state, view)}
+    if shown := bodies(state, view, solids):
+        camera, pictures = Camera().framing(np.vstack([body.solid.extent for body in shown])).zoomed(0.96), []
+        for done, name in enumerate(_VIEWS, 1):
+            progress.report(done / (len(_VIEWS) + 1))
+            facing = camera.facing(VIEWPOINTS[name])
+            pictures.append(view_picture(shown, state.plan.marks, facing, _SIDE, _VIEWS[name], progress))
+        yield Figure(
+            "From the left, from above and from the right. What lies on the far side is faint",
+            tiled(pictures, len(pictures)),
+        )
+
+
+def _settings(settings: object, prefix: str = "") -> Iterator[tuple[str, str]]:
+    assert is_dataclass(settings)
+    for setting in fields(settings):
+        name, value = prefix + setting.name.replace("_", " ").removesuffix(" mm"), getattr(settings, setting.name)
+        if is_dataclass(value):
+            yield from _settings(value, f"{name}: ")
+        elif isinstance(value, tuple):
+            yield name.capitalize(), ", ".join(str(getattr(item, "name", item)) for item in value)
+        else:
+            text = ("yes" if value else "no") if isinstance(value, bool) else str(value)
+            yield name.capitalize(), f"{text} mm" if setting.name.endswith("_mm") else text

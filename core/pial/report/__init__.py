@@ -1,1 +1,0 @@
-"""Pictures and documents about a study, made without OpenGL or a display."""

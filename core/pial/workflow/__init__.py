@@ -1,1 +1,0 @@
-"""Steps that take a snapshot of a study, run a method on it, and return an edit or a result."""
