@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QMimeData, QPoint, Qt, QUrl
 from PyQt5.QtGui import QDropEvent
+from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QMessageBox
 
 from cohorts import contents_of, run_here, summary_of, write_head
@@ -142,3 +143,31 @@ def test_a_dropped_folder_opens_and_faults_leave_the_case_where_it_is(driver, fi
 
     driver.open(finished / "scans/one.nii.gz")
     assert not window.decision_bar.isVisible() and not window.menus.actions["Accept case"].isEnabled()
+
+
+def test_a_note_outlasts_moving_on_and_closing_the_window(driver, out):
+    window, bar = driver.window, driver.window.decision_bar
+    driver.open(out)
+    decided = window.worklist.current.name
+    driver.press(bar.accept_button)
+    driver.settle()
+    undecided = window.worklist.current.name
+    QTest.keyClicks(bar.note, "ask the radiologist")
+    driver.key(Qt.Key_Up, Qt.ControlModifier)
+    driver.settle()
+    assert bar.note.text() == ""
+    QTest.keyClicks(bar.note, "an afterthought")
+    assert window.documents.may_close()
+    assert summary_of(out)[decided]["review_note"] == "an afterthought"
+
+    again = Driver()
+    try:
+        again.open(out)
+        assert again.window.worklist.current.name == undecided
+        assert again.window.decision_bar.note.text() == "ask the radiologist"
+        again.press(again.window.decision_bar.reject_button)
+        again.settle()
+    finally:
+        again.close()
+    assert summary_of(out)[undecided]["review_note"] == "ask the radiologist"
+    assert summary_of(out)[decided]["review"] == "accepted" and not (out / undecided / "note.txt").exists()

@@ -22,12 +22,11 @@ class DecisionBar(QFrame):
         self.setProperty("role", "note")
         self._worklist = worklist
         self._case: object = None
-        self._typed: dict[object, str] = {}
-        """Each case's note, while the user looks at others before deciding."""
         self.place, self.title = label(role="muted"), label(role="heading")
         self.title.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
         self.note = QLineEdit(placeholderText="Note for the summary", maxLength=500, focusPolicy=Qt.ClickFocus)
         self.note.setFixedWidth(260)
+        self.note.textEdited.connect(worklist.type_note)
         self.accept_button = button(
             "Accept", "check", _tip("Keep this result, with any mending, and go on", "Accept"), self.accept, True
         )
@@ -62,8 +61,8 @@ class DecisionBar(QFrame):
         self.title.setText(f"{current.name} ({current.decision})" if current.decision else current.name)
         self.title.setToolTip(plain_tip(current.folder.case.source))
         if current.folder != self._case:
-            self._typed[self._case], self._case = self.note.text(), current.folder
-            self.note.setText(self._typed.get(self._case, current.review.note if current.review else ""))
+            self._case = current.folder
+            self.note.setText(self._worklist.note)
 
 
 def _tip(text: str, action: str) -> str:

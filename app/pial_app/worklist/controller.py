@@ -8,7 +8,8 @@ from pathlib import Path
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from pial.cohort import review
+from pial.cohort import notes, review
+from pial.cohort.folder import CaseFolder
 from pial.cohort.rows import CaseRow, read_row, read_rows, worst_first
 from pial.cohort.summary import write_summary
 from pial.errors import PialError
@@ -38,7 +39,15 @@ class Worklist(QObject):
         """The case in the window, as it stood when it was opened or last decided."""
         self._preloader = Preloader()
         self._opening: CaseRow | None = None
+        self._typed: dict[CaseFolder, str] = {}
+        """The notes that have been typed and are not stored yet."""
         session.opened.connect(self._on_opened)
+        documents.leaving.connect(self._keep_notes)
+
+    @property
+    def note(self) -> str:
+        """The open case's note."""
+        return "" if self.current is None else self._typed.get(self.current.folder, notes.note_of(self.current))
 
     @property
     def upcoming(self) -> CaseRow | None:
@@ -93,6 +102,11 @@ class Worklist(QObject):
             if (row := next((row for row in beyond if row.can_open), None)) is not None:
                 self.show(row)
 
+    def type_note(self, note: str) -> None:
+        """Take the open case's note as it is typed. It is stored when the case is left, decided or not."""
+        if self.current is not None:
+            self._typed[self.current.folder] = note
+
     def accept(self, note: str) -> None:
         """Keep the open case's result as it is on screen, and go on to the next case."""
         self._decide(lambda row, state: review.accept(row, state, note))
@@ -104,6 +118,18 @@ class Worklist(QObject):
     def shut_down(self) -> None:
         """Stop loading the next case."""
         self._preloader.shut_down()
+
+    def _keep_notes(self) -> None:
+        for folder, note in list(self._typed.items()):
+            try:
+                notes.keep_note(read_row(folder.batch, folder.case), note)
+                if folder.review_file.exists():
+                    rows = sorted(wait_for(partial(read_rows, folder.batch)), key=lambda row: row.name)
+                    wait_for(partial(write_summary, folder.batch, rows, []))
+            except (PialError, OSError) as error:
+                self._session.notify(f"The note on {folder.case.name} is not stored: {error}", is_error=True)
+            else:
+                del self._typed[folder]
 
     def _decide(self, store: Callable[[CaseRow, State], None]) -> None:
         """Store a decision, after finishing a half-drawn contour, the preview on screen and the running steps."""
@@ -129,6 +155,8 @@ class Worklist(QObject):
             return
         try:
             wait_for(partial(store, row, self._session.state))
+            self._typed.pop(row.folder, None)
+            notes.drop_waiting_note(row)
             rows = {listed.name: listed for listed in wait_for(partial(read_rows, row.folder.batch))}
         except (PialError, OSError) as error:
             self._session.notify(str(error), is_error=True)
