@@ -9,8 +9,8 @@ import pytest
 
 from dicom_series import IDENTIFIERS, TILTED, classic_slices, numbered_voxels, save
 from pial.io import details, read_scan
-from pial.io.details import Patient, description_of, find_patient, modality_of, patient_of
-from pial.io.discovery import list_series
+from pial.io.details import Patient, description_of, modality_of, patient_of
+from pial.io.discovery import find_patient, list_series
 
 ZOE = Patient("Müller, Zoë", "MRN7734219", "1957-03-14", "2020-01-31")
 

@@ -15,7 +15,7 @@ from pial.cohort.folder import BIDS_CASES, INDEX, MANIFEST, SUMMARY, copy_file, 
 from pial.cohort.model import Case
 from pial.cohort.rows import CaseRow
 from pial.errors import PialError
-from pial.io.discovery import is_visible
+from pial.io.folders import is_visible
 from pial.io.suffixes import stem_of, suffix_of
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY, WHITE
 

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from pial import __version__
-from pial.io.discovery import files_under, is_visible
+from pial.io.folders import files_under, is_visible
 from pial.io.suffixes import suffix_of
 from pial.progress import SILENT
 from pial.study.brain_settings import BrainSettings

@@ -11,7 +11,8 @@ from pial.cohort import bids
 from pial.cohort.folder import is_batch
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
-from pial.io.discovery import FoundScan, files_under, find_scans
+from pial.io.discovery import FoundScan, find_scans
+from pial.io.folders import files_under
 from pial.io.suffixes import ARCHIVE_SUFFIXES, DICOM_SUFFIXES, IMAGE_READERS, stem_of, suffix_of
 from pial.progress import Progress
 

@@ -12,7 +12,8 @@ import numpy as np
 from pial.editing.exchange import import_segments
 from pial.editing.scan_choice import is_ct, layer_name
 from pial.errors import PialError
-from pial.io.details import find_patient, patient_of, remember_patient
+from pial.io.details import patient_of, remember_patient
+from pial.io.discovery import find_patient
 from pial.io.segments import read_segments
 from pial.io.suffixes import stem_of
 from pial.progress import SILENT, Progress

@@ -1,7 +1,6 @@
 """Writing a plan for navigation and radiotherapy systems, all of it in the scan's own patient coordinates."""
 
 import contextlib
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +12,13 @@ from pial.analyses.brain.results import make_folder
 from pial.editing.exchange import file_stem, named_masks, usual_segments
 from pial.errors import PialError
 from pial.export.plan_pdf import write_plan_pdf
-from pial.io.details import find_patient
 from pial.io.dicom.derived import tolerating_source
 from pial.io.dicom.rtstruct_writing import write_rtstruct
 from pial.io.dicom.seg_writing import write_seg
 from pial.io.dicom.series_writing import write_series
 from pial.io.dicom.source_series import NoSource, find_source
+from pial.io.discovery import find_patient
+from pial.io.leftovers import temporary_folder
 from pial.io.markups import write_trajectory
 from pial.io.text import plain_name
 from pial.io.volumes import with_true_source
@@ -63,8 +63,8 @@ def export_navigation(
     if not chosen and not state.plan.trajectories:
         raise PialError("There is nothing to export: the study has no path, and no chosen segment has any voxels.")
     _refuse_to_replace_others(folder, state)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=make_folder(folder)) as temporary:
-        draft, contents = Path(temporary), list[str]()
+    with temporary_folder(make_folder(folder)) as draft:
+        contents = list[str]()
         try:
             warnings = _write_dicom(draft, state, chosen, contents, progress.part(0, 0.5))
         except NoSource as reason:

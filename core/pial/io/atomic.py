@@ -2,12 +2,12 @@
 
 import contextlib
 import os
-import secrets
 import stat
 from collections.abc import Iterator
 from pathlib import Path
 
 from pial.errors import PialError
+from pial.io.leftovers import temporary_path
 
 
 @contextlib.contextmanager
@@ -17,23 +17,20 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     A file that is replaced keeps its mode and, where the system allows, its owner and group.
     """
     target = Path(path).resolve()
-    partial = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name}")
     try:
-        replaced = target.stat() if target.is_file() else None
-        if replaced is not None:
-            # Private from the start, since the old file may be.
-            partial.touch(0o600, exist_ok=False)
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        if replaced is not None:
-            _copy_permissions(replaced, partial)
-        partial.replace(target)
+        with temporary_path(target.parent, target.name) as partial:
+            replaced = target.stat() if target.is_file() else None
+            if replaced is not None:
+                # Private from the start, since the old file may be.
+                partial.touch(0o600, exist_ok=False)
+            yield partial
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            if replaced is not None:
+                _copy_permissions(replaced, partial)
+            partial.replace(target)
     except OSError as error:
         raise PialError(f"{path}: cannot be written ({error.strerror or error})") from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def _copy_permissions(old: os.stat_result, path: Path) -> None:

@@ -11,7 +11,6 @@ from pathlib import Path
 from pial.errors import PialError
 from pial.io.suffixes import stem_of
 from pial.io.text import read_text
-from pial.progress import SILENT, Progress
 from pial.volume import Source, Volume
 
 MODALITY_KEY, DESCRIPTION_KEY = "modality", "description"
@@ -54,24 +53,6 @@ def description_of(scan: Volume) -> str:
 def patient_of(scan: Volume) -> Patient | None:
     """Return the patient of a DICOM scan that this process has read, without touching the disk; else None."""
     return _patients.get((scan.source.path, scan.source.header.get("dicom", {}).get("stack", "")))
-
-
-def find_patient(scan: Volume, *, progress: Progress = SILENT) -> Patient | None:
-    """Return the patient of a DICOM scan, reading the headers of its files if it came out of a saved study.
-
-    Returns None if the scan is not DICOM, or its files are gone. Afterwards `patient_of` knows the patient too.
-    """
-    kept = scan.source.header.get("dicom")
-    if kept and patient_of(scan) is None:
-        from pial.io.dicom.stacks import read_headers
-
-        try:
-            with read_headers(Path(scan.source.path), progress) as contents:
-                for stack in contents.stacks:
-                    remember_patient(Path(scan.source.path), stack.fingerprint, stack.series.patient)
-        except PialError:
-            return None
-    return patient_of(scan)
 
 
 def remember_patient(path: Path, fingerprint: str, patient: Patient) -> None:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
-from pial.io.details import Patient
+from pial.io.details import Patient, patient_of, remember_patient
+from pial.io.folders import files_under
 from pial.io.suffixes import ARCHIVE_SUFFIXES, IMAGE_READERS, SLICER_SUFFIXES, suffix_of
 from pial.progress import SILENT, Progress
-from pial.volume import Array
+from pial.volume import Array, Volume
 
 _SECOND_OF_A_PAIR = (".img", ".img.gz", ".rec")
 
@@ -83,24 +84,21 @@ def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progres
     return found
 
 
-def files_under(folder: Path, progress: Progress) -> list[Path]:
-    """Return the visible files of a tree, sorted. Links to folders are followed, each folder once."""
-    files, seen = [], set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        progress.check()
-        real = Path(parent).resolve()
-        if real in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if is_visible(name))
-        files += [Path(parent, name) for name in names if is_visible(name)]
-    return sorted(files)
+def find_patient(scan: Volume, *, progress: Progress = SILENT) -> Patient | None:
+    """Return the patient of a DICOM scan, reading the headers of its files if it came out of a saved study.
 
+    Returns None if the scan is not DICOM, or its files are gone. Afterwards `patient_of` knows the patient too.
+    """
+    if scan.source.header.get("dicom") and patient_of(scan) is None:
+        from pial.io.dicom.stacks import read_headers
 
-def is_visible(name: str) -> bool:
-    """Return whether a file or folder is the user's, and not hidden or made by macOS."""
-    return not name.startswith(".") and name != "__MACOSX"
+        try:
+            with read_headers(Path(scan.source.path), progress) as contents:
+                for stack in contents.stacks:
+                    remember_patient(Path(scan.source.path), stack.fingerprint, stack.series.patient)
+        except PialError:
+            return None
+    return patient_of(scan)
 
 
 def _begins_as_dicom(file: Path) -> bool:

@@ -15,7 +15,7 @@ from pydicom import uid
 
 from pial.errors import PialError
 from pial.io.checks import MAX_UNPACKED_BYTES, SNIFFED_BYTES, is_dicom, reading
-from pial.io.discovery import files_under, is_visible
+from pial.io.folders import files_under, is_visible
 from pial.io.streams import check_unpacked_size, decoded
 from pial.io.suffixes import ARCHIVE_SUFFIXES, suffix_of
 from pial.progress import Progress
