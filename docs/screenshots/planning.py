@@ -14,8 +14,8 @@ from displays import start_application  # noqa: E402
 from pial.analyses.structures.catalogue import STRUCTURES, VENTRICLE  # noqa: E402
 from pial.editing.anatomy import name_cortex  # noqa: E402
 from pial.editing.structures import FitCache, find_all, segment_of  # noqa: E402
-from pial.export.slices import tiled  # noqa: E402
 from pial.io import read_scan  # noqa: E402
+from pial.pages.slices import tiled  # noqa: E402
 from pial.planning.scalp import entry_on_scalp  # noqa: E402
 from pial.progress import SILENT  # noqa: E402
 from pial.study.edits.segments import add_segment, remove_segment, update_segment  # noqa: E402

@@ -12,8 +12,8 @@ from PIL import Image
 
 from pial import __version__
 from pial.export.html import report_html
-from pial.export.slices import outline_picture
 from pial.export.views import view_picture
+from pial.pages.slices import outline_picture
 from pial.planning.measuring import write_measurements
 from pial.rendering.shown_surfaces import bodies, build_part, shown_parts
 from pial.spatial.transforms import translation

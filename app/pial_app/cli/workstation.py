@@ -62,9 +62,9 @@ def _x_server_answers(display: str) -> bool:
 
 def _segment_sample() -> int:
     from pial.api import Image, segment
-    from pial.export.slices import outline_picture
     from pial.io import read_scan
     from pial.io.atomic import atomic_path
+    from pial.pages.slices import outline_picture
     from pial_app.cli.terminal import terminal_progress
 
     print("There is no display, so Pial segments the sample without its window.", file=sys.stderr)

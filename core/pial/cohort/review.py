@@ -17,9 +17,9 @@ from pial.cohort.review_files import read_steps, write_thumbnail
 from pial.cohort.rows import OUTDATED, CaseRow
 from pial.errors import PialError
 from pial.export.results import export_results
-from pial.export.slices import middle
 from pial.io import read_labels, read_scan, write_volume
 from pial.job import EXTRAS
+from pial.pages.slices import middle
 from pial.progress import SILENT, Progress
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pial.cohort.folder import STEPS, THUMBNAIL
 from pial.errors import PialError
-from pial.export.slices import outline_picture
 from pial.io.atomic import atomic_path
+from pial.pages.slices import outline_picture
 from pial.study.brain_stages import Segmentation
 from pial.study.storage.container import DamagedError, pack, unpack
 from pial.volume import Mask, Volume

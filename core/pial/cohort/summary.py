@@ -14,8 +14,8 @@ from pial.cohort.folder import INDEX, SUMMARY, THUMBNAIL, write_text
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
 from pial.cohort.outliers import FEWEST_CASES, MAIN_VOLUMES, Proportion, proportions
 from pial.cohort.rows import OUTDATED, STATUSES, CaseRow, tally, worst_first
-from pial.export.templates import render_template
 from pial.io.csv_table import write_csv
+from pial.pages.templates import render_template
 
 DECISIONS = (ACCEPTED, MENDED, REJECTED, OUTDATED)
 

@@ -13,12 +13,11 @@ from pial import __version__
 from pial.analyses.brain.results import make_folder
 from pial.analyses.change.compare import BrainChange
 from pial.analyses.change.follow_up import SUBTRACTION_WINDOW, FollowUp
-from pial.export.html import Figure
-from pial.export.slices import middle, slice_picture, tiled
-from pial.export.templates import render_template
 from pial.io import write_volume
 from pial.io.atomic import atomic_path
 from pial.io.segments import write_segments
+from pial.pages.slices import Figure, middle, slice_picture, tiled
+from pial.pages.templates import render_template
 from pial.spatial.resampling import resample_onto
 from pial.volume import Volume
 

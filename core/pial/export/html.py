@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageColor
+from PIL import ImageColor
 
 from pial import __version__
 from pial.analyses.brain.checking import study_result
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.brain.results import intracranial_warning
-from pial.export.slices import outline_picture, slice_picture, tiled
-from pial.export.templates import render_template
 from pial.findings import Quality
 from pial.io.atomic import atomic_path
 from pial.io.details import scan_name
+from pial.pages.slices import Figure, outline_picture, slice_picture, tiled
+from pial.pages.templates import render_template
 from pial.planning.measuring import PASSAGE_HEADER, centre_in_words, encounters, place, reading
 from pial.progress import SILENT, Progress
 from pial.study.display import automatic_levels
@@ -35,21 +33,6 @@ _SIDE = 400
 _SERIES_SLICES = 8
 _MAX_CLOSE_UPS = 3
 _VIEWS = {"Left": "From the left", "Superior": "From above", "Right": "From the right"}
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A picture in the report."""
-
-    caption: str
-    picture: Image.Image
-
-    @property
-    def address(self) -> str:
-        """The picture as a data URL."""
-        content = io.BytesIO()
-        self.picture.save(content, "JPEG", quality=92, subsampling=0)
-        return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 def write_report(

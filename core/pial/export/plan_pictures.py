@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
-from pial.export.slices import lettered
 from pial.measure.trajectory import instrument_section
+from pial.pages.slices import lettered
 from pial.rendering.shown_surfaces import handle_end
 from pial.spatial.planes import Orientation, Plane, side_letters
 from pial.study.display import automatic_levels, to_grey

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from pial.export.slices import lettered
+from pial.pages.slices import lettered
 from pial.progress import SILENT, Progress
 from pial.spatial.planes import side_letters
 from pial.study.plan import MARK_COLOURS, Mark

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import base64
+import io
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
@@ -16,6 +19,21 @@ Outlined = Sequence[tuple[Mask, str]]
 
 _SIDES = ("APSI", "RLSI", "RLAP")
 """The letters at the left, right, top and bottom of a slice across each axis."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture in the report."""
+
+    caption: str
+    picture: Image.Image
+
+    @property
+    def address(self) -> str:
+        """The picture as a data URL."""
+        content = io.BytesIO()
+        self.picture.save(content, "JPEG", quality=92, subsampling=0)
+        return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 def outline_picture(

@@ -1,0 +1,1 @@
+"""What every document is made with: pictures of slices, and HTML templates."""
