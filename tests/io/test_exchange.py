@@ -2,14 +2,16 @@
 
 import io
 import sys
+import tracemalloc
 
 import numpy as np
+import pytest
 
-from dicom_series import TILTED, numbered_voxels
-from pial.editing.exchange import apply_label_table, import_brain, import_markups
-from pial.io import write_volume
+from dicom_series import TILTED, classic_slices, numbered_voxels, save
+from pial.editing.exchange import apply_label_table, import_brain, import_markups, import_segments, named_masks
+from pial.io import read_scan, write_volume
 from pial.io.markups import read_markups
-from pial.io.segments import RESULT_TABLES, read_segments
+from pial.io.segments import RESULT_TABLES, NamedMask, read_segments, write_segments
 from pial.planning.measuring import write_measurements
 from pial.study.edits.segments import add_segment
 from pial.study.plan import Plan
@@ -61,3 +63,20 @@ def test_compare_prints_any_name_on_a_western_console(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     assert main(["compare", labels, labels, "--names", str(tmp_path / "names.tsv")]) == 0
     assert "Noyau caudé" in console.buffer.getvalue().decode("cp1252")
+
+
+@pytest.mark.parametrize("suffix", [".nii.gz", ".seg.nrrd", ".dcm", ".rtstruct.dcm"])
+def test_many_labels_go_out_and_come_back_in_the_memory_of_far_fewer_grids(suffix, tmp_path):
+    scan = read_scan(save(tmp_path / "dicom", classic_slices(np.zeros((160, 160, 30), np.uint16))))
+    labels = np.zeros(scan.shape, np.uint8)
+    labels[20:140, 30:33, 20] = np.arange(1, 121)[:, None]
+    state = import_segments(NamedMask(key, f"Part {key}", "", labels == key) for key in range(1, 121))(State(scan))
+    write_segments(tmp_path / f"first{suffix}", scan, named_masks(state, state.own_segments[:1]))  # imports modules
+    tracemalloc.start()
+    try:
+        write_segments(tmp_path / f"all{suffix}", scan, named_masks(state, state.own_segments))
+        masks, _ = read_segments(tmp_path / f"all{suffix}", scan)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert [mask.count for mask in masks] == [3] * 120 and peak < 60 * labels.size

@@ -12,6 +12,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.binary_masks import as_mask
 from pial.io.markups import Markup
+from pial.io.masks import CroppedMask
 from pial.io.segments import NamedMask
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
@@ -34,9 +35,20 @@ def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
     short = [1 if segment.id == BRAIN else segment.id - (segment.within or 0) for segment in chosen]
     ids = short if len(set(short)) == len(short) else [segment.id for segment in chosen]
     return [
-        NamedMask(key, segment.name, segment.colour, state.mask(segment.id), segment.id in state.excluded)
+        NamedMask(
+            key,
+            segment.name,
+            segment.colour,
+            is_lesion=segment.id in state.excluded,
+            cropped=_cropped(state, segment.id),
+        )
         for key, segment in zip(ids, chosen, strict=True)
     ]
+
+
+def _cropped(state: State, segment_id: int) -> CroppedMask:
+    box = state.block(segment_id).box
+    return CroppedMask(state.scan.shape, box, state.mask(segment_id, box))
 
 
 def usual_segments(state: State) -> list[Segment]:
@@ -46,7 +58,9 @@ def usual_segments(state: State) -> list[Segment]:
 
 def import_segments(masks: Iterable[NamedMask]) -> Change:
     """Return the change that adds each mask as a segment, with its own id where that is free."""
-    blocks = [(mask.id, mask.name, mask.colour, Block.of(mask.mask)) for mask in masks]
+    blocks = [
+        (mask.id, mask.name, mask.colour, Block.at(mask.cropped.box, mask.cropped.values).trimmed()) for mask in masks
+    ]
     if not blocks:
         raise PialError("The label map is empty where it covers this scan.")
 

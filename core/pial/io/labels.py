@@ -9,11 +9,11 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.checks import is_dicom, start_of
 from pial.io.choices import ChoiceNeeded
-from pial.io.masks import NamedMask, flatten, label_type
+from pial.io.masks import CroppedMask, NamedMask, flatten, label_type
 from pial.io.stored import is_assumed
 from pial.io.volumes import read_image, require_solid
 from pial.progress import SILENT, Progress
-from pial.spatial.grids import Placed, place_labels
+from pial.spatial.grids import place_labels
 from pial.volume import Array, Volume
 
 _FEW_LABELS, _MOST_BORDERING = 60, 0.7
@@ -36,8 +36,12 @@ def read_labels(path: str | Path, like: Volume | None = None, *, progress: Progr
     labels, warnings = _whole_numbers(path, image.data)
     if like is None:
         require_solid(path, image)
-    grid, (labels,) = _on_grid(path, replace(image, warnings=(*image.warnings, *warnings)), [labels], like, progress)
-    return grid.with_data(labels)
+    own = replace(image, warnings=(*image.warnings, *warnings))
+    if like is None:
+        return replace(own, data=labels, warnings=_named(path, own.warnings))
+    placer = _Placer(path, like, own.warnings)
+    placed = placer.place(own.with_data(labels))
+    return placer.grid().with_data(placed)
 
 
 def refuse_scan(path: str | Path, labels: Array) -> None:
@@ -82,17 +86,20 @@ def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tu
         from pial.io.slicer_segmentation import read_slicer_segments
 
         own, masks = read_slicer_segments(path, progress.part(0, 0.6))
-    grid, placed = _on_grid(path, own, [segment.mask for segment in masks], like, progress.part(0.6, 1))
-    return grid, [replace(segment, mask=mask) for segment, mask in zip(masks, placed, strict=True)]
+    if like is None:
+        return replace(own, warnings=_named(path, own.warnings)), masks
+    placer = _Placer(path, like, own.warnings)
+    placed = placer.place_segments(masks, (own.with_data(mask.mask) for mask in masks), progress.part(0.6, 1))
+    return placer.grid(), placed
 
 
 def _read_contours(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
     from pial.io.dicom.rtstruct_reading import read_rtstruct
 
     grid, boxes = read_rtstruct(path, like, progress.part(0, 0.7))
-    volumes = [Volume.from_array(mask.mask, affine) for mask, affine in boxes]
-    grid, placed = _placed(path, volumes, grid, list(grid.warnings), progress.part(0.7, 1))
-    return grid, [replace(mask, mask=voxels) for (mask, _), voxels in zip(boxes, placed, strict=True)]
+    placer, volumes = _Placer(path, grid, grid.warnings), (Volume.from_array(box.mask, affine) for box, affine in boxes)
+    placed = placer.place_segments([box for box, _ in boxes], volumes, progress.part(0.7, 1))
+    return placer.grid(), placed
 
 
 def _named(path: Path, warnings: Iterable[str]) -> tuple[str, ...]:
@@ -115,44 +122,48 @@ def _whole_numbers(path: Path, values: Array) -> tuple[Array, list[str]]:
     return values.astype(label_type(largest), copy=False), warnings
 
 
-def _on_grid(
-    path: Path, own: Volume, arrays: list[Array], like: Volume | None, progress: Progress
-) -> tuple[Volume, list[Array]]:
-    """Move arrays from the file's `own` grid to that of `like`. The grid that is returned carries the warnings."""
-    warnings = list(own.warnings)
-    if like is None:
-        return replace(own, warnings=_named(path, warnings)), arrays
-    if is_assumed(own) and _is_stored_alike(own, like):
-        own, arrays = _voxel_for_voxel(own, arrays, like)
-        warnings.append("It is laid on the scan's file voxel for voxel.")
-    return _placed(path, [own.with_data(array) for array in arrays], like, warnings, progress)
+class _Placer:
+    """Lays the labels of one file on the grid of `like`, and gathers the warnings about that."""
 
+    def __init__(self, path: Path, like: Volume, warnings: Iterable[str]) -> None:
+        self._path, self._like, self._warnings = path, like, list(warnings)
+        self._outside, self._has_any, self._is_resampled, self._is_voxel_for_voxel = 0, False, False, False
 
-def _placed(
-    path: Path, volumes: list[Volume], like: Volume, warnings: list[str], progress: Progress
-) -> tuple[Volume, list[Array]]:
-    """Return the grid of `like` with these and any new warnings, and the voxels of each volume on it."""
-    placements: list[Placed] = []
-    for volume in volumes:
-        progress.report(len(placements) / len(volumes), "Placing the labels")
-        placements.append(place_labels(volume, like))
-    outside = sum(placement.outside for placement in placements)
-    if outside and not any(placement.data.any() for placement in placements):
-        raise PialError(f"{path}: its labels lie wholly outside {Path(like.source.path).name or 'the scan'}")
-    if any(placement.resampled for placement in placements):
-        warnings.append("It is on another grid, and was resampled by nearest neighbour.")
-    if outside:
-        warnings.append(f"{outside:,} labelled voxels lie outside the grid, and are left out.")
-    return replace(like, warnings=_named(path, warnings)), [placement.data for placement in placements]
+    def place(self, labels: Volume) -> Array:
+        """Return the labels' voxels on the grid."""
+        if is_assumed(labels) and _is_stored_alike(labels, self._like):
+            # A program that ignores orientation keeps the order of the scan's file.
+            labels = Volume.from_array(labels.source.to_file_order(labels.data), self._like.source.affine)
+            self._is_voxel_for_voxel = True
+        placed = place_labels(labels, self._like)
+        self._outside += placed.outside
+        self._has_any = self._has_any or bool(placed.data.any())
+        self._is_resampled |= placed.resampled
+        return placed.data
+
+    def place_segments(self, masks: list[NamedMask], volumes: Iterable[Volume], progress: Progress) -> list[NamedMask]:
+        """Return the segments with the voxels of `volumes` on the grid. Only one whole grid is held at a time."""
+        placed: list[NamedMask] = []
+        for mask, volume in zip(masks, volumes, strict=True):
+            progress.report(len(placed) / len(masks), "Placing the labels")
+            placed.append(replace(mask, cropped=CroppedMask.of(self.place(volume))))
+        return placed
+
+    def grid(self) -> Volume:
+        """Return the grid with the warnings, once everything is placed."""
+        if self._outside and not self._has_any:
+            scan = Path(self._like.source.path).name or "the scan"
+            raise PialError(f"{self._path}: its labels lie wholly outside {scan}")
+        doubts = {
+            "It is laid on the scan's file voxel for voxel.": self._is_voxel_for_voxel,
+            "It is on another grid, and was resampled by nearest neighbour.": self._is_resampled,
+            f"{self._outside:,} labelled voxels lie outside the grid, and are left out.": self._outside,
+        }
+        warnings = [*self._warnings, *(doubt for doubt, holds in doubts.items() if holds)]
+        return replace(self._like, warnings=_named(self._path, warnings))
 
 
 def _is_stored_alike(first: Volume, second: Volume) -> bool:
     """Return whether two files have the same counts and sizes of voxels along their own axes."""
     sizes = [np.take((volume.shape, volume.spacing), volume.source.axes, axis=1) for volume in (first, second)]
     return bool(np.allclose(sizes[0], sizes[1], rtol=1e-4))
-
-
-def _voxel_for_voxel(own: Volume, arrays: list[Array], like: Volume) -> tuple[Volume, list[Array]]:
-    """Lay labels on the scan in the order of their files, which a program that ignores orientation keeps."""
-    moved = [Volume.from_array(own.source.to_file_order(array), like.source.affine) for array in arrays]
-    return moved[0], [volume.data for volume in moved]

@@ -11,7 +11,7 @@ from pial.io.atomic import refuse_to_replace
 from pial.io.checks import check_segment_count
 from pial.io.label_tables import LabelTable, read_label_table, write_freesurfer_table, write_snap_table
 from pial.io.labels import is_segmentation, read_labels, read_segmentation, refuse_scan
-from pial.io.masks import NamedMask, flatten, mask_of
+from pial.io.masks import NamedMask, flatten
 from pial.io.suffixes import IMAGE_WRITERS, stem_of, suffix_of
 from pial.io.volumes import with_true_source, write_volume
 from pial.progress import SILENT, Progress
@@ -61,7 +61,7 @@ def segments_with_grid(path: Path, like: Volume | None, progress: Progress) -> t
     for label in ids:
         progress.report(0.4 + 0.6 * len(masks) / len(ids), "Separating the labels")
         name, colour = table.get(label, ("", ""))
-        masks.append(NamedMask(label, name or f"Label {label}", colour, mask_of(labels.data, label)))
+        masks.append(NamedMask(label, name or f"Label {label}", colour, labels.data == label))
     return replace(labels, warnings=(*labels.warnings, *doubts)), masks
 
 
@@ -106,7 +106,7 @@ def _write_dicom(path: Path, scan: Volume, masks: Sequence[NamedMask], kind: str
     from pial.io.dicom.seg_writing import write_seg
     from pial.io.dicom.source_series import NoSource, find_source
 
-    if not any(mask.mask.any() for mask in masks):
+    if not any(mask.count for mask in masks):
         raise PialError(f"{path}: every segment is empty, and a DICOM {kind.upper()} needs at least one voxel")
     try:
         source = find_source(scan, progress.part(0, 0.4))
@@ -123,7 +123,7 @@ def _check_masks(scan: Volume, masks: Sequence[NamedMask]) -> None:
     if len(set(ids)) < len(ids) or min(ids, default=1) < 1:
         raise PialError("segments need positive ids that differ from each other")
     for mask in masks:
-        if mask.mask.shape != scan.shape or mask.mask.dtype != bool:
+        if mask.cropped.shape != scan.shape or mask.cropped.values.dtype != bool:
             raise PialError(f"“{mask.name}” is not a boolean mask on the scan's grid")
 
 

@@ -10,7 +10,7 @@ from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.io.checks import check_segment_count, check_size, reading
 from pial.io.label_tables import to_colour, to_rgb
-from pial.io.masks import NamedMask, distinct_ids, mask_of, to_layers
+from pial.io.masks import NamedMask, distinct_ids, to_layers
 from pial.io.nrrd import open_nrrd, read_header, write_nrrd
 from pial.io.text import plain_name
 from pial.progress import Progress
@@ -40,7 +40,7 @@ def read_slicer_segments(path: Path, progress: Progress) -> tuple[Volume, list[N
             progress.report(0.3 + 0.7 * len(masks) / len(segments))
             # Before Slicer 4.11 each segment had a layer to itself.
             layer = layers[int(segment.get("Layer", 0 if "LabelValue" in segment else number))].data
-            mask = mask_of(layer, int(segment["LabelValue"])) if "LabelValue" in segment else mask_of(layer != 0, 1)
+            mask = layer == int(segment["LabelValue"]) if "LabelValue" in segment else layer != 0
             channels = [round(255 * min(max(float(channel), 0), 1)) for channel in segment.get("Color", "").split()]
             name = plain_name(segment.get("Name", "")) or f"Label {label}"
             masks.append(NamedMask(label, name, to_colour(channels) if channels else "", mask))

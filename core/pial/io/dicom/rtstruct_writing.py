@@ -45,7 +45,7 @@ def write_rtstruct(
             ROINumber=mask.id,
             ReferencedFrameOfReferenceUID=dataset.FrameOfReferenceUID,
             ROIName=name if names.count(name) == 1 else f"{name} ({mask.id})",
-            ROIVolume=f"{np.count_nonzero(mask.mask) * scan.voxel_ml:.3f}",
+            ROIVolume=f"{mask.count * scan.voxel_ml:.3f}",
             ROIGenerationAlgorithm="SEMIAUTOMATIC",
         )
         dataset.StructureSetROISequence.append(region)

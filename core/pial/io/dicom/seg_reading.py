@@ -17,7 +17,7 @@ from pial.io.dicom.slices import FrameAttributes, SliceGeometry, frames_of, spac
 from pial.io.dicom.spacing import SliceGrid, even_indices, heights_of, stack_affine
 from pial.io.dicom.stacks import SAME_PLACE_MM
 from pial.io.label_tables import to_colour
-from pial.io.masks import NamedMask, distinct_ids, mask_of
+from pial.io.masks import NamedMask, distinct_ids
 from pial.io.stored import LPS_TO_RAS, StoredImage, affine_from
 from pial.progress import Progress
 from pial.volume import Array, Mask, Volume
@@ -56,7 +56,7 @@ def read_seg(path: Path, like: Volume | None, progress: Progress) -> tuple[Volum
         for label, segment in zip(distinct_ids([_id(segment) for segment in segments]), segments, strict=True):
             progress.report(len(masks) / len(segments), "Reading")
             own = image.volume(path, image.read(segment.SegmentNumber, progress))
-            masks.append(NamedMask(label, _name(segment) or f"Label {label}", _colour(segment), mask_of(own.data, 1)))
+            masks.append(NamedMask(label, _name(segment) or f"Label {label}", _colour(segment), own.data))
         return own, masks
 
 

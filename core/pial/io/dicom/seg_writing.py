@@ -1,6 +1,8 @@
 """Writing a binary DICOM SEG that refers to the source series."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +46,7 @@ def write_seg(
     fit_text(seg)
     indices = source.grid.indices.tolist()
     references = {index: _derivation(image, source) for image, index in zip(source.slices, indices, strict=True)}
-    _add_frames(seg, [scan.source.to_file_order(mask.mask).T for mask in masks], source.grid, references, progress)
+    _add_frames(seg, _frames(scan, masks, progress), source.grid, references)
     save_dataset(path, seg)
     return []
 
@@ -111,29 +113,37 @@ def _derivation(image: Slice, source: SourceSeries) -> Dataset:
     )
 
 
-def _add_frames(
-    seg: Dataset, masks: Sequence[Array], grid: SliceGrid, references: dict[float, Dataset], progress: Progress
-) -> None:
-    """Add a frame for each slice that a mask (slices, rows, columns) touches.
+def _frames(scan: Volume, masks: Sequence[NamedMask], progress: Progress) -> Iterator[tuple[int, int, Array]]:
+    """Yield the segment's number, the slice's index and the pixels for each slice that a mask touches."""
+    for number, mask in enumerate(masks, 1):
+        progress.report((number - 1) / len(masks), "Writing")
+        slices = scan.source.to_file_order(mask.mask).T
+        for index in np.flatnonzero(slices.any(axis=(1, 2))).tolist():
+            progress.check()
+            yield number, index, slices[index].copy()
 
-    A slice that was filled in has no source.
-    """
-    touched = [np.flatnonzero(mask.any(axis=(1, 2))).tolist() for mask in masks]
-    ranks = {index: rank for rank, index in enumerate(sorted(set().union(*touched)), 1)}
-    frames = [(number, index) for number, indices in enumerate(touched, 1) for index in indices]
-    groups, pixels = [], bytearray()
+
+def _add_frames(
+    seg: Dataset, frames: Iterator[tuple[int, int, Array]], grid: SliceGrid, references: dict[float, Dataset]
+) -> None:
+    """Add the frames' pixels and attributes. A slice that was filled in has no source."""
+    places, pixels = list[tuple[int, int]](), io.BytesIO()
     # Eight frames of any size end on a byte.
-    for start in range(0, len(frames), 8):
-        progress.report(start / len(frames), "Writing")
-        batch = frames[start : start + 8]
-        pixels += np.packbits([masks[number - 1][index] for number, index in batch], bitorder="little").tobytes()
-        for number, index in batch:
-            group = item(
-                DerivationImageSequence=[references[index]] if index in references else [],
-                FrameContentSequence=[item(DimensionIndexValues=[number, ranks[index]])],
-                PlanePositionSequence=[position_attribute(grid, index)],
-                SegmentIdentificationSequence=[item(ReferencedSegmentNumber=number)],
-            )
-            groups.append(group)
-    seg.NumberOfFrames, seg.PerFrameFunctionalGroupsSequence = len(groups), groups
-    seg.add_new("PixelData", "OB", bytes(pixels) + b"\0" * (len(pixels) % 2))
+    while batch := list(islice(frames, 8)):
+        pixels.write(np.packbits([frame for _, _, frame in batch], bitorder="little").tobytes())
+        places += [(number, index) for number, index, _ in batch]
+    ranks = {index: rank for rank, index in enumerate(sorted({index for _, index in places}), 1)}
+    seg.NumberOfFrames = len(places)
+    seg.PerFrameFunctionalGroupsSequence = [
+        item(
+            DerivationImageSequence=[references[index]] if index in references else [],
+            FrameContentSequence=[item(DimensionIndexValues=[number, ranks[index]])],
+            PlanePositionSequence=[position_attribute(grid, index)],
+            SegmentIdentificationSequence=[item(ReferencedSegmentNumber=number)],
+        )
+        for number, index in places
+    ]
+    pixels.write(b"\0" * (pixels.tell() % 2))
+    pixels.seek(0)
+    # From a buffer, pydicom writes the pixels without copying them.
+    seg.add_new("PixelData", "OB", pixels)
