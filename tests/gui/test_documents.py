@@ -8,11 +8,11 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFileDialog, QMessageBox, QPushButton
 
-from dialog_driver import choose, drop
+from dialog_driver import choose, choose_text, drop
 from driver import AXIAL, CORONAL, wait_until
 from pial.io import write_volume
 from pial.study.state import BRAIN
-from pial.study.storage.archive import load_study
+from pial.study.storage.archive import load_study, save_study
 from pial_app.jobs.documents import recent_files, recovery_folder
 from pial_app.widgets.controls import ask_open_path
 from studies import blank_state
@@ -189,3 +189,29 @@ def test_an_error_moves_nothing_and_goes_with_the_next_edit(painted):
     assert "is locked" in painted.window.errors.texts["notice"] and painted.pixel(AXIAL, (10, 10)) == place
     painted.key(Qt.Key_L)
     assert not painted.window.errors.texts
+
+
+@pytest.mark.parametrize("answer", ["Cancel", "Save under another name…", "Replace it"])
+def test_saving_over_what_another_window_saved_asks_first(painted, tmp_path, monkeypatch, answer):
+    documents, work = painted.window.documents, tmp_path / "work.pial"
+    assert documents.save_to(work) and documents.save(), "its own saves raise no question"
+    save_study(work, blank_state((40, 40, 20)))
+    monkeypatch.setattr("pial_app.jobs.documents.ask_save_path", lambda _window, _title, name, _kinds: tmp_path / name)
+    asked = choose_text(answer)
+    assert documents.save() == (answer != "Cancel") and "changed on disk" in asked[0]
+    assert load_study(work).is_empty(BRAIN) == (answer != "Replace it")
+    assert (tmp_path / "work-copy.pial").exists() == answer.startswith("Save")
+
+
+def test_restored_work_asks_before_it_replaces_a_later_save(painted, tmp_path):
+    documents, work = painted.window.documents, tmp_path / "work.pial"
+    assert documents.save_to(work)
+    painted.drag(AXIAL, [(10, 10), (30, 10)])
+    documents.close(keep_journal=True)
+    save_study(work, blank_state((40, 40, 20)))
+    documents.offer_recovery()
+    choose(QMessageBox.Discard)
+    next(button for button in painted.window.notices.findChildren(QPushButton) if button.text() == "Restore").click()
+    painted.settle()
+    asked = choose_text("Cancel")
+    assert not documents.save() and "changed on disk" in asked[0]

@@ -89,6 +89,8 @@ def test_a_patients_folder_opens_whole_and_files_name_them_only_when_asked(drive
     documents.keep_patient(True)
     (tmp_path / "dicom").rename(tmp_path / "gone")
     assert names_the_patient() and "Müller" in title_after_a_restart()
+    documents.keep_patient(False)
+    assert not names_the_patient(), "nor does the journal that began while they were kept"
 
 
 def test_another_patients_image_is_queried(driver, tmp_path):

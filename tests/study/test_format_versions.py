@@ -220,7 +220,7 @@ def test_a_version_1_journal_cut_short_by_a_crash_comes_back_and_goes_on(tmp_pat
     shutil.copy(FIXTURES / "v1.journal", tmp_path)
     (abandoned,) = find_abandoned(tmp_path)
     study = abandoned.rebuild()
-    assert not abandoned.is_damaged
+    assert abandoned.is_cut_short and not abandoned.is_broken
     assert_has_the_channels(study.state)
     journal = abandoned.resume(study, pytest.fail)
     study.redo()

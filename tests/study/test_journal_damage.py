@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from pial.io import read_scan, write_volume
+from pial.io.details import Patient
 from pial.study.edits.layers import add_layer, rename_layer
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import save_study
 from pial.study.storage.journal import Journal
-from pial.study.storage.records import RECORD_HEADER, list_records
+from pial.study.storage.records import RECORD_HEADER, list_records, open_record
 from pial.study.storage.recovery import UnreadableJournal, find_abandoned
 from pial.study.study import Edit, Study
 from studies import blank_state, numbered_stroke, plain
@@ -116,3 +119,36 @@ def test_an_array_is_stored_once_also_after_a_recovery(tmp_path):
     journal.close(keep=True)
     assert [record.end - record.start > 10_000 for record in list_records(journal.path)].count(True) == 1
     assert plain(find_abandoned(tmp_path)[0].rebuild().state) == plain(study.state)
+
+
+def test_a_journal_that_is_cut_anywhere_within_a_record_is_reported(crashed):
+    path, _ = crashed
+    whole, records = path.read_bytes(), list_records(path)
+    for number, record in enumerate(records):
+        for length in (record.start + 5, record.end - 40, *([0] if number == 0 else [])):
+            path.write_bytes(whole[:length])
+            unreadable = []
+            offered = find_abandoned(path.parent, unreadable.append)
+            if number < 2:
+                assert not offered and unreadable[0].read_bytes() == whole[:length]
+                continue
+            study = offered[0].rebuild()
+            offered[0].leave()
+            assert offered[0].is_damaged and "middle of a step" in offered[0].losses[0]
+            assert len(study.history.done) == number - 2
+
+
+def test_kept_details_come_back_although_the_journal_never_holds_them(tmp_path):
+    state, patient = blank_state(), Patient("Doe, Jane", "4711")
+    study = Study(replace(state, layers=(replace(state.layers[0], patient=patient),)))
+    save_study(tmp_path / "work.pial", study.state)
+    journal = Journal.start(tmp_path, study, "work", str(tmp_path / "work.pial"), pytest.fail)
+    study.apply(Edit("Rename", lambda state: rename_layer(state, 0, "T1")))
+    journal.close(keep=True)
+    for record in list_records(journal.path):
+        with open_record(journal.path, record) as container:
+            assert "Doe" not in str(container.document)
+    restored = find_abandoned(tmp_path)[0].rebuild()
+    assert restored.state.layers[0].patient == patient
+    restored.undo()
+    assert restored.state.layers[0].patient == patient

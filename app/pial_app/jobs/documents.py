@@ -19,6 +19,7 @@ from pial.io.suffixes import stem_of
 from pial.study.edits.layers import keep_patients
 from pial.study.state import State
 from pial.study.storage.archive import SUFFIX, is_study, save_study
+from pial.study.storage.container import content_digest
 from pial.study.storage.journal import Journal
 from pial.study.storage.recovery import Abandoned
 from pial.study.study import Edit, Study
@@ -32,6 +33,7 @@ from pial_app.widgets.notices import Notices
 from pial_resources import SAMPLE_SCAN
 
 _RECENT_COUNT = 8
+_SAVE_APART, _REPLACE = "Save under another name…", "Replace it"
 
 
 def recovery_folder() -> Path:
@@ -64,6 +66,8 @@ class Documents(QObject):
         self.file: Path | None = None
         self.journal: Journal | None = None
         self._saved: State | None = None
+        self._file_digest = ""
+        """What `file` held when this window last read or saved it."""
         self._opener = Opener(window, session, jobs, self._show_opened)
         self._offers = RecoveryOffers(window, jobs, notices, self._show_restored)
         self._troubled.connect(self._show_trouble)
@@ -103,7 +107,7 @@ class Documents(QObject):
         self._session.run("Registering", lambda state, progress: Edit(label, register_again(state, layer_id, progress)))
 
     def keep_patient(self, keep: bool) -> None:
-        """Store the patient's name, ID and dates in the study and its journal, or take them out of the study."""
+        """Store the patient's name, ID and dates in the study, or take them out of it."""
         label = "Keep the patient's details" if keep else "Remove the patient's details"
         self._session.edit(label, lambda state: keep_patients(state, keep))
 
@@ -114,13 +118,16 @@ class Documents(QObject):
 
     def show(self, state: State, title: str, file: Path | None) -> bool:
         """Put a study in the window. Return False if the one that is there stays."""
-        last_saved = self._saved
+        last_saved, digest = self._saved, content_digest(file) if file else ""
         if not self.may_close():
             return False
         if self._saved is not last_saved and _is_same_file(file, self.file):
             return False  # `state` was read before the work in the window was saved over its file
         study = Study(state)
-        journal = Journal.start(recovery_folder(), study, title, str(file or ""), self._troubled.emit)
+        journal = Journal.start(
+            recovery_folder(), study, title, str(file or ""), self._troubled.emit, file_digest=digest
+        )
+        self._file_digest = digest
         self._adopt(study, title, file, journal, saved=state)
         return True
 
@@ -128,22 +135,30 @@ class Documents(QObject):
         """Save the study, asking where if it has no file yet. Return whether it was saved."""
         return self.save_to(self.file) if self.file else self.save_as()
 
-    def save_as(self) -> bool:
+    def save_as(self, stem: str = "") -> bool:
         """Ask where to save the study, and return whether it was saved."""
-        path = ask_save_path(self._window, "Save the study", self.stem + SUFFIX, {SUFFIX: "Pial study"})
+        path = ask_save_path(self._window, "Save the study", (stem or self.stem) + SUFFIX, {SUFFIX: "Pial study"})
         return path is not None and self.save_to(path)
 
     def save_to(self, path: Path) -> bool:
-        """Save the study with its view. If that fails, tell the user and return False."""
+        """Save the study with its view. If that fails, tell the user and return False.
+
+        If the file has changed on disk, the user may choose another one, which `file` then names.
+        """
+        if _is_same_file(path, self.file) and content_digest(path) != self._file_digest:
+            question = f"“{path.name}” has changed on disk since you opened or saved it."
+            detail = "Another window or person may have saved work in it. Replacing it erases that work."
+            if (answer := dialogs.choose(self._window, question, detail, [_SAVE_APART, _REPLACE])) != _REPLACE:
+                return answer == _SAVE_APART and self.save_as(f"{self.stem}-copy")
         state = self._session.state
         try:
             wait_for(partial(save_study, path, replace(state, view=self._session.view)))
         except PialError as error:
             self._session.notify(f"{error}. Your work is still here: save it somewhere else.", is_error=True)
             return False
-        self.title, self.file, self._saved = path.name, path, state
+        self.title, self.file, self._saved, self._file_digest = path.name, path, state, content_digest(path)
         if self.journal is not None:
-            self.journal.mark_saved(str(path), up_to_date=not self.is_modified)
+            self.journal.mark_saved(str(path), not self.is_modified, self._file_digest)
         self.remember(path)
         self._session.notify(f"Saved {path}")
         if self._session.preview is not None:
@@ -193,6 +208,7 @@ class Documents(QObject):
         if not self.may_close():
             return False
         file = Path(abandoned.file) if abandoned.file else None
+        self._file_digest = content_digest(abandoned.file) if abandoned.file_digest is None else abandoned.file_digest
         self._adopt(study, abandoned.title, file, abandoned.resume(study, self._troubled.emit), saved=None)
         return True
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
 from pial.editing.layers import recall_patients
+from pial.io.leftovers import remove_leftovers
 from pial.progress import Progress
 from pial.study.storage.recovery import Abandoned, UnreadableJournal, find_abandoned
 from pial.study.study import Study
@@ -28,7 +29,12 @@ class RecoveryOffers:
 
     def offer(self, folder: Path) -> None:
         """Look for abandoned journals in a folder, and show their banners."""
-        wait_for(lambda: self._offered.extend(find_abandoned(folder)))
+        unreadable: list[Path] = []
+        wait_for(remove_leftovers)
+        wait_for(lambda: self._offered.extend(find_abandoned(folder, unreadable.append)))
+        for kept in unreadable:
+            text = f"Pial was stopped, and its recovery journal is too damaged to restore. It is kept as {kept}."
+            self._notices.show_banner(str(kept), text, "warning")
         for journal in self._offered:
             steps = f"{journal.unsaved_steps} unsaved step{'s' * (journal.unsaved_steps > 1)}"
             text = f"Pial was stopped with {steps} on “{journal.title}” ({journal.time[:16].replace('T', ' ')})."
@@ -65,13 +71,14 @@ class RecoveryOffers:
         self._jobs.start("Restoring your work", rebuild, show, fail)
 
     def _tell_damage(self, journal: Abandoned, text: str) -> None:
-        kept = journal.path if journal.path.exists() else journal.set_aside_path
-        self._notices.show_banner("recovery", f"{text} The journal is kept as {kept}.", "warning")
+        if journal.is_broken or not journal.path.exists():
+            text += f" The journal is kept as {journal.path if journal.path.exists() else journal.set_aside_path}."
+        self._notices.show_banner("recovery", text, "warning")
 
     def _discard(self, journal: Abandoned) -> None:
         question = f"Discard the unsaved work on “{journal.title}”?"
         detail = f"The damaged journal moves to {journal.set_aside_path.parent}."
-        detail = detail if journal.is_damaged else "This cannot be undone."
+        detail = detail if journal.is_broken else "This cannot be undone."
         if dialogs.ask(self._window, question, detail, QMessageBox.Discard) == QMessageBox.Discard:
             self._withdraw(journal)
             journal.discard()

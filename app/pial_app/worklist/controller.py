@@ -153,6 +153,9 @@ class Worklist(QObject):
         study, documents = review.study_file(row), self._documents
         if (documents.is_modified or documents.file != study) and not documents.save_to(study):
             return
+        if documents.file != study:
+            self._session.notify("Your mending is saved apart, so the case has no new decision.", is_error=True)
+            return
         try:
             wait_for(partial(store, row, self._session.state))
             self._typed.pop(row.folder, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 import zipfile
@@ -119,6 +120,16 @@ def build(plain: object, kind: Any) -> Any:
     """Return plain values, whose arrays have been read, as a value of type `kind`."""
     with reporting_damage():
         return msgspec.convert(plain, kind, dec_hook=_require_array, str_keys=True)
+
+
+def content_digest(path: str | Path) -> str:
+    """Return a digest of a container's content from its members' checksums, or "" if there is no such file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [(member.filename, member.file_size, member.CRC) for member in archive.infolist()]
+    except _SIGNS_OF_DAMAGE:
+        return "unreadable" if Path(path).is_file() else ""
+    return hashlib.sha256(repr(members).encode()).hexdigest()
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """The recovery journal: a study's first state and every action since, appended to a file as they happen.
 
 The second record repeats where the study came from, so that its steps can be repeated if the first is damaged.
+A patient's name, ID and dates are never written, since nothing can be taken out of a journal again. Where a study
+keeps them, the journal holds a blank `Patient`, which `replay` fills from the saved study or the DICOM files.
 """
 
 from __future__ import annotations
@@ -13,11 +15,14 @@ import threading
 import zlib
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from pial.io.details import Patient
+from pial.study.layers import Layer
 from pial.study.storage.archive import describe
 from pial.study.storage.container import pack
 from pial.study.storage.migrations import VERSION
@@ -45,6 +50,10 @@ def release_lock(lock: FileLock) -> None:
     lock.release()
     with contextlib.suppress(OSError):
         Path(lock.lock_file).unlink(missing_ok=True)
+
+
+def _without_patients(layers: tuple[Layer, ...]) -> tuple[Layer, ...]:
+    return tuple(layer if layer.patient is None else replace(layer, patient=Patient()) for layer in layers)
 
 
 class Journal:
@@ -83,19 +92,24 @@ class Journal:
         file: str,
         on_trouble: Callable[[str], None],
         unsaved_steps: int = 0,
+        file_digest: str | None = None,
     ) -> Journal:
-        """Begin a journal for a study that has no history yet. `file` is where it is saved, if anywhere."""
+        """Begin a journal for a study that has no history yet.
+
+        `file` is where it is saved, if anywhere, and `file_digest` that file's `content_digest` when it was read.
+        """
         path, scan = folder / f"{secrets.token_hex(8)}{SUFFIX}", study.state.scan
         journal = cls(study, path, lock_of(path), on_trouble, 0, StoredArrays())
-        names = {"title": title, "file": file, "time": now()}
-        journal._append({"kind": "start"} | names | describe(study.state))
+        names = {"title": title, "file": file, "file_digest": file_digest, "time": now()}
+        first = replace(study.state, layers=_without_patients(study.state.layers))
+        journal._append({"kind": "start"} | names | describe(first))
         origin = {"path": scan.source.path, "header": scan.source.header, "shape": scan.shape}
         journal._append({"kind": "origin", "unsaved_steps": unsaved_steps} | names | origin)
         return journal
 
-    def mark_saved(self, file: str, up_to_date: bool) -> None:
+    def mark_saved(self, file: str, up_to_date: bool, file_digest: str | None = None) -> None:
         """Note that the study was saved. Unless it has changed since, there is then nothing to recover."""
-        self._append({"kind": "saved", "file": file, "up_to_date": up_to_date})
+        self._append({"kind": "saved", "file": file, "file_digest": file_digest, "up_to_date": up_to_date})
 
     def flush(self) -> bool:
         """Wait until every record is on the disk, or writing has failed. True if all are safe."""
@@ -120,7 +134,10 @@ class Journal:
     def _record(self, action: Action) -> None:
         record: dict[str, Any] = {"kind": action.kind, "label": action.label, "time": action.time, "version": VERSION}
         if action.kind == "do":
-            record |= {"merge_key": action.merge_key, "values": action.delta.values, "patches": action.delta.patches}
+            values = action.delta.values
+            if "layers" in values:
+                values = values | {"layers": _without_patients(values["layers"])}
+            record |= {"merge_key": action.merge_key, "values": values, "patches": action.delta.patches}
         self._append(record)
 
     def _append(self, record: dict[str, Any]) -> None:

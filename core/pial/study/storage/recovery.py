@@ -20,6 +20,7 @@ from pial.study.study import Study
 
 DAMAGED_FOLDER = "damaged"
 """Beside the journals: where damaged ones are kept, byte for byte, and not offered again."""
+_CUT_SHORT = "It ends in the middle of a step, so that step and any later ones are lost."
 
 
 @dataclass(eq=False)
@@ -33,10 +34,20 @@ class Abandoned:
     title: str = "an unnamed study"
     file: str = ""
     unsaved_steps: int = 0
-    is_damaged: bool = False
+    file_digest: str | None = None
+    """What `file` held when the window last read or saved it. Earlier releases did not note that."""
+    is_broken: bool = False
+    """Whether some record does not read, so that the undo history cannot be trusted."""
+    is_cut_short: bool = False
+    """Whether it ends within a record. The steps before that are whole."""
     losses: list[str] = field(default_factory=list)
     """After `rebuild`: what could not be had from a damaged journal, in sentences."""
     _arrays: StoredArrays = field(default_factory=StoredArrays)
+
+    @property
+    def is_damaged(self) -> bool:
+        """Whether some of the work may be lost."""
+        return self.is_broken or self.is_cut_short
 
     @property
     def set_aside_path(self) -> Path:
@@ -50,15 +61,17 @@ class Abandoned:
             study = replay.run(progress)
         except DamagedError as error:
             raise UnreadableJournal(f"The recovery journal of “{self.title}” cannot be read ({error}).") from error
-        self.losses = replay.losses
-        self.is_damaged |= bool(replay.losses)
-        return Study(study.state) if self.is_damaged else study
+        self.losses = replay.losses + [_CUT_SHORT] * self.is_cut_short
+        self.is_broken |= bool(replay.losses)
+        return Study(study.state) if self.is_broken else study
 
     def resume(self, study: Study, on_trouble: Callable[[str], None]) -> Journal:
-        """Return the journal for further work on the rebuilt study: this one, or a new one if this is damaged."""
-        if not self.is_damaged:
+        """Return the journal for further work on the rebuilt study: this one, or a new one if this is broken."""
+        if not self.is_broken:
             return Journal(study, self.path, self.lock, on_trouble, self.records[-1].end, self._arrays)
-        journal = Journal.start(self.path.parent, study, self.title, self.file, on_trouble, self.unsaved_steps)
+        journal = Journal.start(
+            self.path.parent, study, self.title, self.file, on_trouble, self.unsaved_steps, self.file_digest
+        )
         if journal.flush():
             self.set_aside()
         else:
@@ -66,8 +79,8 @@ class Abandoned:
         return journal
 
     def discard(self) -> None:
-        """Delete the journal. A damaged one is set aside, since nobody has seen all that it holds."""
-        if self.is_damaged:
+        """Delete the journal. A broken one is set aside, since nobody has seen all that it holds."""
+        if self.is_broken:
             self.set_aside()
         else:
             delete_journal(self.path, self.lock)
@@ -88,10 +101,11 @@ class UnreadableJournal(PialError):
     """Nothing of a journal can be rebuilt."""
 
 
-def find_abandoned(folder: Path) -> list[Abandoned]:
+def find_abandoned(folder: Path, on_unreadable: Callable[[Path], object] = lambda _: None) -> list[Abandoned]:
     """Return the journals that no running window owns and that may hold unsaved work, newest first.
 
-    Those that read whole and hold none are deleted.
+    Those that read whole and hold none are deleted. One that is damaged and has no step to offer is set aside, and
+    `on_unreadable` gets its new path.
     """
     found = []
     for path in folder.glob(f"*{SUFFIX}"):
@@ -104,6 +118,9 @@ def find_abandoned(folder: Path) -> list[Abandoned]:
             continue
         if journal.unsaved_steps:
             found.append(journal)
+        elif journal.is_damaged:
+            journal.set_aside()
+            on_unreadable(journal.set_aside_path)
         else:
             journal.discard()
     return sorted(found, key=lambda journal: journal.time, reverse=True)
@@ -113,16 +130,17 @@ def _summarise(path: Path, lock: FileLock) -> Abandoned:
     written = datetime.fromtimestamp(path.stat().st_mtime).astimezone().isoformat(timespec="seconds")
     journal = Abandoned(path, lock, list_records(path), written)
     for record in journal.records:
-        journal.is_damaged |= not record.is_intact
+        journal.is_broken |= not record.is_intact
         try:
             with open_record(path, record) as container:
                 document = container.document
                 kind = document["kind"]
         except DamagedError:
-            journal.is_damaged = True
+            journal.is_broken = True
             journal.unsaved_steps += record.start > 0
             continue
         journal.title, journal.file = document.get("title", journal.title), document.get("file", journal.file)
+        journal.file_digest = document.get("file_digest", journal.file_digest)
         journal.time = document.get("time", journal.time)
         if kind in ("do", "undo", "redo"):
             journal.unsaved_steps += 1
@@ -130,4 +148,7 @@ def _summarise(path: Path, lock: FileLock) -> Abandoned:
             journal.unsaved_steps = document["unsaved_steps"]
         elif document.get("up_to_date"):
             journal.unsaved_steps = 0
+    journal.is_cut_short = not journal.records or journal.records[-1].end < path.stat().st_size
+    # The first two records hold no step.
+    journal.unsaved_steps += journal.is_cut_short and len(journal.records) >= 2
     return journal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -11,9 +12,12 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io import read_scan
+from pial.io.details import Patient
+from pial.io.discovery import find_patient
 from pial.progress import Progress
 from pial.spatial.grids import same_grid
 from pial.study.edits.history import Delta
+from pial.study.layers import Layer
 from pial.study.state import State
 from pial.study.storage.archive import build_state, format_version, load_study
 from pial.study.storage.container import ArrayEntry, DamagedError, Unpacker, build, with_arrays
@@ -47,7 +51,8 @@ class Replay:
 
     def run(self, progress: Progress) -> Study:
         """Return the study with its undo history. Raises `DamagedError` if not even its grid is known."""
-        study = Study(self._first_state())
+        first = self._first_state()
+        study = Study(replace(first, layers=self._with_patients(first.layers)))
         self._plain_scan = _as_plain(study.state.scan)
         for record in self._records[1:]:
             progress.report(record.end / self._records[-1].end)
@@ -132,6 +137,19 @@ class Replay:
             return load_study(self._file) if self._file else None
         return None
 
+    def _with_patients(self, layers: tuple[Layer, ...]) -> tuple[Layer, ...]:
+        """Return the layers with the details that the journal left blank, as far as they can still be found."""
+        return tuple(
+            replace(layer, patient=self._patient_of(layer.volume)) if layer.patient == Patient() else layer
+            for layer in layers
+        )
+
+    def _patient_of(self, volume: Volume) -> Patient | None:
+        if (patient := find_patient(volume)) is not None or (saved := self._saved_study()) is None:
+            return patient
+        same = (layer for layer in saved.layers if layer.volume.source.header == volume.source.header)
+        return next((layer.patient for layer in same), None)
+
     def _action(self, container: Unpacker, record: JournalRecord) -> Action | None:
         document, kinds = container.document, get_type_hints(State)
         if document["kind"] not in ("do", "undo", "redo"):
@@ -140,6 +158,8 @@ class Replay:
         # Only format 1 gave its records no version.
         fields = migrate(fields, document.get("version", 1), self._plain_scan)
         values = {name: build(plain, kinds[name]) for name, plain in fields.items()}
+        if "layers" in values:
+            values["layers"] = self._with_patients(values["layers"])
         patches = build(self._read(container, record, document.get("patches", {})), dict[int, Block])
         return Action(
             document["kind"], document["label"], Delta(values, patches), document.get("merge_key", ""), document["time"]
