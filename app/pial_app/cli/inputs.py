@@ -9,6 +9,7 @@ from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.binary_masks import read_mask
 from pial.io.choices import ChoiceNeeded
+from pial.spatial.head_size import require_head_size
 from pial.volume import Volume
 from pial_app.cli.terminal import terminal_progress, warn
 
@@ -35,10 +36,14 @@ def choices_as_flags() -> Iterator[None]:
 
 
 def load_scan(arguments: argparse.Namespace) -> Volume:
-    """Read the scan that the arguments name, and print its warnings."""
+    """Read the head that the arguments name, and print its warnings."""
     with choices_as_flags(), terminal_progress() as progress:
         scan = read_scan(arguments.scan, series=arguments.series, frame=arguments.frame, progress=progress)
     warn(scan.warnings)
+    try:
+        require_head_size(scan.shape, scan.spacing)
+    except PialError as error:
+        raise PialError(f"{arguments.scan}: {error}") from error
     return scan
 
 

@@ -21,6 +21,7 @@ from pial.morphology.components import fill_holes
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
 from pial.spatial.geodesic import geodesic_distance
+from pial.spatial.head_size import require_head_size
 from pial.volume import Array, Box, Mask, Spacing
 
 _MOST_VOXELS = 110_000
@@ -50,6 +51,7 @@ def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progres
     """
     if not len(marks.inside):
         raise PialError("a lesion needs a mark inside it")
+    require_head_size(images[0].shape, spacing)
     shape, contrasts = images[0].shape, [Contrast.of(image) for image in images]
     stroke = _longest_stroke(marks.inside, spacing, shape)
     size_mm = max(float(np.linalg.norm(np.ptp(stroke, axis=0) * spacing)), _SMALLEST_MM)

@@ -20,10 +20,12 @@ from pial.marks.local_grid import LocalGrid, box_around, enclosing
 from pial.marks.model import Marks
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes, largest_component
+from pial.priors.given_masks import require_brain_mask
 from pial.priors.model import BRAIN, Prediction
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import signed_distance
 from pial.spatial.geodesic import geodesic_distance
+from pial.spatial.head_size import require_head_size
 from pial.spatial.resampling import resample
 from pial.volume import Array, Box, Mask, Spacing, Volume, bounding_box
 
@@ -51,9 +53,11 @@ def mend_mask(
     `prediction` is the network's, if there is one. Every mark is obeyed, and one that the mask already agrees
     with only holds its place.
     """
+    require_head_size(scan.shape, scan.spacing)
     wrong = marks.against(mask)
     if (box := bounding_box(mask, tuple(int(4 / step) + 1 for step in scan.spacing))) is None:
         raise PialError("the mask is empty, so there is nothing to mend")
+    require_brain_mask(scan, mask, prediction, may_be_faulty=True)
     if len(wrong.inside):
         box = enclosing(box, box_around(wrong.inside, _BITE_MM, scan.spacing, scan.shape))
     if not len(wrong.voxels):

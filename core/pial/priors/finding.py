@@ -13,6 +13,7 @@ from pial.priors.atlas.search import load_templates
 from pial.priors.model import Prediction, Priors
 from pial.priors.network import load_network, predict
 from pial.progress import SILENT, Progress
+from pial.spatial.head_size import require_head_size
 from pial.threads import beside
 from pial.tissue.background import darken_background
 from pial.volume import Mask, Volume
@@ -50,6 +51,7 @@ def locate_head(
     scan: Volume, *, brain: Mask | None = None, exclude: Mask | None = None, progress: Progress = SILENT
 ) -> LocatedHead:
     """Do what `find_priors` does, as far as the atlas's pose."""
+    require_head_size(scan.shape, scan.spacing)
     progress.report(0, "Finding the head")
     with beside(load_templates):
         scan = darken_background(scan)

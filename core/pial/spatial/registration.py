@@ -12,6 +12,7 @@ from pial.errors import PialError
 from pial.intensities import clean_intensities
 from pial.progress import SILENT, Progress
 from pial.spatial.grids import same_grid
+from pial.spatial.head_size import require_head_size
 from pial.spatial.mutual_information import MutualInformation
 from pial.spatial.resampling import blur, reduce, resample_onto
 from pial.spatial.transforms import rigid_transform, translation
@@ -104,6 +105,10 @@ def _prepared(volume: Volume) -> Volume:
 
     Half of the scale goes by rank, so that the soft tissues of a CT do not share a single bin.
     """
+    try:
+        require_head_size(volume.shape, volume.spacing)
+    except PialError as error:
+        raise PialError(f"{_name(volume)}: {error}") from error
     small = reduce(volume, 1.9)
     if not np.isfinite(small.data).any() or not (values := clean_intensities(np.maximum(small.data, _AIR_HU))).any():
         raise PialError(f"{_name(volume)} has one value throughout, so it cannot be aligned")

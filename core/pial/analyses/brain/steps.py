@@ -12,6 +12,7 @@ from pial.contours.model import MaskPreview
 from pial.morphology.balls import erode
 from pial.priors.model import BRAIN, INTRACRANIAL, Prediction, Priors
 from pial.progress import SILENT, Progress
+from pial.spatial.head_size import require_head_size
 from pial.study.brain_settings import BrainSettings
 from pial.study.brain_stages import Head, Isolation
 from pial.threads import beside
@@ -26,6 +27,7 @@ _DEEP_VOXELS = 6
 
 def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT) -> Priors | None:
     """Return the scan's priors, or None if the settings turn the atlas off."""
+    require_head_size(inputs.scan.shape, inputs.scan.spacing)
     if not settings.use_atlas:
         return None
     from pial.priors.finding import find_priors
@@ -40,6 +42,7 @@ def classify_head(
 
     Previews a `ClassMap` at each iteration and before them, with `previews_mask`, the network's brain.
     """
+    require_head_size(inputs.scan.shape, inputs.scan.spacing)
     inputs = replace(inputs, mask=None)
     # The other methods need a brain to work in, so EM finds it for them.
     if not _strips_by_itself(settings) and not method_named(settings.tissue.method).classifies_head:

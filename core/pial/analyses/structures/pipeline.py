@@ -12,6 +12,7 @@ from pial.errors import PialError
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.finding import find_priors
+from pial.priors.given_masks import require_brain_mask
 from pial.priors.model import Prediction, Priors
 from pial.priors.network import predict
 from pial.progress import SILENT, Progress
@@ -45,6 +46,8 @@ def fit_structures(
         raise PialError("the mask is empty")
     if priors is None or (priors.prediction is None and priors.atlas_fit.is_trusted):
         priors = find_priors(scan, brain=brain, exclude=exclude, progress=progress.part(0, 0.4))
+    if brain is not None:
+        require_brain_mask(scan, brain, priors.prediction)
     if not priors.atlas_fit.is_trusted:
         raise PialError("the adult atlas does not fit this scan, so its structures must be outlined by hand")
     scan = darken_background(scan)

@@ -9,6 +9,7 @@ from pial.contours.seeds import seeds_from_labels
 from pial.contours.snake.propagate import propagate_structure
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
+from pial.spatial.head_size import require_head_size
 from pial.volume import Array, Volume, bounding_box
 
 
@@ -26,6 +27,7 @@ def propagate_labels(
 
     A voxel that two structures claim goes to the one in which it lies deeper, or to the one whose exact outline it is.
     """
+    require_head_size(scan.shape, scan.spacing)
     values = np.unique(labels[labels != 0])
     result, deepest = np.zeros_like(labels), np.zeros(labels.shape, np.float32)
     for done, value in enumerate(values):
