@@ -167,5 +167,5 @@ def _carried(
             mask, ratio = carry_mask(source, target, grid.with_data(named.mask), like, part)
             volumes = (ml * ratio, ml) if is_backward else (ml, ml * ratio)
             is_thin = erode(named.mask, (1, 1, 1), 1).sum() < _LEAST_INTERIOR * np.count_nonzero(named.mask)
-            rows.append(SegmentChange(replace(named, mask=mask), *volumes, bool(is_thin)))
+            rows.append(SegmentChange(NamedMask(named.id, named.name, named.colour, mask), *volumes, bool(is_thin)))
     return tuple(rows)
