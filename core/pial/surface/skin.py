@@ -6,13 +6,16 @@ import weakref
 import numpy as np
 from scipy import ndimage
 
-from pial.morphology.components import largest_component
+from pial.morphology.balls import dilate, opening
+from pial.morphology.components import label_components, largest_component
 from pial.progress import SILENT, Progress
 from pial.surface.solid import Solid, make_solid
 from pial.volume import Array, Mask, Volume, plane
 
 _SHARE_OF_TISSUE = 0.3
 _SEAL_MM, _STEP_MM = 4.0, 1.6
+_BULK_MM, _EAR_MM = 6.0, 25.0
+"""The radius of a ball that fits into no ear or marker, and how far an ear or the nose stands out."""
 
 _skins: weakref.WeakKeyDictionary[Volume, Solid | None] = weakref.WeakKeyDictionary()
 _skins_lock = threading.Lock()
@@ -44,7 +47,7 @@ def air_and_tissue(values: Array) -> tuple[float, float] | None:
 
 def _find_skin(scan: Volume, progress: Progress) -> Solid | None:
     brightness = _brightness(scan)
-    head = _filled(brightness > 0.5, scan, progress)
+    head = _head(brightness > 0.5, scan, progress)
     # Partial volume at the edge places the surface between voxels, so that the crown shows no contour lines.
     shares = np.where(ndimage.minimum_filter(head, 3), 1, np.maximum(brightness, head * np.float32(0.5)))
     shares *= ndimage.maximum_filter(head, 3)
@@ -61,6 +64,22 @@ def _brightness(scan: Volume) -> Array:
     smooth -= air
     smooth /= 2 * _SHARE_OF_TISSUE * (tissue - air)
     return np.clip(smooth, 0, 1, out=smooth)
+
+
+def _head(bright: Mask, scan: Volume, progress: Progress) -> Mask:
+    """Return the filled head without what lies beside it, such as a stereotactic frame's markers.
+
+    Filling would join those to an ear, and make a plate of each loop of them. So only the bright pieces that reach into
+    the bulk of the head are kept, and filled again.
+    """
+    filled = _filled(bright.copy(), scan, progress)
+    bulk = largest_component(opening(filled, scan.spacing, _BULK_MM))
+    pieces, sizes = label_components(bright)
+    is_kept = np.bincount(pieces[bulk], minlength=len(sizes)) > 0
+    is_kept[0] = False
+    kept = is_kept[pieces] & dilate(bulk, scan.spacing, _EAR_MM)
+    is_alone = not bulk.any() or not (filled & bright & ~kept).any()
+    return filled if is_alone else _filled(kept, scan, progress)
 
 
 def _filled(head: Mask, scan: Volume, progress: Progress) -> Mask:

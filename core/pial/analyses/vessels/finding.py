@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from pial.errors import PialError
+from pial.morphology.balls import dilate
 from pial.morphology.components import label_components
 from pial.progress import SILENT, Progress
 from pial.spatial.resampling import resize
@@ -16,7 +17,10 @@ BEYOND_BRAIN_MM = 2.5
 
 _RADII_MM = (0.8, 1.6)
 _FAINT, _TUBE = 0.45, 0.12
-_SMALLEST_MM3 = 8.0
+_SHEET_MM, _BRIGHTER_THAN_DURA = 2.0, 2.2
+_FLATTEST = 0.33
+"""The least ratio of a tube's two curvatures across it. A sheet's is near 0."""
+_WALL_MM, _SMALLEST_MM3 = 1.6, 8.0
 _SHADING_MM, _SHADING_STEP_MM = 16.0, 4.0
 
 
@@ -58,21 +62,27 @@ def find_vessels(image: Array, spacing: Spacing, brain: Mask, searched: Mask, pr
     excess = np.nan_to_num((image - np.float32(bright)) / np.float32(enhancing - bright), posinf=0, neginf=0)
     candidates = searched & (excess > _FAINT)
     voxels = np.nonzero(candidates)
-    tubularity = np.zeros(len(voxels[0]), np.float32)
+    is_tube = np.zeros(len(voxels[0]), bool)
     for done, radius_mm in enumerate(_RADII_MM):
-        progress.report(0.9 * done / len(_RADII_MM))
+        progress.report(0.7 * done / len(_RADII_MM))
         # Dark CSF and bone would make every gyrus a ridge.
-        np.maximum(tubularity, _tubularity(np.maximum(excess, -0.5), spacing, radius_mm, voxels), out=tubularity)
-    is_tube, is_enhancing = tubularity > _TUBE, excess[voxels] > 1
-    candidates[voxels] = is_tube | is_enhancing
+        _, across, along = _curvatures(np.maximum(excess, -0.5), spacing, radius_mm, voxels)
+        is_tube |= -across - np.abs(along) / 2 > _TUBE
+    # A sheet that crosses the slices at a slant breaks into stripes, which only a coarser scale tells from tubes.
+    steepest, across, _ = _curvatures(np.maximum(excess, 0), spacing, _SHEET_MM, voxels)
+    is_tube &= (across < _FLATTEST * steepest) | (excess[voxels] > _BRIGHTER_THAN_DURA)
+    is_enhancing = excess[voxels] > 1
+    candidates[voxels] = is_tube
+    # The wall of a tube is not tubular itself. Dura enhances too, but is a sheet with no tube in it.
+    candidates[voxels] = is_tube | (is_enhancing & dilate(candidates, spacing, _WALL_MM)[voxels])
     labels, sizes = label_components(candidates)
     kept = np.bincount(labels[voxels][is_tube & is_enhancing], minlength=len(sizes)) > 0
     kept &= sizes * np.prod(spacing) >= _SMALLEST_MM3
     return kept[labels]
 
 
-def _tubularity(image: Array, spacing: Spacing, radius_mm: float, voxels: tuple[Array, ...]) -> Array:
-    """Return at some voxels how sharply the image falls off in two directions and not in the third."""
+def _curvatures(image: Array, spacing: Spacing, radius_mm: float, voxels: tuple[Array, ...]) -> Array:
+    """Return the Hessian's eigenvalues at some voxels, shape (3, n), from the most negative."""
     smooth = np.pad(ndimage.gaussian_filter(image, radius_mm / np.array(spacing), truncate=3), 1, mode="edge")
     centres, steps = np.array(voxels) + 1, np.eye(3, dtype=int)
 
@@ -87,5 +97,4 @@ def _tubularity(image: Array, spacing: Spacing, radius_mm: float, voxels: tuple[
             else:
                 second = (at(one + other) + at(-one - other) - at(one - other) - at(other - one)) / 4
             hessian[:, row, column] = hessian[:, column, row] = second / (spacing[row] * spacing[column])
-    _, across, along = np.linalg.eigvalsh(hessian).T * radius_mm**2
-    return -across - np.abs(along) / 2
+    return np.linalg.eigvalsh(hessian).T * radius_mm**2
