@@ -48,7 +48,10 @@ def open_image(path: Path) -> StoredImage:
     def read(frame: int, progress: Progress) -> Array:
         return rescaled(block.read(frame, progress), slope or 1, intercept or 0)
 
-    image = StoredImage("NIfTI", block.shape, block.frames, np.eye(4), read)
+    def read_all(progress: Progress) -> Array:
+        return rescaled(block.read_all(progress), slope or 1, intercept or 0)
+
+    image = StoredImage("NIfTI", block.shape, block.frames, np.eye(4), read, read_all=read_all)
     if isinstance(header, nib.Nifti1Header):
         image = _in_millimetres(_placed(path, image, header), header)
     else:

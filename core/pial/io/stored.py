@@ -36,6 +36,8 @@ class StoredImage:
     assumed: str = ""
     warnings: tuple[str, ...] = ()
     header: dict[str, Any] = field(default_factory=dict)
+    read_all: Callable[[Progress], Array] | None = None
+    """Gives every frame along the last axis in one pass, where reading them one by one would unpack the file anew."""
 
     def volume(self, path: Path, voxels: Array) -> Volume:
         """Return one frame's voxels as a Volume, with the file's warnings."""

@@ -39,7 +39,7 @@ def read_image(
 ) -> Volume:
     """Read an image as `read_scan` does, but with every value as it is stored, and of any thickness."""
     path = Path(path)
-    if (module := _reader_of(path)) is None:
+    if (module := reader_of(path)) is None:
         from pial.io.dicom.scans import read_dicom
 
         return read_dicom(path, series, frame, progress)
@@ -93,7 +93,7 @@ def with_true_source(volume: Volume) -> Volume:
     return replace(volume, source=Source(volume.affine, path=source.path, header=header))
 
 
-def _reader_of(path: Path) -> str | None:
+def reader_of(path: Path) -> str | None:
     """Return the module for an image file, or None for DICOM."""
     if path.is_dir():
         return None

@@ -24,29 +24,36 @@ from pial.volume import Array, Volume
 def read_dicom(path: Path, series: str | None, frame: int | str | None, progress: Progress) -> Volume:
     """Read the one volume in a folder or archive, or the one that `series` and `frame` name."""
     with read_headers(path, progress.part(0, 0.4)) as contents:
-        stack = _chosen_stack(path, contents, series, progress)
+        stack = chosen_stack(path, contents, series, progress)
         frames = frames_in(path, stack)
         index = choose_frame(path, len(frames), frame, lambda index: _thumbnail(frames[index], progress))
-        slices = frames[index]
-        grid = grid_of(path, slices)
+        return read_frame(path, contents, stack, frames, index, progress.part(0.4, 1))
 
-        def read(_: int, progress: Progress) -> Array:
-            return fill_grid(_pixels(slices, progress), grid).T
 
-        warnings = (*grid.warnings, *_left_out(contents, stack, frames))
-        origin: dict[str, object] = {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}
-        origin["series"] = digest(stack.series.uid)
-        if not grid.is_whole:
-            origin["acquired"] = grid.indices.round(3).tolist()
-        header = {
-            "dicom": origin,
-            MODALITY_KEY: stack.series.modality,
-            DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
-        }
-        remember_patient(path, stack.fingerprint, stack.series.patient)
-        image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, slices[0].assumed, warnings, header)
-        with parsing(path):
-            return image.volume(path, image.read(0, progress.part(0.4, 1)))
+def read_frame(
+    path: Path, contents: FolderContents, stack: Stack, frames: list[list[Slice]], index: int, progress: Progress
+) -> Volume:
+    """Read one of a stack's volumes, with the warnings about its series. Call it within `read_headers`."""
+    slices = frames[index]
+    grid = grid_of(path, slices)
+
+    def read(_: int, progress: Progress) -> Array:
+        return fill_grid(read_pixels(slices, progress), grid).T
+
+    warnings = (*grid.warnings, *_left_out(contents, stack, frames))
+    origin: dict[str, object] = {"stack": stack.fingerprint, "frame": index, "space": stack.series.space}
+    origin["series"] = digest(stack.series.uid)
+    if not grid.is_whole:
+        origin["acquired"] = grid.indices.round(3).tolist()
+    header = {
+        "dicom": origin,
+        MODALITY_KEY: stack.series.modality,
+        DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
+    }
+    remember_patient(path, stack.fingerprint, stack.series.patient)
+    image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, slices[0].assumed, warnings, header)
+    with parsing(path):
+        return image.volume(path, image.read(0, progress))
 
 
 def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:
@@ -91,7 +98,8 @@ def stack_thumbnail(stack: Stack, progress: Progress) -> Array | None:
     return _thumbnail([place[0] for place in stack.places], progress)
 
 
-def _chosen_stack(path: Path, contents: FolderContents, series: str | None, progress: Progress) -> Stack:
+def chosen_stack(path: Path, contents: FolderContents, series: str | None, progress: Progress) -> Stack:
+    """Return the stack that `series` names or the only one, or raise `ChoiceNeeded`."""
     keyed = contents.by_key()
     if series is not None and keyed:
         named = [keyed[key]] if (key := str(series)) in keyed else []
@@ -153,7 +161,7 @@ def _left_out(contents: FolderContents, stack: Stack, frames: list[list[Slice]])
     return [f"{reason} ({listed(names)})." for reason, names in reasons.items() if names]
 
 
-def _pixels(slices: Sequence[Slice], progress: Progress) -> Array:
+def read_pixels(slices: Sequence[Slice], progress: Progress) -> Array:
     """Return the voxels as (slices, rows, columns), in the stored type unless a slice is rescaled."""
     voxels, done = None, 0
     for file, places in grouped(range(len(slices)), lambda place: slices[place].file).items():
@@ -176,6 +184,6 @@ def _thumbnail(slices: Sequence[Slice], progress: Progress) -> Array | None:
     middle = slices[len(slices) // 2]
     try:
         check_size(middle.file.path, middle.plane.size)
-        return thumbnail(_pixels([middle], SILENT)[0], np.linalg.norm(middle.plane.steps, axis=1)[::-1])
+        return thumbnail(read_pixels([middle], SILENT)[0], np.linalg.norm(middle.plane.steps, axis=1)[::-1])
     except PialError:
         return None
