@@ -42,6 +42,16 @@ def test_each_fault_is_named_with_its_place_and_size(good):
             assert wrong[named[0].voxel] and 0.4 < named[0].ml / (wrong.sum() * good.scan.voxel_ml) < 1.5, name
 
 
+def test_a_hole_is_doubted_and_ventricles_that_are_left_out_are_not(good):
+    centre = good.scan.to_voxel((-28, 10, 28))
+    hole = np.linalg.norm(np.indices(good.mask.shape).T - centre, axis=-1).T <= 4.5
+    for result in (good, replace(good, atlas_fit=None, prediction=None)):
+        (found,) = check_result(replace(result, mask=good.mask & ~hole)).findings
+        assert found.kind == MISSING and hole[found.voxel] and "hole of 3 ml" in found.message
+    ventricles = good.prediction.mask([Region.LATERAL_VENTRICLE], good.mask.shape)
+    assert kinds(replace(good, mask=good.mask & ~ventricles)) == []
+
+
 def test_a_marked_lesion_is_not_doubted(good):
     _, mask, _, _ = next(fault for fault in spoiled_masks(good.mask, good.atlas_fit) if "scalp" in fault[0])
     assert kinds(replace(good, mask=mask, exclude=mask & ~good.mask)) == []

@@ -67,7 +67,20 @@ def test_the_balloon_inflates_to_the_edge_from_outlines_and_an_estimate_5_mm_ins
     assert dice(mask, head.brain) > 0.98 > 0.9 > dice(shrunken, head.brain)
 
 
-def test_an_outline_overrules_the_estimate_and_the_prior_near_it():
+def test_a_rough_outline_yields_to_scan_and_prior_and_an_exact_one_rules():
+    eye = ellipsoid(SHAPE, (40, 85, 40), (8, 8, 8)) & ~dilate(CEREBRUM, SPACING, 3)
+    more = {"image": 10.0 + 90 * (CEREBRUM | eye), "is_crude": False, "prior": lambda box: 1.0 * CEREBRUM[box]}
+    generous, mean = (
+        dilate(CEREBRUM | eye, SPACING, 4)[..., 40],
+        (CEREBRUM & (np.arange(SHAPE[1]) < 55)[:, None])[..., 40],
+    )
+    assert eye.sum() > 500
+    for outline in (generous, mean):
+        assert dice(run(CEREBRUM, 2, [Seed(40, outline)], **more).mask, CEREBRUM) > 0.99
+        assert np.array_equal(run(CEREBRUM, 2, [Seed(40, outline, exact=True)], **more).mask[..., 40], outline)
+
+
+def test_an_outline_overrules_the_estimate_and_the_prior_where_the_scan_shows_no_edge():
     bite = ellipsoid(SHAPE, (68, 45, 40), (12, 9, 9)) & CEREBRUM
     wrong = CEREBRUM & ~bite
     more = {"image": 10.0 + 90 * CEREBRUM, "is_crude": False, "prior": lambda box: 1.0 * wrong[box]}

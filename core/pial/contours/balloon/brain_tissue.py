@@ -40,6 +40,8 @@ class BrainTissue:
     image: Array | None
     is_crude: bool
     """Whether the estimate may hold tissues that only a dark seam parts from the brain."""
+    prior: Mask | None = None
+    """The cells that a prior takes for brain. Rough outlines yield where it and the scan agree against them."""
 
     def outlined(self, progress: Progress) -> Mask:
         """Return the parts of the estimate that belong with the outlines."""
@@ -55,28 +57,48 @@ class BrainTissue:
             cells = necks.near_solid_tissue(cells, solid, markers.inside, grid)
         elif self.image is not None:
             cells |= ~dilate(contradicted, grid.spacing, _CUT_MM)
-        return self.estimate & grid.enlarge(cells)
+        kept = self.estimate & grid.enlarge(cells)
+        return kept if self.certain is None else kept | self.certain
 
-    def inflated(self, brain: Mask, prior: Mask | None, progress: Progress) -> Mask:
+    @cached_property
+    def certain(self) -> Mask | None:
+        """The voxels that no rough outline can cut off: estimate and prior agree, and no exact outline is against them.
+
+        None without a prior, and where an empty exact outline says that the brain ends.
+        """
+        exact = (seed for seeds in self.outlines.values() for seed in seeds if seed.exact)
+        if self.prior is None or not all(seed.mask.any() for seed in exact):
+            return None
+        grid = self.grid
+        overruled = _widened(self._exact_markers.outside & (self._estimate_shares > 0.5), grid, _CUT_MM)
+        # The prior lacks the sulci and the partly filled voxels of the rim.
+        return self.estimate & grid.enlarge(_widened(self.prior, grid, 2 * CELL_MM) & ~overruled)
+
+    def inflated(self, brain: Mask, progress: Progress) -> Mask:
         """Return `brain` with the tissue that it stops short of, out to the scan's edges and dark seams.
 
-        It grows where its border shows no edge, within the cells of `prior`, and wherever an outline claims more.
+        It grows where its border shows no edge, within the prior, and where an outline claims more. Beyond the prior,
+        a rough outline claims only what the scan does not part from the brain by an edge.
         """
         grid, markers = self.grid, self._markers
         held, shares = grid.means(brain) >= 0.5, grid.means(self._like_brain)
         progress.check()
         # What the estimate holds and `brain` lacks was cut off on purpose.
         missing = (shares > 0.5) & (self._estimate_shares < 0.5)
-        reach = self._beyond_edgeless_borders(held, missing)
-        if prior is not None:
-            reach &= prior
-        if (claimed := markers.inside & missing).any():
+        reach, drawn = self._beyond_edgeless_borders(held, missing), markers.inside
+        if self.prior is not None:
+            allowed = self.prior | held | self._exact_markers.inside
+            if (drawn & missing & reach & ~allowed).any():
+                allowed |= reach & necks.unbroken_from(held, self._solidity(shares), grid)
+            drawn = drawn & allowed
+            reach &= self.prior
+        if (claimed := drawn & missing).any():
             reach |= _widened(claimed & opening(missing, grid.spacing, CELL_MM), grid, CLAIM_MM)
         if not (reach & missing).any():
             return brain
         progress.check()
         solid = self._solidity(shares)
-        inside = markers.inside | (held & ~markers.outside)
+        inside = drawn | (held & ~markers.outside)
         outside = markers.outside | ~(reach | dilate(held, grid.spacing, 2 * CELL_MM))
         progress.check()
         cells = necks.near_solid_tissue(necks.joined_to_inside(solid, inside, outside), solid, inside, grid)
@@ -125,11 +147,18 @@ class BrainTissue:
         return find_markers(self.outlines, self._like_brain, self.grid)
 
     @cached_property
+    def _exact_markers(self) -> Markers:
+        exact = {axis: [seed for seed in seeds if seed.exact] for axis, seeds in self.outlines.items()}
+        return find_markers(exact, self.estimate, self.grid)
+
+    @cached_property
     def _like_brain(self) -> Mask:
         """The estimate, and the voxels whose intensity is that of the tissue within the outlines."""
         if self.image is None:
             return self.estimate
         _, enclosed = draw_seeds(self.outlines, self.estimate.shape)
+        if self.prior is not None and (expected := enclosed & self.grid.enlarge(self.prior)).any():
+            enclosed = expected  # scalp within an outline must not teach what brain looks like
         samples = self.image[enclosed]
         if not (samples := samples[np.isfinite(samples)]).size:
             return self.estimate

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from pial.contours.balloon.coarse import CoarseGrid
 from pial.contours.balloon.flood import flood
-from pial.morphology.balls import dilate
+from pial.morphology.balls import dilate, erode
 from pial.volume import Array, Mask
 
 _BLUR_MM = 1.5
@@ -18,6 +18,8 @@ _LEVELS = 32
 _NEARBY_MM = 12.0
 _DARK_PERCENTILES = (3, 35)
 _SOLID = 0.85
+_BROAD_MM = 6.0
+"""The radius of a join that is too wide for a nerve, a vessel or a patch of dura."""
 _RIND_MM = 7.0
 """The most cortex that lies between solid tissue and the surface."""
 
@@ -37,6 +39,13 @@ def near_solid_tissue(cells: Mask, solid: Array, inside: Mask, grid: CoarseGrid)
     pieces, _ = ndimage.label(cells & ((solid > _SOLID) | inside))
     joined = np.isin(pieces, np.unique(pieces[inside & cells]), kind="table")
     return cells & dilate(joined, grid.spacing, _RIND_MM)
+
+
+def unbroken_from(brain: Mask, solid: Array, grid: CoarseGrid) -> Mask:
+    """Return the cells that solid tissue joins to `brain` broadly, with no seam and no neck on the way."""
+    pieces, _ = ndimage.label(erode(solid > _SOLID, grid.spacing, _BROAD_MM))
+    inner = erode(brain, grid.spacing, _RIND_MM)
+    return dilate(np.isin(pieces, np.unique(pieces[inner]), kind="table") & (pieces > 0), grid.spacing, _BROAD_MM)
 
 
 def brightness_weights(image: Array, shares: Array, inside: Mask, grid: CoarseGrid) -> Array:

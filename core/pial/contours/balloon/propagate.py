@@ -43,7 +43,7 @@ def propagate_brain(
 
     `estimate` says which voxels look like brain. Given the scan as `image`, the balloon inflates beyond an estimate
     that stops short, and dark seams divide one that `is_crude`, such as a threshold. `prior` gives the probability of
-    brain on a box whose slices may step: the balloon inflates beyond it only near an outline or a pin.
+    brain on a box whose slices may step: rough outlines yield where it and the scan agree against them.
     The plain snake and Cohen's balloon follow the edges of `image`, or of the estimate without one.
     With `span`, only the slices between the outlines round it are computed. Previews `ContourFrame`s.
     """
@@ -53,15 +53,16 @@ def propagate_brain(
     box = _working_box(estimate, spacing, outlines, stack)
     scan = None if image is None else image[box]
     grid = CoarseGrid(estimate[box].shape, spacing)
-    evidence = BrainTissue(grid, estimate[box] != 0, seeds_within(outlines, box), scan, is_crude and scan is not None)
-    brain = evidence.estimate
+    expected = None if prior is None else prior(strided(box, tuple(grid.factors))) > 0.5
+    is_doubted = is_crude and scan is not None
+    evidence = BrainTissue(grid, estimate[box] != 0, seeds_within(outlines, box), scan, is_doubted, expected)
+    brain, certain = evidence.estimate, None
     if settings.force == "customised":
         if settings.cut_necks:
-            brain = evidence.outlined(progress)
+            brain, certain = evidence.outlined(progress), evidence.certain
         progress.report(0.1)
         if settings.inflate and scan is not None:
-            expected = None if prior is None else prior(strided(box, tuple(grid.factors))) > 0.5
-            brain = evidence.inflated(brain, expected, progress)
+            brain = evidence.inflated(brain, progress)
     crossing = {along: group for along, group in evidence.outlines.items() if along != axis}
     sweep = Sweep(
         stack,
@@ -71,6 +72,7 @@ def propagate_brain(
         brain=_on_stack(brain, box, stack),
         image=stack.cut(estimate if image is None else image),
         starts=_on_stack(draw_seeds(crossing, brain.shape)[1] & brain, box, stack) if crossing else None,
+        certain=None if certain is None else _on_stack(certain, box, stack),
     )
     if stack.pins:
         # A pin means the lump that is wrong without it, so the balloon first runs unseen.

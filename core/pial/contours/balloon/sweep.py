@@ -12,13 +12,15 @@ from pial.contours.balloon import forces
 from pial.contours.engine import Engine
 from pial.contours.model import BalloonSettings, Seed
 from pial.contours.stack import SliceRun, disagreement_of
-from pial.morphology.balls import erode
+from pial.morphology.balls import dilate, erode, opening
 from pial.progress import Progress
 from pial.volume import Array, Box, Mask, bounding_box
 
 _SEED_REACH_MM, _LEAST_REACH_MM = 12.0, 6.0
 _STALK_SHARE, _STALK_MM = 0.015, 10.0
 """Of the largest outline's area, and the longest that the brain stays so narrow."""
+_LOBE_MM = 3.0
+"""The least radius of a part that counts as missed."""
 _SLOPE = 4.0
 """The most that the border moves within a slice, in mm for each mm between slices."""
 
@@ -38,6 +40,8 @@ class Sweep:
     image: Array
     starts: Mask | None = None
     """Where outlines on other axes start new contours."""
+    certain: Mask | None = None
+    """What is brain whether or not a contour gets there."""
     verdicts: Array | None = None
     """+1 where pins say brain, −1 where they say not, and 0 elsewhere."""
 
@@ -59,7 +63,14 @@ class Sweep:
             self._settle_seed(high, regions, show)
             self._run_back(low.index, high.index, regions, disagreement, show)
         self._run_out(range(seeds[-1].index, count), regions, show, stalk)
+        if self.certain is not None:
+            regions |= self._missed_lobes(self.certain & ~regions)
         return regions, disagreement
+
+    def _missed_lobes(self, missed: Mask) -> Mask:
+        """Return the thick parts of what the contours missed. The thin ones are what their stiffness rounded off."""
+        lobes = opening(missed, self.stack.spacing, _LOBE_MM)
+        return missed & dilate(lobes, self.stack.spacing, 2 * _LOBE_MM) if lobes.any() else lobes
 
     def _settle_seed(self, seed: Seed, regions: Mask, show: Animation) -> None:
         # An exact outline settles too: what it then differs by is carried into its neighbours afterwards.

@@ -11,7 +11,7 @@ import numpy as np
 
 from pial.analyses.brain.checks.lattice import Lattice, Lump
 from pial.findings import LEAK, MISSING, Finding
-from pial.morphology.balls import closing, dilate
+from pial.morphology.balls import closing, dilate, erode, opening
 from pial.morphology.components import fill_holes
 from pial.priors.model import BRAIN, FLUID, INTRACRANIAL, TISSUE
 from pial.volume import Mask
@@ -21,22 +21,25 @@ _SLACK_MM = 4.2
 _SULCUS_MM = 5.0
 _LEAST_LEAK_ML, _LEAST_MISSING_ML = 6.0, 7.0
 """Beyond the slack, in all."""
+_LEAST_HOLE_ML = 1.0
 _MOST_TRIMMED = 0.02
 """The share of the network's tissue that may lie just outside the mask."""
 _ATLAS_POSSIBLE, _ATLAS_LIKELY = 0.05, 0.7
 
 
 def check_extent(lattice: Lattice) -> Iterator[Finding]:
-    """Yield leaks and missing parts."""
-    if lattice.result.trusted_fit is None:
-        return
-    for lump in _leaks(lattice):
+    """Yield leaks, missing parts and holes."""
+    has_atlas = lattice.result.trusted_fit is not None
+    for lump in _leaks(lattice) if has_atlas else ():
         message = f"The mask leaks {lump.ml:.0f} ml {_leaked_into(lattice, lump)}, near the {lump.place}."
         yield lump.finding(LEAK, message)
-    missing = _missing(lattice)
+    missing = _missing(lattice) if has_atlas else []
     for lump in missing:
         yield lump.finding(MISSING, f"About {lump.ml:.0f} ml of brain seems to be missing, in the {lump.place}.")
-    if not missing and lattice.result.prediction is not None:
+    for hole in lattice.lumps(_holes(lattice), _LEAST_HOLE_ML):
+        if not any((hole.nodes & lump.nodes).any() for lump in missing):
+            yield hole.finding(MISSING, f"The mask has a hole of {hole.ml:.0f} ml, in the {hole.place}.")
+    if has_atlas and not missing and lattice.result.prediction is not None:
         tissue = lattice.predicted(TISSUE)
         trimmed = tissue & ~lattice.mask & ~lattice.looks_fluid
         if lattice.ml(trimmed) > _MOST_TRIMMED * lattice.ml(tissue):
@@ -49,10 +52,9 @@ def _leaks(lattice: Lattice) -> list[Lump]:
     inside = lattice.mask & ~lattice.lesion
     opinions = [(lattice.atlas_brain > _ATLAS_POSSIBLE, inside)]
     if lattice.result.prediction is not None:
-        solid = fill_holes(closing(lattice.predicted(BRAIN), lattice.spacing, _SULCUS_MM))
         # A generous mask takes in the CSF round the brain, and that is no leak.
         csf = lattice.predicted(FLUID) | (lattice.looks_fluid & lattice.predicted(INTRACRANIAL))
-        opinions.append((solid, inside & ~csf))
+        opinions.append((_solid_brain(lattice), inside & ~csf))
     return _beyond(lattice, opinions, _LEAST_LEAK_ML)
 
 
@@ -62,6 +64,26 @@ def _missing(lattice: Lattice) -> list[Lump]:
     if lattice.result.prediction is not None:
         expected |= lattice.predicted(TISSUE)
     return _beyond(lattice, [(lattice.mask, expected)], _LEAST_MISSING_ML)
+
+
+def _holes(lattice: Lattice) -> Mask:
+    """Return what the mask leaves out well inside the brain, where two right outlines cannot differ.
+
+    Ventricles and sulci that are left out on purpose are no holes, if the network can tell them from tissue.
+    """
+    if lattice.result.prediction is None:
+        return fill_holes(lattice.mask) & ~lattice.mask
+    absent = lattice.predicted(TISSUE) & ~lattice.mask & ~lattice.lesion
+    lumps = opening(absent, lattice.spacing, max(lattice.spacing))
+    if not lumps.any():
+        return lumps
+    deep = erode(_solid_brain(lattice), lattice.spacing, _SLACK_MM)
+    return absent & dilate(lumps & deep, lattice.spacing, _SLACK_MM)
+
+
+def _solid_brain(lattice: Lattice) -> Mask:
+    """Return the network's brain with its sulci closed."""
+    return fill_holes(closing(lattice.predicted(BRAIN), lattice.spacing, _SULCUS_MM))
 
 
 def _beyond(lattice: Lattice, pairs: list[tuple[Mask, Mask]], least_ml: float) -> list[Lump]:
