@@ -88,8 +88,8 @@ class BrainTissue:
         reach, drawn = self._beyond_edgeless_borders(held, missing), markers.inside
         if self.prior is not None:
             allowed = self.prior | held | self._exact_markers.inside
-            if (drawn & missing & reach & ~allowed).any():
-                allowed |= reach & necks.unbroken_from(held, self._solidity(shares), grid)
+            if (drawn & missing & ~allowed).any():
+                allowed |= necks.unbroken_from(held, self._solidity(shares), grid)
             drawn = drawn & allowed
             reach &= self.prior
         if (claimed := drawn & missing).any():
