@@ -108,8 +108,8 @@ def test_a_preview_is_not_lost_to_another_tool_another_scan_or_closing(driver, t
     choose(QMessageBox.Cancel)
     assert not window.close(), "while it is still being computed"
     driver.settle()
-    window.menus.actions["Mark"].trigger()
-    assert window.menus.actions["Lesion"].isChecked() and "Enter accepts" in driver.errors[-1]
+    window.menus.actions["Correct"].trigger()
+    assert window.menus.actions["Add lesion"].isChecked() and "Enter applies" in driver.errors[-1]
     choose(QMessageBox.Cancel)
     assert not window.documents.show(State(image()), "other.nii.gz", None)
     assert window.documents.save_to(file) and "not saved" in driver.notices[-1].text

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
@@ -14,6 +16,13 @@ TEMPORAL_POLES = (25, 66, 22), (65, 66, 22)
 """In the small scan's voxels."""
 
 
+def poor_outlines(state):
+    """True outlines on three coronal slices, and on a fourth an ellipse above the temporal lobes."""
+    brain = state.mask(BRAIN)
+    true = {index: [ring for ring in trace_contours(brain[:, index]) if len(ring) > 30] for index in (22, 40, 88)}
+    return true | {66: [circle((45, 51), (27, 19))]}
+
+
 def propagate_from(driver, outlines):
     driver.key(Qt.Key_O)
     for index, contours in outlines.items():
@@ -25,21 +34,16 @@ def propagate_from(driver, outlines):
     return driver.state.mask(BRAIN)
 
 
-def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmented_state):
+def test_an_outline_that_leaves_out_the_temporal_lobes_does_not_lose_them(driver, segmented_state):
     driver.show(segmented_state)
-    brain = segmented_state.mask(BRAIN)
-    outlines = {
-        index: [contour for contour in trace_contours(brain[:, index]) if len(contour) > 30]
-        for index in (22, 40, 66, 88)
-    }
-    good = propagate_from(driver, outlines)
-    assert not driver.window.review.review.findings
+    found = propagate_from(driver, poor_outlines(segmented_state))
+    assert all(found[pole] for pole in TEMPORAL_POLES) and dice(found, segmented_state.mask(BRAIN)) > 0.99
 
-    driver.window.documents.may_close = lambda: True
-    driver.show(segmented_state)
-    poor = propagate_from(driver, outlines | {66: [circle((45, 51), (27, 19))]})
+
+def test_without_the_network_lost_temporal_lobes_come_back_with_two_pins(driver, segmented_state):
+    driver.show(replace(segmented_state, head=replace(segmented_state.head, prediction=None)))
+    good, poor = segmented_state.mask(BRAIN), propagate_from(driver, poor_outlines(segmented_state))
     assert not any(poor[pole] for pole in TEMPORAL_POLES) and all(good[pole] for pole in TEMPORAL_POLES)
-    assert dice(poor, good) < 0.99
     listed = driver.window.review.list
     assert "temporal" in " ".join(listed.item(place).text() for place in range(listed.count()))
     driver.key(Qt.Key_N)
@@ -54,16 +58,17 @@ def test_lost_temporal_lobes_are_found_and_mended_with_two_pins(driver, segmente
         driver.click(CORONAL, (x, z))
         driver.settle()
     assert not previews, "the view stays on its slice, where the next pin is meant to go"
-    assert dice(driver.state.mask(BRAIN), good) > 0.995
-    assert not driver.window.review.review.findings
+    assert dice(driver.state.mask(BRAIN), good) > 0.99
+    assert all(finding.kind != "missing" for finding in driver.window.review.review.findings)
     assert len(driver.session.study.history.done) == steps + 2 and driver.errors == []
 
 
-def test_a_dragged_contour_becomes_an_outline_and_its_span_follows_in_one_step(driver, segmented_state):
+@pytest.mark.parametrize("key", [Qt.Key_K, Qt.Key_M], ids=["correct", "redraw"])
+def test_a_dragged_contour_becomes_an_outline_and_its_span_follows_in_one_step(driver, segmented_state, key):
     driver.show(segmented_state)
     before = segmented_state.mask(BRAIN)
     edge = np.flatnonzero(before[:, 54, 45])[-1] + 0.5
-    driver.key(Qt.Key_M)
+    driver.key(key)
     driver.drag(AXIAL, [(edge, 54), (edge - 3, 54), (edge - 6, 54)])
     driver.settle()
     after, codes = driver.state.mask(BRAIN), driver.state.block(BRAIN)

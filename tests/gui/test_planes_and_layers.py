@@ -102,7 +102,7 @@ def test_turning_by_hand_keeps_clicks_on_the_plane_and_paint_on_the_grid(scan, t
     assert scan.window.documents.save_to(tmp_path / "turned.pial")
     assert load_study(tmp_path / "turned.pial").view == session.view
 
-    scan.key(Qt.Key_4)
+    scan.key(Qt.Key_F)
     before = scan.state
     scan.drag(CORONAL, [(0, 0), (5, 5)])
     assert scan.state is before and not session.is_turned and session.view.cursor_offset == (0, 0, 0)
@@ -227,10 +227,9 @@ def test_banners_move_nothing_and_cover_no_control(scan):
     assert window.errors.isVisible() and not any(banner.intersects(place) for place in before.values())
 
 
-def test_the_brush_paints_a_turned_plane_when_asked(scan):
+def test_the_brush_paints_a_turned_plane(scan):
     session = scan.session
     session.show_planes(turned(turned(session.orientations, AXIAL, 30), SAGITTAL, 25), SPOT)
-    session.set_preference("paints_turned", True)
     scan.key(Qt.Key_4)
     plane = session.plane(CORONAL)
     start = plane.locate(SPOT)[:2]
@@ -243,6 +242,21 @@ def test_the_brush_paints_a_turned_plane_when_asked(scan):
     assert scan.state.mask(BRAIN)[tuple(np.rint(scan.state.scan.to_voxel(stroke)).astype(int).T)].all(), "no gaps"
     scan.drag(CORONAL, [start, np.add(start, (20, 0))], Qt.RightButton)
     assert scan.state.is_empty(BRAIN)
+
+
+@pytest.mark.parametrize("tool", ["Polygon", "Live wire"])
+def test_a_contour_on_a_turned_plane_paints_what_that_plane_cuts(scan, tool):
+    session = scan.session
+    session.show_planes(turned(turned(session.orientations, AXIAL, 30), SAGITTAL, 25), SPOT)
+    plane = session.plane(CORONAL)
+    scan.trigger(tool)
+    for point in circle(plane.locate(SPOT)[:2], 6, 12 if tool == "Polygon" else 4):
+        scan.click(CORONAL, point)
+    scan.key(Qt.Key_Return)
+    painted = plane.locate(scan.state.scan.to_world(np.argwhere(scan.state.mask(BRAIN)))) - plane.locate(SPOT)
+    assert session.is_turned and np.abs(painted[:, 2]).max() < np.sqrt(3) and np.hypot(*painted[:, :2].T).max() < 7.5
+    inside = plane.world(circle(plane.locate(SPOT)[:2], np.linspace(0, 3.5, 40)[:, None]))
+    assert scan.state.mask(BRAIN)[tuple(np.rint(scan.state.scan.to_voxel(inside)).astype(int).T)].all()
 
 
 def test_an_iteration_s_classes_show_on_turned_planes(scan):

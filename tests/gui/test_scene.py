@@ -18,7 +18,7 @@ from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.voxels import EMPTY, Block
 from pial_app.scene.mesh_cache import adjust_scene
-from pial_app.tools.marking import MarkTool
+from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.measuring import AngleTool, LandmarkTool, RulerTool, TrajectoryTool, plan_shapes
 from planning_phantom import BRAIN_MM, LEAK_AT, LEAK_MM, LESION, LESION_AT, ball, ball_study
 from scene_driver import SceneDriver
@@ -188,9 +188,9 @@ def test_translucent_lesions_are_sorted_and_a_mark_and_its_preview_show(scene, s
     scene.panel.surfaces.opacity.setValue(70)
     assert (scene.hue(0, 0), scene.hue(*np.multiply(LESION_AT, (-1, 0, 1))[::2])) == ("red", "blue")
 
-    scene.driver.window.toolbox.select(MarkTool)
+    scene.driver.window.toolbox.select(CorrectTool)
     marked = []
-    monkeypatch.setattr(MarkTool, "mark_surface", lambda _, *mark: marked.append(mark))
+    monkeypatch.setattr(CorrectTool, "mark_surface", lambda _, *mark: marked.append(mark))
     scene.drag([(-34, 34)], Qt.RightButton)
     ((points, forward, inside),) = marked
     assert points[0] == pytest.approx((34, LEAK_MM, 34), abs=1) and forward == pytest.approx((0, -1, 0)) and not inside

@@ -187,6 +187,7 @@ def test_borders_run_along_voxel_edges():
 def test_the_wheel_scrolls_a_panel_without_changing_the_field_under_it(driver):
     driver.show(blank_state())
     panel = driver.window.brain
+    driver.press(panel.classify.fold_button)
     fields = [field for field in panel.findChildren((QComboBox, QDoubleSpinBox)) if field.isVisible()]
     assert len(fields) >= 4
     for field in fields:

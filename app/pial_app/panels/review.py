@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer
+from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from pial.editing.doubts import UNCHECKED, SegmentDoubts, review
@@ -44,6 +44,8 @@ class _WrappedRows(QStyledItemDelegate):
 class ReviewPanel(QWidget):
     """Lists the findings about the active segment. A click goes to one, and a button mends a leak or missing part."""
 
+    changed = pyqtSignal()
+
     def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid, mend_at: MendAt | None = None) -> None:
         super().__init__()
         self._mend_at = mend_at
@@ -64,7 +66,9 @@ class ReviewPanel(QWidget):
         self.suggest_button = button(
             "Best slice", "draw", "Go to the slice where one more outline would help most", self._suggest
         )
-        self.mend_button = button("Mend", "", "Preview a mend of the chosen leak or missing part", self._mend)
+        self.mend_button = button(
+            "Correct", "", "Preview the correction of the chosen leak or missing part", self._mend
+        )
         self.list.currentRowChanged.connect(lambda _: self.mend_button.setEnabled(self._mendable() is not None))
         buttons = row(self._next, self.mend_button, self.suggest_button)
         self.setLayout(column(self.status, self.list, buttons, margin=8))
@@ -76,6 +80,11 @@ class ReviewPanel(QWidget):
     def is_waiting(self) -> bool:
         """Whether a change is yet to be checked."""
         return bool(self._timer.isActive())
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether there is anything to list."""
+        return self.list.count() > 0
 
     def next_doubt(self) -> None:
         """Go to the next finding that has a place."""
@@ -135,6 +144,10 @@ class ReviewPanel(QWidget):
         self.suggest_button.setEnabled(bool(found and found.suggestion))
         for view in self._views.slices:
             view.show_doubt(found.doubt[view.axis] if found else None)
+        for widget in (self.list, self._next, self.mend_button):
+            widget.setVisible(self.has_doubts)
+        self.suggest_button.setVisible(self.suggest_button.isEnabled())
+        self.changed.emit()
 
     def _describe(self, finding: Finding) -> str:
         if finding.axis is None or not finding.slices:

@@ -45,7 +45,7 @@ _GESTURES = {
     "Pan": "Middle-drag",
     "Maximise or restore a view": "Double-click",
     "Erase with the brush, polygon or fill": "Right button",
-    "Accept a contour": "Enter",
+    "Apply a contour or a preview": "Enter",
     "Drop its last point": "Backspace",
     "Abandon a contour, or cancel a job": "Esc",
     "Pause an animation": "Space",

@@ -110,16 +110,18 @@ class Menus:
         menu.addSeparator()
         self.add(menu, "Segment the brain", window.brain.run_all, "F5")
         self.add(menu, "Next doubtful slice", window.review.next_doubt, "N")
-        self.add(menu, "Lock or unlock this slice", self._toggle_lock, "L")
+        self.add(menu, "Lock or unlock this slice", window.editing.toggle_lock, "L")
         menu.addSeparator()
         self.add(menu, "Add a segment", window.segments.add, "Ctrl+N")
+        self.add(menu, "Table of segments…", window.segment_table.present, "Ctrl+T")
         self.add(menu, "Previous segment", partial(self._step_segment, -1), "<", ",")
         self.add(menu, "Next segment", partial(self._step_segment, 1), ">", ".")
 
     def _tools_menu(self, menu: QMenu) -> None:
         toolbox, exclusive = self._window.toolbox, QActionGroup(menu)
         for group in GROUPS:
-            self.toolbar.addSeparator()
+            if any(kind.on_toolbar for kind in group):
+                self.toolbar.addSeparator()
             for kind in group:
                 keys = [kind.shortcut] if kind.shortcut else []
                 action = self._tools[kind] = self.add(
@@ -148,7 +150,6 @@ class Menus:
         self.lines = menu.addMenu("Align to a line")
         self.lines.aboutToShow.connect(self._list_lines)
         self.add(menu, "Back to the voxel grid", partial(session.show_planes, ()), "Ctrl+U")
-        self._add_switch(menu, "Paint on turned planes", "paints_turned")
         menu.addSeparator()
         overlay = self.add(
             menu,
@@ -163,6 +164,17 @@ class Menus:
         menu.addSeparator()
         self._add_switch(menu, "Patient's left on the right (radiological)", "radiological")
         self._add_switch(menu, "Hide the patient's details", "hides_patient", "Ctrl+Shift+H")
+        menu.addSeparator()
+        steps, lists = self._window.sides
+        self.add(menu, "Fold the left panel", partial(self._window.fold, steps), "F7")
+        self.add(menu, "Fold the right panel", partial(self._window.fold, lists), "F8")
+        self.add(
+            menu,
+            "Fold both panels",
+            partial(self._window.fold, steps, lists),
+            "F9",
+            tool_icon="arrow-expand-horizontal",
+        )
         menu.addSeparator()
         self.add(menu, "All four views", partial(views.maximise, None), "Ctrl+0")
         sagittal, coronal, axial = views.slices
@@ -191,7 +203,7 @@ class Menus:
         group = QActionGroup(menu, enabled=False)
         for verb, act in (
             ("Accept", window.decision_bar.accept),
-            ("Mend", window.start_mending),
+            ("Correct", window.start_mending),
             ("Reject", window.decision_bar.reject),
             ("Previous", partial(worklist.step, -1)),
             ("Next", partial(worklist.step, 1)),
@@ -252,10 +264,6 @@ class Menus:
 
     def _show_kept_patient(self) -> None:
         self.actions[_KEEP_PATIENT].setChecked(any(layer.patient for layer in self._session.state.layers))
-
-    def _toggle_lock(self) -> None:
-        self._session.show_planes(())  # so that the user sees which voxel slice it is
-        self._window.editing.toggle_lock()
 
     def _step_segment(self, step: int) -> None:
         ids = [segment.id for segment in self._session.state.segments]

@@ -26,7 +26,7 @@ class Welcome(QWidget):
         logo.setPixmap(QApplication.windowIcon().pixmap(96, 96))
         self.sample_button = button("Try the sample", "brain", "A real T1 head scan", partial(open_path, SAMPLE_SCAN))
         starts = [
-            button("Open a scan or study…", "file-outline", "Ctrl+O", ask_file, primary=True),
+            button("Open scans or a study…", "file-outline", "Ctrl+O", ask_file, primary=True),
             button("Open a folder…", "folder-outline", "DICOM series, or the results of a batch", ask_folder),
             self.sample_button,
         ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from PyQt5.QtCore import QSettings, QSize, Qt
-from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+from PyQt5.QtWidgets import QWIDGETSIZE_MAX, QApplication, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from pial.cohort.folder import INDEX, MANIFEST, SUMMARY, is_batch
 from pial.progress import Progress
@@ -13,24 +13,28 @@ from pial_app.jobs.documents import Documents
 from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers
 from pial_app.panels.brain import BrainPanel
+from pial_app.panels.cards import Card
 from pial_app.panels.change import ChangePanel
 from pial_app.panels.comparing import ComparePanel
 from pial_app.panels.editing import EditingPanel
 from pial_app.panels.job_bar import JobBar
 from pial_app.panels.layers.bar import LayerBar
 from pial_app.panels.layers.panel import LayersPanel
+from pial_app.panels.lesions import LesionsPanel
 from pial_app.panels.options import OptionsBar
 from pial_app.panels.planning.panel import PlanningPanel
 from pial_app.panels.probe import Probe
 from pial_app.panels.review import ReviewPanel
+from pial_app.panels.segment_table import SegmentTable
 from pial_app.panels.segments import SegmentsPanel
 from pial_app.panels.structures.panel import StructuresPanel
+from pial_app.scene.exports import export_report
 from pial_app.session import Notice, Session
 from pial_app.shell.welcome import Welcome
-from pial_app.tools.marking import MarkTool
+from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.grid import ViewGrid
-from pial_app.widgets.controls import ask_folder, ask_open_path, boxed, column, label, row, scrolling
+from pial_app.widgets.controls import ask_folder, ask_open_paths, boxed, column, row, scrolling
 from pial_app.widgets.dialogs import OPEN_FILTER
 from pial_app.widgets.notices import Notices, banner_height
 from pial_app.worklist.bar import DecisionBar
@@ -38,6 +42,7 @@ from pial_app.worklist.controller import Worklist
 from pial_app.worklist.panel import CasesPanel
 
 _NOTE_MS = 6000
+_CHECK_TABS_HEIGHT = 370
 _FIRST_SIZE = QSize(1700, 1000)
 _FRAME = QSize(16, 48)
 """Left for the title bar and borders, whose size is not known until the window is on screen."""
@@ -88,23 +93,36 @@ class Workspace(QMainWindow):
             self.documents.open(*paths)
 
     def start_mending(self) -> None:
-        """Take up the mending tool, and go to the next doubtful slice."""
-        self.toolbox.select(MarkTool)
-        self.show_panel(self.editing)
+        """Take up the correcting tool, and go to the next doubtful slice."""
+        self.toolbox.select(CorrectTool)
         self.show_panel(self.review)
         self.review.next_doubt()
 
     def show_panel(self, panel: QWidget) -> None:
         """Bring a panel's tab to the front."""
-        for tabs in (self.work_tabs, self.check_tabs):
+        for tabs, side in zip((self.work_tabs, self.check_tabs), self.sides, strict=True):
             for index in range(tabs.count()):
                 if tabs.widget(index).isAncestorOf(panel):
                     tabs.setCurrentIndex(index)
+                    side.show()
+
+    def fold(self, *sides: QWidget) -> None:
+        """Hide these side panels to give the images their room, or show them again if all are hidden."""
+        are_hidden = all(side.isHidden() for side in sides)
+        for side in sides:
+            side.setVisible(are_hidden)
+        self.setFocus()
+        if not are_hidden:
+            self.session.notify("The same key, or the View menu, brings the panels back.")
+
+    def save_report(self) -> None:
+        """Ask where to save the report, and write it."""
+        export_report(self, self.session, self.jobs, self.views.scene)
 
     def ask_file(self) -> None:
-        """Ask for a file, and open it."""
-        if (path := ask_open_path(self, "Open a scan or study", OPEN_FILTER)) is not None:
-            self.open(path)
+        """Ask for a study, or for one or more scans of a head, and open them."""
+        if paths := ask_open_paths(self, "Open a study, or scans of one head", OPEN_FILTER):
+            self.open(*paths)
 
     def ask_folder(self) -> None:
         """Ask for a folder, and open it."""
@@ -134,18 +152,43 @@ class Workspace(QMainWindow):
         self.structures = StructuresPanel(session, jobs, toolbox)
         self.planning.structures_requested.connect(self.structures.find_all)
         self.planning.navigation_requested.connect(self.transfers.ask_export_navigation)
-        work = {"Brain": self.brain, "Edit": self.editing, "Structures": self.structures, "Plan": self.planning}
-        self.work_tabs = _tabs(work, 310)
-        self.change = ChangePanel(session, jobs)
-        comparing = boxed(
-            column(self.change, boxed(column(label("Two segmentations", "heading"), margin=8)), self.compare, spacing=0)
-        )
-        self.check_tabs = _tabs({"Review": self.review, "Layers": self.layers, "Compare": comparing}, 300)
-        right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: 360})
+        self.change, self.segment_table = ChangePanel(session, jobs), SegmentTable(self, session, jobs)
+        self.work_tabs = _tabs(self._make_pages(), 310)
+        tabs = {"Review": self.review, "Edit": self.editing, "Layers": self.layers, "Compare": self.compare}
+        self.check_tabs = _tabs(tabs, 300)
+        self.check_tabs.currentChanged.connect(lambda _: self._share_right_side())
+        self.review.changed.connect(self._share_right_side)
+        right = _splitter(Qt.Vertical, {self.segments: 240, self.check_tabs: _CHECK_TABS_HEIGHT})
+        right.setChildrenCollapsible(False)
         columns = _splitter(Qt.Horizontal, {self.work_tabs: 310, self.views: 748, right: 300})
         columns.setStretchFactor(1, 1)
-        columns.setCollapsible(1, False)
+        columns.setChildrenCollapsible(False)
         self._splitters = {"columns": columns, "right": right}
+        self.sides = self.work_tabs, right
+
+    def _make_pages(self) -> dict[str, QWidget]:
+        """Return the side panel's page for each of the user's jobs. Each ends in the step that makes its document."""
+        self.lesions = LesionsPanel(self.session, self.toolbox, self.save_report)
+        self.brain.cards.add(Card("Report", "Save…", "Volumes, checks and pictures.", self.save_report))
+        about = "Every segment's volume, diameters and intensities, to copy or save."
+        self.structures.cards.add(Card("Table", "Show", about, self.segment_table.present))
+        return {
+            "Brain": self.brain,
+            "Lesions": self.lesions,
+            "Measures": self.structures,
+            "Follow-up": self.change,
+            "Plan": self.planning,
+        }
+
+    def _share_right_side(self) -> None:
+        """Give the list of segments the room that the review has no doubts to fill."""
+        tabs, right = self.check_tabs, self._splitters["right"]
+        if tabs.currentWidget().isAncestorOf(self.review) and not self.review.has_doubts:
+            needed = self.review.heightForWidth(tabs.minimumWidth())
+            tabs.setMaximumHeight(tabs.tabBar().sizeHint().height() + needed + 4)
+        elif tabs.maximumHeight() != QWIDGETSIZE_MAX:
+            tabs.setMaximumHeight(QWIDGETSIZE_MAX)
+            right.setSizes([max(right.height() - _CHECK_TABS_HEIGHT, 1), _CHECK_TABS_HEIGHT])
 
     def _make_worklist(self) -> None:
         self.worklist = Worklist(self.session, self.jobs, self.documents, self.toolbox)

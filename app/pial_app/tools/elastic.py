@@ -29,9 +29,9 @@ _ATLAS_COLOUR, _COLOUR = "#7fe3ff", "#ffe14d"
 class ElasticTool(Tool):
     """Shows the atlas's outline as it settles, and makes it the slice's outline when accepted."""
 
-    title, icon, shortcut = "Atlas outline", "magnet", "E"
-    hint = "Pick a structure in the Structures tab. Drag to nudge its outline, scroll to another slice, Enter accepts."
-    fades_fills = True
+    title, icon, shortcut = "Fit the atlas", "magnet", "E"
+    hint = "Pick a structure under Measures. Drag to nudge its contour, scroll to another slice. Enter applies."
+    fades_fills, on_toolbar = True, False
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

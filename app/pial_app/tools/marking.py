@@ -1,4 +1,4 @@
-"""Tools whose clicks and strokes act in 3D: mending a segment, outlining a lesion and growing a region."""
+"""Tools whose clicks and strokes act in 3D: what they share, adding a lesion and growing a region."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.editing.marks import preview_lesion, preview_mend, preview_region
+from pial.editing.marks import preview_lesion, preview_region
 from pial.marks.model import Marks
 from pial.marks.thresholds import grow_region
 from pial.progress import Progress
@@ -21,7 +21,6 @@ from pial_app.tools.previewing import KEYS, PreviewTool, PreviewWork
 from pial_app.tools.tool import Pointer, Shape, voxels_on_plane
 
 TOLERANCE_PCT = (1.0, 100.0)
-_SURFACE_STEPS_MM = (1.5, 1.0, 0.5, 0.0, 2.0, 3.0, 4.0)
 
 
 class MarkingTool(PreviewTool):
@@ -111,40 +110,11 @@ class MarkingTool(PreviewTool):
                 yield Shape(points[:: max(len(points) // 4, 1)], colour, "plus" if inside else "minus")
 
 
-class MarkTool(MarkingTool):
-    """Takes away a whole leak, or brings back a whole bite."""
-
-    title, icon, shortcut = "Mark", "auto-fix", "K"
-    hint = f"Right-click a leak to remove all of it; click what is missing to bring it back. {KEYS}"
-
-    def target(self) -> Segment:
-        """Return the active segment, or the brain in place of one of its tissues."""
-        return self.session.state.segment(self.session.active.within or self.session.active.id)
-
-    def mark_surface(self, points: Array, forward: Array, inside: bool) -> None:
-        """Mark just under the surface what must go, and just over it what is missing."""
-        state, segment = self.session.state, self.subject or self.target()
-        found = []
-        for point in points:
-            way = state.scan.to_voxel(point + np.outer(_SURFACE_STEPS_MM, -forward if inside else forward))
-            voxels = [(x, y, z) for x, y, z in np.rint(way).astype(int).tolist()]
-            wrong = [voxel for voxel in voxels if state.block(segment.id).holds(voxel) != inside]
-            found += wrong[:1]
-        self.mark(found or state.scan.to_voxel(points), inside)
-
-    def work(self) -> PreviewWork | None:
-        """Return the mending of the marked segment."""
-        state, shown, marks, segment = self.session.state, self.session.shown, self.marks, self.subject
-        if not self._strokes or segment is None:
-            return None
-        return lambda progress: preview_mend(state, segment.id, shown.read, marks, progress)
-
-
 class LesionTool(MarkingTool):
     """Outlines a lesion from a stroke across it."""
 
-    title, icon, shortcut = "Lesion", "bullseye-arrow", "G"
-    hint = "Draw across the lesion where it shows best. Click adds, right-click takes away."
+    title, icon, shortcut = "Add lesion", "bullseye-arrow", "G"
+    hint = f"Draw across the lesion. Click adds, right-click takes away. {KEYS}"
     fades_fills = True
 
     def __init__(self, session: Session) -> None:
@@ -188,7 +158,7 @@ class RegionGrowTool(MarkingTool):
 
     title, icon, shortcut = "Region grow", "arrow-expand-all", "Shift+G"
     hint = "Click to take what is connected and alike, in 3D. + and − change the tolerance."
-    is_captioned = takes_right_button = on_toolbar = False
+    is_captioned = takes_right_button = False
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

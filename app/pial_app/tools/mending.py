@@ -21,10 +21,9 @@ from pial.study.study import Edit
 from pial.study.voxels import AUTOMATIC, PROPAGATED
 from pial.volume import Array, Mask
 from pial_app.session import Session
-from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape
+from pial_app.tools.tool import CLICK_PIXELS, GRAB_PIXELS, Pointer, SegmentTool, Shape
 
 _COLOUR = "#7fe3ff"
-_CLICK_PIXELS = 3.0
 
 
 def shown_layer(session: Session) -> int:
@@ -68,17 +67,19 @@ class _Grip:
     rough: bool
 
 
-class MendTool(SegmentTool):
+class RedrawTool(SegmentTool):
     """Drags, redraws, adds and deletes the contours of one slice."""
 
-    title, icon, shortcut = "Mend", "vector-curve", "M"
+    title, icon, shortcut = "Redraw a border", "vector-curve", "M"
     hint = (
         "Drag a contour. A stroke across it, or with Shift along it, redraws it; a loop adds one; right-click deletes."
     )
     takes_right_button = fades_fills = True
+    on_toolbar = False
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, grab_pixels: float = GRAB_PIXELS) -> None:
         super().__init__(session)
+        self._grab_pixels = grab_pixels
         self.radius_mm = 12.0
         self._stroke: list[Pointer] = []
         self._grip: _Grip | None = None
@@ -89,6 +90,10 @@ class MendTool(SegmentTool):
         """Change how much of a contour a drag moves."""
         self.radius_mm = float(np.clip(self.radius_mm + 2 * steps, 2, 60))
         self.redraw.emit()
+
+    def is_on_contour(self, pointer: Pointer) -> bool:
+        """Return whether a press here would grab a contour."""
+        return self._nearest(pointer) is not None
 
     def hover(self, pointer: Pointer | None) -> None:
         """Highlight the contour under the pointer."""
@@ -114,7 +119,7 @@ class MendTool(SegmentTool):
     def release(self, pointer: Pointer) -> None:
         """Apply the drag or the stroke."""
         stroke = np.array([sample.point for sample in self._stroke])
-        if any(pointer.pixels_to(point) > _CLICK_PIXELS for point in stroke):
+        if any(pointer.pixels_to(point) > CLICK_PIXELS for point in stroke):
             if self._grip is not None:
                 self._replace("Drag a contour", pointer, self._grip, self._dragged(self._grip))
             else:
@@ -196,7 +201,7 @@ class MendTool(SegmentTool):
 
     def _nearest(self, pointer: Pointer) -> _Grip | None:
         nearest = min(self._grips(pointer), key=lambda grip: pointer.pixels_to(grip.contour), default=None)
-        return nearest if nearest and pointer.pixels_to(nearest.contour) <= GRAB_PIXELS else None
+        return nearest if nearest and pointer.pixels_to(nearest.contour) <= self._grab_pixels else None
 
     def _enclosing(self, pointer: Pointer) -> _Grip | None:
         """Return the smallest contour round the pointer."""
@@ -217,7 +222,7 @@ class PinTool(SegmentTool):
 
     title, icon, shortcut = "Pin", "pin", "P"
     hint = "Click where the segment is missing; right-click where it should not be. Click a pin to remove it."
-    takes_right_button, double_click_maximises = True, False
+    takes_right_button, double_click_maximises, on_toolbar = True, False, False
 
     def press(self, pointer: Pointer) -> None:
         """Remove the pin under the pointer, or set one there."""

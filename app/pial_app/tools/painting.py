@@ -64,6 +64,7 @@ class BrushTool(LimitedTool):
 
     title, icon, shortcut = "Brush", "brush", "4"
     hint = "The left button paints and the right erases. + and − change the size."
+    any_plane = True
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -71,11 +72,6 @@ class BrushTool(LimitedTool):
         self.in_3d = False
         self._pointer: Pointer | None = None
         self._box = EMPTY.box
-
-    @property
-    def any_plane(self) -> bool:  # type: ignore[override]
-        """Whether the user has allowed painting on turned planes."""
-        return self.session.paints_turned
 
     def resize(self, steps: int) -> None:
         """Change the diameter."""
@@ -154,6 +150,7 @@ class FillTool(LimitedTool):
 
     title, icon, shortcut = "Fill", "format-color-fill", "F"
     hint = "Click in a gap to fill it on this slice; right-click a patch to erase it."
+    is_captioned = False
 
     def press(self, pointer: Pointer) -> None:
         """Fill or erase the patch under the pointer."""
@@ -181,6 +178,7 @@ class IslandTool(SegmentTool):
 
     title, icon, shortcut = "Island", "shape-outline", "I"
     hint = "Click a piece of the segment to keep only that, in 3D; right-click to remove it."
+    any_plane, is_captioned = True, False
     takes_right_button, double_click_maximises = True, False
 
     def press(self, pointer: Pointer) -> None:

@@ -1,4 +1,4 @@
-"""Showing a change before it is made. Enter accepts it and Esc discards it, whichever tool is then in hand."""
+"""Showing a change before it is made. Enter applies it and Esc discards it, whichever tool is then in hand."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pial.study.study import Edit
 from pial_app.session import PREVIEW_JOB, Session, Work
 from pial_app.tools.tool import SegmentTool
 
-KEYS = "Enter accepts, Esc discards."
+KEYS = "Enter applies, Esc discards."
 _log = logging.getLogger(__name__)
 PreviewWork = Callable[[Progress], Preview]
 

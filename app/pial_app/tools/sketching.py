@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pial.study.edits.outlines import add_contour, fill_outline
+from pial.spatial.planes import Plane
+from pial.study.edits.outlines import add_contour, enclosed_voxels
 from pial.study.edits.writing import paint
-from pial.study.voxels import Block, plane_box
 from pial.volume import Array
 from pial_app.session import Session
-from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape
+from pial_app.tools.tool import GRAB_PIXELS, Pointer, SegmentTool, Shape, is_same_plane
 
 _FREEHAND_PIXELS = 3.0
-_KEYS = "Enter accepts, Backspace drops a point, Esc abandons."
+_KEYS = "Enter applies, Backspace drops a point, Esc abandons."
 
 
 class SketchTool(SegmentTool):
@@ -34,7 +34,7 @@ class SketchTool(SegmentTool):
 
     def press(self, pointer: Pointer) -> None:
         """Add a point. A press on another slice accepts the contour first."""
-        if self._first is not None and pointer.place != self._first.place:
+        if self._first is not None and not is_same_plane(pointer.plane, self._first.plane):
             self.accept()
             self.abandon()
         if self._first is None:
@@ -81,12 +81,12 @@ class SketchTool(SegmentTool):
         self._strokes, self._first = [], None
         self.redraw.emit()
 
-    def sketch(self, axis: int, index: int) -> Iterator[Shape]:
+    def sketch_on(self, plane: Plane) -> Iterator[Shape]:
         """Yield the contour so far, its closing side and its points."""
-        if self._first is None or self._first.place != (axis, index):
+        if self._first is None or not is_same_plane(self._first.plane, plane):
             return
         points, colour = self._points(), "#ff7a7a" if self._first.right_button else "#7fe3ff"
-        pending = [self._hovered.point] if self._hovered and self._hovered.place == (axis, index) else []
+        pending = [self._hovered.point] if self._hovered and is_same_plane(self._hovered.plane, plane) else []
         yield Shape(points, colour, width=2)
         yield Shape(np.array([points[-1], *pending, points[0]]), colour, dashed=True, width=1)
         yield Shape(np.array([stroke[0] for stroke in self._strokes]), colour, "dots")
@@ -116,11 +116,9 @@ class PolygonTool(SketchTool):
 
     title, icon, shortcut = "Polygon", "vector-polygon", "3"
     hint = f"Paints what you enclose; the right button erases it. {_KEYS}"
-    takes_right_button = True
+    takes_right_button = any_plane = True
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
         """Paint the contour's inside, or erase it if the right button began it."""
-        state, inside = self.session.state, not first.right_button
-        filled = np.expand_dims(fill_outline(state, first.axis, [contour]), first.axis)
-        region = Block.at(plane_box(state.scan.shape, *first.place), filled).trimmed()
+        region, inside = enclosed_voxels(self.session.state, first.plane, contour), not first.right_button
         return self.session.edit("Polygon", lambda state: paint(state, segment_id, region, inside))

@@ -16,6 +16,8 @@ from pial.volume import Array, Box, Mask, Volume, plane_axes
 from pial_app.session import Session
 
 GRAB_PIXELS = 8.0
+CLICK_PIXELS = 3.0
+"""A press that moves no further than this is a click."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,11 @@ class Draft:
 
 Decoration = Callable[[Session, Plane], Iterable[Shape]]
 """Gives the shapes that the study puts on a plane, whichever tool is in hand."""
+
+
+def is_same_plane(one: Plane, other: Plane) -> bool:
+    """Return whether two planes are the same but for rounding."""
+    return one is other or (one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6))
 
 
 def in_plane(voxels: Array, axis: int) -> Array:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from pial.study.events import Event
 from pial.study.state import BRAIN
 from pial_app.session import Session
+from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.live_wire import LiveWireTool
-from pial_app.tools.marking import LesionTool, MarkingTool, MarkTool, RegionGrowTool
+from pial_app.tools.marking import LesionTool, MarkingTool, RegionGrowTool
 from pial_app.tools.measuring import MEASURING_TOOLS
-from pial_app.tools.mending import MendTool, PinTool
+from pial_app.tools.mending import PinTool, RedrawTool
 from pial_app.tools.navigation import NAVIGATION_TOOLS, CrosshairTool
 from pial_app.tools.painting import BrushTool, FillTool, IslandTool
 from pial_app.tools.previewing import KEYS, PreviewTool
@@ -25,10 +26,9 @@ from pial_app.tools.training import TrainingTool
 T = TypeVar("T", bound=Tool)
 GROUPS: tuple[tuple[type[Tool], ...], ...] = (
     NAVIGATION_TOOLS,
-    (MarkTool, LesionTool),
-    (OutlineTool, MendTool, PinTool, ElasticTool),
-    (BrushTool, PolygonTool, FillTool, IslandTool, ThresholdTool, RegionGrowTool, LiveWireTool),
-    (TrainingTool,),
+    (OutlineTool, CorrectTool, LesionTool),
+    (BrushTool, PolygonTool, LiveWireTool, ThresholdTool, RegionGrowTool, FillTool, IslandTool),
+    (RedrawTool, PinTool, ElasticTool, TrainingTool),
     tuple(MEASURING_TOOLS),
 )
 
@@ -76,12 +76,12 @@ class Toolbox:
 
     def mend_at(self, voxels: ArrayLike, is_brain: bool) -> None:
         """Preview the mending of the brain at some voxels, as if the user had marked them."""
-        if self._would_lose_marks(self._tools[MarkTool]):
+        if self._would_lose_marks(self._tools[CorrectTool]):
             return
         self.discard_preview()
         self._session.set_view(active_segment=BRAIN)
-        self.select(MarkTool)
-        self.tool(MarkTool).mark(voxels, is_brain)
+        self.select(CorrectTool)
+        self.tool(CorrectTool).mark(voxels, is_brain)
 
     def accept(self) -> None:
         """Finish what the tool is drawing, or else accept the preview (Enter)."""

@@ -14,7 +14,7 @@ class TrainingTool(Tool):
 
     title, icon, shortcut = "Training points", "scatter-plot", "T"
     hint = "Click or drag over typical voxels of the class, then run Classify. The right button removes points."
-    takes_right_button, double_click_maximises = True, False
+    takes_right_button, double_click_maximises, on_toolbar = True, False, False
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

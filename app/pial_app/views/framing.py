@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from pial.study.display import head_extent
 from pial.study.events import Event
-from pial.volume import Array, plane_axes
+from pial.volume import Array, Volume, plane_axes
 from pial_app.session import Session
 
 _MM_PER_PIXEL = (0.01, 5.0)
-_MARGIN = 1.04
+_MARGIN = 1.02
 
 
 class Framing:
-    """Every view has the same mm per pixel. Until the user zooms, that is the least at which the scan fits them all."""
+    """Every view has the same mm per pixel. Until the user zooms, that is the least at which the head fits them all."""
 
     def __init__(self, session: Session, sizes: Callable[[], Iterable[tuple[int, int, int]]]) -> None:
         """`sizes` gives the axis, width and height of each view on screen."""
@@ -24,15 +25,18 @@ class Framing:
         self._centres: dict[int, Array] = {}
         """In RAS mm, for the views that have been moved."""
         self._fitting: float | None = None
+        self._head, self._middle = (np.zeros(3), np.ones(3)), np.zeros(3)
         self.changed: Event[[]] = Event()
+        self._scan: Volume | None = None
         session.opened.connect(self.fit)
+        session.changed.connect(lambda: None if session.state.scan is self._scan else self.fit())
 
     @property
     def mm_per_pixel(self) -> float:
         """The scale of every view."""
         if self._fitting is None:
-            scan = self._session.state.scan
-            lengths = np.multiply(scan.shape, scan.spacing).tolist()
+            low, high = self._head
+            lengths = ((high - low) * self._session.state.scan.spacing).tolist()
             needs = [
                 lengths[side] / max(pixels, 1)
                 for axis, *size in self._sizes()
@@ -48,15 +52,17 @@ class Framing:
 
     def centre(self, axis: int) -> Array:
         """Return the RAS point that lies, seen along the plane's normal, in the middle of view `axis`."""
-        scan = self._session.state.scan
-        return self._centres.get(axis, scan.to_world(np.subtract(scan.shape, 1) / 2))
+        return self._centres.get(axis, self._middle)
 
     def is_moved(self, axis: int) -> bool:
         """Return whether a view has been zoomed or panned."""
         return axis in self._centres
 
     def fit(self) -> None:
-        """Show the whole scan in every view."""
+        """Show the whole head in every view."""
+        self._scan = scan = self._session.state.scan
+        self._head = low, high = head_extent(scan)
+        self._middle = scan.to_world((low + high) / 2)
         self._zoom, self._centres = 1.0, {}
         self.take_sizes()
 

@@ -73,7 +73,7 @@ class ViewGrid(QWidget):
             self.maximise(self.slices[axis])
 
     def fit(self) -> None:
-        """Show the whole scan in every view."""
+        """Show the whole head in every view."""
         self.framing.fit()
         self.scene.fit()
 

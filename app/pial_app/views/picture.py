@@ -14,9 +14,10 @@ from pial.volume import Array
 from pial.volume import plane as slice_of
 from pial_app.images import ShownImage
 from pial_app.session import BLEND, CHECKERBOARD, SINGLE, SWIPE
+from pial_app.tools.tool import is_same_plane
 from pial_app.views.colour_maps import colour, is_grey
 from pial_app.views.overlays import MaskOverlay, blend, border
-from pial_app.views.sections import Sections, is_same_plane
+from pial_app.views.sections import Sections
 from pial_app.views.shapes import pen
 from pial_app.widgets import theme
 

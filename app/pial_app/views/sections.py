@@ -13,6 +13,7 @@ from pial.study.state import Segment, State
 from pial.study.voxels import INSIDE, Block, box_shape
 from pial.volume import Array, Box, Volume, bounding_box, plane_axes
 from pial.volume import plane as slice_of
+from pial_app.tools.tool import is_same_plane
 
 _MOST_CELLS = 640
 """Along a side of a turned plane."""
@@ -122,11 +123,6 @@ class Sections:
         first = self.first + self.step * np.array([side.start for side in cells])
         affine = self._affine @ translation(block.origin)
         return self.plane.cut(block.values, affine, first, self.step, box_shape(cells), 0)
-
-
-def is_same_plane(one: Plane, other: Plane) -> bool:
-    """Return whether two planes are the same but for rounding."""
-    return one is other or (one.index == other.index and bool(np.abs(one.to_world - other.to_world).max() < 1e-6))
 
 
 def _cells(section: CellPatch) -> Box:

@@ -14,7 +14,7 @@ from pial_app.images import ShownImage, shown_image
 from pial_app.patient import patient_lines, series_line
 from pial_app.session import SIDE_BY_SIDE, SINGLE, Session
 from pial_app.tools.decorations import DECORATIONS
-from pial_app.tools.tool import Shape
+from pial_app.tools.tool import Shape, is_same_plane
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.canvas import Canvas
 from pial_app.views.captions import Captions, Line
@@ -22,7 +22,7 @@ from pial_app.views.framing import Framing
 from pial_app.views.live import Live
 from pial_app.views.overlays import MaskOverlay, overlay_stack
 from pial_app.views.picture import OverlayDrawing
-from pial_app.views.sections import Sections, is_same_plane
+from pial_app.views.sections import Sections
 from pial_app.views.slider import SliceSlider
 from pial_app.widgets import theme
 from pial_app.widgets.controls import boxed, column, icon_button, label, row

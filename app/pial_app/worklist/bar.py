@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QFrame, QLineEdit, QSizePolicy
 from pial_app.widgets.controls import button, icon_button, label, plain_tip, row
 from pial_app.worklist.controller import Worklist
 
-KEYS = {"Accept": "Ctrl+Return", "Mend": "Ctrl+M", "Reject": "Ctrl+R", "Previous": "Ctrl+Up", "Next": "Ctrl+Down"}
+KEYS = {"Accept": "Ctrl+Return", "Correct": "Ctrl+M", "Reject": "Ctrl+R", "Previous": "Ctrl+Up", "Next": "Ctrl+Down"}
 
 
 class DecisionBar(QFrame):
@@ -28,9 +28,11 @@ class DecisionBar(QFrame):
         self.note.setFixedWidth(260)
         self.note.textEdited.connect(worklist.type_note)
         self.accept_button = button(
-            "Accept", "check", _tip("Keep this result, with any mending, and go on", "Accept"), self.accept, True
+            "Accept", "check", _tip("Keep this result, with any corrections, and go on", "Accept"), self.accept, True
         )
-        self.mend_button = button("Mend", "vector-curve", _tip("Take the Mark tool to the first doubt", "Mend"), mend)
+        self.mend_button = button(
+            "Correct", "auto-fix", _tip("Take the Correct tool to the first doubt", "Correct"), mend
+        )
         self.reject_button = button(
             "Reject", "close", _tip("Leave this case's volumes out of the summary, and go on", "Reject"), self.reject
         )

@@ -30,14 +30,14 @@ def preview_mend(
     """Preview the mending of the brain, or the correction of another segment in the image that `shown` reads."""
     segment, mask = require_unlocked(state, segment_id), state.mask(segment_id)
     if not mask.any():
-        raise PialError(f"“{segment.name}” is empty, so there is nothing to mend yet.")
+        raise PialError(f"“{segment.name}” is empty, so there is nothing to correct yet.")
     if segment_id == BRAIN:
         after = mend_mask(state.scan, mask, marks, state.head.prediction if state.head else None, progress)
     else:
         after = correct_region(shown, state.scan.spacing, mask, marks)
     box = bounding_box(after != mask) or (slice(0, 1),) * 3
     after = after[box].copy()
-    edit = Edit(f"Mend {segment.name}", lambda now: reshape(now, state, segment_id, box, after))
+    edit = Edit(f"Correct {segment.name}", lambda now: reshape(now, state, segment_id, box, after))
     return preview_edit(state, segment_id, edit)
 
 

@@ -22,6 +22,15 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[o
         partial.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
+def tab_separated(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table as text to paste into a spreadsheet, with formulas made inert as in `write_csv`."""
+    table = io.StringIO()
+    csv.writer(table, "excel-tab", lineterminator="\n").writerows(
+        [_inert(cell) for cell in row] for row in (header, *rows)
+    )
+    return table.getvalue()
+
+
 def original_text(cell: str) -> str:
     """Return a cell's text without the apostrophe that `write_csv` put before it."""
     return cell[1:] if cell.startswith("'") and _inert(cell[1:]) == cell else cell

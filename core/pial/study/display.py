@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pial.volume import Array
+from pial.spatial.grids import lattice_steps
+from pial.volume import Array, Mask, Volume, plane_axes
 
 _SAMPLES = 200_000
+_AIR_SHARE, _SMALLEST_HEAD_MM, _VERTEX_TO_EYES_MM = 0.12, 80.0, 125.0
 _WHITE_MATTER_GREY = 0.72
 """The brightest that the upper quartile of the head's middle is shown. On T1 that is white matter."""
 
@@ -26,6 +28,32 @@ def automatic_levels(data: Array) -> tuple[float, float]:
     middle = float(np.percentile(sampled[head][distances <= np.percentile(distances, 30)], 75))
     # Where no fat outshines it, white matter would be the white point itself, and show no detail.
     return black, max(float(np.percentile(sampled[head], 99)), black + (middle - black) / _WHITE_MATTER_GREY)
+
+
+def head_extent(scan: Volume) -> tuple[Array, Array]:
+    """Return the lowest and highest voxel coordinates of the head without jaw and neck, or else of the scan."""
+    whole = np.full(3, -0.5), np.subtract(scan.shape, 0.5)
+    steps = np.array(lattice_steps(scan.spacing, 3.0))
+    values = scan.data[tuple(slice(None, None, step) for step in steps)]
+    black, white = automatic_levels(values)
+    head, mm = values > black + _AIR_SHARE * (white - black), steps * np.array(scan.spacing)
+    if not head.any():
+        return whole
+    bottom, top = _reach(head, 2)
+    head[..., : max(top - round(_VERTEX_TO_EYES_MM / mm[2]), 0)] = False
+    first, last = np.transpose([_reach(head, axis) for axis in range(3)])
+    # From the vertex to under the cerebellum, a head measures less than it does from back to front.
+    first[2] = max(bottom, top - round((last[1] - first[1]) * mm[1] / mm[2]))
+    if ((last - first) * mm).max() < _SMALLEST_HEAD_MM:
+        return whole
+    return np.maximum((first - 1) * steps, whole[0]), np.minimum((last + 1) * steps, whole[1])
+
+
+def _reach(head: Mask, axis: int) -> tuple[int, int]:
+    """Return the first and last slice that hold more than specks of noise."""
+    areas = head.sum(axis=plane_axes(axis))
+    held = np.flatnonzero(areas > 0.02 * areas.max())
+    return int(held[0]), int(held[-1])
 
 
 def to_grey(values: Array, levels: tuple[float, float]) -> Array:

@@ -33,7 +33,7 @@ class AtlasControls(QWidget):
         self._numbers = {slider: label() for slider in (self.delta, self.gamma)}
         for number in self._numbers.values():
             number.setFixedWidth(self.fontMetrics().horizontalAdvance("00.0"))
-        self.accept_button = button("Accept", "check", "Make it this slice's outline (Enter)", self._tool.accept)
+        self.accept_button = button("Apply", "check", "Make it this slice's outline (Enter)", self._tool.accept)
         self.accept_button.setEnabled(False)
         delta, gamma = (row(*pair) for pair in self._numbers.items())
         self.setLayout(

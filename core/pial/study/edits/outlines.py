@@ -8,10 +8,13 @@ import numpy as np
 
 from pial.contours.model import Pin, Seed
 from pial.contours.raster import fill_contours
+from pial.contours.turned import cut_voxels
 from pial.errors import PialError
+from pial.spatial.planes import Plane
 from pial.study.edits.segments import require_unlocked, update_segment
 from pial.study.edits.writing import draw_slice
 from pial.study.state import BRAIN, Outline, Segment, State
+from pial.study.voxels import Block, plane_box
 from pial.volume import Array, Mask, plane_axes
 
 
@@ -22,6 +25,14 @@ def fill_outline(state: State, axis: int, contours: Sequence[Array]) -> Mask:
     for inside in sorted((fill_contours([contour], (across, up)) for contour in contours), key=np.sum, reverse=True):
         filled = add_or_cut(filled, inside)
     return filled
+
+
+def enclosed_voxels(state: State, plane: Plane, contour: Array) -> Block:
+    """Return the voxels that a plane cuts within a closed contour, which is in the plane's coordinates."""
+    if plane.on_grid:
+        filled = np.expand_dims(fill_outline(state, plane.axis, [contour]), plane.axis)
+        return Block.at(plane_box(state.scan.shape, plane.axis, plane.index), filled).trimmed()
+    return Block.of(cut_voxels(state.scan, plane, contour))
 
 
 def add_or_cut(mask: Mask, region: Mask) -> Mask:

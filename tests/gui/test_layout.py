@@ -1,0 +1,68 @@
+"""The room that the images and each job's steps get on a small laptop."""
+
+import numpy as np
+from PyQt5.QtCore import QPoint, Qt
+
+from driver import AXIAL, pixels_of
+from pial.study.state import State
+from pial.volume import Volume
+from pial_app.panels.cards import Card
+from pial_app.shell import workspace
+from pial_resources import SAMPLE_SCAN
+
+
+def head_rows(driver):
+    """The pixel rows of the axial view that show the head, which is grey where crosshair and letters are not."""
+    pixels = pixels_of(driver.canvas(AXIAL))
+    is_head = (np.ptp(pixels, axis=2) == 0) & (pixels[..., 0] > 40)
+    return np.flatnonzero(is_head.sum(axis=1) > 8)
+
+
+def test_the_views_fit_the_head_however_wide_the_field_of_view(driver, small_scan):
+    for margin in (0, 30):
+        driver.show(State(Volume.from_array(np.pad(small_scan.data, margin), small_scan.affine)))
+        rows = head_rows(driver)
+        assert np.ptp(rows) >= 240 and rows[0] > 0 and rows[-1] < driver.canvas(AXIAL).height() - 1
+
+
+def test_white_matter_is_not_washed_out(driver, segmented_state):
+    stripped = segmented_state.scan.data * segmented_state.mask(segmented_state.segments[0].id)
+    driver.show(State(segmented_state.scan.with_data(stripped)))
+    black, white = driver.session.levels
+    shades = (np.percentile(stripped[segmented_state.tissues() == 3], (50, 99)) - black) / (white - black)
+    assert 0.6 < shades[0] < 0.8 and shades[1] < 0.9
+
+
+def test_keys_fold_the_panels(driver, small_scan):
+    driver.show(State(small_scan))
+    window, width = driver.window, driver.window.views.width()
+    driver.key(Qt.Key_F9)
+    driver.settle()
+    assert window.views.width() == window.width()
+    window.show_panel(window.layers)
+    assert window.segments.isVisible() and not window.brain.isVisible()
+    driver.key(Qt.Key_F7)
+    driver.settle()
+    assert window.views.width() == width
+
+
+def test_every_step_of_every_job_is_in_sight_with_its_settings_folded(driver, segmented_state):
+    driver.show(segmented_state)
+    window, tabs = driver.window, driver.window.work_tabs
+    assert [tabs.tabText(index) for index in range(5)] == ["Brain", "Lesions", "Measures", "Follow-up", "Plan"]
+    assert not window.brain.method.isVisible()
+    assert window.segments.height() > 2 * window.check_tabs.height(), "an empty review takes no room"
+    for index in range(tabs.count()):
+        tabs.setCurrentIndex(index)
+        driver.settle()
+        for card in filter(Card.isVisible, tabs.findChildren(Card)):
+            corner = card.run_button.mapTo(tabs, QPoint(0, card.run_button.height()))
+            assert corner.y() <= tabs.height(), card.header.text()
+
+
+def test_open_takes_several_files(driver, monkeypatch):
+    opened = []
+    monkeypatch.setattr(workspace, "ask_open_paths", lambda *_: [SAMPLE_SCAN, SAMPLE_SCAN.with_name("flair.nii")])
+    monkeypatch.setattr(driver.window.documents, "open", lambda *paths: opened.extend(paths))
+    driver.key(Qt.Key_O, Qt.ControlModifier)
+    assert len(opened) == 2
