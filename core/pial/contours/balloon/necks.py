@@ -57,6 +57,6 @@ def brightness_weights(image: Array, shares: Array, inside: Mask, grid: CoarseGr
     relative = image / np.where(nearby > 0, nearby, np.float32(np.inf))
     outlined = relative[inside & (shares > 0.5)]
     dark, usual = np.percentile(outlined, _DARK_PERCENTILES).tolist() if outlined.size else (0, 0)
-    if usual <= dark:
+    if usual - dark < 1e-4:  # even tissue, whose differences are only rounding
         return np.ones_like(image)
     return np.clip((relative - dark) / (usual - dark), 0, 1)
