@@ -26,6 +26,26 @@ class Seed:
     """The axis that the slice lies across. None means the axis of the propagation."""
 
 
+@dataclass(frozen=True, eq=False)
+class TurnedOutline:
+    """Closed contours on a plane that is no slice of the voxel grid, as points of shape (n, 2) in the plane's mm."""
+
+    axis: int
+    """The view that they were drawn in."""
+    to_world: Array
+    """From the plane's coordinates (across, up, height) to RAS mm."""
+    contours: tuple[Array, ...]
+
+    @property
+    def normal(self) -> Array:
+        """The unit vector in RAS at right angles to the plane."""
+        return self.to_world[:3, 2]
+
+    def in_world(self) -> list[Array]:
+        """Return the contours in RAS mm."""
+        return [contour @ self.to_world[:3, :2].T + self.to_world[:3, 3] for contour in self.contours]
+
+
 @dataclass(frozen=True)
 class Pin:
     """A voxel that the user says is, or is not, part of the thing outlined."""
