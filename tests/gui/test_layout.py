@@ -2,6 +2,7 @@
 
 import numpy as np
 from PyQt5.QtCore import QPoint, Qt
+from PyQt5.QtWidgets import QFrame
 
 from driver import AXIAL, pixels_of
 from pial.study.state import State
@@ -66,3 +67,18 @@ def test_open_takes_several_files(driver, monkeypatch):
     monkeypatch.setattr(driver.window.documents, "open", lambda *paths: opened.extend(paths))
     driver.key(Qt.Key_O, Qt.ControlModifier)
     assert len(opened) == 2
+
+
+def test_a_danger_stays_in_front_of_later_remarks(driver):
+    notices = driver.window.notices
+    for role in ("warning", "error", "note"):
+        notices.show_banner(role, f"A {role}.", role)
+    shown = []
+    for _ in range(3):
+        shown += [
+            frame.property("role")
+            for frame in notices.findChildren(QFrame)
+            if frame.isVisible() and frame.property("role")
+        ]
+        notices.next_button.click()
+    assert shown == ["error", "warning", "note"]

@@ -5,13 +5,14 @@ import pytest
 from PyQt5.QtCore import QMimeData, QPoint, Qt, QUrl
 from PyQt5.QtGui import QDropEvent
 from PyQt5.QtTest import QTest
-from PyQt5.QtWidgets import QMessageBox
+from PyQt5.QtWidgets import QMessageBox, QPushButton
 
 from cohorts import contents_of, run_here, summary_of, write_head
 from driver import AXIAL, Driver, wait_until
 from pial.io import read_labels
 from pial.study.state import BRAIN
 from pial_app.widgets import dialogs
+from pial_app.worklist.starting import BatchDialog
 
 
 @pytest.fixture(scope="module")
@@ -171,3 +172,24 @@ def test_a_note_outlasts_moving_on_and_closing_the_window(driver, out):
         again.close()
     assert summary_of(out)[undecided]["review_note"] == "ask the radiologist"
     assert summary_of(out)[decided]["review"] == "accepted" and not (out / undecided / "note.txt").exists()
+
+
+def test_a_batch_is_started_from_the_window_and_then_reviewed(driver, finished, tmp_path, monkeypatch):
+    window = driver.window
+
+    def start(scans):
+        def fill(dialog):
+            for field, text in ((dialog.scans, scans), (dialog.results, tmp_path / "new"), (dialog.pattern, "one*")):
+                field.setText(str(text))
+            return dialog.start_button.isEnabled()
+
+        monkeypatch.setattr(BatchDialog, "exec", fill)
+        driver.trigger("Start a batch…")
+        wait_until(lambda: not window.batch.is_running)
+        return window.notices.texts["batch"]
+
+    assert start(tmp_path / "nowhere").startswith("The batch failed") and "nowhere" in window.notices.texts["batch"]
+    assert start(finished / "scans").startswith("The batch has ended. 1 scan: ")
+    next(one for one in window.notices.findChildren(QPushButton) if one.text() == "Review").click()
+    driver.settle()
+    assert listed(window, 0) == ["one"] and not driver.state.is_empty(BRAIN)

@@ -198,6 +198,7 @@ class Menus:
 
     def _cases_menu(self, menu: QMenu) -> None:
         window, worklist = self._window, self._window.worklist
+        self.add(menu, "Start a batch…", window.batch.ask, always=True)
         self.add(menu, "Open a batch's folder…", window.ask_folder, always=True)
         menu.addSeparator()
         group = QActionGroup(menu, enabled=False)

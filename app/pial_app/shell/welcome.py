@@ -16,10 +16,14 @@ from pial_resources import SAMPLE_SCAN
 
 
 class Welcome(QWidget):
-    """Offers to open a file, a folder, the sample or a recent file."""
+    """Offers to open a file, a folder, the sample or a recent file, or to start a batch."""
 
     def __init__(
-        self, open_path: Callable[[Path], object], ask_file: Callable[[], object], ask_folder: Callable[[], object]
+        self,
+        open_path: Callable[[Path], object],
+        ask_file: Callable[[], object],
+        ask_folder: Callable[[], object],
+        ask_batch: Callable[[], object],
     ) -> None:
         super().__init__()
         logo = label()
@@ -28,6 +32,7 @@ class Welcome(QWidget):
         starts = [
             button("Open scans or a study…", "file-outline", "Ctrl+O", ask_file, primary=True),
             button("Open a folder…", "folder-outline", "DICOM series, or the results of a batch", ask_folder),
+            button("Start a batch…", "folder-multiple-outline", "Segment many scans, then review them", ask_batch),
             self.sample_button,
         ]
         for start in starts:

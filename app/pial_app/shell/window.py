@@ -26,7 +26,7 @@ class Window(Workspace):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Ask about unsaved work, then shut down."""
-        if not self.documents.may_close():
+        if not (self.batch.may_stop() and self.documents.may_close()):
             event.ignore()
             return
         self._save_layout()

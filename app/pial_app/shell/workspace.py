@@ -40,6 +40,7 @@ from pial_app.widgets.notices import Notices, banner_height
 from pial_app.worklist.bar import DecisionBar
 from pial_app.worklist.controller import Worklist
 from pial_app.worklist.panel import CasesPanel
+from pial_app.worklist.starting import BatchRun
 
 _NOTE_MS = 6000
 _CHECK_TABS_HEIGHT = 370
@@ -65,7 +66,7 @@ class Workspace(QMainWindow):
         self.views = ViewGrid(session, self.jobs, self.toolbox)
         self._make_panels()
         self._make_worklist()
-        self.welcome = Welcome(self.open, self.ask_file, self.ask_folder)
+        self.welcome = Welcome(self.open, self.ask_file, self.ask_folder, self.batch.ask)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(boxed(column(self._splitters["columns"], self.decision_bar, spacing=0)))
@@ -131,6 +132,7 @@ class Workspace(QMainWindow):
 
     def shut_down(self, keep_journal: bool = False) -> None:
         """Stop the workers, then rendering, then the journal."""
+        self.batch.stop()
         self.review.stop()
         self.jobs.shutdown()
         self.worklist.shut_down()
@@ -194,6 +196,7 @@ class Workspace(QMainWindow):
         self.worklist = Worklist(self.session, self.jobs, self.documents, self.toolbox)
         self.cases, self.decision_bar = CasesPanel(self.worklist), DecisionBar(self.worklist, self.start_mending)
         self.worklist.opened.connect(self._show_cases)
+        self.batch = BatchRun(self, self.notices, self.worklist.open)
 
     def _show_cases(self) -> None:
         if self.work_tabs.indexOf(self.cases) < 0:

@@ -9,9 +9,16 @@ from PyQt5.QtCore import QSize, Qt, pyqtSignal
 from PyQt5.QtGui import QFontMetrics, QResizeEvent
 from PyQt5.QtWidgets import QFrame, QMessageBox, QSizePolicy, QStackedWidget, QWidget
 
+from pial_app.widgets import theme
 from pial_app.widgets.controls import button, icon_button, label, plain_tip, row
 
 _LINES = 2
+_ROLES = {
+    "error": ("alert-octagon", theme.DANGER),
+    "warning": ("alert-outline", theme.WARNING),
+    "note": ("information-outline", theme.ACCENT),
+}
+"""The icon and its colour for each kind of banner, the gravest first."""
 
 
 def banner_height(metrics: QFontMetrics) -> int:
@@ -25,12 +32,14 @@ class _Banner(QFrame):
     def __init__(self, text: str, role: str, buttons: list[QWidget]) -> None:
         super().__init__(toolTip=plain_tip(text))
         self.setProperty("role", role)
-        self.text = text
+        self.text, self.rank = text, list(_ROLES).index(role)
+        sign = label()
+        sign.setPixmap(theme.icon(*_ROLES[role]).pixmap(20, 20))
         self._message = label(wrap=True)
         self._message.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
         self._more = button("Read all", "", "", self._show_all)
-        layout = row(self._message, self._more, *buttons)
-        layout.setStretch(0, 1)
+        layout = row(sign, self._message, self._more, *buttons)
+        layout.setStretch(1, 1)
         layout.setContentsMargins(10, 0, 4, 0)
         self.setLayout(layout)
 
@@ -59,7 +68,7 @@ class _Banner(QFrame):
 
 
 class Notices(QWidget):
-    """Shows the newest banner, with a button that counts them all and goes to the next."""
+    """Shows the gravest banner, or of equals the newest, with a button that counts them all and goes to the next."""
 
     changed = pyqtSignal()
 
@@ -97,8 +106,10 @@ class Notices(QWidget):
         buttons: list[QWidget] = [button(title, "", "", act) for title, act in (actions or {}).items()]
         if not lasting:
             buttons.append(icon_button("close", "Dismiss", partial(self.remove, key)))
+        graver = sum(banner.rank < list(_ROLES).index(role) for banner in self._banners.values())
         self._banners[key] = _Banner(text, role, buttons)
-        self._stack.setCurrentIndex(self._stack.addWidget(self._banners[key]))
+        self._stack.insertWidget(graver, self._banners[key])
+        self._stack.setCurrentIndex(0)
         self._count()
 
     def remove(self, key: str) -> None:
