@@ -1,6 +1,7 @@
 """The smallest surface that parts two regions of a mask.
 
-The libraries' maximum flows hold the GIL for seconds and cannot be cancelled, so this one works in short passes.
+PyMaxflow takes six times as long on these wide cuts, holds the GIL throughout and cannot be cancelled
+(`benchmarks/own_routines.py`), so this one works in short passes.
 """
 
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.atomic import atomic_path
 from pial.progress import SILENT, Progress
-from pial.surface.formats import ENCODERS, Surface
+from pial.surface.formats import WRITERS, Surface
 from pial.surface.mesh import Mesh, extract, polished, with_volume
 from pial.surface.solid import Solid, make_solid
 from pial.volume import Mask, Volume
@@ -41,8 +41,8 @@ def solid_mesh(solid: Solid, volume_ml: float | None = None, progress: Progress 
 
 def check_mesh_path(path: str | Path) -> None:
     """Raise `PialError` unless the suffix names a format of meshes."""
-    if Path(path).suffix.lower() not in ENCODERS:
-        raise PialError(f"{path}: a mesh's name must end in {_listed(ENCODERS)}")
+    if Path(path).suffix.lower() not in WRITERS:
+        raise PialError(f"{path}: a mesh's name must end in {_listed(WRITERS)}")
 
 
 def write_surfaces(path: str | Path, surfaces: Sequence[Surface], space: str = "ras") -> None:
@@ -51,9 +51,8 @@ def write_surfaces(path: str | Path, surfaces: Sequence[Surface], space: str = "
     if space not in SPACES:
         raise PialError(f"the space of a mesh is {_listed(SPACES)}, not {space}")
     turned = [surface.in_lps() for surface in surfaces] if space == "lps" else surfaces
-    content = ENCODERS[Path(path).suffix.lower()](turned, space.upper())
     with atomic_path(path) as partial:
-        partial.write_bytes(content)
+        WRITERS[Path(path).suffix.lower()](partial, turned, space.upper())
 
 
 def write_mask_surface(path: str | Path, scan: Volume, mask: Mask, space: str = "ras") -> None:

@@ -1,10 +1,14 @@
-"""Mesh files as bytes. Each says `SPACE=RAS` or `SPACE=LPS` where 3D Slicer looks for it."""
+"""Mesh files. Each says `SPACE=RAS` or `SPACE=LPS` where 3D Slicer looks for it.
+
+PLY and OBJ are written here, since VTK's writers drop the label of each vertex and the name of each surface.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from PIL import ImageColor
@@ -14,6 +18,7 @@ from pial.volume import Array
 
 _RAS_TO_LPS = np.array([-1, -1, 1], np.float32)
 _LINES_AT_ONCE = 4000
+_STL_HEADER_BYTES, _STL_TRIANGLE_BYTES = 84, 50
 _GIFTI_UNKNOWN, _GIFTI_SCANNER = 0, 1
 
 
@@ -37,16 +42,21 @@ class Surface:
         return replace(self, mesh=mesh)
 
 
-def _stl(surfaces: Sequence[Surface], space: str) -> bytes:
+def _stl(path: Path, surfaces: Sequence[Surface], space: str) -> None:
+    from vtkmodules.vtkIOGeometry import vtkSTLWriter
+
     mesh = _joined(surfaces)
-    facets = np.zeros(len(mesh.triangles), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-    normals = mesh.face_normals
-    facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-20)
-    facets["corners"] = mesh.points[mesh.triangles]
-    return b"".join([_remark(space).encode().ljust(80), len(facets).to_bytes(4, "little"), facets.data])
+    writer = vtkSTLWriter(file_name=str(path), header=_remark(space))
+    writer.SetFileTypeToBinary()
+    writer.SetInputData(mesh.to_polydata())
+    # VTK only logs its failures. Touching the file first raises the cause of most, and the size shows the others.
+    path.touch()
+    writer.Write()
+    if path.stat().st_size != _STL_HEADER_BYTES + _STL_TRIANGLE_BYTES * len(mesh.triangles):
+        raise OSError("the disk may be full")
 
 
-def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
+def _ply(path: Path, surfaces: Sequence[Surface], space: str) -> None:
     mesh = _joined(surfaces)
     vertices = np.zeros(len(mesh.points), [("at", "<f4", 3), ("normal", "<f4", 3), ("rgb", "u1", 3), ("label", "<i4")])
     vertices["at"], vertices["normal"] = mesh.points, mesh.normals
@@ -66,19 +76,19 @@ def _ply(surfaces: Sequence[Surface], space: str) -> bytes:
         "property list uchar int vertex_indices",
         "end_header\n",
     ]
-    return b"".join(["\n".join(header).encode(), vertices.data, faces.data])
+    path.write_bytes(b"".join(["\n".join(header).encode(), vertices.data, faces.data]))
 
 
-def _obj(surfaces: Sequence[Surface], space: str) -> bytes:
+def _obj(path: Path, surfaces: Sequence[Surface], space: str) -> None:
     parts, first = [f"# {_remark(space)}\n"], 1
     for surface in surfaces:
         parts += [f"o {surface.word}\n", *_lines("v %.4f %.4f %.4f\n", surface.mesh.points)]
         parts += _lines("f %d %d %d\n", surface.mesh.triangles + first)
         first += len(surface.mesh.points)
-    return "".join(parts).encode()
+    path.write_bytes("".join(parts).encode())
 
 
-def _vtp(surfaces: Sequence[Surface], space: str) -> bytes:
+def _vtp(path: Path, surfaces: Sequence[Surface], space: str) -> None:
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonCore import vtkStringArray
     from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
@@ -96,10 +106,10 @@ def _vtp(surfaces: Sequence[Surface], space: str) -> bytes:
     writer = vtkXMLPolyDataWriter(write_to_output_string=True, compression_level=1)
     writer.SetInputData(polydata)
     writer.Write()
-    return str(writer.GetOutputString()).encode()
+    path.write_bytes(str(writer.GetOutputString()).encode())
 
 
-def _gifti(surfaces: Sequence[Surface], space: str) -> bytes:
+def _gifti(path: Path, surfaces: Sequence[Surface], space: str) -> None:
     from nibabel import gifti
 
     mesh, table = _joined(surfaces), gifti.GiftiLabelTable()
@@ -115,10 +125,11 @@ def _gifti(surfaces: Sequence[Surface], space: str) -> bytes:
     ]
     if len(surfaces) > 1:
         arrays.append(gifti.GiftiDataArray(_labels(surfaces), "label", "int32"))
-    return gifti.GiftiImage(meta=gifti.GiftiMetaData(SPACE=space), labeltable=table, darrays=arrays).to_bytes()
+    image = gifti.GiftiImage(meta=gifti.GiftiMetaData(SPACE=space), labeltable=table, darrays=arrays)
+    path.write_bytes(image.to_bytes())
 
 
-ENCODERS: dict[str, Callable[[Sequence[Surface], str], bytes]] = {
+WRITERS: dict[str, Callable[[Path, Sequence[Surface], str], None]] = {
     ".stl": _stl,
     ".ply": _ply,
     ".obj": _obj,
