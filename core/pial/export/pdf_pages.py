@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Collection, Sequence
 
 from fpdf import FPDF, FontFace
@@ -13,6 +14,9 @@ from pial_resources import FOLDER
 INK, MUTED, ALERT = (20, 24, 30), (95, 104, 116), (176, 42, 30)
 
 _FONT, _MARGIN_MM, _GAP_MM, _LINE_MM = "DejaVu", 14, 1.5, 4.4
+_RIGHT_TO_LEFT = "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc]"
+_RIGHT_TO_LEFT_WORDS = re.compile(rf"{_RIGHT_TO_LEFT}(?:[ ,.'\-\u200c\u200d]*{_RIGHT_TO_LEFT})*")
+_LEFT_TO_RIGHT_MARK = "\u200e"
 
 
 class Pages(FPDF):
@@ -109,6 +113,15 @@ class Pages(FPDF):
         self.set_text_color(*colour)
 
     def _printable(self, text: str) -> str:
-        """Return the text with the code of each letter that the font lacks, which would otherwise vanish."""
+        """Return the text with the code of each letter that the font lacks, which would otherwise vanish.
+
+        Hebrew or Arabic turns on the shaping that orders and joins its letters. That is slow, so it is off until then.
+        """
         text = text.replace("{nb}", "{\u200bnb}")  # fpdf2 would put the number of pages in its place
+        if _RIGHT_TO_LEFT_WORDS.search(text):
+            self.set_text_shaping(True, direction="ltr")
+            # Without the mark, an ID or a date after a Hebrew or Arabic name would be drawn into its order.
+            text = _RIGHT_TO_LEFT_WORDS.sub(rf"\g<0>{_LEFT_TO_RIGHT_MARK}", text)
+        if self.text_shaping and not text:
+            return " "  # fpdf2 cannot shape an empty line
         return "".join(letter if ord(letter) in self._letters else f"[U+{ord(letter):04X}]" for letter in text)
