@@ -1,3 +1,4 @@
+import nibabel as nib
 import numpy as np
 import pytest
 
@@ -6,6 +7,7 @@ from pial.analyses.regions.mni import resample_to_mni
 from pial.analyses.regions.pipeline import find_anatomy
 from pial.analyses.regions.template import template_regions, template_tissues
 from pial.errors import PialError
+from pial.io import write_volume
 from pial.spatial.resampling import sample
 from pial.spatial.transforms import apply_affine, rigid_transform, translation
 from pial.study.anatomy import LANDMARKS_MNI
@@ -62,9 +64,11 @@ def test_mni_coordinates_come_back(anatomy):
     assert np.abs(anatomy.to_mni.forward(anatomy.to_mni.backward(points)) - points).max() < 0.05
 
 
-def test_a_scan_in_mni_space_looks_like_the_template(patient, anatomy):
+def test_a_scan_in_mni_space_looks_like_the_template_and_its_file_says_so(patient, anatomy, tmp_path):
     found, template = resample_to_mni(patient[0], anatomy.to_mni), template_tissues()
     assert np.corrcoef(found.data[:90:3].ravel(), template.data[:90:3].ravel())[0, 1] > 0.95
+    write_volume(tmp_path / "mni.nii", found)
+    assert nib.load(tmp_path / "mni.nii").header.get_value_label("sform_code") == "mni"
 
 
 def test_the_lobes_add_up_to_their_regions(anatomy):

@@ -121,7 +121,7 @@ def test_contours_seg_and_surface_hold_the_planned_tumour(state, out):
 
 def test_the_path_is_a_slicer_line_that_comes_back(out):
     (line,) = json.loads((out / "path-1-biopsy.mrk.json").read_text())["markups"]
-    assert (line["type"], line["coordinateSystem"], line["display"]["lineDiameter"]) == ("Line", "LPS", 3)
+    assert (line["type"], line["coordinateSystem"], line["display"]["glyphSize"]) == ("Line", "LPS", 3)
     np.testing.assert_allclose([point["position"] for point in line["controlPoints"]], [ENTRY, TARGET] * TO_LPS[None])
     assert read_markups(out / "path-1-biopsy.mrk.json") == [
         Markup("trajectory", "Biopsy", (tuple(ENTRY), tuple(TARGET)), 3)
@@ -167,11 +167,13 @@ def test_files_that_are_not_an_earlier_export_are_never_replaced(state, out, tmp
         export_navigation(out, planned(read_scan(out / "burned-in")))
 
 
-def test_an_enhanced_ct_keeps_its_hounsfield_units(tmp_path):
+def test_an_enhanced_ct_keeps_its_hounsfield_units_and_gantry_tilt(tmp_path):
     slices = classic_slices(VOXELS[..., 6:12], OBLIQUE, Modality="CT", RescaleSlope=1, RescaleIntercept=-1024)
+    slices[0].GantryDetectorTilt = 18.5
     scan = read_scan(save(tmp_path / "ct", [enhanced(slices)]))
     with without_pdf():
         export_navigation(tmp_path / "out", planned(scan), [])
     burned = read_scan(tmp_path / "out/burned-in")
     assert (burned.data == scan.data).mean() > 0.98
+    assert pydicom.dcmread(tmp_path / "out/burned-in/image-0001.dcm").GantryDetectorTilt == 18.5
     assert validator_errors(tmp_path / "out/burned-in/image-0001.dcm") == []

@@ -49,3 +49,11 @@ def test_dicom_is_offered_only_while_the_scans_dicom_files_are_there(tmp_path):
     (tmp_path / "series").rename(tmp_path / "moved")
     for without in (scan, Volume.from_array(numbered_voxels(), TILTED)):
         assert set(SEGMENT_FORMATS) - set(writable_formats(without)) == {".dcm", ".rtstruct.dcm"}
+
+
+def test_a_name_in_dcm_does_not_turn_a_chosen_rtstruct_into_a_seg(dialog, tmp_path):
+    type_name(dialog, "a.rtstruct.dcm")
+    type_name(dialog, "targets.dcm")
+    assert "RT structure" in dialog.selectedNameFilter()
+    QTest.keyClick(dialog.name_field, Qt.Key_Return)
+    assert dialog.selectedFiles() == [str(tmp_path / "targets.rtstruct.dcm")]

@@ -233,3 +233,49 @@ def test_what_encloses_no_voxels_of_the_scan_is_named(tmp_path):
         read_scan(path)
     with pytest.raises(PialError, match="no closed contours"):
         read_segments(structure_set(tmp_path, [("POINT", [(1, 2, 3)])]), GRID)
+
+
+@pytest.mark.parametrize(("step", "offset"), [(0.5, 0.25), (1, 0.5), (2, 0), (3, 0.4)])
+def test_a_structure_on_planes_of_its_own_keeps_its_volume(tmp_path, step, offset):
+    scan = read_scan(save(tmp_path / "series", classic_slices(np.zeros((40, 40, 40), np.uint16), LPS)))
+    box = np.zeros(scan.shape, bool)
+    box[:4, :4, 2:38] = True
+    dataset = written(tmp_path, scan, "rtstruct", [NamedMask(1, "Box", "", box), NamedMask(2, "Ball", "", box)])
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    rings = [
+        np.stack([radius * np.cos(angles), radius * np.sin(angles), angles * 0 + height], 1) + 20
+        for height in np.arange(offset - 12, 12, step)
+        if (radius := np.sqrt(144 - height**2))
+    ]
+    dataset.ROIContourSequence[1].ContourSequence = [
+        item(ContourGeometricType="CLOSED_PLANAR", ContourData=decimals(ring)) for ring in rings
+    ]
+    dataset.save_as(tmp_path / "out.dcm")
+    (same, ball), _ = read_segments(tmp_path / "out.dcm", scan)
+    assert np.array_equal(same.mask, box) and ball.count == pytest.approx(4 / 3 * np.pi * 12**3, rel=0.03)
+
+
+def test_a_single_contour_takes_the_step_of_the_structure_that_shares_its_plane(tmp_path):
+    stacks = ([square(5, 15, z) for z in heights] for heights in (range(2, 30, 3), [8], np.arange(5.25, 12, 0.5)))
+    path = structure_set(tmp_path, *([("CLOSED_PLANAR", points) for points in stack] for stack in stacks))
+    assert [mask.count for mask in read_segments(path, GRID)[0]] == [3000, 300, 700]
+
+
+def test_contours_that_fill_nothing_are_named(tmp_path):
+    path = structure_set(tmp_path, [("CLOSED_PLANAR", square(5, 15))], [("CLOSED_PLANAR", square(20.2, 20.8))])
+    assert "are empty (ROI 1)" in read_segments(path, GRID)[1][0]
+
+
+def test_each_frame_of_a_seg_from_uneven_slices_names_the_images_round_it(tmp_path):
+    slices = classic_slices(LABELS)
+    for number, image in enumerate(slices):
+        image.ImagePositionPatient = decimals((LPS @ TILTED @ (0, 0, number + 0.37 * (number > 3), 1))[:3])
+    scan = read_scan(save(tmp_path / "series", slices))
+    seg = written(tmp_path, scan, "seg", [NamedMask(1, "All", "", np.ones(scan.shape, bool))])
+    heights = {image.SOPInstanceUID: image.ImagePositionPatient[2] for image in slices}
+    for frame in seg.PerFrameFunctionalGroupsSequence:
+        sources = [
+            heights[image.ReferencedSOPInstanceUID] for image in frame.DerivationImageSequence[0].SourceImageSequence
+        ]
+        assert min(sources) - 0.01 <= frame.PlanePositionSequence[0].ImagePositionPatient[2] <= max(sources) + 0.01
+    assert validator_errors(tmp_path / "out.dcm") == []

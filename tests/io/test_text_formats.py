@@ -8,7 +8,7 @@ import pytest
 from pial.errors import PialError
 from pial.io.csv_table import write_csv
 from pial.io.label_tables import read_label_table
-from pial.io.markups import read_points
+from pial.io.markups import read_markups, read_points, write_trajectory
 
 TABLE = {1: ("Noyau caudé", "#001eff"), 1035: ("Region 2", "#c80a00")}
 TABLES = {
@@ -130,3 +130,39 @@ def test_csv_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))
     assert rows == [["name", "ml"], ["'=A1", "-1.5"], ["' @x", "-2.5"], ["'-1+1", "3"], ['é, "b"\nc', ""]]
+
+
+FCSV = "# CoordinateSystem = RAS\n# columns = id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "label,r,a,s\nAC,1,5,2,5,3,5\n",
+        "label,r,a,s,description\nAC,1,5,2,3,\n",
+        "r,a,s,label\n1,5,2,3,AC\n",
+        FCSV + "1,1,5,2,5,3,5,0,0,0,1,1,1,0,AC,,\n",
+        FCSV + "1,1,5,2,3,0,0,0,1,1,1,0,AC,,\n",
+        FCSV + "1,1,5,2,5,3,0,0,0,1,1,1,0,AC,,,2,0\n",
+    ],
+)
+def test_points_whose_decimal_commas_split_their_cells_are_refused(tmp_path, text):
+    (tmp_path / "points.csv").write_text(text)
+    with pytest.raises(PialError, match=r"line \d has more cells.*decimal commas"):
+        read_markups(tmp_path / "points.csv")
+
+
+@pytest.mark.parametrize(
+    "text", ["label,r,a,s\nAC,1,2,3,\n", "label,r,a,s,\nAC,1,2,3,checked\n", FCSV + "1,1,2,3,0,0,0,1,1,1,0,AC,,,2,0\n"]
+)
+def test_harmless_cells_after_the_columns_are_ignored(tmp_path, text):
+    (tmp_path / "points.csv").write_text(text)
+    assert read_points(tmp_path / "points.csv") == [("AC", (1, 2, 3))]
+
+
+def test_a_paths_width_survives_slicer_which_keeps_no_line_diameter(tmp_path):
+    write_trajectory(file := tmp_path / "path.mrk.json", "Biopsy", [(1, 2, 3), (4, 5, 6)], 8.0, "#ff0000")
+    document = json.loads(file.read_text())
+    del document["markups"][0]["display"]
+    file.write_text(json.dumps(document))
+    assert [(path.name, path.width_mm) for path in read_markups(file)] == [("Biopsy", 8.0)]

@@ -9,7 +9,7 @@ from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from pial.editing.exchange import usual_segments
-from pial.io.segments import writable_formats
+from pial.io.segments import RTSTRUCT_SUFFIX, writable_formats
 from pial.io.suffixes import suffix_of
 from pial.study.state import State
 from pial_app.widgets.controls import check_box, column, label, suggest_saving_in, swatch
@@ -48,14 +48,24 @@ class FormatDialog(QFileDialog):
         name = self.name_field.text()
         if name and not suffix_of(name, self._filters) and not Path(self.selectedFiles()[0]).is_dir():
             self.name_field.setText(name + self._chosen_suffix())
+        elif self._is_chosen_dicom(name):
+            self.name_field.setText(name[: -len(".dcm")] + RTSTRUCT_SUFFIX)
         super().accept()
+
+    def _is_chosen_dicom(self, name: str) -> bool:
+        """Return whether RTSTRUCT is chosen and the name ends in a plain ".dcm", which alone would mean SEG."""
+        return self._chosen_suffix() == RTSTRUCT_SUFFIX and suffix_of(name, self._filters) == ".dcm"
 
     def _chosen_suffix(self) -> str:
         return next(suffix for suffix, text in self._filters.items() if text == self.selectedNameFilter())
 
     def _show_type_of(self, name: str) -> None:
         self._name = name
-        if (suffix := suffix_of(name, self._filters)) and suffix != self._chosen_suffix():
+        if (
+            (suffix := suffix_of(name, self._filters))
+            and suffix != self._chosen_suffix()
+            and not self._is_chosen_dicom(name)
+        ):
             cursor = self.name_field.cursorPosition()
             self.selectNameFilter(self._filters[suffix])
             # Qt has now put the last part of the type's suffix on the name.

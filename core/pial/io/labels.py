@@ -95,11 +95,16 @@ def read_segmentation(path: Path, like: Volume | None, progress: Progress) -> tu
 
 def _read_contours(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[NamedMask]]:
     from pial.io.dicom.rtstruct_reading import read_rtstruct
+    from pial.io.dicom.spacing import listed
 
     grid, boxes = read_rtstruct(path, like, progress.part(0, 0.7))
     placer, volumes = _Placer(path, grid, grid.warnings), (Volume.from_array(box.mask, affine) for box, affine in boxes)
     placed = placer.place_segments([box for box, _ in boxes], volumes, progress.part(0.7, 1))
-    return placer.grid(), placed
+    grid = placer.grid()
+    if empty := [mask.name for mask in placed if not mask.count]:
+        doubt = f"Some structures enclose the centre of no voxel, and are empty ({listed(empty)})."
+        grid = replace(grid, warnings=(*grid.warnings, *_named(path, [doubt])))
+    return grid, placed
 
 
 def _named(path: Path, warnings: Iterable[str]) -> tuple[str, ...]:

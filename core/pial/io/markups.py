@@ -1,5 +1,6 @@
 """Points and lines: 3D Slicer's `.mrk.json`, `.fcsv` and exported tables, and Pial's own table of measurements."""
 
+import csv
 import json
 import re
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ _SCHEMA = (
 _SIGNS = {"RAS": 1.0, "0": 1.0, "LPS": -1.0, "1": -1.0}
 _UNIT_MM = {"mm": 1.0, "um": 0.001}
 _UNPLACED = ("undefined", "preview", "missing")
-_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc"
+_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatednodeid"
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ def write_trajectory(path: Path, name: str, ends: Sequence[Position], width_mm: 
     channels = [round(channel / 255, 4) for channel in to_rgb(colour)]
     display: dict[str, Any] = {"color": channels, "selectedColor": channels, "pointLabelsVisibility": True}
     if width_mm:
-        display |= {"curveLineSizeMode": "UseLineDiameter", "lineDiameter": width_mm}
+        # Slicer keeps no width of a line. It draws one as a share of the points' size, and it keeps descriptions.
+        display |= {"useGlyphScale": False, "glyphSize": width_mm, "lineThickness": 1.0}
+        points = [point | {"description": f"Path width {width_mm:g} mm"} for point in points]
     line = {"type": "Line", "name": name, "coordinateSystem": "LPS", "coordinateUnits": "mm", "locked": True}
     document = {"@schema": _SCHEMA, "markups": [line | {"controlPoints": points, "display": display}]}
     with atomic_path(path) as partial:
@@ -105,7 +108,11 @@ def _as_trajectory(markup: dict[str, Any], points: list[Markup]) -> list[Markup]
     if markup.get("type") != "Line" or tuple(point.name.split()[-1] for point in points) != _PATH_ENDS:
         return []
     display, name = markup.get("display", {}), points[0].name.removesuffix(_PATH_ENDS[0]).strip()
+    # Earlier releases wrote the width only into the display's properties.
     width = to_number(str(display.get("lineDiameter"))) if display.get("curveLineSizeMode") == "UseLineDiameter" else 0
+    descriptions = " ".join(str(point.get("description")) for point in markup["controlPoints"])
+    if widths := re.findall(r"width\W{0,3}(\d+(?:[.,]\d+)?) ?mm", descriptions, re.IGNORECASE):
+        width = max(to_number(stated) or 0.0 for stated in widths)
     return [Markup("trajectory", name, points[0].points + points[1].points, max(width or 0.0, 0.0))]
 
 
@@ -113,7 +120,8 @@ def _from_table(path: Path, text: str) -> list[Markup]:
     lines = table_lines(text)
     separator = max(",;\t", key=lambda mark: sum(line.count(mark) >= 2 for line in lines) + (mark != ",") / 2)
     rows = {number: cells for number, line in enumerate(lines, 1) if (cells := split_cells(line, separator))}
-    system, columns = _layout(path, text, rows)
+    system, columns, heading_line = _layout(path, text, rows)
+    heading = lines[heading_line - 1] if heading_line else _FCSV_COLUMNS
     axes, sign = "xyz" if "x" in columns else system.lower(), _sign(path, system)
     suffixes = "123" if "r1" in columns else [""]
     markups: list[Markup] = []
@@ -129,11 +137,32 @@ def _from_table(path: Path, text: str) -> list[Markup]:
             continue
         if kind not in _POINT_COUNTS:
             raise PialError(f"{where} is of no kind that Pial knows ({', '.join(_POINT_COUNTS)})")
+        if _has_extra_cells(cells, lines[number - 1], heading, columns, separator, coordinates[0]):
+            raise PialError(
+                f"{where} has more cells than the heading. If its numbers have decimal commas, "
+                "write them with points, or save the table with semicolons between the cells"
+            )
         points = tuple(_place(where, point, sign) for point in coordinates[: _POINT_COUNTS[kind]])
         name = _name(label, row.get("desc", row.get("description")), len(markups) + 1)
         width_mm = to_number(row.get("width", "").removesuffix("mm")) or 0.0
         markups.append(Markup(kind, name, points, max(width_mm, 0.0)))
     return markups
+
+
+def _has_extra_cells(
+    cells: list[str], line: str, heading: str, columns: list[str], separator: str, position: list[str]
+) -> bool:
+    """Return whether a row's values may have slipped into the next columns, as decimal commas make them."""
+    extra = cells[len(columns) :]
+    # Slicer writes two flags after the columns that its heading names.
+    has_flags = columns[-1] == "associatednodeid" and len(extra) == 2 and all(cell in "0123" for cell in extra)
+    if any(to_number(cell) is not None for cell in extra) and not has_flags:
+        return True
+    # Where the last columns are empty or text, only the number of separators shows it.
+    surplus = len(next(csv.reader([line], skipinitialspace=True))) - heading.count(",") - 1 - 2 * has_flags
+    after = max(place for place, name in enumerate(columns) if re.fullmatch("[zs]1?", name)) + 1
+    may_be_split = not any("." in cell for cell in position) and "".join(cells[after : after + 1]).isdecimal()
+    return separator == "," and surplus > 0 and may_be_split
 
 
 def _is_remark(first: str, label: str, numbers: list[float | None], above: list[Markup], sign: float) -> bool:
@@ -148,23 +177,23 @@ def _is_remark(first: str, label: str, numbers: list[float | None], above: list[
     return False
 
 
-def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, list[str]]:
-    """Return the coordinate system and the columns' names. Titles above the heading are removed from `rows`."""
-    columns = _FCSV_COLUMNS.split(",")
+def _layout(path: Path, text: str, rows: dict[int, list[str]]) -> tuple[str, list[str], int]:
+    """Return the coordinate system, the columns' names, and the heading's line or 0. Titles leave `rows`."""
+    columns, heading = _FCSV_COLUMNS.split(","), 0
     for number, cells in rows.items():
         names = re.split(r"\s*[,;\t]\s*", re.sub(r"^#\s*columns\s*=\s*", "", ",".join(cells).lower()))
         names = [re.sub(r"[ _]*[(\[]?mm[)\]]?$", "", name) for name in names]
         if any(set(axes) <= set(names) for axes in ("xyz", "ras", "lps", ("r1", "a1", "s1"))):
-            columns = names
+            columns, heading = names, number
             for above in [line for line in rows if line <= number]:
                 del rows[above]
             break
     if "x" not in columns:
-        return "RAS" if {"r", "r1"} & set(columns) else "LPS", columns
+        return "RAS" if {"r", "r1"} & set(columns) else "LPS", columns, heading
     if stated := re.search(r"#\s*CoordinateSystem\s*=\s*(\w+)", text, re.IGNORECASE):
-        return stated[1], columns
+        return stated[1], columns, heading
     if text.startswith("# Fiducial List file"):  # Slicer 3 knew only RAS.
-        return "RAS", columns
+        return "RAS", columns, heading
     raise PialError(
         f"{path}: not a 3D Slicer point list, or it does not say which way left is: "
         "it needs the line “# CoordinateSystem = RAS” or “# CoordinateSystem = LPS”"

@@ -11,7 +11,7 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.checks import check_type, colour_error, companion
-from pial.io.stored import ASSUMED_MARK, MARKED_CAUSE, StoredImage, is_assumed, rescaled
+from pial.io.stored import ASSUMED_MARK, MARKED_CAUSE, MNI_KEY, StoredImage, is_assumed, rescaled
 from pial.io.streams import VoxelBlock, encoding_of, gzipped, read_start, write_voxels
 from pial.io.suffixes import stem_of, suffix_of
 from pial.progress import Progress
@@ -76,7 +76,7 @@ def write_image(file: IO[bytes], suffix: str, volume: Volume, dtype: np.dtype, p
         for name in _GEOMETRY:
             header[name] = kept[name]
     else:
-        _set_geometry(header, volume.source.affine)
+        _set_geometry(header, volume.source.affine, "mni" if volume.source.header.get(MNI_KEY) else "scanner")
     if is_assumed(volume):
         header["descrip"] = ASSUMED_MARK
     with gzipped(file, suffix.endswith(".gz")) as stream:
@@ -187,10 +187,10 @@ def _analyze_affine(path: Path, header: Any) -> Array:
     return matrix @ nib.affines.from_matvec(np.eye(3), (1, 1, 1))  # MATLAB counts voxels from 1.
 
 
-def _set_geometry(header: Any, affine: Array) -> None:
+def _set_geometry(header: Any, affine: Array, space: str) -> None:
     header.set_xyzt_units("mm")
-    header.set_sform(affine, "scanner")
-    header.set_qform(affine, "scanner")
+    header.set_sform(affine, space)
+    header.set_qform(affine, space)
     # A qform cannot hold shear, and none is better than one that places the voxels elsewhere.
     if corner_gap(affine, header.get_qform(), header.get_data_shape()[:3]) > min(header.get_zooms()[:3]) / 2:
         header["qform_code"] = 0

@@ -14,6 +14,7 @@ from pial.volume import Array, Volume
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
+MNI_KEY = "in_mni_space"
 ASSUMED_KEY = "orientation_assumed"
 ASSUMED_MARK = "Pial: orientation assumed"
 """Written into a file made from one without orientation, so that converting does not wash the doubt away."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pial.io.stored import MNI_KEY
 from pial.volume import Array, Source, Volume
 from pial_resources import FOLDER
 
@@ -15,7 +16,9 @@ LEFT, RIGHT = 1000, 2000
 def template_tissues() -> Volume:
     """Return the template as float32: 0 in CSF and outside the brain, 0.5 in grey matter and 1 in white."""
     left, affine = _stored("tissues")
-    return Volume(np.concatenate([left, left[-2::-1]]) / np.float32(100), affine, Source(affine))
+    return Volume(
+        np.concatenate([left, left[-2::-1]]) / np.float32(100), affine, Source(affine, header={MNI_KEY: True})
+    )
 
 
 def template_regions() -> Volume:

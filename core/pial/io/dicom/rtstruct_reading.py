@@ -42,6 +42,8 @@ class _Roi:
     contours: list[Array]
     is_exclusive: bool
     has_others: bool
+    names_images: bool
+    """Whether its contours say which images they were drawn on."""
 
 
 def read_rtstruct(path: Path, like: Volume | None, progress: Progress) -> tuple[Volume, list[tuple[NamedMask, Array]]]:
@@ -65,7 +67,7 @@ def read_rtstruct(path: Path, like: Volume | None, progress: Progress) -> tuple[
         grid = like or _own_grid(path, contours)
         regions = [region for region in regions if region.contours or not region.has_others]
         masks: list[tuple[NamedMask, Array]] = []
-        slabs = _Slabs(path, contours, grid, is_source)
+        slabs = _Slabs(path, regions, grid, is_source)
         for label, region in zip(distinct_ids([region.number for region in regions]), regions, strict=True):
             progress.report(0.3 + 0.7 * len(masks) / len(regions), "Filling the contours")
             box = slabs.fill(region, progress)
@@ -89,7 +91,8 @@ def _regions(path: Path, dataset: Any, progress: Progress) -> list[_Roi]:
         is_exclusive = any(kind == _XOR for kind, _ in kinds)
         polygons = [points for points in closed if len(points) >= 3]
         name = text_of(entry, "ROIName")
-        regions.append(_Roi(int(entry.ROINumber), name, colour, polygons, is_exclusive, len(closed) < len(kinds)))
+        has_others, names_images = len(closed) < len(kinds), any("ContourImageSequence" in item for _, item in kinds)
+        regions.append(_Roi(int(entry.ROINumber), name, colour, polygons, is_exclusive, has_others, names_images))
     return regions
 
 
@@ -130,12 +133,22 @@ def _levels(heights: Array, tolerance: float) -> Array:
     return heights[np.diff(heights, prepend=-np.inf) > tolerance]
 
 
+def _heights(contours: Sequence[Array], normal: Array) -> Array:
+    return np.array([contour.mean(axis=0) @ normal for contour in contours])
+
+
+def _has_step(levels: Array, tolerance: float) -> bool:
+    """Return whether the smallest gap between rising levels occurs more than once."""
+    gaps = np.diff(levels)
+    return len(gaps) > 1 and bool(np.count_nonzero(gaps <= gaps.min() + tolerance) > 1)
+
+
 def _aligned_affine(contours: Sequence[Array], pixel_mm: float) -> Array:
     """Return a grid whose slices are the contours' planes, and whose rows follow a scanner axis if they can."""
     normal = _normal(contours)
     across = np.eye(3)[abs(normal).argmin()]
     across = (across - normal * (across @ normal)) / math.sqrt(1 - (across @ normal) ** 2)
-    levels = _levels(np.array([contour.mean(axis=0) @ normal for contour in contours]), _SAME_PLANE_MM)
+    levels = _levels(_heights(contours, normal), _SAME_PLANE_MM)
     step = np.percentile(np.diff(levels), 25, method="lower") if len(levels) > 1 else 1.0
     if len(levels) > 1:
         step = np.ptp(levels) / round(np.ptp(levels) / step)
@@ -159,12 +172,16 @@ def _own_grid(path: Path, contours: Sequence[Array]) -> Volume:
 
 
 class _Slabs:
-    """Fills the regions of one structure set. All its contours together tell how far apart the planes are."""
+    """Fills the regions of one structure set. Each may lie on planes of its own (PS3.3 C.8.8.6)."""
 
-    def __init__(self, path: Path, contours: list[Array], scan: Volume, is_source: bool) -> None:
-        self._path, self._contours, self._scan, self._is_source = path, contours, scan, is_source
-        self._planes: dict[bytes, tuple[Array, Array]] = {}
-        self.warnings: list[str] = []
+    def __init__(self, path: Path, regions: list[_Roi], scan: Volume, is_source: bool) -> None:
+        self._path, self._regions, self._scan, self._is_source = path, regions, scan, is_source
+        self._doubts: dict[str, list[str]] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each doubt about the regions that have been filled, with their names."""
+        return [f"{doubt} ({listed(names)})." for doubt, names in self._doubts.items()]
 
     def fill(self, region: _Roi, progress: Progress) -> Volume:
         """Return the region's mask in a box around it."""
@@ -172,7 +189,7 @@ class _Slabs:
             return Volume.from_array(np.zeros((1, 1, 1), bool), self._scan.affine)
         affine = self._grid_for(region)
         contours = [_voxels(contour, affine) for contour in region.contours]
-        starts, ends = self._slabs_on(affine)
+        starts, ends = self._slabs_on(region, affine)
         slab_of = np.searchsorted(starts, [contour[:, 2].mean() for contour in contours], "right") - 1
         points = np.concatenate(contours)[:, :2]
         low = np.ceil([*points.min(axis=0), starts[slab_of].min()]).astype(int)
@@ -195,26 +212,49 @@ class _Slabs:
         normal = _normal(region.contours)
         if not all(_is_across(contour, normal) for contour in region.contours):
             raise PialError(f"{self._path}: the contours of “{region.name}” do not lie in parallel planes")
-        parallel = [contour for contour in self._contours if _is_across(contour, normal)]
-        return _aligned_affine(parallel, max(min(self._scan.spacing) / 2, 0.25))
+        return _aligned_affine(self._telling_contours(region, normal), max(min(self._scan.spacing) / 2, 0.25))
 
-    def _slabs_on(self, affine: Array) -> tuple[Array, Array]:
-        """Return where each plane's slab starts and ends along the grid's last axis, in slices."""
-        if (key := affine.tobytes()) not in self._planes:
-            normal = _slice_normal(affine)
-            step = float(normal @ affine[:3, 2])
-            centres = np.array([contour.mean(axis=0) for contour in self._contours if _is_across(contour, normal)])
-            tolerance = _SAME_PLANE_MM / abs(step)
-            levels = _levels((centres - affine[:3, 3]) @ normal / step, tolerance)
+    def _telling_contours(self, region: _Roi, normal: Array) -> list[Array]:
+        """Return the contours that tell how far apart a region's planes are.
+
+        They are its own, if it has a step that repeats. Otherwise the regions that share all its planes help.
+        """
+        own = _levels(_heights(region.contours, normal), _SAME_PLANE_MM)
+        if _has_step(own, _SAME_PLANE_MM):
+            return region.contours
+        return [
+            contour
+            for other in self._regions
+            if other.contours
+            and _is_across(other.contours[0], normal)
+            and abs(own[:, None] - _heights(other.contours, normal)).min(axis=1).max() <= _SAME_PLANE_MM
+            for contour in other.contours
+        ]
+
+    def _slabs_on(self, region: _Roi, affine: Array) -> tuple[Array, Array]:
+        """Return where the slab of each of a region's planes starts and ends along the grid's last axis, in slices."""
+        normal = _slice_normal(affine)
+        step = float(normal @ affine[:3, 2])
+        tolerance = _SAME_PLANE_MM / abs(step)
+
+        def levels_of(contours: list[Array]) -> Array:
+            return _levels((_heights(contours, normal) - affine[:3, 3] @ normal) / step, tolerance)
+
+        if self._is_source and np.array_equal(affine, self._scan.source.affine):
             acquired = acquired_slices(self._scan)
-            is_on_images = (abs(levels[:, None] - acquired).min(axis=1) <= 2 * tolerance).all()
-            if self._is_source and is_on_images and np.array_equal(affine, self._scan.source.affine):
-                self._planes[key] = _bounds(acquired, np.diff(acquired))
-            else:
-                self._planes[key] = self._slabs_between(levels, abs(step))
-        return self._planes[key]
+            distances = abs(levels_of(region.contours)[:, None] - acquired)
+            images = distances.argmin(axis=1)
+            skips_images = _has_step(images, 0) and np.diff(images).min() > 1
+            if distances.min(axis=1).max() <= 2 * tolerance and (region.names_images or not skips_images):
+                if skips_images:
+                    self._doubt("The images between those that have contours are left empty", region)
+                return _bounds(acquired, np.diff(acquired))
+        return self._slabs_between(region, levels_of(self._telling_contours(region, normal)), abs(step))
 
-    def _slabs_between(self, levels: Array, step_mm: float) -> tuple[Array, Array]:
+    def _doubt(self, doubt: str, region: _Roi) -> None:
+        self._doubts.setdefault(doubt, []).append(region.name or f"Label {region.number}")
+
+    def _slabs_between(self, region: _Roi, levels: Array, step_mm: float) -> tuple[Array, Array]:
         gaps = np.diff(levels)
         # A wider gap is the empty space between two pieces, unless it repeats, as where the slices get thicker.
         is_step = gaps * step_mm <= _THICKEST_MM
@@ -222,7 +262,7 @@ class _Slabs:
         is_repeated = (abs(np.diff(gaps, prepend=0)) < 0.1) | (abs(np.diff(gaps, append=0)) < 0.1)
         widths = np.where(is_step & (is_repeated | (gaps <= 1.6 * usual)), gaps, usual)
         if usual > 1.5:
-            self.warnings.append(f"Its contours lie {usual * step_mm:.3g} mm apart, and each fills a slab that thick.")
+            self._doubt(f"Its contours lie {usual * step_mm:.3g} mm apart, and each fills a slab that thick", region)
         return _bounds(levels, widths)
 
 

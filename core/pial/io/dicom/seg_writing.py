@@ -25,7 +25,6 @@ from pial.io.dicom.derived import (
     save_dataset,
     segment_label,
 )
-from pial.io.dicom.slices import Slice
 from pial.io.dicom.source_series import SourceSeries
 from pial.io.dicom.spacing import SliceGrid
 from pial.io.dicom.values import item, new_uid
@@ -44,8 +43,7 @@ def write_seg(
     seg = _header(source)
     seg.SegmentSequence = [_segment(number, mask) for number, mask in enumerate(masks, 1)]
     fit_text(seg)
-    indices = source.grid.indices.tolist()
-    references = {index: _derivation(image, source) for image, index in zip(source.slices, indices, strict=True)}
+    references = [_derivation(index, source) for index in range(source.grid.shape[2])]
     _add_frames(seg, _frames(scan, masks, progress), source.grid, references)
     save_dataset(path, seg)
     return []
@@ -104,12 +102,17 @@ def _segment(number: int, mask: NamedMask) -> Dataset:
     )
 
 
-def _derivation(image: Slice, source: SourceSeries) -> Dataset:
-    reference = image_reference(image, source)
-    reference.PurposeOfReferenceCodeSequence = [code_item(codes.DCM.SourceImageForImageProcessingOperation)]
-    reference.SpatialLocationsPreserved = "NO" if "MOSAIC" in image.image_type else "YES"
+def _derivation(index: int, source: SourceSeries) -> Dataset:
+    """Return the source of one slice of the grid: its own image, or the two that it was interpolated between."""
+    place = float(np.interp(index, source.grid.indices, range(len(source.slices))))
+    numbers = [round(place)] if abs(place - round(place)) < 1e-3 else [int(place), int(place) + 1]
+    references = [image_reference(source.slices[number], source) for number in numbers]
+    is_in_place = len(numbers) == 1 and "MOSAIC" not in source.slices[numbers[0]].image_type
+    for reference in references:
+        reference.PurposeOfReferenceCodeSequence = [code_item(codes.DCM.SourceImageForImageProcessingOperation)]
+        reference.SpatialLocationsPreserved = "YES" if is_in_place else "NO"
     return item(
-        SourceImageSequence=[reference], DerivationCodeSequence=[code_item(codes.DCM.SegmentationImageDerivation)]
+        SourceImageSequence=references, DerivationCodeSequence=[code_item(codes.DCM.SegmentationImageDerivation)]
     )
 
 
@@ -124,9 +127,9 @@ def _frames(scan: Volume, masks: Sequence[NamedMask], progress: Progress) -> Ite
 
 
 def _add_frames(
-    seg: Dataset, frames: Iterator[tuple[int, int, Array]], grid: SliceGrid, references: dict[float, Dataset]
+    seg: Dataset, frames: Iterator[tuple[int, int, Array]], grid: SliceGrid, references: list[Dataset]
 ) -> None:
-    """Add the frames' pixels and attributes. A slice that was filled in has no source."""
+    """Add the frames' pixels and attributes. `references` holds the source of each slice."""
     places, pixels = list[tuple[int, int]](), io.BytesIO()
     # Eight frames of any size end on a byte.
     while batch := list(islice(frames, 8)):
@@ -136,7 +139,7 @@ def _add_frames(
     seg.NumberOfFrames = len(places)
     seg.PerFrameFunctionalGroupsSequence = [
         item(
-            DerivationImageSequence=[references[index]] if index in references else [],
+            DerivationImageSequence=[references[index]],
             FrameContentSequence=[item(DimensionIndexValues=[number, ranks[index]])],
             PlanePositionSequence=[position_attribute(grid, index)],
             SegmentIdentificationSequence=[item(ReferencedSegmentNumber=number)],

@@ -74,6 +74,9 @@ def _acquisition(source: SourceSeries, modality: str) -> Dataset:
     elif modality == "CT":
         kilovolts = FrameAttributes(header, 0).get("CTXRayDetails", "KVP")
         attributes.update(item(RescaleIntercept=0, RescaleSlope=1, KVP=kilovolts, AcquisitionNumber=None))
+        # The tilt is in the slices' positions too, but many navigation systems look for it only here.
+        if (tilt := FrameAttributes(header, 0).get("CTAcquisitionDetails", "GantryDetectorTilt")) is not None:
+            attributes.GantryDetectorTilt = tilt
     else:
         attributes.ConversionType = "WSD"
     if modality in _CLASSES:
