@@ -32,14 +32,14 @@ def prepare_head(path: Path) -> np.ndarray:
     tissue = CLASS_OF[head] >= Material.LATERAL_VENTRICLE
     to_left, to_right = _distance(np.isin(labels, (2, 3))), _distance(np.isin(labels, (41, 42)))
     to_cerebrum, to_cerebellum = np.minimum(to_left, to_right), _distance(np.isin(labels, (8, 47)))
-    pial = _signed_distance(tissue)
+    pial = signed_distance(tissue)
     lowest = np.flatnonzero(tissue.any(axis=(0, 1)))[0]
     spinal = (head == Material.CSF) & ((np.arange(SHAPE[2]) < lowest) | (pial > 15))
     head[spinal] = Material.SPINAL_CSF
     inside = (CLASS_OF[head] > 0) | ((head == Material.VEIN) & (pial < 8) & (to_cerebrum < 12))
     inside = ndimage.binary_fill_holes(ndimage.gaussian_filter(inside.astype(np.float32), 1.5, truncate=2) > 0.5)
     inside |= tissue
-    skull = _signed_distance(inside)
+    skull = signed_distance(inside)
     head[inside & (head == Material.VEIN)] = Material.SINUS
     head[inside & (head == Material.ARTERY)] = Material.INNER_ARTERY
     head[inside & (CLASS_OF[head] == 0)] = Material.CSF
@@ -56,8 +56,8 @@ def prepare_head(path: Path) -> np.ndarray:
 
     distances = [
         pial,
-        _signed_distance(np.isin(labels, (2, 41, 7, 46, 25, 57))),
-        _signed_distance(CLASS_OF[head] == Material.LATERAL_VENTRICLE),
+        signed_distance(np.isin(labels, (2, 41, 7, 46, 25, 57))),
+        signed_distance(CLASS_OF[head] == Material.LATERAL_VENTRICLE),
         skull,
         -_distance(ndimage.binary_opening(head == Material.AIR) & (_distance(head == Material.SKIN) < 3)),
         _distance(falx | tentorium),
@@ -83,7 +83,7 @@ def _distance(mask: np.ndarray) -> np.ndarray:
     return distance_mm(~mask, (1, 1, 1))
 
 
-def _signed_distance(mask: np.ndarray) -> np.ndarray:
+def signed_distance(mask: np.ndarray) -> np.ndarray:
     """Return the distance to the surface, smoothed so that a fraction of a voxel moves it."""
     distance = np.where(mask, 0.5 - _distance(~mask), _distance(mask) - 0.5)
     return ndimage.gaussian_filter(distance, 0.5, truncate=2)

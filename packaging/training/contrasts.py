@@ -20,15 +20,19 @@ RANGES = {
     M.SKIN:      [(0.35, 1.10), (0.40, 1.20), (0.10, 0.50), (0.25, 0.90), (0.40, 1.00), (0.30, 1.60)],
     M.EYE:       [(0.08, 0.40), (0.08, 0.40), (0.80, 1.20), (0.03, 0.40), (0.70, 1.10), (0.10, 0.50)],
     M.MUCOSA:    [(0.35, 0.95), (0.80, 1.90), (0.20, 0.90), (0.40, 1.30), (0.60, 1.10), (0.70, 1.50)],
-    M.OEDEMA:    [(0.45, 0.90), (0.50, 0.90), (0.50, 0.90), (1.05, 1.80), (0.90, 1.20), (0.45, 0.75)],
-    M.TUMOUR:    [(0.35, 1.20), (0.70, 2.20), (0.35, 0.90), (0.80, 1.80), (0.80, 1.20), (0.60, 2.00)],
-    M.NECROSIS:  [(0.20, 0.60), (0.25, 0.70), (0.60, 1.10), (0.40, 1.50), (0.80, 1.20), (0.30, 0.70)],
+    M.OEDEMA:    [(0.50, 0.88), (0.55, 0.95), (0.35, 0.85), (1.15, 2.10), (0.90, 1.20), (0.45, 0.75)],
+    M.TUMOUR:    [(0.40, 1.00), (1.15, 2.50), (0.15, 0.80), (1.00, 1.90), (0.80, 1.20), (0.60, 2.00)],
+    M.NECROSIS:  [(0.20, 0.65), (0.30, 0.90), (0.50, 1.10), (0.55, 2.00), (0.80, 1.20), (0.30, 0.70)],
+    M.INFARCT:   [(0.35, 0.75), (0.40, 0.80), (0.40, 0.85), (1.10, 1.80), (0.90, 1.20), (0.35, 0.70)],
+    M.INFILTRATION: [(0.35, 0.75), (0.35, 0.85), (0.45, 1.00), (1.00, 2.00), (0.90, 1.20), (0.45, 0.80)],
+    M.WHITE_LESION: [(0.40, 0.85), (0.50, 0.90), (0.30, 0.75), (1.15, 1.90), (0.95, 1.20), (0.45, 0.75)],
 }
 # fmt: on
-"""In T2 the range of white matter is a share of the cortex."""
+"""In T2 the range of white matter is a share of the cortex, and a lesion's is the way from white matter to CSF."""
+
+LESIONS = [M.OEDEMA, M.TUMOUR, M.NECROSIS, M.INFARCT, M.INFILTRATION, M.WHITE_LESION]
 
 T1, CONTRAST_T1, T2, FLAIR, PD, CT, RANDOM = range(7)
-SHARES = [0.40, 0.10, 0.18, 0.14, 0.03, 0.06, 0.09]
 
 WHITENESS = {
     M.CEREBELLAR_GREY: (-0.1, 0.35),
@@ -47,16 +51,22 @@ WHITENESS = {
 """Where a structure's intensity lies between cortex (0) and white matter (1)."""
 
 
-def draw_contrast(random: np.random.Generator) -> tuple[int, np.ndarray]:
-    """Return a kind of contrast and the mean intensity of every material in it."""
-    kind = int(random.choice(len(SHARES), p=SHARES))
+def draw_means(random: np.random.Generator, kind: int, flat_share: float) -> np.ndarray:
+    """Return the mean intensity of every material in a kind of contrast.
+
+    With probability `flat_share`, grey and white matter are more alike than usual, as in many clinical scans.
+    """
     means = np.zeros(len(M), np.float32)
     for material, ranges in RANGES.items():
         means[material] = random.uniform(0, 1.5) if kind == RANDOM else random.uniform(*ranges[kind])
     if kind == T2:
         means[M.WHITE] *= means[M.CORTEX]
+        means[LESIONS] = means[M.WHITE] + (means[M.CSF] - means[M.WHITE]) * means[LESIONS]
+    if kind in (T1, CONTRAST_T1, FLAIR) and random.random() < flat_share:
+        darker = M.WHITE if kind == FLAIR else M.CORTEX
+        means[[darker, M.CSF]] += (1 - means[[darker, M.CSF]]) * random.uniform(0, [0.75, 0.4])
     if kind in (T1, CONTRAST_T1):
-        means[M.CSF] = min(means[M.CSF], 0.55 * means[M.CORTEX])
+        means[M.CSF] = min(means[M.CSF], 0.58 * means[M.CORTEX])
     if kind == RANDOM:
         means[[M.CSF, M.CORTEX, M.WHITE]] = random.permutation(np.cumsum(random.uniform(0.1, 0.5, 3)))
         means[M.BONE] *= random.choice([0.15, 1])
@@ -73,8 +83,10 @@ def draw_contrast(random: np.random.Generator) -> tuple[int, np.ndarray]:
     means[[M.CEREBELLAR_CSF, M.SPINAL_CSF]] = means[M.CSF]
     means[M.CSF] += (means[M.DURA] - means[M.CSF]) * max(random.uniform(-0.3, 0.3), 0)  # arachnoid and small veins
     means[M.CHOROID_PLEXUS] = means[M.CSF] + (means[M.MUCOSA] - means[M.CSF]) * random.uniform(0.3, 1)
-    means[M.WHITE_LESION] = white + (means[M.OEDEMA] - white) * random.uniform(0.2, 1)
+    means[M.LINING] = white + (means[M.WHITE_LESION] - white) * random.uniform(0, 0.8)
+    means[M.CAVITY] += (means[M.INFARCT] - means[M.CAVITY]) * max(random.uniform(-0.2, 0.25), 0)
+    if kind == FLAIR:
+        means[[M.HIPPOCAMPUS, M.AMYGDALA]] *= random.uniform(1, 1.15)
+        means[M.OTHER_VENTRICLE] += max(random.uniform(-2, 1), 0)  # flowing CSF escapes the inversion
     means[M.VEIN], means[M.INNER_ARTERY] = means[M.SINUS], means[M.ARTERY]
-    # A scan is scaled by a high percentile of its brain, which falls short of the CSF where that is bright but scarce.
-    tissue = max(grey, white)
-    return kind, means / np.float32(tissue + max(means[M.CSF] - tissue, 0) * random.uniform(0.2, 1))
+    return means

@@ -26,38 +26,42 @@ class Material(IntEnum):
     AMYGDALA = 15
     ACCUMBENS = 16
     TUMOUR = 17
+    OEDEMA = 18
+    WHITE_LESION = 19
+    INFARCT = 20  # dead or scarred tissue that has not turned to fluid
+    CAVITY = 21
     # From here on, a material is no class of its own.
-    NECROSIS = 18
-    OEDEMA = 19
-    WHITE_LESION = 20
-    VENTRAL_DIENCEPHALON = 21
-    CHOROID_PLEXUS = 22
-    CAVITY = 23
-    CEREBELLAR_CSF = 24
-    SINUS = 25
-    INNER_ARTERY = 26
-    VEIN = 27
-    ARTERY = 28
-    BONE = 29
-    MARROW = 30
-    MUSCLE = 31
-    FAT = 32
-    SKIN = 33
-    EYE = 34
-    MUCOSA = 35
-    CORD = 36
-    SPINAL_CSF = 37
+    NECROSIS = 22
+    INFILTRATION = 23  # tumour that does not enhance
+    LINING = 24  # of the ventricles
+    VENTRAL_DIENCEPHALON = 25
+    CHOROID_PLEXUS = 26
+    CEREBELLAR_CSF = 27
+    SINUS = 28
+    INNER_ARTERY = 29
+    VEIN = 30
+    ARTERY = 31
+    BONE = 32
+    MARROW = 33
+    MUSCLE = 34
+    FAT = 35
+    SKIN = 36
+    EYE = 37
+    MUCOSA = 38
+    CORD = 39
+    SPINAL_CSF = 40
 
 
-CLASS_COUNT = Material.TUMOUR + 1
+CLASS_COUNT = Material.CAVITY + 1
 """The network's classes are the first materials, in their order; AIR stands for all that is not inside the skull."""
 
 CLASS_OF = np.zeros(len(Material), np.uint8)
 CLASS_OF[:CLASS_COUNT] = range(CLASS_COUNT)
 CLASS_OF[Material.NECROSIS] = Material.TUMOUR
-CLASS_OF[[Material.OEDEMA, Material.WHITE_LESION, Material.VENTRAL_DIENCEPHALON]] = Material.WHITE
+CLASS_OF[Material.INFILTRATION] = Material.OEDEMA
+CLASS_OF[[Material.LINING, Material.VENTRAL_DIENCEPHALON]] = Material.WHITE
 CLASS_OF[Material.CHOROID_PLEXUS] = Material.LATERAL_VENTRICLE
-CLASS_OF[[Material.CAVITY, Material.CEREBELLAR_CSF]] = Material.CSF
+CLASS_OF[Material.CEREBELLAR_CSF] = Material.CSF
 CLASS_OF[[Material.SINUS, Material.INNER_ARTERY]] = Material.DURA
 
 LABEL_IDS = {

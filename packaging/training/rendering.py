@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from disease import ENHANCING, FAR_MM, NEW_INFARCT, NO_MASS, NOT_ENHANCING, Disease
 from materials import CLASS_OF
 from materials import Material as M
 
@@ -27,17 +28,10 @@ class Variation(NamedTuple):
     scalp_fat: float
     marrow_level: float  # levels are thresholds on noise of unit deviation: the higher, the less
     fat_level: float
-    white_lesion_level: float
     vessel_level: float
-    lesion_kind: float  # NO_LESION, TUMOUR or CAVITY
-    lesion_core: float  # as a share of the lesion's radius
-    lesion_rim: float
     stripped_to: float  # the margin round the brain beyond which the scan is empty
     brain_texture: float
     head_texture: float
-
-
-NO_LESION, TUMOUR, CAVITY = 0.0, 1.0, 2.0
 
 
 @numba.njit(fastmath=True)
@@ -58,15 +52,21 @@ def gather(words: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarr
 
 @numba.njit(fastmath=True)
 def render(
-    voxels: np.ndarray, reach: np.ndarray, noise: np.ndarray, means: np.ndarray, variation: Variation
+    voxels: np.ndarray,
+    lesions: np.ndarray,
+    noise: np.ndarray,
+    means: np.ndarray,
+    variation: Variation,
+    disease: Disease,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the intensities of a patch, and the classes at eight points within each of its voxels.
+    """Return a patch's intensities in two contrasts (2, n), and the classes at eight points within each voxel.
 
-    `voxels` (n, 8, 8) holds the prepared head's channels at those points, `reach` (n) the distance from the lesion's
-    centre in radii, and `noise` (6, n) two fields each of broad, medium and fine noise.
+    `voxels` (n, 8, 8) holds the prepared head's channels at those points. `lesions` (2, n) holds the distance outside
+    the large lesion in mm, and the share of white-matter lesion. `noise` (6, n) holds two fields each of broad, medium
+    and fine noise, and `means` (2, materials) the two contrasts.
     """
     count = len(voxels)
-    image, classes = np.zeros(count, np.float32), np.zeros((count, 8), np.uint8)
+    image, classes = np.zeros((2, count), np.float32), np.zeros((count, 8), np.uint8)
     for i in range(count):
         broad, broad2, medium, medium2, fine, fine2 = (
             noise[0, i],
@@ -77,39 +77,61 @@ def render(
             noise[5, i],
         )
         fatty = min(max(0.5 + 1.2 * (0.8 * medium + 0.6 * fine - variation.fat_level), 0.0), 1.0)
-        total = 0.0
+        first, second = 0.0, 0.0
         for point in range(8):
             material = np.int64(voxels[i, point, anatomy.MATERIAL])
             if material == M.AIR.value:
                 continue
             pial, skull = voxels[i, point, anatomy.PIAL] * MM, voxels[i, point, anatomy.SKULL] * MM
             white = voxels[i, point, anatomy.WHITE] * MM
+            # A point's intensity lies `share` of the way from its material's to another's.
+            other, share = material, 0.0
             if skull < 0 or CLASS_OF[material] > 0:
                 ventricle = voxels[i, point, anatomy.VENTRICLE] * MM
-                material = _vary_brain(material, pial, white, ventricle, skull, broad, medium, fine, variation)
+                wall = variation.ventricle_growth * (1 + 0.25 * broad)
+                if disease.mass > NOT_ENHANCING and disease.mass != NEW_INFARCT:  # lost tissue draws the ventricle out
+                    wall += 0.25 * disease.oedema * max(1 - max(lesions[0, i], 0.0) / 25, 0.0)
+                material = _vary_brain(material, pial, white, ventricle, wall, skull, broad, variation)
                 fold, sinus = voxels[i, point, anatomy.FOLD] * MM, voxels[i, point, anatomy.SINUS] * MM
                 material = _add_meninges(material, skull, fold, sinus, broad2, medium2, fine2, variation)
-                material = _add_lesion(material, reach[i], variation)
+                is_plaque = lesions[1, i] > (point + 0.5) / 8
+                material = _add_white_lesion(material, is_plaque, white, ventricle - wall, medium, fine, disease)
+                if material == M.WHITE_LESION.value:
+                    other, share = M.WHITE.value, _unit(disease.mottle * (1 + medium2) + 0.1 * broad2)
+                if disease.mass != NO_MASS and lesions[0, i] < 50:
+                    material, other, share = _add_mass(
+                        material, other, share, lesions[0, i], broad2, medium, medium2, fine, disease
+                    )
             else:
                 material = _vary_head(material, skull, -voxels[i, point, anatomy.SKIN] * MM, broad, medium2, variation)
             kind = CLASS_OF[material]
             if kind <= M.DURA.value and pial > variation.stripped_to * (1 + 0.3 * broad):
                 continue
-            value = means[material]
             if material == M.MUSCLE.value:
-                value += (means[M.FAT.value] - value) * fatty
-            elif material == M.THALAMUS.value:  # it fades into the internal capsule
-                value += (means[M.WHITE.value] - value) * max(0.6 - 0.12 * white, 0.0)
-            elif material == M.CEREBELLAR_GREY.value:  # folia that the maps do not resolve
-                value += (means[M.WHITE.value] - value) * max(0.4 - 0.1 * white + 0.2 * fine, 0.0)
-            elif material == M.CORTEX.value:
-                value += (means[M.WHITE.value] - value) * (0.08 * broad2 + 0.05 * medium)
+                other, share = M.FAT.value, fatty
+            elif share == 0:
+                other = M.WHITE.value
+                if material == M.THALAMUS.value:  # it fades into the internal capsule
+                    share = max(0.6 - 0.12 * white, 0.0)
+                elif material == M.CEREBELLAR_GREY.value:  # folia that the maps do not resolve
+                    share = max(0.4 - 0.1 * white + 0.2 * fine, 0.0)
+                elif material == M.CORTEX.value:
+                    share = 0.08 * broad2 + 0.05 * medium
+                elif material == M.WHITE.value:  # tracts and diffuse change, too faint to be called lesions
+                    other, share = M.WHITE_LESION.value, 0.25 * disease.mottle * max(broad2 + 0.7 * medium, -0.5)
             is_plain = kind >= M.LATERAL_VENTRICLE.value and kind != M.TUMOUR.value
-            texture = variation.brain_texture if is_plain else variation.head_texture
-            total += value * max(1 + 0.7 * texture * (fine2 + medium2), 0.0)
+            texture = 0.7 * (variation.brain_texture if is_plain else variation.head_texture)
+            gain = max(1 + texture * (fine2 + medium2), 0.0)
+            first += gain * (means[0, material] + share * (means[0, other] - means[0, material]))
+            second += gain * (means[1, material] + share * (means[1, other] - means[1, material]))
             classes[i, point] = kind
-        image[i] = total / 8
+        image[0, i], image[1, i] = first / 8, second / 8
     return image, classes
+
+
+@numba.njit(forceinline=True, fastmath=True)
+def _unit(value: float) -> float:
+    return min(max(value, 0.0), 1.0)
 
 
 @numba.njit(forceinline=True, fastmath=True)
@@ -118,13 +140,12 @@ def _vary_brain(
     pial: float,
     white: float,
     ventricle: float,
+    wall: float,
     skull: float,
     broad: float,
-    medium: float,
-    fine: float,
     variation: Variation,
 ) -> int:
-    """Move the cortex's two surfaces and the ventricles' walls, and scatter lesions in the white matter."""
+    """Move the cortex's two surfaces and the ventricles' walls, the latter by `wall` mm."""
     growth = variation.cortex_growth + 0.25 * broad
     if material == M.CSF.value and pial < growth and white < 4.5 + growth:
         return M.CORTEX.value
@@ -136,7 +157,6 @@ def _vary_brain(
         if white < variation.white_growth:
             return M.WHITE.value if material == M.CORTEX.value else M.CEREBELLAR_WHITE.value
         return material
-    wall = variation.ventricle_growth * (1 + 0.25 * broad)
     if material == M.LATERAL_VENTRICLE.value and ventricle > wall and white < 0.7 - wall:
         return M.WHITE.value
     if material == M.WHITE.value or material == M.WHITE_LESION.value:
@@ -144,11 +164,6 @@ def _vary_brain(
             return M.LATERAL_VENTRICLE.value
         if white > variation.white_growth and ventricle > 4:
             return M.CORTEX.value
-        if (
-            white < -1.5
-            and 0.8 * medium + 0.6 * fine + max(1.5 - 0.2 * (ventricle - wall), 0.0) > variation.white_lesion_level
-        ):
-            return M.WHITE_LESION.value
     return material
 
 
@@ -178,17 +193,73 @@ def _add_meninges(
 
 
 @numba.njit(forceinline=True, fastmath=True)
-def _add_lesion(material: int, reach: float, variation: Variation) -> int:
-    """Draw a tumour with necrosis and oedema, or a cavity with a rim of gliosis."""
-    if variation.lesion_kind == NO_LESION or reach > variation.lesion_rim:
+def _add_white_lesion(
+    material: int, is_plaque: bool, white: float, ventricle: float, medium: float, fine: float, disease: Disease
+) -> int:
+    """Draw plaques of MS, the patches and caps of small-vessel disease, and the healthy lining of the ventricles."""
+    if material == M.WHITE_LESION.value and disease.white_lesion_level == FAR_MM:  # the label map's own
+        material = M.WHITE.value
+    is_white = material == M.CEREBELLAR_WHITE.value or material == M.BRAIN_STEM.value or material == M.WHITE.value
+    if is_plaque and is_white:
+        return M.WHITE_LESION.value
+    if material != M.WHITE.value:
         return material
-    if reach > 1:
-        return M.OEDEMA.value if CLASS_OF[material] == M.WHITE.value else material
-    if CLASS_OF[material] == 0 or CLASS_OF[material] == M.DURA.value or material == M.LATERAL_VENTRICLE.value:
-        return material
-    if variation.lesion_kind == CAVITY:
-        return M.CAVITY.value
-    return M.NECROSIS.value if reach < variation.lesion_core else M.TUMOUR.value
+    pull = disease.ventricle_pull * max(1 - ventricle / 15, 0.0)
+    if (white < -1.5 or ventricle < 3) and 0.85 * medium + 0.5 * fine + pull > disease.white_lesion_level + 0.5:
+        return M.WHITE_LESION.value
+    return M.LINING.value if ventricle < disease.lining * (1 + 0.4 * medium) else material
+
+
+@numba.njit(forceinline=True, fastmath=True)
+def _add_mass(
+    material: int,
+    other: int,
+    share: float,
+    distance: float,
+    broad: float,
+    medium: float,
+    medium2: float,
+    fine: float,
+    disease: Disease,
+) -> tuple[int, int, float]:
+    """Draw a tumour with its oedema, an infarct, or a cavity with its gliosis. `distance` is negative inside it."""
+    kind = CLASS_OF[material]
+    if kind == 0 or kind == M.DURA.value or kind == M.LATERAL_VENTRICLE.value:
+        return material, other, share
+    is_fluid = kind == M.CSF.value or kind == M.OTHER_VENTRICLE.value
+    is_white = kind == M.WHITE.value or kind == M.WHITE_LESION.value or kind == M.CEREBELLAR_WHITE.value
+    patchy = 0.8 * medium2 + 0.6 * fine
+    mottle = _unit(disease.mottle * (1 + medium))
+    if disease.mass == NEW_INFARCT:
+        if distance < 0 and not is_fluid:
+            return M.INFARCT.value, material, mottle
+        return material, other, share
+    if disease.mass > NOT_ENHANCING:
+        depth = disease.rim * (1 + 0.4 * medium) * (1.0 if is_white else 0.35)
+        if distance < -depth or (distance < -1 and is_fluid):
+            return M.CAVITY.value, M.INFARCT.value, _unit(0.5 * (patchy - disease.solid_level + 0.7))
+        if distance < 0.4 * depth and not is_fluid:
+            return M.INFARCT.value, material, _unit(mottle + 0.06 * distance)
+        return material, other, share
+
+    if distance < 0 and disease.mass == ENHANCING:
+        inward = min(-distance - disease.rim * (1 + 0.45 * medium), 3 * (disease.solid_level - patchy))
+        return M.TUMOUR.value, M.NECROSIS.value, max(_unit(0.5 + 0.5 * inward), mottle)
+    if distance < -2 and patchy > disease.solid_level:
+        return M.TUMOUR.value, M.INFILTRATION.value, mottle
+    if distance < 0 and (distance < -3 or not is_fluid):
+        if not is_white and not is_fluid and distance > -disease.softness:
+            return M.OEDEMA.value, material, _unit(mottle + 0.35 + 0.35 * distance / disease.softness)
+        return M.OEDEMA.value, M.INFILTRATION.value, _unit(-distance / 10 + 2 * disease.mottle * medium2)
+    reach = disease.oedema * (1 + 0.4 * broad + 0.15 * medium2) * (1.0 if disease.mass == ENHANCING else 0.5)
+    if is_fluid:  # swelling closes the sulci nearby
+        return (M.CORTEX.value if distance < 0.5 * reach and kind == M.CSF.value else material), other, share
+    swollen = _unit(0.5 + (reach - distance - (0.0 if is_white else disease.grey_barrier)) / disease.softness)
+    if swollen > 0.4:
+        return M.OEDEMA.value, material, 1 - swollen * (1 - mottle) * (1.0 if is_white else 0.75)
+    if swollen > 0:
+        return material, M.OEDEMA.value, 0.7 * swollen
+    return material, other, share
 
 
 @numba.njit(forceinline=True, fastmath=True)

@@ -1,14 +1,28 @@
 """Synthetic scans with known classes, in the manner of SynthSeg (Billot 2023) and SynthStrip (Hoopes 2022)."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
-from contrasts import CT, draw_contrast
+from contrasts import CONTRAST_T1, CT, FLAIR, PD, RANDOM, T1, T2, draw_means
+from disease import (
+    ENHANCING,
+    FAR_MM,
+    NEW_INFARCT,
+    NO_MASS,
+    NOT_ENHANCING,
+    OLD_INFARCT,
+    Shapes,
+    affine_to_mni,
+    draw_disease,
+)
 from materials import Material
-from rendering import CAVITY, NO_LESION, TUMOUR, Variation, gather, render
+from rendering import Variation, gather, render
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import anatomy
-from pial.priors.network import BRIGHTEST, VOXEL_MM
+from pial.priors.network import BRIGHTEST, MEDIAN_TISSUE, VOXEL_MM
 
 _TILE = 128
 _CORNERS = np.array(list(np.ndindex(2, 2, 2))) - 0.5
@@ -16,42 +30,92 @@ _CORNERS = np.array(list(np.ndindex(2, 2, 2))) - 0.5
 Shape = tuple[int, int, int]
 
 
+@dataclass(frozen=True)
+class Population:
+    """How often each kind of scan and of disease is drawn for one network."""
+
+    contrasts: dict[tuple[int | None, ...], float]
+    """The contrast of each input channel, or None where it is missing, with the probability of that combination."""
+    masses: tuple[float, ...]
+    """The probability of each kind of large lesion, in the order of `disease.NO_MASS` and the rest."""
+    ms: float
+    small_vessel: float
+    stripped: float
+    flat: float
+    misplaced: float
+
+    @property
+    def channels(self) -> int:
+        """The number of scans that the network takes."""
+        return len(next(iter(self.contrasts)))
+
+
+# fmt: off
+ANY_HEAD = Population(
+    {(T1,): 0.40, (CONTRAST_T1,): 0.10, (T2,): 0.18, (FLAIR,): 0.14, (PD,): 0.03, (CT,): 0.06, (RANDOM,): 0.09},
+    masses=(0.72, 0.11, 0.04, 0.09, 0.01, 0.03), ms=0.18, small_vessel=0.2, stripped=0.15, flat=0.08, misplaced=0.12,
+)
+PATIENTS = Population(
+    {(T1, FLAIR): 0.17, (CONTRAST_T1, FLAIR): 0.27, (T1, T2): 0.04, (CONTRAST_T1, T2): 0.05,
+     (T1, None): 0.15, (CONTRAST_T1, None): 0.07, (None, FLAIR): 0.16, (None, T2): 0.09},
+    masses=(0.40, 0.27, 0.12, 0.15, 0.025, 0.035), ms=0.3, small_vessel=0.2, stripped=0.5, flat=0.3, misplaced=0.02,
+)
+# fmt: on
+
+
 class Synthesiser:
     """Draws patches of scans from prepared heads."""
 
-    def __init__(self, heads: list[np.ndarray], seed: int) -> None:
-        self._heads = heads
+    def __init__(self, heads: list[np.ndarray], shapes: Shapes, population: Population, seed: int) -> None:
+        self._heads, self._shapes, self.population = heads, shapes, population
+        self._to_mni = [affine_to_mni(head) for head in heads]
         spectrum = np.fft.rfftn(np.random.default_rng(seed).normal(size=(_TILE,) * 3))
         self._tiles = {}
-        for name, sigma in {"gain": 22, "broad": 9, "medium": 2.2, "fine": 0.8, "white": 0}.items():
+        for name, sigma in {"gain": 22, "broad": 9, "lobed": 4.5, "medium": 2.2, "fine": 0.8, "white": 0}.items():
             tile = np.fft.irfftn(ndimage.fourier_gaussian(spectrum, sigma, _TILE))
             self._tiles[name] = np.tile(((tile - tile.mean()) / tile.std()).astype(np.float32), (2, 2, 2))
 
     def draw(self, random: np.random.Generator, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-        """Return a patch of `shape` voxels of 2 mm, and the classes at eight points within each voxel."""
-        head = self._heads[random.integers(len(self._heads))]
-        places, matrix = self._place(random, shape)
-        variation = _draw_variation(random)
-        reach = self._place_lesion(random, shape, head, places, variation)
-        kind, means = draw_contrast(random)
+        """Return a patch of 2 mm voxels, (*shape, channels), and the classes at eight points within each voxel."""
+        population, index = self.population, random.integers(len(self._heads))
+        head, to_mni = self._heads[index], self._to_mni[index]
+        variation = _draw_variation(random, population.stripped)
+        disease = draw_disease(random, population.masses, population.small_vessel)
+        focus, infarct = self._choose_focus(random, head, to_mni, disease.mass)
+        places, matrix = self._place(random, shape, focus)
+        lesions = np.zeros((2, places.shape[1]), np.float32)
+        if infarct:
+            lesions[0] = infarct(_moved(to_mni, places)) + self._noise(random, "medium", shape).ravel()
+        elif focus is not None:
+            lesions[0] = self._place_blob(random, shape, head, to_mni, places, focus, disease.mass)
+        if random.random() < population.ms * (1 if disease.mass == NO_MASS else 0.4):
+            lesions[1] = self._shapes.white_lesions(random, _moved(to_mni, places))
+
+        kinds = list(population.contrasts)[random.choice(len(population.contrasts), p=[*population.contrasts.values()])]
+        means = np.zeros((2, len(Material)), np.float32)
+        for channel, kind in enumerate(kinds):
+            if kind is not None:
+                means[channel] = draw_means(random, kind, population.flat)
+                means[channel] /= _unit(random, means[channel], population.channels, disease.mass)
         noise = np.stack([self._noise(random, name, shape) for name in ("broad", "medium", "fine") for _ in "12"])
         steps = (_CORNERS / 2 @ matrix.T).astype(np.float32)
         voxels = _read(head, places, steps)
-        if random.random() < 0.2:
+        if random.random() < 0.2 and disease.mass not in (ENHANCING, NOT_ENHANCING):
             _shrink_brain(random, voxels, head, places, steps)
-        image, classes = render(voxels, reach, noise.reshape(6, -1), means, variation)
-        image, classes = image.reshape(shape), classes.reshape(*shape, 8)
+        images, classes = render(voxels, lesions, noise.reshape(6, -1), means, variation, disease)
+        images, classes = images.reshape(2, *shape), classes.reshape(*shape, 8)
 
-        kept = image > 0 if variation.stripped_to < 99 else np.ones(shape, bool)
-        if kind != CT:
-            image *= self._gain(random, shape, places)
-        image = self._acquire(random, image, is_ct=kind == CT)
-        if random.random() < 0.25:
-            in_view = _field_of_view(random, shape)
-            kept &= in_view
-            classes[~in_view] = 0
-        image = np.clip(image * kept * np.float32(np.exp(random.normal(0, 0.12))), 0, BRIGHTEST)
-        return image, classes
+        scans, seen = np.zeros((*shape, len(kinds)), np.float32), np.zeros(shape, bool)
+        for channel, (kind, image) in enumerate(zip(kinds, images, strict=False)):
+            if kind is None:
+                continue
+            in_view = _field_of_view(random, shape) if random.random() < 0.25 / len(kinds) else np.ones(shape, bool)
+            seen |= in_view
+            kept = in_view & (image > 0) if variation.stripped_to < 99 else in_view
+            acquired = self._acquire(random, image if kind == CT else image * self._gain(random, shape, places), kind)
+            scans[..., channel] = np.clip(acquired * kept * np.float32(np.exp(random.normal(0, 0.12))), 0, BRIGHTEST)
+        classes[~seen] = 0
+        return scans, classes
 
     def _noise(self, random: np.random.Generator, name: str, shape: Shape) -> np.ndarray:
         """Return noise of unit deviation, cut from a stored tile: filtering it anew would cost more than the rest."""
@@ -59,14 +123,18 @@ class Synthesiser:
         patch = self._tiles[name][tuple(slice(start, start + size) for start, size in zip(corner, shape, strict=True))]
         return patch * np.float32(random.choice([-1, 1]))
 
-    def _place(self, random: np.random.Generator, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-        """Return where each voxel lies in the prepared head, and the linear part of that mapping."""
+    def _place(
+        self, random: np.random.Generator, shape: Shape, focus: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return where each voxel lies in the prepared head, near `focus`, and the linear part of that mapping."""
         turn = Rotation.from_rotvec(random.normal(0, [10, 5, 5]), degrees=True).as_matrix()
         matrix = turn * VOXEL_MM * np.exp(random.normal(-0.01, 0.06) + random.normal(0, 0.045, 3))
         matrix[:, 0] *= random.choice([-1, 1])
         room = np.maximum(np.array([165, 195, 175]) - VOXEL_MM * np.array(shape), 16) / 2
         centre = anatomy.BRAIN_CENTRE + random.uniform(-room, room) - [0, 0, 8]
-        if random.random() < 0.12:  # a box that was badly placed, mostly over the face and neck
+        if focus is not None:
+            centre += np.clip(focus + random.normal(0, 14, 3) - centre, -room, room)
+        if random.random() < self.population.misplaced:  # a box that was badly placed, mostly over the face and neck
             centre += random.normal([0, 10, -35], 20)
         axes = np.ix_(*(np.arange(size, dtype=np.float32) - size / 2 for size in shape))
         bend, ripple = random.uniform(0, 2.8), random.uniform(0, 0.45)
@@ -76,24 +144,45 @@ class Synthesiser:
             places[axis] += bend * self._noise(random, "broad", shape) + ripple * self._noise(random, "medium", shape)
         return places.reshape(3, -1), matrix
 
-    def _place_lesion(
-        self, random: np.random.Generator, shape: Shape, head: np.ndarray, places: np.ndarray, variation: Variation
+    def _choose_focus(
+        self, random: np.random.Generator, head: np.ndarray, to_mni: np.ndarray, mass: int
+    ) -> tuple[np.ndarray | None, Callable[[np.ndarray], np.ndarray] | None]:
+        """Return the large lesion's centre in the head, if there is one, and its shape if that is a real infarct's."""
+        if mass == NO_MASS:
+            return None, None
+        if mass in (OLD_INFARCT, NEW_INFARCT):
+            focus, infarct = self._shapes.infarct(random)
+            return np.linalg.solve(to_mni[:, :3], focus - to_mni[:, 3]), infarct
+        while True:
+            focus = random.integers(anatomy.SHAPE)
+            if head[(*focus, anatomy.PIAL)] < 0:
+                return focus, None
+
+    def _place_blob(
+        self,
+        random: np.random.Generator,
+        shape: Shape,
+        head: np.ndarray,
+        to_mni: np.ndarray,
+        places: np.ndarray,
+        focus: np.ndarray,
+        mass: int,
     ) -> np.ndarray:
-        """Return each voxel's distance from the lesion in radii. A tumour also displaces `places`."""
-        if variation.lesion_kind == NO_LESION:
-            return np.zeros(places.shape[1], np.float32)
-        centre = anatomy.BRAIN_CENTRE
-        for _ in range(20):
-            centre = np.clip(places[:, random.integers(places.shape[1])].astype(int), 0, np.array(anatomy.SHAPE) - 1)
-            if head[(*centre, anatomy.PIAL)] < 0:
-                break
-        radius = random.uniform(7, 30 if variation.lesion_kind == TUMOUR else 42)
-        offsets = places - centre[:, None].astype(np.float32)
-        scaled = offsets / (radius * np.exp(random.normal(0, 0.2, (3, 1)))).astype(np.float32)
-        reach = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
-        if variation.lesion_kind == TUMOUR:
-            places -= offsets * (random.uniform(0, 0.5) * np.exp(-0.6 * reach**2))
-        return reach + random.uniform(0.03, 0.2) * self._noise(random, "medium", shape).ravel()
+        """Return each voxel's distance outside a lobed blob in mm. A tumour also displaces the brain in `places`."""
+        radius = random.uniform(11, 36) if mass == NOT_ENHANCING else random.uniform(4, 30)
+        offsets = places - focus[:, None].astype(np.float32)
+        stretch = np.exp(random.normal(0, 0.2, (3, 1))) * Rotation.random(random_state=random).as_matrix()
+        scaled = stretch.astype(np.float32) @ offsets
+        away = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
+        if mass in (ENHANCING, NOT_ENHANCING):
+            depth = -_read(head, places, np.zeros((8, 3), np.float32))[:, 0, anatomy.SKULL].astype(np.float32)
+            free = np.clip(depth / 127, 0, 1)
+            places -= offsets * (random.uniform(0.1, 0.7) * free * np.exp(-0.35 * (away / radius) ** 2))
+        # The falx stops most lesions at the midline.
+        across = -np.sign(to_mni[0] @ [*focus, 1]) * (to_mni[0, :3] @ places + to_mni[0, 3])
+        distance = away - radius + random.uniform(0, 3) * np.clip(across + 2, 0, FAR_MM)
+        distance += random.uniform(0.03, 0.22) * radius * self._noise(random, "lobed", shape).ravel()
+        return distance + random.uniform(0.2, 1.8) * self._noise(random, "medium", shape).ravel()
 
     def _gain(self, random: np.random.Generator, shape: Shape, places: np.ndarray) -> np.ndarray:
         """Return a smooth gain field. Coils and high fields also make the centre differ from the periphery."""
@@ -102,9 +191,9 @@ class Synthesiser:
         log_gain = random.normal(-0.04, 0.16) * outwards + random.normal(0, 0.12) * self._noise(random, "gain", shape)
         return np.exp(log_gain + random.uniform(0, 0.03) * self._noise(random, "broad", shape))
 
-    def _acquire(self, random: np.random.Generator, image: np.ndarray, *, is_ct: bool) -> np.ndarray:
+    def _acquire(self, random: np.random.Generator, image: np.ndarray, kind: int) -> np.ndarray:
         """Add what a scanner does: ghosts, noise, blur and thick slices."""
-        shape = image.shape
+        shape, is_ct = image.shape, kind == CT
         if not is_ct and random.random() < 0.15:
             image += random.uniform(-0.12, 0.12) * (np.roll(image, random.integers(2, 12), random.integers(3)) - image)
         sigma = 0.003 + random.exponential(0.02)
@@ -119,6 +208,21 @@ class Synthesiser:
                 weights = _thick_slices(random, shape[axis])
             image = np.tensordot(image, weights, (0, 1))
         return np.maximum(image, 0) ** np.float32(np.exp(random.normal(0, 0.1)))
+
+
+def _moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return matrix[:, :3] @ points + matrix[:, 3:]
+
+
+def _unit(random: np.random.Generator, means: np.ndarray, channels: int, mass: int) -> float:
+    """Return the intensity that Pial would scale to 1 before it runs the network with that many channels."""
+    grey, white = means[Material.CORTEX], means[Material.WHITE]
+    if channels > 1:
+        return (0.65 * grey + 0.35 * white) / MEDIAN_TISSUE
+    # A high percentile of the brain falls short of the CSF or of a tumour where that is bright but scarce.
+    tissue = max(grey, white)
+    brightest = max(means[Material.CSF], means[Material.OEDEMA] if mass in (ENHANCING, NOT_ENHANCING) else 0)
+    return tissue + max(brightest - tissue, 0) * random.uniform(0.2, 1)
 
 
 def _read(head: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -138,7 +242,7 @@ def _shrink_brain(
     voxels[inside] = shrunk
 
 
-def _draw_variation(random: np.random.Generator) -> Variation:
+def _draw_variation(random: np.random.Generator, stripped_share: float) -> Variation:
     # The label maps are of old people, so most heads are made younger: narrow sulci, and the skull close to the cortex.
     growth = random.uniform(-0.9, 1.3)
     return Variation(
@@ -154,12 +258,8 @@ def _draw_variation(random: np.random.Generator) -> Variation:
         scalp_fat=random.uniform(0, 7),
         marrow_level=random.uniform(-1.5, 2.5),
         fat_level=random.uniform(0, 1.8),
-        white_lesion_level=random.uniform(1.3, 3.2) if random.random() < 0.3 else 99.0,
         vessel_level=random.uniform(1.3, 3.5),
-        lesion_kind=float(random.choice([NO_LESION, TUMOUR, CAVITY], p=[0.72, 0.16, 0.12])),
-        lesion_core=random.uniform(-0.3, 0.9),
-        lesion_rim=random.uniform(1, 1.7),
-        stripped_to=max(growth, 0) + 0.3 + random.exponential(2) if random.random() < 0.13 else 999.0,
+        stripped_to=max(growth, 0) + 0.3 + random.exponential(2) if random.random() < stripped_share else 999.0,
         brain_texture=random.uniform(0, 0.035),
         head_texture=random.uniform(0.03, 0.22),
     )

@@ -22,15 +22,15 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Classes from a scan whose sides are multiples of 8 voxels.
+    """Classes from `channels` scans whose sides are multiples of 8 voxels.
 
     It has no normalisation layers, so that the result at one place does not depend on the field of view.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, channels: int) -> None:
         super().__init__()
         fine, medium, coarse = WIDTHS
-        self.stem = nn.Conv3d(8, fine, 3, padding=1)
+        self.stem = nn.Conv3d(8 * channels, fine, 3, padding=1)
         self.fine_down = Residual(fine)
         self.medium_down = nn.Sequential(nn.Conv3d(fine, medium, 2, 2), nn.ReLU(), Residual(medium))
         self.bottom = nn.Sequential(nn.Conv3d(medium, coarse, 2, 2), nn.ReLU(), *(Residual(coarse) for _ in range(3)))
@@ -39,7 +39,7 @@ class UNet(nn.Module):
         self.head = nn.Sequential(nn.Linear(2 * fine, HEAD_WIDTH), nn.ReLU(), nn.Linear(HEAD_WIDTH, 8 * CLASS_COUNT))
 
     def features(self, cells: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the first and last features of 4 mm cells, given (batch, 8, x, y, z): the eight voxels of each."""
+        """Return the first and last features of 4 mm cells, given (batch, 8 voxels x channels, x, y, z)."""
         first = functional.relu(self.stem(2 * cells - 1))
         fine = self.fine_down(first)
         medium = self.medium_down(fine)

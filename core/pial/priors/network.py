@@ -27,6 +27,8 @@ _CENTRE = space.BRAIN_CENTRE - [0, 0, 8]
 # The brain's brightest tissue is near 1, and nothing is brighter than this.
 BRIGHTEST = 2.5
 _BRIGHT_TISSUE_PERCENTILE = 96
+# The lesion network has the brain's median here instead, since a large tumour would set the high percentile.
+MEDIAN_TISSUE = 0.7
 _MIRROR = translation((BOX_SHAPE[0] - 0.5, 0.5, 0.5)) @ np.diag([-1.0, 1, 1, 1])
 
 
