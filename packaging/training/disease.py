@@ -39,23 +39,25 @@ class Disease(NamedTuple):
     mottle: float  # how much a lesion's brightness varies, from 0 to 1
     white_lesion_level: float
     ventricle_pull: float  # how much that level falls at the ventricles' walls
+    pull_reach: float
     lining: float  # the thickness of the bright line that healthy ventricles have on FLAIR
 
 
 def draw_disease(random: np.random.Generator, mass_shares: tuple[float, ...], small_vessel_share: float) -> Disease:
     """Return a disease. `mass_shares` holds the probability of each kind of large lesion."""
     mass = int(random.choice(len(mass_shares), p=mass_shares))
-    pull = random.uniform(1, 4)
+    has_small_vessel_disease = random.random() < small_vessel_share * (1 if mass == NO_MASS else 0.6)
     return Disease(
         mass=mass,
-        rim=random.uniform(1.5, 7) if random.random() < 0.8 else FAR_MM if mass == ENHANCING else 1.0,
-        solid_level=random.uniform(0, 2.5) + 2.5 * (mass == NOT_ENHANCING),
+        rim=random.uniform(1, 7) if random.random() < 0.85 or mass != ENHANCING else FAR_MM,
+        solid_level=random.uniform(-0.3, 2.5) + 2.8 * (mass == NOT_ENHANCING),
         oedema=random.uniform(3, 24) if random.random() < 0.88 else 0.0,
-        grey_barrier=random.uniform(0, 14),
+        grey_barrier=max(random.uniform(-4, 14), 0.0),
         softness=random.uniform(1.5, 8),
         mottle=random.uniform(0.05, 0.3),
-        white_lesion_level=random.uniform(1.9, 3.6) if random.random() < small_vessel_share else FAR_MM,
-        ventricle_pull=pull,
+        white_lesion_level=random.uniform(1.6, 3.4) if has_small_vessel_disease else FAR_MM,
+        ventricle_pull=random.uniform(1, 5),
+        pull_reach=random.uniform(8, 32),
         lining=random.uniform(-0.5, 1.5),
     )
 
@@ -89,7 +91,7 @@ class Shapes:
         """Return an MNI point inside an infarct, and the function from points (3, n) to their distance outside it."""
         distance = self._infarcts[random.integers(len(self._infarcts))]
         inside = np.unravel_index(distance.argmin(), distance.shape)
-        growth = np.float32(random.uniform(0, 3))
+        growth = np.float32(random.uniform(0, 5))
         focus = self._infarct_affine[:3] @ [*inside, 1]
         return focus, lambda mni: _nearest(distance, self._infarct_affine, mni).astype(np.float32) - growth
 

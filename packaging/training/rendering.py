@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from disease import ENHANCING, FAR_MM, NEW_INFARCT, NO_MASS, NOT_ENHANCING, Disease
+from disease import ENHANCING, FAR_MM, NEW_INFARCT, NO_MASS, NOT_ENHANCING, OLD_INFARCT, Disease
 from materials import CLASS_OF
 from materials import Material as M
 
@@ -95,7 +95,9 @@ def render(
                 fold, sinus = voxels[i, point, anatomy.FOLD] * MM, voxels[i, point, anatomy.SINUS] * MM
                 material = _add_meninges(material, skull, fold, sinus, broad2, medium2, fine2, variation)
                 is_plaque = lesions[1, i] > (point + 0.5) / 8
-                material = _add_white_lesion(material, is_plaque, white, ventricle - wall, medium, fine, disease)
+                material = _add_white_lesion(
+                    material, is_plaque, white, ventricle - wall, broad2, medium, fine, disease
+                )
                 if material == M.WHITE_LESION.value:
                     other, share = M.WHITE.value, _unit(disease.mottle * (1 + medium2) + 0.1 * broad2)
                 if disease.mass != NO_MASS and lesions[0, i] < 50:
@@ -194,7 +196,14 @@ def _add_meninges(
 
 @numba.njit(forceinline=True, fastmath=True)
 def _add_white_lesion(
-    material: int, is_plaque: bool, white: float, ventricle: float, medium: float, fine: float, disease: Disease
+    material: int,
+    is_plaque: bool,
+    white: float,
+    ventricle: float,
+    broad: float,
+    medium: float,
+    fine: float,
+    disease: Disease,
 ) -> int:
     """Draw plaques of MS, the patches and caps of small-vessel disease, and the healthy lining of the ventricles."""
     if material == M.WHITE_LESION.value and disease.white_lesion_level == FAR_MM:  # the label map's own
@@ -204,8 +213,10 @@ def _add_white_lesion(
         return M.WHITE_LESION.value
     if material != M.WHITE.value:
         return material
-    pull = disease.ventricle_pull * max(1 - ventricle / 15, 0.0)
-    if (white < -1.5 or ventricle < 3) and 0.85 * medium + 0.5 * fine + pull > disease.white_lesion_level + 0.5:
+    pull = disease.ventricle_pull * max(1 - ventricle / disease.pull_reach, 0.0)
+    if (
+        white < -1.5 or ventricle < 3
+    ) and 0.5 * broad + 0.75 * medium + 0.4 * fine + pull > disease.white_lesion_level + 0.5:
         return M.WHITE_LESION.value
     return M.LINING.value if ventricle < disease.lining * (1 + 0.4 * medium) else material
 
@@ -237,7 +248,9 @@ def _add_mass(
     if disease.mass > NOT_ENHANCING:
         depth = disease.rim * (1 + 0.4 * medium) * (1.0 if is_white else 0.35)
         if distance < -depth or (distance < -1 and is_fluid):
-            return M.CAVITY.value, M.INFARCT.value, _unit(0.5 * (patchy - disease.solid_level + 0.7))
+            if kind == M.CORTEX.value and disease.mass == OLD_INFARCT and broad + medium > 2 * disease.solid_level:
+                return M.INFARCT.value, material, 0.6  # Ribbons of cortex often survive.
+            return M.CAVITY.value, M.INFARCT.value, _unit(0.5 * (patchy - disease.solid_level + 0.4))
         if distance < 0.4 * depth and not is_fluid:
             return M.INFARCT.value, material, _unit(mottle + 0.06 * distance)
         return material, other, share
@@ -256,7 +269,11 @@ def _add_mass(
         return (M.CORTEX.value if distance < 0.5 * reach and kind == M.CSF.value else material), other, share
     swollen = _unit(0.5 + (reach - distance - (0.0 if is_white else disease.grey_barrier)) / disease.softness)
     if swollen > 0.4:
-        return M.OEDEMA.value, material, 1 - swollen * (1 - mottle) * (1.0 if is_white else 0.75)
+        return (
+            M.OEDEMA.value,
+            material,
+            1 - swollen * (1 - mottle) * (1.0 if is_white else 1 - 0.03 * disease.grey_barrier),
+        )
     if swollen > 0:
         return material, M.OEDEMA.value, 0.7 * swollen
     return material, other, share

@@ -58,7 +58,7 @@ ANY_HEAD = Population(
 PATIENTS = Population(
     {(T1, FLAIR): 0.17, (CONTRAST_T1, FLAIR): 0.27, (T1, T2): 0.04, (CONTRAST_T1, T2): 0.05,
      (T1, None): 0.15, (CONTRAST_T1, None): 0.07, (None, FLAIR): 0.16, (None, T2): 0.09},
-    masses=(0.40, 0.27, 0.12, 0.15, 0.025, 0.035), ms=0.3, small_vessel=0.2, stripped=0.5, flat=0.3, misplaced=0.02,
+    masses=(0.38, 0.27, 0.11, 0.19, 0.02, 0.03), ms=0.3, small_vessel=0.25, stripped=0.5, flat=0.3, misplaced=0.02,
 )
 # fmt: on
 
@@ -91,7 +91,11 @@ class Synthesiser:
         if random.random() < population.ms * (1 if disease.mass == NO_MASS else 0.4):
             lesions[1] = self._shapes.white_lesions(random, _moved(to_mni, places))
 
-        kinds = list(population.contrasts)[random.choice(len(population.contrasts), p=[*population.contrasts.values()])]
+        # A patient whose tumour enhances is more likely to have been given contrast.
+        options = list(population.contrasts)
+        odds = np.array([*population.contrasts.values()])
+        odds[[CONTRAST_T1 in kinds for kinds in options]] *= 2.5 if disease.mass == ENHANCING else 0.75
+        kinds = options[random.choice(len(options), p=odds / odds.sum())]
         means = np.zeros((2, len(Material)), np.float32)
         for channel, kind in enumerate(kinds):
             if kind is not None:
@@ -115,6 +119,8 @@ class Synthesiser:
             acquired = self._acquire(random, image if kind == CT else image * self._gain(random, shape, places), kind)
             scans[..., channel] = np.clip(acquired * kept * np.float32(np.exp(random.normal(0, 0.12))), 0, BRIGHTEST)
         classes[~seen] = 0
+        if CONTRAST_T1 not in kinds:  # Only enhancement tells a tumour's core from its oedema.
+            classes[classes == Material.TUMOUR] = Material.OEDEMA
         return scans, classes
 
     def _noise(self, random: np.random.Generator, name: str, shape: Shape) -> np.ndarray:
@@ -133,7 +139,7 @@ class Synthesiser:
         room = np.maximum(np.array([165, 195, 175]) - VOXEL_MM * np.array(shape), 16) / 2
         centre = anatomy.BRAIN_CENTRE + random.uniform(-room, room) - [0, 0, 8]
         if focus is not None:
-            centre += np.clip(focus + random.normal(0, 14, 3) - centre, -room, room)
+            centre += np.clip(focus + random.normal(0, 12, 3) - centre, -room, room)
         if random.random() < self.population.misplaced:  # a box that was badly placed, mostly over the face and neck
             centre += random.normal([0, 10, -35], 20)
         axes = np.ix_(*(np.arange(size, dtype=np.float32) - size / 2 for size in shape))

@@ -19,17 +19,21 @@ from unet import UNet
 from anatomy import prepare_head
 from pial.priors.network import BOX_SHAPE
 
-STAGES = {"lesions": (PATIENTS, 7000), "network": (ANY_HEAD, 10400)}
+STAGES = {"lesions": (PATIENTS, 7000), "network": (ANY_HEAD, 9200)}
 """Each network's heads and steps. The second starts from the weights of the first."""
 WARM_UP_STEPS = 100
-DECAY_SHARE = 0.45
+DECAY_SHARE = 0.7
 SAMPLED_CELLS = 6000
 BRAIN_WEIGHT = 5.0
 """Of the squared error in the brain's share of a voxel, which matters more than any one class."""
-LESION_WEIGHT = 0.6
+LESION_WEIGHT = 1.5
 """Of the Dice loss of the lesions alone, in the network that is there to find them."""
+DICE_SMOOTHING = torch.tensor([20.0] * Material.TUMOUR + [1000.0, 2000.0, 150.0, 500.0, 1000.0])
+"""In voxels, for each class. Most batches lack most lesions, and with less the network would never dare to name one."""
 BATCHES = [(3, (48, 48, 48)), (2, (56, 64, 56)), (3, (48, 48, 48)), (1, (72, 88, 72))]
 """Patches in a batch and their shape, taken in turn: small ones bring more contrasts, large ones the whole head."""
+LESION_BATCHES = [(5, (40, 40, 40)), (3, (48, 48, 48)), (5, (40, 40, 40)), (2, (56, 64, 56))]
+"""A patch holds one large lesion at most, so that network learns faster from more and smaller ones."""
 
 
 def main() -> None:
@@ -106,10 +110,10 @@ def train(network: UNet, synthesiser: Synthesiser, checkpoint: Path, record: dic
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    losses = []
+    losses, batches = [], LESION_BATCHES if synthesiser.population is PATIENTS else BATCHES
     for step in range(done + 1, steps + 1):
         share = min(step / WARM_UP_STEPS, 1, 0.01 + (steps - step) / (DECAY_SHARE * steps))
-        loss = batch_loss(network, synthesiser, np.random.default_rng([*seed, step]), *BATCHES[step % len(BATCHES)])
+        loss = batch_loss(network, synthesiser, np.random.default_rng([*seed, step]), *batches[step % len(batches)])
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
@@ -139,18 +143,18 @@ def batch_loss(
     shares = torch.zeros(int(CLASS_COUNT), points.shape[1]).scatter_add_(0, points, torch.full(points.shape, 1 / 8))
     found = logs.exp()
     error = found - shares
-    dice_loss = _dice_loss(found, shares)
+    dice_loss = _dice_loss(found, shares, DICE_SMOOTHING)
     brain_error = error[Material.LATERAL_VENTRICLE : Material.CAVITY].sum(dim=0)
     loss = -(shares * logs).sum(dim=0).mean() + dice_loss.mean()
     if not finds_lesions:
         return loss + BRAIN_WEIGHT * (brain_error * brain_error).mean()
-    any_lesion = _dice_loss(*(maps[Material.TUMOUR :].sum(dim=0) for maps in (found, shares)))
-    return loss + LESION_WEIGHT * (dice_loss[Material.TUMOUR :].mean() + any_lesion)
+    any_lesion = _dice_loss(*(maps[Material.TUMOUR :].sum(dim=0) for maps in (found, shares)), 1000.0)
+    return loss + LESION_WEIGHT * (dice_loss[Material.TUMOUR :].mean() + 0.5 * any_lesion)
 
 
-def _dice_loss(found: Tensor, shares: Tensor) -> Tensor:
+def _dice_loss(found: Tensor, shares: Tensor, smoothing: Tensor | float) -> Tensor:
     error = found - shares
-    return (error * error).sum(dim=-1) / ((found * found).sum(dim=-1) + (shares * shares).sum(dim=-1) + 20)
+    return (error * error).sum(dim=-1) / ((found * found).sum(dim=-1) + (shares * shares).sum(dim=-1) + smoothing)
 
 
 def _as_cells(voxels: np.ndarray) -> Tensor:
