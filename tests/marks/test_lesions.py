@@ -8,6 +8,7 @@ from phantoms import dice
 from pial.marks.lesion import grow_lesion
 from pial.marks.model import Marks
 from pial.measure.lesion import measure_lesion
+from pial.priors.model import Prediction, Region
 from pial.volume import Volume
 from pial_app.cli import main
 
@@ -26,6 +27,23 @@ def noisy(values):
 def test_a_bright_or_dark_lesion_is_found_and_its_twin_is_not(contrast, marks):
     twin = np.sqrt((X - 34) ** 2 + Y**2 + Z**2) < 8
     assert dice(grow_lesion([noisy(contrast * ((RADII < 16) | twin))], SPACING, marks), RADII < 16) > 0.93
+
+
+def test_strokes_on_two_foci_leave_the_brain_between_them_alone():
+    foci = [np.sqrt((X - x) ** 2 + Y**2 + Z**2) < 9 for x in (-22, 22)]
+    marks = Marks(np.array([(x, y, 12) for x in (11, 33) for y in range(17, 24)]))
+    found = grow_lesion([noisy(60 * (foci[0] | foci[1]))], SPACING, marks)
+    assert dice(found, foci[0] | foci[1]) > 0.9 and not found[abs(X) < 10].any()
+
+
+def test_a_cavity_is_kept_out_of_the_ventricle_that_it_opens_into():
+    cavity, ventricle = RADII < 14, (X > 10) & (X < 24) & (abs(Y) < 18) & (abs(Z) < 14) & (RADII >= 14)
+    maps = np.zeros((len(Region), *SHAPE), np.uint8)
+    maps[Region.LATERAL_VENTRICLE], maps[Region.CEREBRAL_WHITE] = 255 * ventricle, 255 * ~ventricle
+    images = [noisy(-70 * (cavity | ventricle))]
+    assert grow_lesion(images, SPACING, STROKE)[ventricle].mean() > 0.5
+    found = grow_lesion(images, SPACING, STROKE, prediction=Prediction(maps, np.eye(4)))
+    assert dice(found, cavity) > 0.9 and found[ventricle].mean() < 0.05
 
 
 def test_the_leading_image_decides_between_the_core_and_its_oedema():

@@ -6,7 +6,7 @@ distance from the stroke keeps the outline from jumping to similar tissue nearby
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pial.marks.local_grid import LocalGrid, box_around, enclosing, within
 from pial.marks.model import Marks
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes
+from pial.priors.model import INTRACRANIAL, Prediction, Region
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
 from pial.spatial.geodesic import geodesic_distance
@@ -40,25 +41,84 @@ _RIM_SCORE = 2.0
 _CORRECTION = 12.0
 _NECK_SHARE, _WIDEST_NECK_MM = 0.3, 4.0
 _SMALLEST_MM = 10.0
+_STROKE_GAP_MM, _CLICK_GAP_MM = 4.0, 25.0
+"""A stroke or a click that lies this far from what is outlined starts a lesion of its own."""
+_SHORTEST_STROKE_MM = 5.0
+_AVOIDED_EVIDENCE = -6.0
 
 
-def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progress: Progress = SILENT) -> Mask:
+def grow_lesion(
+    images: Sequence[Array],
+    spacing: Spacing,
+    marks: Marks,
+    progress: Progress = SILENT,
+    prediction: Prediction | None = None,
+) -> Mask:
     """Return the lesion that the inside marks lie in.
 
     `images` share one grid, and may hold NaN where they have no data. The first leads: the outline follows its edges,
     so it decides between a tumour's core (contrast T1) and the whole with its oedema (FLAIR). The longest inside
-    stroke finds the lesion, and the other marks correct it. Every mark is obeyed.
+    stroke finds the lesion, and the other marks correct it, unless they lie apart from it on another focus. Every mark
+    is obeyed. A cavity looks like the ventricles, and often like bone. The network's `prediction` keeps it out of both.
     """
     if not len(marks.inside):
         raise PialError("a lesion needs a mark inside it")
     require_head_size(images[0].shape, spacing)
     shape, contrasts = images[0].shape, [Contrast.of(image) for image in images]
-    stroke = _longest_stroke(marks.inside, spacing, shape)
+    strokes = _strokes(marks.inside, spacing, shape)
+    lesion = np.zeros(shape, bool)
+
+    def outline(stroke: Array, own: Marks, part: Progress) -> Mask:
+        return _grow_focus(images, contrasts, spacing, stroke, own, prediction, part)
+
+    foci = _foci(strokes, spacing, lambda stroke: outline(stroke, Marks(stroke), progress.part(0, 0)))
+    for done, group in enumerate(foci):
+        own = Marks(np.concatenate(group), marks.outside)
+        lesion |= outline(group[0], own, progress.part(done / len(foci), (done + 1) / len(foci)))
+    return lesion
+
+
+def _foci(strokes: list[Array], spacing: Spacing, outline: Callable[[Array], Mask]) -> list[list[Array]]:
+    """Group the strokes by lesion, each group led by the one that finds it. `outline` grows a stroke by itself."""
+    from scipy.spatial import KDTree
+
+    def gap(stroke: Array, voxels: Array) -> float:
+        return float(KDTree(stroke * spacing).query(voxels * spacing)[0].min())
+
+    foci, regions = [[strokes[0]]], [strokes[0]]
+    for stroke in strokes[1:]:
+        is_click = np.linalg.norm(np.ptp(stroke, axis=0) * spacing) < _SHORTEST_STROKE_MM
+        least = _CLICK_GAP_MM if is_click else _STROKE_GAP_MM
+        for index, group in enumerate(foci):
+            # A focus is grown only once a mark lies far from its stroke, since that doubles the work.
+            if regions[index] is group[0] and gap(stroke, group[0]) > least:
+                regions[index] = np.argwhere(outline(group[0]))
+        gaps = [gap(stroke, region) for region in regions]
+        if min(gaps) > least:
+            foci.append([stroke])
+            regions.append(stroke)
+        else:
+            foci[int(np.argmin(gaps))].append(stroke)
+    return foci
+
+
+def _grow_focus(
+    images: Sequence[Array],
+    contrasts: Sequence[Contrast],
+    spacing: Spacing,
+    stroke: Array,
+    marks: Marks,
+    prediction: Prediction | None,
+    progress: Progress,
+) -> Mask:
+    """Return the one lesion that `stroke` lies in, corrected by `marks`."""
+    shape = images[0].shape
+    avoided = None if prediction is None else _beyond_cavity(images[0], contrasts[0], stroke, prediction)
     size_mm = max(float(np.linalg.norm(np.ptp(stroke, axis=0) * spacing)), _SMALLEST_MM)
     # A short stroke in a large lesion understates its size, which the first outline then shows.
     for attempt in range(_ROUNDS):
         reach = box_around(stroke, 15 + 0.45 * size_mm, spacing, shape), box_around(marks.inside, 15, spacing, shape)
-        search = _Search(images, contrasts, enclosing(*reach), spacing)
+        search = _Search(images, contrasts, enclosing(*reach), spacing, avoided)
         region, evidence = search.from_stroke(stroke, size_mm, progress.part(attempt / 4, (attempt + 1) / 4))
         found_mm = float(6 / np.pi * np.count_nonzero(region) * np.prod(search.grid.spacing)) ** (1 / 3)
         if found_mm < 1.25 * size_mm:
@@ -72,10 +132,22 @@ def grow_lesion(images: Sequence[Array], spacing: Spacing, marks: Marks, progres
     return lesion
 
 
+def _beyond_cavity(image: Array, contrast: Contrast, stroke: Array, prediction: Prediction) -> Mask | None:
+    """Return the ventricles and what lies outside the skull, if the stroke is elsewhere and looks like CSF."""
+    ventricles = prediction.mask([Region.LATERAL_VENTRICLE], image.shape)
+    avoided = ventricles | ~prediction.mask(INTRACRANIAL, image.shape)
+    if not ventricles.any() or avoided[tuple(stroke.T)].mean() > 0.5:
+        return None
+    marked, fluid = np.nanmedian(image[tuple(stroke.T)]), np.nanmedian(image[ventricles])
+    return avoided if abs(marked - fluid) < abs(marked - contrast.centre) else None
+
+
 class _Search:
     """The images on a coarse grid round the marks, with the costs of a boundary there."""
 
-    def __init__(self, images: Sequence[Array], contrasts: Sequence[Contrast], box: Box, spacing: Spacing) -> None:
+    def __init__(
+        self, images: Sequence[Array], contrasts: Sequence[Contrast], box: Box, spacing: Spacing, avoided: Mask | None
+    ) -> None:
         step_mm = (images[0][box].size * np.prod(spacing) / _MOST_VOXELS) ** (1 / 3)
         self.grid = grid = LocalGrid.on(box, spacing, step_mm)
         pairs = list(zip(images, contrasts, strict=True))
@@ -86,6 +158,7 @@ class _Search:
         self._has_data = np.ones(grid.shape, bool)
         if self.is_stripped:
             self._has_data = grid.shrink(images[0][box] > leading.blank) > 0.5
+        self._avoided = np.zeros(grid.shape, bool) if avoided is None else grid.shrink(avoided[box]) > 0.2
         everywhere = Appearance([contrast.scores(contrast.sample) for contrast in contrasts])
         self._usual = everywhere.histograms(leading.sample > leading.blank)
         self._cut = GraphCut(grid.shape, grid.spacing, self._face_cost)
@@ -100,6 +173,7 @@ class _Search:
         for done in range(_ROUNDS):
             progress.report(done / _ROUNDS)
             odds = np.where(self._has_data, self._appearance.evidence(lesion, surroundings), -1)
+            odds[self._avoided] = _AVOIDED_EVIDENCE
             distance = geodesic_distance(seeds, 1 + _UNLIKE_PATH_COST / (1 + np.exp(2 * odds)), spacing, heights)
             evidence = odds + _DISTANCE_COST * (1 - distance / (10 + size_mm / 2))
             region = self._solid(evidence, seeds, np.zeros_like(seeds))
@@ -150,8 +224,9 @@ def _body(region: Mask, seeds: Mask, spacing: Sequence[float]) -> Mask:
     return region & dilate(pieces_touching((depth > radius) | seeds, seeds), spacing, 2 * radius)
 
 
-def _longest_stroke(voxels: Array, spacing: Spacing, shape: Sequence[int]) -> Array:
+def _strokes(voxels: Array, spacing: Spacing, shape: Sequence[int]) -> list[Array]:
+    """Return the voxels of each stroke and click, the longest first."""
     box = box_around(voxels, 0, spacing, shape)
     marked = np.zeros([side.stop - side.start for side in box], bool)
     marked[tuple(within(voxels, box).T)] = True
-    return max(strokes_of(marked), key=len) + [side.start for side in box]
+    return [stroke + [side.start for side in box] for stroke in sorted(strokes_of(marked), key=len, reverse=True)]

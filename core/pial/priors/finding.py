@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from pial.priors.atlas.model import NO_FIT, TRUSTED_SCORE, AtlasFit
 from pial.priors.atlas.reduced import reduce_scan
@@ -17,6 +18,8 @@ from pial.spatial.head_size import require_head_size
 from pial.threads import beside
 from pial.tissue.background import darken_background
 from pial.volume import Mask, Volume
+
+_predictions: WeakKeyDictionary[Volume, Prediction | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,13 @@ def find_priors(
     with beside(partial(located.fit_atlas, progress.unreported())) as atlas_fit:
         prediction = located.predict()
         return Priors(atlas_fit(), prediction)
+
+
+def find_prediction(scan: Volume, progress: Progress = SILENT) -> Prediction | None:
+    """Return the network's prediction alone, or None if the scan shows no head. It is made once for each scan."""
+    if scan not in _predictions:
+        _predictions[scan] = locate_head(scan, progress=progress).predict()
+    return _predictions[scan]
 
 
 def locate_head(

@@ -21,12 +21,12 @@ from pial.volume import Array, Box, Mask
 class Region(IntEnum):
     """The network's classes inside the skull, in the order of its output. Left and right are not told apart."""
 
-    OUTER_CSF = 0  # also cavities and old strokes
+    OUTER_CSF = 0
     DURA = 1  # also sinuses and vessels
     LATERAL_VENTRICLE = 2
     OTHER_VENTRICLE = 3  # third, fourth and temporal horns
     CORTEX = 4
-    CEREBRAL_WHITE = 5  # with its lesions and oedema
+    CEREBRAL_WHITE = 5
     CEREBELLAR_GREY = 6
     CEREBELLAR_WHITE = 7
     BRAIN_STEM = 8
@@ -37,17 +37,23 @@ class Region(IntEnum):
     HIPPOCAMPUS = 13
     AMYGDALA = 14
     ACCUMBENS = 15
-    TUMOUR = 16
+    TUMOUR = 16  # its core: what enhances, with the necrosis inside
+    OEDEMA = 17  # also tumour that does not enhance
+    WHITE_LESION = 18
+    INFARCT = 19  # dead or scarred tissue that has not turned to fluid
+    CAVITY = 20
 
 
 INTRACRANIAL = tuple(Region)
 VENTRICLES = (Region.LATERAL_VENTRICLE, Region.OTHER_VENTRICLE)
-FLUID = (Region.OUTER_CSF, *VENTRICLES)
-TISSUE = tuple(region for region in Region if region >= Region.CORTEX)
+FLUID = (Region.OUTER_CSF, *VENTRICLES, Region.CAVITY)
+TISSUE = tuple(region for region in Region if Region.CORTEX <= region < Region.CAVITY)
 BRAIN = (*VENTRICLES, *TISSUE)
 """Tissue and ventricles, without the CSF of the sulci."""
-WHITE_MATTER = (Region.CEREBRAL_WHITE, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.PALLIDUM)
-GREY_MATTER = tuple(region for region in TISSUE if region not in (*WHITE_MATTER, Region.TUMOUR))
+WHITE_MATTER = (Region.CEREBRAL_WHITE, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.PALLIDUM, Region.WHITE_LESION)
+UNKNOWN_TISSUE = (Region.TUMOUR, Region.OEDEMA, Region.INFARCT)
+"""Diseased brain that may have been grey or white matter."""
+GREY_MATTER = tuple(region for region in TISSUE if region not in (*WHITE_MATTER, *UNKNOWN_TISSUE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,8 @@ class Prediction:
         """Return the probability of being in any of `regions`, as float32 on the network's own grid."""
         total = np.zeros(self.maps.shape[1:], np.uint16)
         for region in regions:
-            total += self.maps[region]
+            if region < len(self.maps):  # A prediction stored by an earlier network ends at TUMOUR.
+                total += self.maps[region]
         return np.minimum(total, 255) / np.float32(255)
 
     def probability(self, regions: Iterable[Region], where: Box | Sequence[int]) -> Array:
@@ -97,12 +104,11 @@ class Prediction:
 
     def tissue_prior(self, voxels: Array) -> dict[int, Array]:
         """Return each kind of tissue's probability at scan voxels of shape (n, 3): this is a `tissue.model.Prior`."""
-        groups = (FLUID, GREY_MATTER, WHITE_MATTER, set(GREY_MATTER) - {Region.CORTEX}, [Region.TUMOUR])
+        groups = (FLUID, GREY_MATTER, WHITE_MATTER, set(GREY_MATTER) - {Region.CORTEX}, UNKNOWN_TISSUE)
         places = apply_affine(self.affine, voxels).T.astype(np.float32, order="C")
-        fluid, grey, white, nuclei, tumour = sample_images([self.coarse(group) for group in groups], places, 0.0)
-        # A tumour is brain of no known tissue.
+        fluid, grey, white, nuclei, unknown = sample_images([self.coarse(group) for group in groups], places, 0.0)
         prior = {tissue.CSF: fluid, tissue.GREY: grey, tissue.WHITE: white}
-        return {kind: share + tumour / 3 for kind, share in prior.items()} | {tissue.NUCLEI: nuclei}
+        return {kind: share + unknown / 3 for kind, share in prior.items()} | {tissue.NUCLEI: nuclei}
 
     def _on_lattice(self, values: Array, where: Box | Sequence[int]) -> tuple[Array, list[Array]]:
         """Return an image about every 2 mm along the scan's axes, and the matrices that interpolate it from there.

@@ -1,9 +1,10 @@
-"""Running the network, a U-Net trained on synthetic heads (docs/network.md), in a box that the atlas places."""
+"""Running the networks, U-Nets trained on synthetic heads (docs/network.md), in a box that the atlas places."""
 
 from __future__ import annotations
 
 import os
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from pial.volume import Array, bounding_box
 from pial_resources import FOLDER
 
 WEIGHTS_FILE = FOLDER / "network" / "network.onnx"
+LESION_WEIGHTS_FILE = FOLDER / "network" / "lesions.onnx"
 
 VOXEL_MM = 2.0
 BOX_SHAPE = (88, 104, 88)
@@ -40,6 +42,24 @@ def predict(image: Reduced, pose: Array, scan_affine: Array, *, mirrored: bool =
     voxel, so that it errs in other places; the result lies on the scan as ever.
     """
     to_world = _place_box(pose) @ _MIRROR if mirrored else _place_box(pose)
+    values = _in_box(image, to_world, pose, _BRIGHT_TISSUE_PERCENTILE, 1.0)
+    return _one_skull(Prediction(_run(WEIGHTS_FILE, [values]), np.linalg.solve(to_world, scan_affine)))
+
+
+def predict_lesions(t1: Reduced | None, t2: Reduced | None, pose: Array, scan_affine: Array) -> Prediction:
+    """Return the regions as the lesion network sees them, averaged over the head and its mirror image.
+
+    `t1` is T1-weighted, with contrast or without, and `t2` is a FLAIR or a T2. One of the two may be missing.
+    """
+    to_world, blank = _place_box(pose), np.zeros(BOX_SHAPE, np.float32)
+    channels = [blank if image is None else _in_box(image, to_world, pose, 50, MEDIAN_TISSUE) for image in (t1, t2)]
+    total = _run(LESION_WEIGHTS_FILE, channels).astype(np.uint16)
+    total += _run(LESION_WEIGHTS_FILE, [values[::-1] for values in channels])[:, ::-1]
+    return _one_skull(Prediction((total // 2).astype(np.uint8), np.linalg.solve(to_world, scan_affine)))
+
+
+def _in_box(image: Reduced, to_world: Array, pose: Array, percentile: float, level: float) -> Array:
+    """Return the image in the network's box, scaled so that this percentile of the brain has that level."""
     # One more voxel all round, or a brain that the scan cuts would fade out before the last slice.
     padded = np.pad(np.nan_to_num(image.values), 1, mode="edge")
     to_padded = translation((1, 1, 1)) @ np.linalg.solve(image.affine, to_world)
@@ -47,9 +67,8 @@ def predict(image: Reduced, pose: Array, scan_affine: Array, *, mirrored: bool =
     expected = space.node_points(maps.load_atlas().near_brain(6.0, 0.0))
     voxels = np.rint(apply_affine(np.linalg.solve(to_world, pose), expected.T)).astype(int)
     in_brain = values[tuple(np.clip(voxels, 0, np.subtract(BOX_SHAPE, 1)).T)]
-    unit = np.percentile(in_brain[in_brain > 0], _BRIGHT_TISSUE_PERCENTILE) if in_brain.any() else 1.0
-    found = _run(np.minimum(values / np.float32(unit), BRIGHTEST))
-    return _one_skull(Prediction(found, np.linalg.solve(to_world, scan_affine)))
+    unit = np.percentile(in_brain[in_brain > 0], percentile) / level if in_brain.any() else 1.0
+    return np.minimum(values / np.float32(unit), BRIGHTEST)
 
 
 def _place_box(pose: Array) -> Array:
@@ -60,13 +79,13 @@ def _place_box(pose: Array) -> Array:
     return to_world @ translation(-(np.array(BOX_SHAPE) - 1) / 2)
 
 
-def _run(values: Array) -> Array:
-    """Return the regions' maps. The network takes and gives cells of 2 x 2 x 2 voxels."""
-    x, y, z = (size // 2 for size in values.shape)
-    cells = values.reshape(x, 2, y, 2, z, 2).transpose(1, 3, 5, 0, 2, 4).reshape(1, 8, x, y, z)
-    (found,) = _session(thread_count()).run(None, {"cells": cells})
+def _run(weights: Path, channels: list[Array]) -> Array:
+    """Return the regions' maps. A network takes and gives cells of 2 x 2 x 2 voxels."""
+    x, y, z = (size // 2 for size in BOX_SHAPE)
+    cells = np.stack(channels).reshape(-1, x, 2, y, 2, z, 2).transpose(2, 4, 6, 0, 1, 3, 5).reshape(1, -1, x, y, z)
+    (found,) = _session(weights, thread_count()).run(None, {"cells": cells})
     inside_skull = found.reshape(x, y, z, 2, 2, 2, -1)[..., 1:]
-    return inside_skull.transpose(6, 0, 3, 1, 4, 2, 5).reshape(-1, *values.shape)
+    return inside_skull.transpose(6, 0, 3, 1, 4, 2, 5).reshape(-1, *BOX_SHAPE)
 
 
 def _one_skull(prediction: Prediction) -> Prediction:
@@ -81,11 +100,11 @@ def _one_skull(prediction: Prediction) -> Prediction:
 
 def load_network() -> None:
     """Read the weights now, so that `predict` need not wait for them."""
-    _session(thread_count())
+    _session(WEIGHTS_FILE, thread_count())
 
 
 @cache
-def _session(threads: int) -> Any:
+def _session(weights: Path, threads: int) -> Any:
     # Importing it would otherwise store an identifier of this computer, for reports to its maker.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -96,4 +115,4 @@ def _session(threads: int) -> Any:
     # Memory is returned after a run, and idle threads leave the cores to our own.
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    return onnxruntime.InferenceSession(WEIGHTS_FILE.read_bytes(), options, providers=["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(weights.read_bytes(), options, providers=["CPUExecutionProvider"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _BONE_HU = 100
 
 _darkened: WeakKeyDictionary[Volume, Volume | None] = WeakKeyDictionary()
 """Several steps ask for one scan's. None stands for the scan itself, which would otherwise never be freed."""
+_noisy: WeakSet[Volume] = WeakSet()
 
 
 def darken_background(scan: Volume) -> Volume:
@@ -32,6 +33,12 @@ def darken_background(scan: Volume) -> Volume:
         dark = _darken(scan)
         _darkened[scan] = None if dark is scan else dark
     return _darkened[scan] or scan
+
+
+def noisy_air(scan: Volume) -> Mask | None:
+    """Return the voxels of bright noise that `darken_background` makes black, or None if the scan has none."""
+    dark = darken_background(scan)
+    return dark.data == 0 if scan in _noisy else None
 
 
 def _darken(scan: Volume) -> Volume:
@@ -47,8 +54,9 @@ def _darken(scan: Volume) -> Volume:
     air = _constant_air(scan.data, raw[13], scaling)
     if air is None:
         air = _noisy_air(scan, scaling.apply(raw), scaling)
-    if air is None:
-        return scan
+        if air is None:
+            return scan
+        _noisy.add(scan)
     values = scaling.apply(scan.data)
     values[air] = 0
     return scan.with_data(values)

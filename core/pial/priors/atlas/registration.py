@@ -11,7 +11,7 @@ from pial.priors.atlas import maps, search, space
 from pial.priors.atlas.alignment import Warp, fit_affine
 from pial.priors.atlas.appearance import learn_evidence
 from pial.priors.atlas.likelihood import class_priors
-from pial.priors.atlas.model import CONVINCING_SCORE, AtlasFit
+from pial.priors.atlas.model import CONVINCING_SCORE, HOPELESS_SCORE, AtlasFit
 from pial.priors.atlas.reduced import Reduced, reduce_scan
 from pial.progress import SILENT, Progress
 from pial.spatial.smoothing import gaussian_mean
@@ -147,6 +147,17 @@ def _agreement(atlas: maps.Atlas, chosen: Mask, points: Array, values: Array) ->
     fields[region] = np.column_stack([priors, values[inside], np.ones(len(priors))])
     around = gaussian_mean(np.moveaxis(fields, -1, 0), _DETAIL_MM / _AFFINE_STEP_MM)[:, region].T
     detail = fields[region] - around / around[:, -1:]
+    whole = _explained(detail)
+    if not HOPELESS_SCORE <= whole < CONVINCING_SCORE:
+        return whole
+    # A large tumour or infarct hides the detail of its own side, so a doubtful brain is judged by its better half.
+    is_left = points[0, inside] < 0
+    halves = [detail[side] for side in (is_left, ~is_left) if np.count_nonzero(side) >= _FEWEST_POINTS]
+    return max([whole, *map(_explained, halves)])
+
+
+def _explained(detail: Array) -> float:
+    """Return the multiple correlation of the scan's detail, in column 3, with the atlas's in the columns before it."""
     limit = 2 * np.percentile(np.abs(detail[:, 3]), 75)
     if limit < 1e-3:
         return 0.0

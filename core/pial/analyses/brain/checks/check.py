@@ -14,7 +14,7 @@ from pial.analyses.brain.checks.cortex import check_cortex
 from pial.analyses.brain.checks.coverage import check_coverage
 from pial.analyses.brain.checks.extent import check_extent
 from pial.analyses.brain.checks.lattice import Lattice
-from pial.analyses.brain.checks.lesions import check_lesions
+from pial.analyses.brain.checks.lesions import LESION, check_lesions
 from pial.analyses.brain.checks.motion import check_motion
 from pial.analyses.brain.checks.orientation import check_orientation
 from pial.analyses.brain.checks.reading import check_reading
@@ -72,5 +72,7 @@ def _findings(result: CheckedBrain) -> Iterator[Finding]:
     yield from basics
     # If it is no brain, every further finding would only bury the cause.
     if lattice.mask.any() and (result.is_given or all(finding.status != FAILED for finding in basics)):
-        for check in _CHECKS:
-            yield from check(lattice)
+        findings = [finding for check in _CHECKS for finding in check(lattice)]
+        # Lesions that are counted as tissue blur the difference between grey and white matter, so they are the cause.
+        explained = ("contrast", "disagreement") if any(finding.kind == LESION for finding in findings) else ()
+        yield from (finding for finding in findings if finding.kind not in explained)

@@ -9,12 +9,12 @@ from pial.analyses.brain.checks.lattice import Lattice
 from pial.findings import LEAK, Finding
 from pial.morphology.balls import dilate
 from pial.morphology.components import largest_component
-from pial.priors.model import WHITE_MATTER, Region
+from pial.priors.model import UNKNOWN_TISSUE, WHITE_MATTER, Region
 from pial.tissue.model import GREY, WHITE
 
 _THICKEST_CORTEX_MM = 6.5
 _LEAST_ML = 10.0
-_FAR_FROM_WHITE = (Region.CEREBELLAR_GREY, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, Region.TUMOUR)
+_FAR_FROM_WHITE = (Region.CEREBELLAR_GREY, Region.CEREBELLAR_WHITE, Region.BRAIN_STEM, *UNKNOWN_TISSUE)
 """The cerebellum's white matter is too fine to see, and the stem's is often classed as grey."""
 
 

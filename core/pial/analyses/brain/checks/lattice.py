@@ -15,6 +15,7 @@ from pial.findings import CHECK, FAILED, MASK, Finding
 from pial.morphology.balls import dilate, erode
 from pial.morphology.components import label_components
 from pial.priors.atlas import lookup, maps
+from pial.priors.atlas.model import NO_FIT
 from pial.priors.model import FLUID, GREY_MATTER, Region
 from pial.spatial.grids import lattice_steps, strided
 from pial.spatial.smoothing import gaussian_mean
@@ -114,7 +115,7 @@ class Lattice:
     @cached_property
     def atlas_brain(self) -> Array:
         """The atlas's probability of brain. Only for a result with a trusted fit."""
-        return self._overlay.probability(maps.load_atlas().brain)
+        return self.overlay.probability(maps.load_atlas().brain)
 
     @cached_property
     def edge_faces(self) -> dict[tuple[int, int], Mask]:
@@ -196,10 +197,20 @@ class Lattice:
         return Lump(nodes, self.ml(nodes), (x, y, z), tuple(range(slices[0], slices[-1] + 1)), place)
 
     @cached_property
-    def _overlay(self) -> lookup.Overlay:
+    def overlay(self) -> lookup.Overlay:
+        """The atlas's maps at the nodes. Only for a result with a trusted fit."""
+        return self._lay_atlas(warped=True)
+
+    @cached_property
+    def unwarped(self) -> lookup.Overlay:
+        """The same by the atlas's affine alone."""
+        return self._lay_atlas(warped=False)
+
+    def _lay_atlas(self, *, warped: bool) -> lookup.Overlay:
         fit = self.result.trusted_fit
         assert fit is not None
-        return lookup.Overlay(replace(fit, affine=fit.affine @ self.to_scan), tuple(map(slice, self.mask.shape)))
+        fit = replace(fit, affine=fit.affine @ self.to_scan, warp=fit.warp if warped else NO_FIT.warp)
+        return lookup.Overlay(fit, tuple(map(slice, self.mask.shape)))
 
 
 def _box_round_brain(result: CheckedBrain) -> Box:

@@ -1,4 +1,4 @@
-"""Whether the scan's values were clipped or wrapped round on their way into the file."""
+"""Whether the scan's values were clipped or wrapped round on their way into the file, or lie amid bright noise."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from pial.analyses.brain.checks.lattice import Lattice
 from pial.findings import SCAN, TISSUES, Finding
+from pial.morphology.balls import dilate
+from pial.tissue.background import noisy_air
 from pial.tissue.model import GREY
 from pial.volume import Array
 
@@ -15,10 +17,21 @@ _MOST_CLIPPED = 0.02
 """The share of grey and white matter that may have the brain's highest value."""
 _LEAP, _MOST_LEAPS = 0.8, 0.002
 """Neighbours that differ by this share of the whole range of values, and the share of the brain that may."""
+_MOST_NOISE_CONTACT = 0.3
+"""The share of the mask's surface that may border on noise that was blanked."""
 
 
 def check_stored_values(lattice: Lattice) -> Iterator[Finding]:
-    """Yield a finding if bright values wrapped round to the bottom of the range, or were clipped at its top."""
+    """Yield a finding if bright values wrapped round to the bottom of the range, or were clipped at its top.
+
+    Yield one too if the noise of a ratio image or a quantitative map comes so near that blanking it trims the brain.
+    """
+    if (contact := _noise_contact(lattice)) > _MOST_NOISE_CONTACT:
+        message = (
+            "Air and bone are bright noise, as in MP2RAGE or a quantitative map. That background was blanked, and "
+            f"may have taken cortex with it where it touches the brain, on {contact:.0%} of the surface."
+        )
+        yield Finding(message, kind="noisy-background", subject=SCAN)
     if _is_wrapped(lattice):
         cause = "The file's number type may have overflowed, or unsigned values were stored as signed."
         yield Finding(f"The brightest values wrap round to the darkest. {cause}", kind="wrapped", subject=SCAN)
@@ -29,6 +42,16 @@ def check_stored_values(lattice: Lattice) -> Iterator[Finding]:
             lump = lattice.lump(clipped)
             message = f"The scan is saturated: {lump.ml:.0f} ml of brain is clipped at its highest value"
             yield lump.finding("saturated", f"{message}, so the tissues' volumes are unreliable.", TISSUES)
+
+
+def _noise_contact(lattice: Lattice) -> float:
+    if (air := noisy_air(lattice.scan)) is None:
+        return 0.0
+    beside = dilate(lattice.mask, (1, 1, 1), 1) & ~lattice.mask
+    air = air[lattice.box]
+    # Where the brain itself is as noisy as the air, the check on contrast names the cause.
+    is_smooth = lattice.ml(air & lattice.inner) < 0.05 * lattice.ml(lattice.inner)
+    return float(air[beside].mean()) if is_smooth and beside.any() else 0.0
 
 
 def _is_wrapped(lattice: Lattice) -> bool:
