@@ -18,7 +18,7 @@ from pial.volume import Array, Mask, Volume
 # How far from the brain the skull's outer table lies. The brain's own edge and the skin both move, and must stay out.
 _SKULL_MM = (6.0, 13.0)
 _SAMPLES, _BLUR_MM = 200_000, 1.0
-_GAIN_VOXEL_MM, _GAIN_SIGMA_MM = 6.0, 18.0
+_GAIN_VOXEL_MM, _GAIN_SIGMA_MM, _MOST_GAIN = 6.0, 18.0, 1.7
 _BRIGHTEST, _DARKEST = 1.6, 0.1
 
 
@@ -38,6 +38,9 @@ class AlignedVisits:
         """Return both images on one grid that lies halfway between theirs, so that interpolation blurs them alike."""
         half = linalg.sqrtm(np.linalg.inv(self.to_after)).real
         grid = Volume(self.before.data, half @ self.before.affine, self.before.source)
+        # The skull's scaling leaves the axes slightly askew, and ITK refuses such a grid.
+        left, _, right = np.linalg.svd(grid.affine[:3, :3] / grid.spacing)
+        grid.affine[:3, :3] = left @ right * grid.spacing
         # Any offset would do. Halving the whole motion would carry the grid away when the headers lie far apart.
         centre = np.divide(grid.shape, 2)
         grid.affine[:3, 3] += self.before.to_world(centre + 0.25) - grid.to_world(centre)
@@ -84,5 +87,9 @@ def _with_gain_of(before: Volume, after: Volume, to_after: Array) -> Volume:
     small = reduce(after, _GAIN_VOXEL_MM)
     other = resample_onto(reduce(before, _GAIN_VOXEL_MM / 2), small, to_after, outside=0)
     lit = (other > _DARKEST) & (small.data > _DARKEST)
+    # A new cavity or lesion is no change of gain.
+    if lit.any():
+        ratio = np.log(np.where(lit, other, 1) / np.where(lit, small.data, 1))
+        lit &= np.abs(ratio - np.median(ratio[lit])) < np.log(_MOST_GAIN)
     wanted, found = (blur(values * lit, small.spacing, _GAIN_SIGMA_MM) + 1e-4 for values in (other, small.data))
     return after.with_data(after.data * resample_onto(small.with_data(wanted / found), after))

@@ -9,13 +9,14 @@ import numpy as np
 from pial.analyses.change.alignment import AlignedVisits, align_visits
 from pial.analyses.change.doubts import doubts, why_incomparable
 from pial.analyses.change.edge_shift import EdgeShift, measure_edge_shift
+from pial.analyses.change.fluid import measure_fluid
 from pial.analyses.change.visits import Visit
 from pial.morphology.balls import dilate, erode
 from pial.progress import SILENT, Progress
-from pial.spatial.resampling import blur
-from pial.volume import Volume
+from pial.spatial.resampling import blur, resample_onto
+from pial.volume import Mask, Volume
 
-_MAP_SIGMA_MM = 3.0
+_MAP_SIGMA_MM, _LESION_MARGIN_MM = 3.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class BrainChange:
     """The two images on one grid, with bright brain near 1, and NaN where a scan does not reach."""
     edge_shift: Volume
     """On the brain's edge, how far it moved outwards in mm, averaged over a few mm. It is 0 elsewhere."""
+    ventricles_ml: tuple[float, float] | None = None
+    """At each visit."""
 
     @property
     def subtraction(self) -> Volume:
@@ -47,21 +50,41 @@ class BrainChange:
 
 
 def compare_visits(before: Visit, after: Visit, progress: Progress = SILENT) -> BrainChange:
-    """Measure the change from each visit's edge in turn and take the mean, so that neither visit is favoured."""
+    """Measure the change from each visit's edge in turn and take the mean, so that neither visit is favoured.
+
+    What is lesion at either visit is left out at both.
+    """
     aligned = align_visits(before, after, progress.part(0, 0.5, "Registering the visits"))
     if cause := why_incomparable(before, after, aligned):
         blank = before.image.with_data(np.zeros_like(before.image.data))
         return BrainChange(None, None, (cause,), aligned, aligned.halfway(), blank)
     progress.report(0.5, "Following the brain's edge")
-    forward = measure_edge_shift(aligned.before, before.tissue, aligned.after, progress)
-    backward = measure_edge_shift(aligned.after, after.tissue, aligned.before, progress)
+    halfway = aligned.halfway()
+    grid, images = halfway[0], (aligned.before, aligned.after)
+    brains, ventricles, lesions = (
+        (_placed(getattr(before, part), images[0], grid), _placed(getattr(after, part), images[1], grid))
+        for part in ("brain", "ventricles", "lesions")
+    )
+    diseased = dilate(lesions[0] | lesions[1], grid.spacing, _LESION_MARGIN_MM)
+    fluid = measure_fluid(halfway, before.levels[:2], brains[0] | brains[1], ventricles, diseased)
+    forward, backward = (
+        measure_edge_shift(own, visit.tissue, other, _placed(fluid.region | diseased, grid, own), progress)
+        for visit, (own, other) in ((before, images), (after, images[::-1]))
+    )
     progress.report(0.9, "Drawing the maps")
     there, back = np.log1p([forward.change, backward.change]).tolist()
-    change = float(np.expm1((there - back) / 2))
     common_ml = forward.common_share * before.tissue_ml
+    change = float(np.expm1((there - back) / 2)) + fluid.tissue_ml / common_ml
     found = doubts(before, after, aligned, abs(there + back), min(forward.common_share, backward.common_share))
     shift_map = _shift_map(before, forward, backward)
-    return BrainChange(100 * change, float(change * common_ml), tuple(found), aligned, aligned.halfway(), shift_map)
+    doubted = (*fluid.findings, *found)
+    return BrainChange(100 * change, change * common_ml, doubted, aligned, halfway, shift_map, fluid.ventricles_ml)
+
+
+def _placed(mask: Mask | None, own: Volume, other: Volume) -> Mask:
+    if mask is None or not mask.any():
+        return np.zeros(other.shape, bool)
+    return resample_onto(own.with_data(mask.view(np.uint8)), other, order=0, outside=0) > 0
 
 
 def _shift_map(before: Visit, forward: EdgeShift, backward: EdgeShift) -> Volume:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pial.analyses.change.alignment import AlignedVisits
 from pial.analyses.change.visits import Visit
+from pial.spatial.resampling import reduce, resample_onto
 
 _MOST_VOXEL_RATIO, _THICK_MM = 1.2, 2.5
 _MOST_CONTRAST_GAP = 0.08
@@ -15,11 +16,13 @@ _MOST_DURA_RATIO = 1.2
 _MOST_SCALE_GAP = 0.03
 _MOST_DIRECTION_GAP = 0.015
 _LEAST_COMMON_SHARE = 0.8
+_LEAST_CORRELATION = 0.55
 
 
 def why_incomparable(before: Visit, after: Visit, aligned: AlignedVisits) -> str:
     """Return why no figure can be given, or an empty string."""
-    if not np.array_equal(np.argsort(before.levels), np.argsort(after.levels)):
+    # On FLAIR grey and white matter are so alike that a large lesion can swap them, so the images must disagree too.
+    if not np.array_equal(np.argsort(before.levels), np.argsort(after.levels)) and not _look_alike(before, aligned):
         return "The two scans have different contrasts, as T1 and T2 do. Compare scans of one protocol."
     if not aligned.lines_up:
         return "The two scans do not line up in detail. They may show different heads."
@@ -57,3 +60,11 @@ def doubts(
         yield f"Both scans show only {common_share:.0%} of the brain, and the change is that of this part."
     if direction_gap > _MOST_DIRECTION_GAP:
         yield f"Measured from each visit in turn, the change differs by {direction_gap:.1%}. A scan may have moved."
+
+
+def _look_alike(before: Visit, aligned: AlignedVisits) -> bool:
+    """Say whether the two images rise and fall together within the brain's tissue."""
+    first = reduce(aligned.before, 2.0)
+    second = resample_onto(reduce(aligned.after, 2.0), first, outside=np.nan)
+    inside = (reduce(before.image.with_data(before.tissue), 2.0).data > 0.9) & np.isfinite(second)
+    return bool(inside.sum() > 1 and np.corrcoef(first.data[inside], second[inside])[0, 1] > _LEAST_CORRELATION)

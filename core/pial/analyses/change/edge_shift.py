@@ -37,14 +37,15 @@ class EdgeShift:
     """How much of the brain that is."""
 
 
-def measure_edge_shift(first: Volume, tissue: Mask, second: Volume, progress: Progress) -> EdgeShift:
-    """Match the two images' intensity profiles across the edge of `tissue`, a mask on the grid of `first`.
+def measure_edge_shift(first: Volume, tissue: Mask, second: Volume, left_out: Mask, progress: Progress) -> EdgeShift:
+    """Match the two images' intensity profiles across the edge of `tissue`, but for that in `left_out`.
 
-    Both affines lead to one space. As in SIENA, the sum of shift times area is calibrated by enlarging the second
-    image by a known amount and measuring again, since noise and blur make every shift seem smaller than it is.
+    Both masks lie on the grid of `first`, and both affines lead to one space. As in SIENA, the sum of shift times
+    area is calibrated by enlarging the second image by a known amount and measuring again, since noise and blur make
+    every shift seem smaller than it is.
     """
     seen = _well_inside(first, tissue, second)
-    points, normals, areas = _edge(first, tissue, seen)
+    points, normals, areas = _edge(first, tissue, seen & ~left_out)
     smooth = [blur(image.data, image.spacing, _BLUR_MM) for image in (first, second)]
     to_first, to_second = np.linalg.inv(first.affine), np.linalg.inv(second.affine)
 

@@ -33,9 +33,20 @@ class Visit:
     """The median brightness of CSF, grey and white matter in `image`."""
     dura_level: float | None = None
     """The brightness of the brightest tenth of the dura and its sinuses, over that of white matter."""
+    ventricles: Mask | None = None
+    lesions: Mask | None = None
+    """Like `ventricles`, on the grid of `image`."""
 
     @classmethod
-    def of(cls, scan: Volume, tissues: Array, within_pia: Mask | None = None, dura: Mask | None = None) -> Visit:
+    def of(
+        cls,
+        scan: Volume,
+        tissues: Array,
+        within_pia: Mask | None = None,
+        dura: Mask | None = None,
+        ventricles: Mask | None = None,
+        lesions: Mask | None = None,
+    ) -> Visit:
         """Prepare a scan whose `tissues` are 1 CSF, 2 grey and 3 white.
 
         Dura that touches the cortex passes for grey matter, but stays put when the brain shrinks. So only the tissue
@@ -56,7 +67,12 @@ class Visit:
         )
         in_dura = np.empty(0) if dura is None else values[dura[box]]
         dura_level = float(np.percentile(in_dura, 90)) / white if in_dura.size and white > 0 else None
-        return cls(scan, image, brain.data > 0.5, tissue.data > 0.5, tissue_ml, (csf, grey, white), dura_level)
+        ventricles, lesions = (
+            None if mask is None else reduce(Volume(mask[box], affine, scan.source), 0.9).data > 0.5
+            for mask in (ventricles, lesions)
+        )
+        solid, levels = (brain.data > 0.5) | (False if lesions is None else lesions), (csf, grey, white)
+        return cls(scan, image, solid, tissue.data > 0.5, tissue_ml, levels, dura_level, ventricles, lesions)
 
     @property
     def centre(self) -> Array:
