@@ -18,7 +18,8 @@ import SimpleITK
 
 from pial.io import read_scan
 from pial.io.segments import NamedMask, read_segments, write_segments
-from pial.job import SegmentationJob, run_job
+from pial.job import Job, run_job
+from pial.study.state import State
 
 MOST_VOLUME_ERROR = 0.02
 
@@ -44,7 +45,7 @@ def by_plastimatch(path: Path, masks: list[NamedMask], series: Path) -> list[flo
 def judge(series: Path, scratch: Path) -> bool:
     """Print the figures of both formats, and return whether all meet their targets."""
     scan = read_scan(series)
-    run_job(scan, SegmentationJob(scratch))
+    run_job(State(scan), Job(scratch, {"segment": None}))
     masks = read_segments(scratch / "tissues.nii.gz", scan)[0]
     masks.append(NamedMask(4, "Brain", "", read_segments(scratch / "brain_mask.nii.gz", scan)[0][0].mask))
     true_ml, is_met = np.array([mask.mask.sum() * scan.voxel_ml for mask in masks]), True

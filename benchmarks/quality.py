@@ -14,7 +14,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.pipeline import segment_head
-from pial.analyses.brain.results import result_of
 from pial.findings import OK
 from pial.io import read_scan
 from pial.study.brain_settings import BrainSettings
@@ -28,14 +27,15 @@ def main() -> None:
     for path in sys.argv[1:] or sys.exit(__doc__):
         inputs = TissueInput(read_scan(path))
         found = segment_head(inputs, BrainSettings())
-        good = result_of(inputs, found)
-        flagged["unspoiled"].append(found.quality.status != OK)
+        good = found.checked(inputs)
+        unspoiled = check_result(good)
+        flagged["unspoiled"].append(unspoiled.status != OK)
         for name, mask, _, _ in spoiled_masks(good.mask, good.atlas_fit):
             start = time.process_time()
             quality = check_result(replace(good, mask=mask))
             seconds.append(time.process_time() - start)
             # Only a finding that the good result lacks counts.
-            is_found = bool({*quality.findings} - {*found.quality.findings})
+            is_found = bool({*quality.findings} - {*unspoiled.findings})
             flagged[name].append(is_found)
             flagged["all spoiled"].append(is_found)
     for name, verdicts in sorted(flagged.items()):

@@ -16,18 +16,14 @@ from PyQt5.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
 from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
-from pial.analyses.brain.from_segmentation import state_from_segmentation
-from pial.analyses.brain.pipeline import segment_head
 from pial.io import read_scan
-from pial.progress import SILENT
-from pial.study.brain_settings import BrainSettings
+from pial.job import analysed
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study
 from pial.study.study import Study
 from pial.study.voxels import Block
-from pial.tissue.model import TissueInput
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.scene.pane import ScenePane
@@ -117,8 +113,7 @@ class Bench:
 
 
 def segmented_sample() -> State:
-    inputs, settings = TissueInput(read_scan(SAMPLE_SCAN)), BrainSettings()
-    return state_from_segmentation(inputs, settings, segment_head(inputs, settings, progress=SILENT))
+    return analysed(State(read_scan(SAMPLE_SCAN)), {"segment": None})
 
 
 def with_lesion_under_glass(state: State) -> State:

@@ -67,7 +67,8 @@ def segmented_state(small_scan):
     """A study of the small scan after the unattended run. States never change, so tests can share it."""
     from pial.editing.brain import run_all
     from pial.progress import SILENT
+    from pial.study.brain_settings import BrainSettings
     from pial.study.state import State
 
-    state = State(small_scan)
+    state = State(small_scan, settings=BrainSettings(use_balloon=True))
     return run_all(state, SILENT).change(state)

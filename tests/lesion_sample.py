@@ -7,7 +7,7 @@ from pial.analyses.brain.pipeline import segment_head
 from pial.io import read_scan
 from pial.morphology.balls import dilate
 from pial.study.brain_settings import BrainSettings
-from pial.study.edits.segments import reveal_brain
+from pial.study.edits.segments import show_brain
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
 from pial.tissue.model import TissueInput
@@ -34,4 +34,4 @@ def faulty_sample():
     values = (share * necrosis_and_rim + (1 - share) * scan.data).astype(np.float32)
     leak = (to_leak < 26) & ((scan.data > 0.3 * white) | dilate(found.mask, scan.spacing, 12))
     state = State(scan.with_data(values), head=found.head)
-    return reveal_brain(state.with_block(BRAIN, Block.of(found.mask | leak)))
+    return show_brain(state.with_block(BRAIN, Block.of(found.mask | leak)))

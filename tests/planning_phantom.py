@@ -46,7 +46,7 @@ def ball_study(spacing=(1.25, 1.25, 1.25)):
     scan = Volume.from_array(data[::-1].astype(np.float32), np.diag([-1, 1, 1, 1]) @ scan.affine)
     state = State(scan).with_block(BRAIN, Block.of(ball(scan, 0, BRAIN_MM) | ball(scan, LEAK_AT, LEAK_MM)))
     state = update_segment(state, BRAIN, colour="#4060ff", in_3d=True)
-    state = add_segment(add_segment(state, "Lesion", "#ff2020", in_3d=True), "Vessel", "#20ff20")
+    state = add_segment(add_segment(state, "Lesion", "#ff2020", in_3d=True), "Vessel", "#20ff20", kind="vessel")
     blocks = {LESION: Block.of(ball(scan, LESION_AT, LESION_MM)), VESSEL: Block.of(ball(scan, VESSEL_AT, VESSEL_MM))}
     return replace(state, voxels=state.voxels | blocks)
 
@@ -61,7 +61,7 @@ def tilted_study(spacing=(1.5, 1.5, 1.5)):
     radius = np.linalg.norm(at, axis=-1)
     scan = scan.with_data(100 * np.clip((HEAD_MM - radius) / 1.5 + 0.3, 0, 1).astype(np.float32))
     state = update_segment(State(scan).with_block(BRAIN, Block.of(radius <= BRAIN_MM)), BRAIN, in_3d=True)
-    state = add_segment(add_segment(state, "Lesion", "#ff2020", in_3d=True), "Vessel", "#20ff20")
+    state = add_segment(add_segment(state, "Lesion", "#ff2020", in_3d=True), "Vessel", "#20ff20", kind="vessel")
     for segment_id, centre, mm in ((LESION, LESION_AT, LESION_MM), (VESSEL, VESSEL_AT, VESSEL_MM)):
         state = state.with_block(segment_id, Block.of(np.linalg.norm(at - centre, axis=-1) <= mm))
     gyri = np.array([29, 22, 24, 28])[np.digitize(at[..., 1], (-12, 0, 12))] + np.where(at[..., 0] < 0, 1000, 2000)

@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pial.analyses.registry import analysis_named
+from pial.analyses.runner import run_analysis, update_results
+from pial.analyses.staleness import Outdated
 from pial.errors import PialError
 from pial.progress import Progress
 from pial.spatial.planes import Orientations, Plane, grid_orientations
@@ -16,8 +19,10 @@ from pial.study.edits.preview import Preview
 from pial.study.events import Event
 from pial.study.state import BRAIN, Display, Segment, State, View
 from pial.study.study import Action, Edit, Study
+from pial.study.visits import at_visit, visit_title
 from pial.volume import Array, Volume
 from pial_app.images import SCAN, ShownImage, image_names, shown_image, window_key
+from pial_app.regridding import view_on_new_scan
 
 Work = Callable[[State, Progress], Edit]
 """A long step: it runs on a worker thread with a snapshot, and returns the edit to apply."""
@@ -70,7 +75,14 @@ class Session:
         """The slice view that the pointer was last in."""
         self.comparison: Array | None = None
         """The disagreement map that the "comparison" overlay shows."""
+        self.outdated: tuple[Outdated, ...] = ()
+        """The open visit's results that are or may be out of date. A worker brings this up to date after each edit."""
+        self.outdated_changed: Event[[]] = Event()
+        self._seen: State | None = None
+        self.leaving_grid: Event[[]] = Event()
+        """The scan is about to become another, so a tool must keep its unfinished work now."""
         self.opened: Event[[]] = Event()
+        """The scan is another: that of another study or visit, or a new reference image."""
         self.changed: Event[[]] = Event()
         """The state is another: after an edit, undo, redo or opening. Compare parts by identity to see which."""
         self.view_changed: Event[set[str]] = Event()
@@ -151,8 +163,7 @@ class Session:
         """Put a study in the place of the open one, viewed as it was saved."""
         if self.study is not None:
             self.study.changed.disconnect(self._on_action)
-        self.study, self.comparison, self.preview, self._second_is_shown = study, None, None, False
-        self._slices.clear()
+        self.study = study
         x, y, z = (size // 2 for size in study.state.scan.shape)
         view = study.state.view or View((x, y, z))
         self.view = replace(view, cursor=self._inside(view.cursor))
@@ -161,9 +172,29 @@ class Session:
         if not study.state.has(view.active_segment):
             self.view = replace(self.view, active_segment=BRAIN)
         study.changed.connect(self._on_action)
-        self.opened.emit()
-        self.changed.emit()
-        self.view_changed.emit({field.name for field in fields(View)})
+        self._announce_scan()
+
+    def may_leave_grid(self) -> bool:
+        """Keep the tools' unfinished work. Return False, and tell the user, if a preview would be lost."""
+        self.leaving_grid.emit()
+        if self.preview is not None:
+            self.notify("Apply or discard the preview first.", is_error=True)
+        return self.preview is None
+
+    def open_visit(self, visit_id: int) -> None:
+        """Work on another visit, as one undo step, once the steps that are running have ended."""
+        if visit_id != self.state.visit and self.may_leave_grid():
+            label = f"Open {visit_title(self.state, visit_id, with_date=False)}"
+            self.run(label, lambda *_: Edit(label, lambda state: at_visit(state, visit_id)))
+
+    def analyse(self, name: str, settings: Any = None, then: Callable[[], object] | None = None) -> None:
+        """Queue an analysis, after those that it rests on. Without `settings` it runs with those of its last result."""
+        title = analysis_named(name).title
+        self.run(title, lambda state, progress: run_analysis(state, name, settings, progress), then, animated=False)
+
+    def update(self, *names: str) -> None:
+        """Queue the one step that brings these results, or all, up to date."""
+        self.run("Updating the results", lambda state, progress: update_results(state, progress, names), animated=False)
 
     def apply(self, edit: Edit) -> bool:
         """Pass an edit through the study's door. If it cannot apply, the user is told why and nothing changes."""
@@ -323,7 +354,19 @@ class Session:
         x, y, z = (round(min(max(place, 0), size - 1)) for place, size in places)
         return x, y, z
 
+    def _announce_scan(self) -> None:
+        self._seen, self.comparison, self.preview, self._second_is_shown = self.state, None, None, False
+        self._slices.clear()
+        self.opened.emit()
+        self.changed.emit()
+        self.view_changed.emit({field.name for field in fields(View)})
+
     def _on_action(self, _action: Action) -> None:
+        before, self._seen = self._seen, self.state
+        if before is not None and before.scan is not self.state.scan:
+            self.view = view_on_new_scan(self.view, before, self.state)
+            self._announce_scan()
+            return
         lost_active = not self.state.has(self.view.active_segment)
         if lost_active:
             self.view = replace(self.view, active_segment=BRAIN)

@@ -1,6 +1,7 @@
 """Brain segmentation in head MRI.
 
-The names in `__all__` are the public API, and keep working in every later release. Every submodule is private.
+The names in `__all__` are the public API, and keep working in every later release. So does `pial.plugin`.
+Every other submodule is private.
 """
 
 from importlib import import_module as _import_module
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from pial.api import (
         Brain,
         Image,
+        Result,
+        analyse,
         change,
         compare,
         grow,
@@ -29,6 +32,8 @@ __all__ = [
     "Brain",
     "Image",
     "PialError",
+    "Result",
+    "analyse",
     "change",
     "compare",
     "grow",

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pial.analyses.brain import results
-from pial.analyses.brain.pipeline import segment_head
+from pial.analyses.measures import files_of, measures_of, segments_of
+from pial.analyses.registry import CHANGE, REGIONS, SEGMENT, STRUCTURES, analysis_named
+from pial.analyses.runner import settings_for
 from pial.contours.model import SnakeSettings
 from pial.contours.seeds import seeds_from_labels
 from pial.errors import PialError
+from pial.export.extras import check_extras
+from pial.export.volume_table import distinct_names
 from pial.io import read_labels, read_scan, write_volume
 from pial.io.binary_masks import as_mask
+from pial.io.result_names import INTRACRANIAL_ROW
+from pial.job import Given, Job, analysed, save_new_study, study_of, with_visit, write_job
 from pial.measure.overlap import compare_labels
 from pial.progress import Progress
+from pial.settings import with_values
 from pial.study.brain_settings import BrainSettings
-from pial.study.brain_stages import Segmentation
-from pial.tissue.model import TissueInput, TissueSettings
+from pial.study.roles import ROLES
+from pial.study.state import BRAIN, State
+from pial.tissue.model import ADULT_CLASSES, TissueSettings
 from pial.tissue.presets import PRESETS
 from pial.volume import AXES, Array, Mask, Volume
 
@@ -72,54 +80,78 @@ class Image:
         write_volume(path, self._volume)
 
 
-class Brain:
-    """What `segment` returns."""
+class Result:
+    """What `analyse` returns."""
 
-    def __init__(self, _inputs: TissueInput, _settings: BrainSettings, _found: Segmentation) -> None:
-        self._inputs, self._settings, self._found = _inputs, _settings, _found
-        self._result = results.result_of(_inputs, _found)
+    def __init__(self, _state: State, _name: str, _warnings: Sequence[str] = ()) -> None:
+        self._state, self._name, self._warnings = _state, _name, _warnings
+        stored = _state.result(_name)
+        assert stored is not None
+        self._segments, self._measures = segments_of(_state, stored), measures_of(_state, stored)
+
+    @property
+    def status(self) -> str:
+        """The verdict of its checks: "ok", "check" or "failed"."""
+        return self._measures.quality.status
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The doubts of its checks, in plain words."""
+        return tuple(finding.message for finding in self._measures.quality.findings)
+
+    @property
+    def volumes_ml(self) -> dict[str, float]:
+        """Its rows of `volumes.csv`, by name."""
+        rows = self._measures.volumes
+        return {name: row.ml for name, row in zip(distinct_names(rows), rows, strict=True)}
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """Its other figures, by name. One that could not be measured is None."""
+        return dict(self._measures.figures)
+
+    @property
+    def masks(self) -> Mapping[str, Image]:
+        """Its segments on the scan's grid, by name."""
+        return {one.name: Image(self._state.scan.with_data(self._state.mask(one.id))) for one in self._segments}
+
+    def save(self, folder: str | Path, *, extras: Sequence[str] = ()) -> None:
+        """Write the files that its command writes. For a `Brain`, `extras` are what `--save` takes."""
+        if extras and self._name != SEGMENT:
+            raise PialError("extras go with the brain's result")
+        check_extras(extras, self._state.settings)
+        job = Job(Path(folder), {self._name: None}, tuple(extras))
+        _warn(text for text in write_job(self._state, job, self._warnings).warnings if text not in self._warnings)
+
+    def save_study(self, path: str | Path) -> None:
+        """Write a `.pial` study to go on with in the workstation."""
+        _warn(save_new_study(Path(path), self._state))
+
+
+class Brain(Result):
+    """What `segment` returns."""
 
     @property
     def mask(self) -> Image:
         """True inside the brain."""
-        return Image(self._inputs.scan.with_data(self._found.mask))
+        return Image(self._state.scan.with_data(self._state.mask(BRAIN)))
 
     @property
     def tissues(self) -> Image:
         """1 CSF, 2 grey matter, 3 white matter."""
-        return Image(self._inputs.scan.with_data(self._result.healthy_tissues))
+        return Image(self._state.scan.with_data(self._state.tissues()))
 
     @property
     def volumes_ml(self) -> dict[str, float]:
         """Under "Brain", "CSF", "Grey matter", "White matter" and, where it is known, "Intracranial"."""
-        return results.volumes_ml(self._result)
-
-    @property
-    def status(self) -> str:
-        """The quality check's verdict: "ok", "check" or "failed"."""
-        return self._found.quality.status
-
-    @property
-    def findings(self) -> tuple[str, ...]:
-        """The quality check's doubts, in plain words."""
-        return tuple(finding.message for finding in self._found.quality.findings)
-
-    def save(self, folder: str | Path) -> None:
-        """Write the files that `pial segment` writes."""
-        results.save_results(folder, self._result, self._found.quality)
+        names = ("Brain", *(tissue.name for tissue in ADULT_CLASSES), INTRACRANIAL_ROW)
+        return {name: ml for name, ml in super().volumes_ml.items() if name in names}
 
     def save_surface(self, path: str | Path) -> None:
         """Write the mask's closed surface in RAS mm: STL, PLY, OBJ, VTP or GIFTI, by the suffix."""
         from pial.surface.export import write_mask_surface
 
-        write_mask_surface(path, self._inputs.scan, self._found.mask)
-
-    def save_study(self, path: str | Path) -> None:
-        """Write a `.pial` study to go on with in the workstation."""
-        from pial.analyses.brain.from_segmentation import state_from_segmentation
-        from pial.study.storage.archive import save_study
-
-        save_study(path, state_from_segmentation(self._inputs, self._settings, self._found))
+        write_mask_surface(path, self._state.scan, self._state.mask(BRAIN))
 
 
 def load(path: str | Path, *, series: str | None = None, frame: int | None = None) -> Image:
@@ -143,6 +175,8 @@ def segment(
     atlas: bool = True,
     contrast: str = "auto",
     classes: str = "adult",
+    balloon: bool = False,
+    settings: Mapping[str, Any] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Brain:
     """Find the brain and its tissues. The keywords mean what the flags of `pial segment` mean.
@@ -158,14 +192,44 @@ def segment(
         ("classes", classes, PRESETS),
     ):
         _require_one_of(name, value, list(known))
-    if mask is not None and seeds is not None:
-        raise PialError("outlines have nothing to find when the mask is given")
-    inputs = TissueInput(scan._volume, _mask(mask, scan), _aligned(channels, scan), _mask(exclude, scan))
-    settings = BrainSettings(TissueSettings(method, PRESETS[classes], contrast), use_atlas=atlas)
-    axis, outlines = (2, ()) if seeds is None else seeds_from_labels(_on_grid(seeds, scan), None)
-    return Brain(
-        inputs, settings, segment_head(inputs, settings, axis=axis, seeds=outlines, progress=Progress(on_progress))
+    chosen = BrainSettings(
+        TissueSettings(method, PRESETS[classes], contrast), use_atlas=atlas, use_balloon=bool(balloon)
     )
+    outlined = None if seeds is None else _on_grid(seeds, scan)
+    images = [channel._volume for channel in channels]
+    given = Given(with_values(chosen, settings or {}), _mask(mask, scan), outlined, _mask(exclude, scan), images)
+    state, doubts = study_of(scan._volume, given)
+    _warn(doubts)
+    return Brain(analysed(state, {SEGMENT: None}, Progress(on_progress)), SEGMENT, doubts)
+
+
+def analyse(
+    name: str,
+    scan: Image,
+    *,
+    images: Mapping[str, Image] | None = None,
+    earlier: Sequence[Image] = (),
+    mask: Image | None = None,
+    exclude: Image | None = None,
+    balloon: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Run any analysis by the name of its command, after those that it rests on.
+
+    `images` are the visit's other scans by role, and `earlier` the scans of earlier visits from the first on.
+    `settings` are named as the command's flags are, with underscores. The rest is as in `segment`.
+    """
+    analysis, others = analysis_named(name), {role: image._volume for role, image in (images or {}).items()}
+    for role in others:
+        _require_one_of("role", role, list(ROLES))
+    given = Given(BrainSettings(use_balloon=bool(balloon)), _mask(mask, scan), None, _mask(exclude, scan), (), others)
+    state, doubts = study_of(scan._volume, given)
+    _warn(doubts)
+    for image in reversed(earlier):
+        state = with_visit(state, image._volume, is_earlier=True)
+    chosen = with_values(settings_for(state, analysis), settings or {})
+    return (Brain if name == SEGMENT else Result)(analysed(state, {name: chosen}, Progress(on_progress)), name, doubts)
 
 
 def propagate(scan: Image, seeds: Image, *, axis: str | None = None, on_progress: OnProgress | None = None) -> Image:
@@ -189,11 +253,10 @@ def structures(scan: Image, *, mask: Image | None = None, on_progress: OnProgres
 
     `mask` is the brain, if it is known. The result's `warnings` name structures that are missing or cut off.
     """
-    from pial.analyses.structures.checks import structure_findings
-    from pial.analyses.structures.pipeline import find_structures
+    from pial.analyses.structures.analysis import structure_labels
 
-    labels = find_structures(scan._volume, brain=_mask(mask, scan), progress=Progress(on_progress))
-    return _with_doubts(scan, labels, [finding.message for finding in structure_findings(scan._volume, labels)])
+    found = analyse(STRUCTURES, scan, mask=mask, on_progress=on_progress)
+    return _with_doubts(scan, structure_labels(found._state), found.findings)
 
 
 def mend(scan: Image, mask: Image, marks: Image) -> Image:
@@ -219,17 +282,17 @@ def grow(scan: Image, marks: Image, *, channels: Sequence[Image] = ()) -> Image:
 
 def regions(brain: Brain) -> Image:
     """Return a segmented brain's cortex as a label map in FreeSurfer's DKT ids, with any doubt in `warnings`."""
-    from pial.analyses.regions.pipeline import find_anatomy
-
-    anatomy = find_anatomy(brain._inputs.scan, brain.tissues.data, brain._inputs.exclude)
-    return _with_doubts(brain.mask, anatomy.regions, [anatomy.doubt] if anatomy.doubt else [])
+    found = Result(analysed(brain._state, {REGIONS: None}), REGIONS)
+    assert found._state.anatomy is not None
+    return _with_doubts(brain.mask, found._state.anatomy.regions, found.findings)
 
 
 def change(before: Image, after: Image) -> dict[str, Any]:
     """Return the figures of `pial change`, such as "brain_pct" and "status"."""
-    from pial.analyses.change.follow_up import follow_up
-
-    return follow_up(before._volume, after._volume).figures()
+    state = analyse(CHANGE, after, earlier=[before])._state
+    stored = state.result(CHANGE)
+    assert stored is not None
+    return json.loads(str(files_of(state, stored)["change.json"]))
 
 
 def compare(result: Image, reference: Image) -> dict[int, dict[str, Any]]:
@@ -245,6 +308,11 @@ def _mask(image: Image | None, scan: Image) -> Mask | None:
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return mask
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
 
 
 def _aligned(channels: Sequence[Image], scan: Image) -> tuple[Array, ...]:

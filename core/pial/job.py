@@ -1,252 +1,191 @@
-"""All the work for one scan, from its companion files to its results: what `pial segment` and `pial batch` run."""
+"""Unattended work on one patient: a study from the given images, its analyses, and their files.
+
+The commands, the batch and the API make their study here, and then use the runner as the window does.
+"""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import itertools
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from pial.analyses.brain import results
-from pial.analyses.brain.checks.checked_brain import CheckedBrain
-from pial.analyses.brain.pipeline import segment_head
-from pial.contours.model import Seed
+from pial.analyses.registry import SEGMENT
+from pial.analyses.runner import run_analysis
+from pial.contours.raster import trace_contours
 from pial.contours.seeds import seeds_from_labels
+from pial.editing.scan_choice import layer_name
 from pial.errors import PialError
-from pial.io import read_scan, write_volume
-from pial.io.atomic import refuse_to_replace
-from pial.io.binary_masks import read_mask
+from pial.export.extras import check_extras, extra_files
+from pial.export.results import write_results
+from pial.findings import Quality
+from pial.io.atomic import atomic_path, make_folder, refuse_to_replace
+from pial.io.result_names import BRAIN_FILES, EXTRAS
 from pial.progress import SILENT, Progress
 from pial.study.brain_settings import BrainSettings
-from pial.study.brain_stages import Segmentation
-from pial.tissue.model import ADULT_CLASSES, Classification, TissueInput
+from pial.study.edits.layers import add_layer
+from pial.study.edits.outlines import set_rough
+from pial.study.edits.segments import add_segment
+from pial.study.edits.writing import compute
+from pial.study.kinds import LESION
+from pial.study.layers import SCAN_LAYER, Layer
+from pial.study.state import BRAIN, LogEntry, State, Visit
+from pial.study.study import now
+from pial.study.voxels import Block
 from pial.volume import Array, Mask, Volume
 
-EXTRAS = {
-    "corrected": "corrected.nii.gz",
-    "field": "field.nii.gz",
-    "probabilities": "probabilities.nii.gz",
-    "stripped": "stripped.nii.gz",
-    "intracranial": "intracranial.nii.gz",
-    "mni": "mni.nii.gz",
-    "surface": "brain.stl",
-    "report": "report.html",
-}
-"""What can be saved besides, and each one's file."""
-CLASSES_FILE = "classes.nii.gz"
-_AXIAL = 2
+_UNATTENDED = "Segment, unattended"
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """What comes with a scan. The masks are on its grid, and the images on their own."""
+
+    settings: BrainSettings = field(default_factory=BrainSettings)
+    mask: Mask | None = None
+    seeds: Array | None = None
+    """Outlines of the brain, filled on a few slices."""
+    exclude: Mask | None = None
+    channels: Sequence[Volume] = ()
+    images: Mapping[str, Volume] = field(default_factory=dict)
+    """The visit's other images, by role."""
+    role: str = ""
+    """That of the scan itself, if it is known."""
 
 
 @dataclass(frozen=True)
-class SegmentationJob:
-    """What to do with a scan. The files must show the same head."""
+class Job:
+    """What to run on a study, and where to write it."""
 
     folder: Path
-    settings: BrainSettings = field(default_factory=BrainSettings)
-    mask: Path | None = None
-    seeds: Path | None = None
-    seed_axis: int | None = None
-    """Without it, the axis across which the seeds fill the fewest slices."""
-    channels: tuple[Path, ...] = ()
-    exclude: Path | None = None
+    analyses: Mapping[str, Any]
+    """The settings of each by its name, or None for its usual ones. Those that they rest on run too, unwritten."""
     extras: tuple[str, ...] = ()
-    """Keys of EXTRAS."""
+    """Keys of `EXTRAS`."""
     study: Path | None = None
+    inputs: tuple[str | Path | None, ...] = ()
+    """The files that must not be replaced."""
     report_in_3d: bool = True
     """Without 3D views the report shows only slices, and is far quicker."""
-
-    def outputs(self) -> Iterator[Path]:
-        """Yield every file that the job may write."""
-        names = (*results.FILES, CLASSES_FILE, *(EXTRAS[extra] for extra in self.extras))
-        yield from (self.folder / name for name in names)
-        if self.study is not None:
-            yield self.study
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a job found, and the volumes that it wrote."""
+    """The study after a job, the verdict on what was written, and the warnings other than the scan's own."""
 
-    segmentation: Segmentation
-    volumes_ml: dict[str, float]
+    state: State
+    quality: Quality
     warnings: tuple[str, ...]
-    """About the job's files. The scan carries its own."""
 
 
-def run_job(scan: Volume, job: SegmentationJob, progress: Progress = SILENT) -> Outcome:
-    """Segment the scan and write the results, whatever their quality."""
-    _check(scan, job)
-    warnings: list[str] = []
-    inputs = _read_inputs(scan, job, warnings, progress.part(0, 0.05))
-    axis, seeds = _read_seeds(scan, job, warnings)
-    results.make_folder(job.folder)
-    with _naming(scan.source.path):
-        found = segment_head(
-            inputs,
-            job.settings,
-            axis=axis,
-            seeds=seeds,
-            keeps_stages=job.study is not None,
-            progress=progress.part(0.05, 0.9),
-        )
-    progress.report(0.9, "Writing the results")
-    result = results.result_of(inputs, found)
-    _write_images(result, job, warnings, progress.part(0.9, 0.93))
-    _write_extras(inputs, job, found, warnings, progress.part(0.93, 0.97))
-    further = _further_volumes(inputs, found.classification)
-    volumes = results.save_results(job.folder, result, found.quality, further, warnings)
-    if stale := [name for key, name in EXTRAS.items() if key not in job.extras and (job.folder / name).exists()]:
-        warnings.append(f"{job.folder} still holds files of an earlier run: {', '.join(stale)}")
-    return Outcome(found, volumes, tuple(warnings))
+def study_of(scan: Volume, given: Given, progress: Progress = SILENT) -> tuple[State, list[str]]:
+    """Return a study that holds a scan and what comes with it, as it would be set up in the window, and warnings."""
+    if given.mask is not None and given.seeds is not None:
+        raise PialError("outlines have nothing to find when the mask is given")
+    layer = Layer(SCAN_LAYER, layer_name(scan), scan, role=given.role)
+    state = State(scan, settings=given.settings, layers=(layer,), log=(LogEntry(now(), _UNATTENDED),))
+    if given.mask is not None:
+        if not given.mask.any():
+            raise PialError("the mask is empty")
+        state = compute(state, BRAIN, Block.of(given.mask))
+    if given.seeds is not None:
+        axis, seeds = seeds_from_labels(given.seeds, given.settings.outline_axis)
+        # Of two axes with as many outlines, the newest leads.
+        for seed in sorted(seeds, key=lambda seed: seed.axis == axis):
+            state = set_rough(state, axis if seed.axis is None else seed.axis, seed.index, trace_contours(seed.mask))
+    if given.exclude is not None:
+        state = add_segment(state, "Lesion", "#ef6b6b", in_3d=True, kind=LESION)
+        state = compute(state, state.segments[-1].id, Block.of(given.exclude))
+    warnings = []
+    for role, volume in (*(("", channel) for channel in given.channels), *given.images.items()):
+        from pial.editing.layers import fitted_layer
+
+        fit = fitted_layer(state, volume, progress, insists=not role) | {"is_channel": not role, "role": role}
+        state = add_layer(state, volume, layer_name(volume), **fit | {"accepted": not fit["doubt"]})
+        warnings += [
+            *volume.warnings,
+            *([f"{volume.source.path or 'An image'}: {fit['doubt']}"] if fit["doubt"] else []),
+        ]
+    return state, warnings
 
 
-def _check(scan: Volume, job: SegmentationJob) -> None:
-    """Refuse a job before the work is done, not after."""
-    if unknown := [extra for extra in job.extras if extra not in EXTRAS]:
-        raise PialError(f"there is no '{unknown[0]}' to save: choose from {', '.join(EXTRAS)}")
-    if "intracranial" in job.extras and not job.settings.use_atlas:
-        raise PialError("the intracranial mask comes from the network, which is turned off with the atlas")
-    if job.mask is not None and job.seeds is not None:
-        raise PialError(f"{job.seeds}: outlines have nothing to find when the mask is given")
-    if job.study is not None and job.study.suffix.lower() != ".pial":
-        raise PialError(f"{job.study}: a study's name ends in .pial")
-    for output in job.outputs():
-        refuse_to_replace(output, scan.source.path, job.mask, job.seeds, job.exclude, *job.channels)
+def with_visit(state: State, scan: Volume, *, is_earlier: bool = False) -> State:
+    """Return the study with one more visit, after the others or before them, whatever the headers' dates say.
+
+    Its scan lies where its header puts it, since the analyses that compare visits register them themselves.
+    """
+    visit = Visit(max(visit.id for visit in state.visits) + 1)
+    visits = (visit, *state.visits) if is_earlier else (*state.visits, visit)
+    return replace(add_layer(state, scan, layer_name(scan), visit=visit.id, accepted=False), visits=visits)
 
 
-def _read_inputs(scan: Volume, job: SegmentationJob, warnings: list[str], progress: Progress) -> TissueInput:
-    mask, exclude = (None if path is None else _read_mask(path, scan, warnings) for path in (job.mask, job.exclude))
-    if mask is not None and not mask.any():
-        raise PialError(f"{job.mask}: the mask is empty")
-    channels = tuple(_read_channel(path, scan, warnings, progress) for path in job.channels)
-    return TissueInput(scan, mask, channels, exclude)
+def analysed(
+    state: State, analyses: Mapping[str, Any], progress: Progress = SILENT, keeps_steps: bool = False
+) -> State:
+    """Return the study after running the analyses in turn. `analyses` is as in `Job`."""
+    for done, (name, settings) in enumerate(analyses.items()):
+        part = progress.part(done / len(analyses), (done + 1) / len(analyses))
+        state = run_analysis(state, name, settings, part, keeps_steps=keeps_steps).change(state)
+    return state
 
 
-def _read_mask(path: Path, scan: Volume, warnings: list[str]) -> Mask:
-    mask = read_mask(path, scan)
-    warnings += mask.warnings
-    return mask.data
+def run_job(state: State, job: Job, warnings: Sequence[str] = (), progress: Progress = SILENT) -> Outcome:
+    """Run the analyses and write their results, whatever their quality. `warnings` are about the given files."""
+    _check(state, job)
+    make_folder(job.folder)
+    with naming(state.scan.source.path):
+        state = analysed(state, job.analyses, progress.part(0, 0.85), keeps_steps=job.study is not None)
+    return write_job(state, job, warnings, progress.part(0.85, 1))
 
 
-def _read_channel(path: Path, scan: Volume, warnings: list[str], progress: Progress) -> Array:
-    from pial.spatial.registration import align_channel
-
-    other = read_scan(path)
-    with _naming(path):
-        aligned = align_channel(scan, other, progress)
-    warnings += aligned.warnings
-    return aligned.data
-
-
-def _read_seeds(scan: Volume, job: SegmentationJob, warnings: list[str]) -> tuple[int, tuple[Seed, ...]]:
-    if job.seeds is None:
-        return _AXIAL, ()
-    outlined = _read_mask(job.seeds, scan, warnings)
-    with _naming(job.seeds):
-        return seeds_from_labels(outlined, job.seed_axis)
-
-
-def _further_volumes(inputs: TissueInput, classification: Classification) -> dict[str, float]:
-    """Return in ml the classes that are not simply a tissue, the method's parts, and the excluded region."""
-    usual, labels = [tissue.name for tissue in ADULT_CLASSES], _healthy_labels(inputs, classification)
-    masks = {tissue.name: labels == tissue.value for tissue in classification.classes if tissue.name not in usual}
-    masks |= classification.parts | ({} if inputs.exclude is None else {"Excluded": inputs.exclude})
-    return {name: int(np.count_nonzero(mask)) * inputs.scan.voxel_ml for name, mask in masks.items()}
-
-
-def _healthy_labels(inputs: TissueInput, classification: Classification) -> Array:
-    return classification.labels if inputs.exclude is None else classification.labels * ~inputs.exclude
-
-
-def _write_images(result: CheckedBrain, job: SegmentationJob, warnings: list[str], progress: Progress) -> None:
-    """Write the extras that are made from the result alone. One that cannot be made becomes a warning."""
-    for extra, make in (("stripped", _stripped), ("intracranial", _intracranial), ("mni", _in_mni_space)):
-        if extra not in job.extras:
-            continue
-        try:
-            image = make(result, warnings, progress)
-        except PialError as error:
-            (job.folder / EXTRAS[extra]).unlink(missing_ok=True)
-            warnings.append(f"{EXTRAS[extra]} is not written: {error}")
-        else:
-            write_volume(job.folder / EXTRAS[extra], image)
-
-
-def _stripped(result: CheckedBrain, _warnings: list[str], _progress: Progress) -> Volume:
-    return result.scan.with_data(np.where(result.mask, result.scan.data, 0))
-
-
-def _intracranial(result: CheckedBrain, _warnings: list[str], _progress: Progress) -> Volume:
-    if result.intracranial is None:
-        raise PialError("no head was found in the scan")
-    return result.scan.with_data(result.intracranial)
-
-
-def _in_mni_space(result: CheckedBrain, warnings: list[str], progress: Progress) -> Volume:
-    from pial.analyses.regions.mni import register_to_mni, resample_to_mni
-    from pial.study.anatomy import poor_fit
-
-    to_mni, agreement = register_to_mni(result.scan, result.healthy_tissues, result.exclude, progress)
-    if warning := poor_fit(agreement):
-        warnings.append(warning)
-    return resample_to_mni(result.scan, to_mni)
-
-
-def _write_extras(
-    inputs: TissueInput, job: SegmentationJob, found: Segmentation, warnings: list[str], progress: Progress
-) -> None:
-    scan, classification = inputs.scan, found.classification
-    paths = {extra: job.folder / EXTRAS[extra] for extra in job.extras}
-    if any(tissue.value != tissue.kind for tissue in classification.classes):
-        write_volume(job.folder / CLASSES_FILE, scan.with_data(_healthy_labels(inputs, classification)))
-    elif (job.folder / results.QUALITY_FILE).exists():
-        (job.folder / CLASSES_FILE).unlink(missing_ok=True)  # an earlier run's would contradict the tissues
-    if paths.keys() & {"corrected", "field"}:
-        _write_gain(scan, found, paths, warnings)
-    if "probabilities" in paths and found.mask.any():
-        from pial.tissue.probabilities import class_probabilities
-
-        probabilities = class_probabilities(replace(inputs, mask=found.mask), classification)
-        write_volume(paths["probabilities"], scan.with_data(probabilities))
-    if "surface" in paths and found.mask.any():
-        from pial.surface.export import write_mask_surface
-
-        write_mask_surface(paths["surface"], scan, found.mask)
-    if job.study is not None or "report" in paths:
-        _write_documents(inputs, job, found, progress)
-
-
-def _write_gain(scan: Volume, found: Segmentation, paths: dict[str, Path], warnings: list[str]) -> None:
-    gain = found.classification.gain or (found.head.classification.gain if found.head else None)
-    if gain is None:
-        warnings.append("this method estimates no gain field, so the field is saved as 1 and the scan as it is")
-    values = np.ones(scan.shape, np.float32) if gain is None else gain.full()
-    if "field" in paths:
-        write_volume(paths["field"], scan.with_data(values))
-    if "corrected" in paths:
-        write_volume(paths["corrected"], scan.with_data(np.divide(scan.data, values, out=values, casting="unsafe")))
-
-
-def _write_documents(inputs: TissueInput, job: SegmentationJob, found: Segmentation, progress: Progress) -> None:
-    from pial.analyses.brain.from_segmentation import state_from_segmentation
-    from pial.study.storage.archive import save_study
-
-    state = state_from_segmentation(inputs, job.settings, found)
+def write_job(state: State, job: Job, warnings: Sequence[str] = (), progress: Progress = SILENT) -> Outcome:
+    """Write the results of a job whose analyses have been run."""
+    progress.report(0, "Checking and writing the results")
+    extras, noted = extra_files(state, job.extras, progress, report_in_3d=job.report_in_3d)
+    warnings = [*warnings, *noted]
     if job.study is not None:
-        results.make_folder(job.study.parent)
-        save_study(job.study, state)
-    if "report" in job.extras:
-        from pial.export.html import write_report
+        warnings += save_new_study(job.study, state)
+    written = write_results(job.folder, state, list(job.analyses), extras=extras, warnings=warnings, inputs=job.inputs)
+    return Outcome(state, written.quality, (*warnings, *written.warnings))
 
-        write_report(job.folder / EXTRAS["report"], state, progress=progress, in_3d=job.report_in_3d)
+
+def save_new_study(path: Path, state: State) -> list[str]:
+    """Save an unattended study. A file of that name that anybody has worked on is kept beside it, with a warning."""
+    from pial.study.storage.archive import load_study, save_study
+
+    warnings = []
+    make_folder(path.parent)
+    if path.is_file():
+        try:
+            is_untouched = [entry.action for entry in load_study(path).log] == [_UNATTENDED]
+        except PialError:
+            is_untouched = False
+        if not is_untouched:
+            names = (path.with_name(f"{path.stem}-before-{number}{path.suffix}") for number in itertools.count(1))
+            with atomic_path(kept := next(name for name in names if not name.exists())) as partial:
+                shutil.copy2(path, partial)
+            warnings.append(f"{path} held other work, which is kept as {kept.name}")
+    save_study(path, state)
+    return warnings
 
 
 @contextlib.contextmanager
-def _naming(path: str | Path) -> Iterator[None]:
+def naming(path: str | Path | None) -> Iterator[None]:
     """Add the file's name to errors from the steps, which see only arrays."""
     try:
         yield
     except PialError as error:
         raise PialError(f"{path}: {error}" if path else str(error)) from error
+
+
+def _check(state: State, job: Job) -> None:
+    """Refuse a job before the work is done, not after."""
+    check_extras(job.extras, state.settings)
+    if job.study is not None and job.study.suffix.lower() != ".pial":
+        raise PialError(f"{job.study}: a study's name ends in .pial")
+    names = (*BRAIN_FILES, *(EXTRAS[extra] for extra in job.extras)) if SEGMENT in job.analyses else ()
+    for output in (*(job.folder / name for name in names), *([job.study] if job.study else [])):
+        refuse_to_replace(output, *job.inputs, *(layer.volume.source.path for layer in state.layers))

@@ -12,12 +12,10 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 from displays import start_application  # noqa: E402
 from pial.analyses.structures.catalogue import STRUCTURES, VENTRICLE  # noqa: E402
-from pial.editing.anatomy import name_cortex  # noqa: E402
-from pial.editing.structures import FitCache, find_all, segment_of  # noqa: E402
 from pial.io import read_scan  # noqa: E402
+from pial.job import analysed  # noqa: E402
 from pial.pages.slices import tiled  # noqa: E402
 from pial.planning.scalp import entry_on_scalp  # noqa: E402
-from pial.progress import SILENT  # noqa: E402
 from pial.study.edits.segments import add_segment, remove_segment, update_segment  # noqa: E402
 from pial.study.state import BRAIN, State  # noqa: E402
 from pial.study.voxels import Block  # noqa: E402
@@ -39,12 +37,10 @@ def synthetic_lesion(scan: Volume) -> Mask:
 
 def planned_study() -> State:
     """Return the sample with a synthetic lesion, its cortex named, its ventricles, and a path."""
-    state = add_segment(State(read_scan(SAMPLE_SCAN)), "Synthetic lesion", "#35e06f", in_3d=True)
+    state = add_segment(State(read_scan(SAMPLE_SCAN)), "Synthetic lesion", "#35e06f", in_3d=True, kind="lesion")
     lesion_id, lesion = state.segments[-1].id, Block.of(synthetic_lesion(state.scan))
-    state = replace(state.with_block(lesion_id, lesion), excluded=(lesion_id,))
-    state = name_cortex(state, SILENT).change(state)
-    state = find_all(state, FitCache(), SILENT)[0].change(state)
-    kept = {lesion_id, *(segment_of(state, STRUCTURES[label]).id for label in VENTRICLE)}
+    state = analysed(state.with_block(lesion_id, lesion), {"regions": None, "structures": None})
+    kept = {lesion_id, *(state.with_role(STRUCTURES[label].role).id for label in VENTRICLE)}
     for segment in state.own_segments:
         state = state if segment.id in kept else remove_segment(state, segment.id)
     aimed = state.plan.with_mark("trajectory", [TOWARDS_ENTRY, LESION_AT], "Biopsy")

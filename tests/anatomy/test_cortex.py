@@ -2,9 +2,9 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from pial.analyses.regions.analysis import find_anatomy
 from pial.analyses.regions.dkt import PRECENTRAL, REGIONS, region_volumes
 from pial.analyses.regions.mni import resample_to_mni
-from pial.analyses.regions.pipeline import find_anatomy
 from pial.analyses.regions.template import template_regions, template_tissues
 from pial.errors import PialError
 from pial.io import write_volume

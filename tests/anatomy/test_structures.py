@@ -4,11 +4,12 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+import pial
 from phantoms import dice
 from pial.analyses.structures.catalogue import PAIRS, STRUCTURES
-from pial.analyses.structures.pipeline import find_structures
-from pial.analyses.structures.volumes import tabulate
 from pial.io import read_labels, read_scan, write_volume
+from pial.measure.volumes import tabulate
+from pial.study.kinds import suggested_pair
 from pial.volume import Volume
 from pial_app.cli import main
 
@@ -41,8 +42,9 @@ def test_a_scan_that_is_no_brain_is_refused_by_name(tmp_path, capsys):
     assert "noise.nii: the adult atlas does not fit" in capsys.readouterr().err
 
 
-def test_sides_pair_up_by_name():
-    left, right, alone = tabulate([("Left cyst", 3.0), ("right_cyst", 1.0), ("Left eye", 7.0)], 1000.0)
+def test_names_suggest_the_sides_that_pair_up():
+    volumes = [("Left cyst", 3.0), ("right_cyst", 1.0), ("Left eye", 7.0)]
+    left, right, alone = tabulate(volumes, 1000.0, [suggested_pair(name) for name, _ in volumes])
     assert (left.asymmetry_pct, left.partner, right.partner, left.brain_pct) == (100, 1, 0, 0.3)
     assert alone.asymmetry_pct is None
 
@@ -50,6 +52,7 @@ def test_sides_pair_up_by_name():
 def test_a_real_brain_agrees_with_its_experts(reference_data):
     folder = min((reference_data / "expert-brains").iterdir())
     scan = read_scan(folder / "t1.nii.gz")
-    truth, found = read_labels(folder / "labels.nii.gz", scan).data, find_structures(scan, brain=scan.data > 0)
+    truth, image = read_labels(folder / "labels.nii.gz", scan).data, pial.load(folder / "t1.nii.gz")
+    found = pial.structures(image, mask=image.with_data(image.data > 0)).data
     for pair, least in zip(PAIRS, (0.8, 0.82, 0.84, 0.72, 0.6, 0.8), strict=True):
         assert np.mean([dice(found == key, truth == key) for key in pair]) > least

@@ -1,11 +1,14 @@
 """The unattended run, on the sample made hard in the ways that real scans are."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from hardships import HARDSHIPS
 from phantoms import dice, head_phantom
+from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.pipeline import segment_head
 from pial.findings import FAILED, OK
 from pial.io import read_labels, read_scan
@@ -22,7 +25,9 @@ EXPECTED_DOUBTS = {
 
 
 def segment(scan, exclude=None, **settings):
-    return segment_head(TissueInput(scan, exclude=exclude), BrainSettings(**settings), keeps_stages=True)
+    inputs = TissueInput(scan, exclude=exclude)
+    found = segment_head(inputs, BrainSettings(**settings), keeps_stages=True)
+    return SimpleNamespace(**vars(found), quality=check_result(found.checked(inputs)))
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checking import checked_brain
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.pipeline import segment_head
-from pial.analyses.brain.results import result_of
 from pial.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, TISSUES
 from pial.io import read_scan
 from pial.priors.model import Region
@@ -20,7 +19,7 @@ from spoils import moved, spoiled_masks
 
 @pytest.fixture(scope="module")
 def good(segmented_state):
-    return study_result(segmented_state)
+    return checked_brain(segmented_state)
 
 
 def with_values(result, values):
@@ -136,7 +135,7 @@ def test_on_a_real_head_a_lost_lobe_and_an_eye_are_found(reference_data):
     found = segment_head(inputs, BrainSettings())
     assert found.quality.status == OK
     for name, mask, kind, _ in islice(spoiled_masks(found.mask, found.priors.atlas_fit), 2):
-        assert kind in kinds(replace(result_of(inputs, found), mask=mask)), name
+        assert kind in kinds(replace(found.checked(inputs), mask=mask)), name
 
 
 def test_dura_that_fooled_both_priors_is_seen_by_its_distance_from_white_matter(good):

@@ -3,25 +3,46 @@
 import csv
 import json
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from pial.analyses.brain.checks.checked_brain import CheckedBrain
-from pial.analyses.brain.results import save_results
-from pial.analyses.brain.volume_table import update_volumes
-from pial.findings import OK, TISSUES, Finding, Quality
+from pial.analyses.brain.tissue_segments import store_tissues
+from pial.export.folder import write_file
+from pial.export.results import export_results
+from pial.export.volume_table import volume_table
+from pial.findings import TISSUES, Finding, Quality
 from pial.io.binary_masks import as_mask
+from pial.measure.volumes import VolumeRow
+from pial.study.brain_settings import BrainSettings
+from pial.study.digests import scan_checksum
+from pial.study.edits.segments import add_segment
+from pial.study.kinds import LESION
+from pial.study.state import BRAIN, State
+from pial.study.voxels import Block
+from pial.tissue.model import ADULT_CLASSES, Classification
 from pial.volume import Volume
 
-HIPPOCAMPUS = {"name": "Left hippocampus", "volume_ml": "3.500", "brain_pct": "0.3"}
+HIPPOCAMPUS = VolumeRow("Left hippocampus", 3.5, 0.3)
 
 
 @pytest.fixture
-def result():
+def state():
     tissues = np.repeat(np.arange(4, dtype=np.uint8), 250).reshape(10, 10, 10)
-    return CheckedBrain(Volume.from_array(40 * tissues, np.diag([10, 10, 10, 1])), tissues > 0, tissues)
+    scan = Volume.from_array(40 * tissues, np.diag([10, 10, 10, 1]))
+    state = State(scan, settings=BrainSettings(use_atlas=False)).with_block(BRAIN, Block.of(tissues > 0))
+    return store_tissues(scan, Classification(tissues, ADULT_CLASSES), "em")(state)
+
+
+def export(folder, state, *findings):
+    with patch("pial.analyses.brain.results.check_result", return_value=Quality.of(findings)):
+        export_results(folder, replace(state))
+
+
+def update(folder, scan, command, *rows):
+    write_file(folder / "volumes.csv", volume_table({command: rows}, scan_checksum(scan), folder))
 
 
 def table(folder):
@@ -29,44 +50,46 @@ def table(folder):
         return {row["name"]: row for row in csv.DictReader(file)}
 
 
-def test_commands_keep_each_others_rows_and_replace_their_own(result, tmp_path):
-    save_results(tmp_path, result, Quality(OK), {"Excluded": 1.0})
+def test_commands_keep_each_others_rows_and_replace_their_own(state, tmp_path):
+    export(tmp_path, state)
     assert list(table(tmp_path)["Brain"]) == ["name", "volume_ml"]
-    update_volumes(tmp_path, result.scan, "structures", [HIPPOCAMPUS, {"name": "Gone", "volume_ml": "1"}])
-    update_volumes(tmp_path, result.scan, "regions", [{"name": "Left insula", "volume_ml": "7.000"}])
-    update_volumes(tmp_path, result.scan, "structures", [HIPPOCAMPUS])
-    assert "Excluded" in table(tmp_path)
-    save_results(tmp_path, result, Quality(OK))
+    update(tmp_path, state.scan, "structures", HIPPOCAMPUS, VolumeRow("Gone", 1))
+    update(tmp_path, state.scan, "regions", VolumeRow("Left insula", 7))
+    update(tmp_path, state.scan, "structures", HIPPOCAMPUS)
+    assert "CSF" in table(tmp_path)
+    update(tmp_path, state.scan, "segment", VolumeRow("Brain", 750))
     rows = table(tmp_path)
-    assert list(rows) == ["Brain", "CSF", "Grey matter", "White matter", "Left insula", "Left hippocampus"]
-    assert rows["Left hippocampus"]["brain_pct"] == "0.3"
+    assert list(rows) == ["Brain", "Left insula", "Left hippocampus"]
+    assert rows["Left hippocampus"]["brain_pct"] == "0.3000"
 
 
-def test_rows_of_another_scan_are_not_kept(result, tmp_path):
-    save_results(tmp_path, result, Quality(OK))
-    update_volumes(tmp_path, result.scan.with_data(result.scan.data + 1), "structures", [HIPPOCAMPUS])
+def test_rows_of_another_scan_are_not_kept(state, tmp_path):
+    export(tmp_path, state)
+    update(tmp_path, state.scan.with_data(state.scan.data + 1), "structures", HIPPOCAMPUS)
     assert list(table(tmp_path)) == ["Left hippocampus"]
-    save_results(tmp_path, result, Quality(OK))
+    update(tmp_path, state.scan, "segment", VolumeRow("Brain", 750))
     assert "Left hippocampus" not in table(tmp_path)
 
 
-def test_a_doubt_about_the_tissues_stands_beside_their_volumes(result, tmp_path):
-    save_results(tmp_path, result, Quality.of([Finding("A CT.", kind="ct", subject=TISSUES)]), warnings=["Resampled."])
+def test_a_doubt_about_the_tissues_stands_beside_their_volumes(state, tmp_path):
+    export(tmp_path, state, Finding("A CT.", kind="ct", subject=TISSUES))
     assert [row["note"] for row in table(tmp_path).values()] == ["", "A CT.", "A CT.", "A CT."]
     quality = json.loads((tmp_path / "quality.json").read_text())
-    assert [quality[key] for key in ("status", "mask", "tissues", "warnings")] == [
-        "check",
-        "ok",
-        "check",
-        ["Resampled."],
-    ]
+    assert [quality[key] for key in ("status", "mask", "tissues")] == ["check", "ok", "check"]
 
 
-def test_an_excluded_lesion_is_brain_but_no_tissue(result, tmp_path):
-    lesion = np.zeros_like(result.mask)
-    lesion[9] = True
-    volumes = save_results(tmp_path, replace(result, exclude=lesion), Quality(OK))
-    assert volumes == pytest.approx({"Brain": 750, "CSF": 250, "Grey matter": 250, "White matter": 150})
+def test_a_lesion_is_brain_but_no_tissue(state, tmp_path):
+    state = add_segment(state, "Tumour", kind=LESION)
+    export(tmp_path, state.with_block(state.segments[-1].id, Block((9, 0, 0), np.ones((1, 10, 10), np.uint8))))
+    volumes = {name: float(row["volume_ml"]) for name, row in table(tmp_path).items()}
+    assert volumes == {
+        "Brain": 750,
+        "CSF": 250,
+        "Grey matter": 250,
+        "White matter": 150,
+        "Excluded": 100,
+        "Tumour": 100,
+    }
 
 
 @pytest.mark.parametrize("top", [100, 255, 1000])

@@ -31,7 +31,7 @@ def test_a_study_exports_what_segment_wrote_and_every_other_segment(small_scan, 
         assert np.array_equal(voxels(tmp_path / "first" / name), voxels(tmp_path / "second" / name))
     assert voxels(tmp_path / "second" / "segment-101-tumour-b.nii.gz").sum() == 125
     rows = list(csv.reader((tmp_path / "second" / "volumes.csv").read_text("utf-8-sig").splitlines()))
-    assert rows[-1] == ["'=../Tumour, <b>", "1.000"]
+    assert rows[-1] == ["'=../Tumour, <b>", "1.000", f"{100 / float(rows[1][1]):.4f}", ""]
 
 
 def test_an_imported_brain_is_exported_with_its_tissues(segmented_state, tmp_path):

@@ -1,10 +1,12 @@
 import os
+import pkgutil
 import subprocess
 import sys
 
 import numpy as np
 from PIL import Image
 
+from pial_app import cli
 from pial_app.cli import COMMANDS
 
 NO_DISPLAY = {
@@ -30,6 +32,7 @@ def test_without_a_display_the_window_says_so_in_one_line():
 
 
 def test_no_command_imports_qt():
-    imports = "; ".join(f"import pial_app.cli.{name}" for name in COMMANDS)
+    modules = {module.name for module in pkgutil.iter_modules(cli.__path__)}
+    imports = "; ".join(f"import pial_app.cli.{name}" for name in COMMANDS.keys() & modules | {"analysis"})
     ended = run("-c", f"{imports}; import sys; print([name for name in sys.modules if 'qt' in name.lower()])")
     assert (ended.stdout, ended.stderr) == ("[]\n", "")

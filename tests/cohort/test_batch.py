@@ -172,7 +172,7 @@ def test_a_run_that_cannot_start_says_why_in_one_line(scans, out, tmp_path, caps
     out.mkdir()
     (out / "summary.csv").write_text("mine")
     assert "not from a Pial batch" in refusal(out, scans)
-    (out / "batch.json").write_text('{"format": "pial-batch", "version": 2, "cases": {}}')
+    (out / "batch.json").write_text('{"format": "pial-batch", "version": 99, "cases": {}}')
     assert "newer Pial" in refusal(out, scans)
     (out / "batch.json").write_text("[")
     assert "damaged" in refusal(out, scans)

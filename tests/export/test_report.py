@@ -46,8 +46,9 @@ def red_centre(picture):
 
 def test_the_report_holds_the_figures_and_its_own_pictures_and_names_stay_text(state):
     html = report_html(state)
-    for text in (f"{state.volume_ml(LESION):.2f} ml", "50.0 mm", "90.0°", "RAS -1.0, 2.0, -3.0", __version__, "erode"):
+    for text in (f"{state.volume_ml(LESION):.2f} ml", "50.0 mm", "90.0°", "RAS -1.0, 2.0, -3.0", __version__):
         assert text in html
+    assert "erode" not in html, "no step has run, so no setting is named"
     assert "<script" not in html and "&lt;script&gt;" in html and "{{ 7*7 }}" in html
     sources = re.findall(r'(?:src|href)="([^"]*)"', html)
     assert len(sources) == 5 and all(source.startswith("data:image/") for source in sources)

@@ -16,7 +16,7 @@ from pial.morphology.components import fill_holes
 from pial.spatial.distance import distance_mm
 from pial.study.brain_settings import BrainSettings
 from pial.study.edits.layers import add_layer
-from pial.study.edits.segments import reveal_brain
+from pial.study.edits.segments import show_brain
 from pial.study.edits.writing import compute, paint
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study
@@ -181,7 +181,7 @@ def test_an_intensity_range_belongs_to_one_image_of_one_study(driver):
 
 
 def test_the_scissors_stop_at_their_depth(driver):
-    driver.show(reveal_brain(State(image()).with_block(BRAIN, Block.of(BALL))))
+    driver.show(show_brain(State(image()).with_block(BRAIN, Block.of(BALL))))
     from_the_front, size = Camera(focus=(24, 24, 20), radius_mm=50), (100, 100)
     cut_away(driver.session, circle((50, 50), 4), from_the_front, size, depth_mm=5)
     driver.settle()

@@ -46,7 +46,8 @@ def test_without_the_network_lost_temporal_lobes_come_back_with_two_pins(driver,
     assert not any(poor[pole] for pole in TEMPORAL_POLES) and all(good[pole] for pole in TEMPORAL_POLES)
     listed = driver.window.review.list
     assert "temporal" in " ".join(listed.item(place).text() for place in range(listed.count()))
-    driver.key(Qt.Key_N)
+    for _ in range(1 + [finding.kind for finding in driver.window.review.review.findings].index("missing")):
+        driver.key(Qt.Key_N)
     assert good[driver.session.view.cursor] and not poor[driver.session.view.cursor]
 
     steps = len(driver.session.study.history.done)

@@ -1,6 +1,6 @@
 from PyQt5.QtCore import Qt
 
-from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checking import checked_brain
 from pial.analyses.brain.checks.check import check_result
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN
@@ -14,7 +14,7 @@ def test_a_leak_is_listed_as_on_the_command_line_and_mended_by_its_button(driver
     state = compute(segmented_state, BRAIN, Block.of(leaky))
     driver.show(state)
     panel = driver.window.review
-    assert panel.review.findings == check_result(study_result(state)).findings
+    assert panel.review.findings == check_result(checked_brain(state)).findings
     assert "The mask leaks" in panel.list.item(0).text() and panel.mend_button.isEnabled()
 
     panel.mend_button.click()

@@ -72,7 +72,7 @@ def test_the_entry_drags_over_the_scalp_and_the_cortex_is_named(driver, study):
     assert scene.canvas.region_name == "Right postcentral gyrus"
 
     camera = scene.session.view.scene.camera
-    driver.trigger("Lesion")  # still in hand after outlining one
+    driver.trigger("Add lesion")  # still in hand after outlining one
     scene.drag([(-18, 0), (-15, 10), (-10, 25)])
     scene.settle()
     entry, target = path_of(scene).points

@@ -12,8 +12,9 @@ from pial.io.choices import ChoiceNeeded
 from pial.io.label_tables import read_label_table
 from pial.io.markups import read_points
 from pial.io.segments import read_segments
-from pial.job import SegmentationJob, run_job
+from pial.job import Job, run_job
 from pial.spatial.grids import corner_gap
+from pial.study.state import State
 from pial.volume import bounding_box
 
 ASSUMED = ["analyze/avg152T1.hdr.gz", "metaimage/HeadMRVolume.mhd"]
@@ -109,8 +110,8 @@ def test_whole_head_series_segments_from_its_folder(formats, expected, tmp_path)
     assert_as_expected(scan, expected["dicom-head-t1/head_t1.tar.xz"])
     assert scan.warnings == ()
     assert scan.data.dtype == np.int16
-    outcome = run_job(scan, SegmentationJob(tmp_path / "out"))
-    assert outcome.segmentation.quality.status == "ok"
+    outcome = run_job(State(scan), Job(tmp_path / "out", {"segment": None}))
+    assert outcome.quality.status == "ok"
     # The series has no reference labels. A lost lobe, or a leak into the neck, would move these measures.
     mask = read_labels(tmp_path / "out/brain_mask.nii.gz")
     assert 1550 < np.count_nonzero(mask.data) * mask.voxel_ml < 1800
@@ -121,7 +122,7 @@ def test_whole_head_series_segments_from_its_folder(formats, expected, tmp_path)
 def test_a_fruit_opens_but_is_no_brain(formats, expected, tmp_path):
     scan = read_scan(formats / "dicom-ge-3d/ge_irspgr.tar.xz")
     assert_as_expected(scan, expected["dicom-ge-3d/ge_irspgr.tar.xz"])
-    quality = run_job(scan, SegmentationJob(tmp_path)).segmentation.quality
+    quality = run_job(State(scan), Job(tmp_path, {"segment": None})).quality
     assert quality.status == "failed"
     assert any("does not look like a brain" in finding.message for finding in quality.findings)
 

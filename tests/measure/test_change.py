@@ -1,16 +1,10 @@
-import json
-
 import numpy as np
 import pytest
 from scipy.special import expit
 
 from pial.analyses.change.carrying import carry_mask
 from pial.analyses.change.compare import compare_visits
-from pial.analyses.change.follow_up import FollowUp, SegmentChange
 from pial.analyses.change.visits import Visit
-from pial.export.change import save_change
-from pial.io import read_labels, read_scan
-from pial.io.masks import NamedMask
 from pial.progress import SILENT
 from pial.spatial.transforms import apply_affine, rigid_transform, translation
 from pial.volume import Volume
@@ -74,14 +68,3 @@ def test_a_segment_grows_with_its_edge():
     mask, ratio = carry_mask(source, target, source.with_data(radius < 8), target, SILENT)
     assert ratio == pytest.approx((10 / 8) ** 3, rel=0.06)
     assert np.mean(mask == (radius < 10)) > 0.995
-
-
-def test_the_files_hold_the_figures_and_names_stay_text(before, thinned, tmp_path):
-    scan = before[0].scan
-    row = SegmentChange(NamedMask(3, "<b>Cyst</b>", "#ff0000", scan.data > 120), 2.0, 2.5)
-    save_change(tmp_path, FollowUp(thinned[0], (row,), ()), scan)
-    figures = json.loads((tmp_path / "change.json").read_text())
-    assert (figures["brain_pct"], figures["status"], figures["segments"][0]["pct"]) == (thinned[0].brain_pct, "ok", 25)
-    assert "&lt;b&gt;Cyst" in (tmp_path / "change.html").read_text("utf-8")
-    assert np.array_equal(read_labels(tmp_path / "segments_after.nii.gz").data == 3, row.carried.mask)
-    assert read_scan(tmp_path / "subtraction.nii.gz").data.min() < -0.02

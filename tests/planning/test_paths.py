@@ -7,19 +7,21 @@ import pytest
 from pypdf import PdfReader
 
 from pial import __version__
+from pial.editing.exchange import import_segments
 from pial.errors import PialError
 from pial.export import plan_pdf
 from pial.export.plan_pdf import write_plan_pdf
 from pial.export.plan_pictures import STANDARD_PLANES, PlanePictures
 from pial.io.details import Patient
+from pial.io.masks import NamedMask
 from pial.planning.coordinates import AC_PC, MNI, ac_pc_system, coordinate_systems
 from pial.planning.plan_warnings import review_path, study_warnings, thick_slice_warning
 from pial.planning.region_names import CENTRAL_COLOURS, region_at, region_colouring
 from pial.spatial.planes import along_line
 from pial.spatial.transforms import apply_affine, rigid_transform
-from pial.study.edits.segments import update_segment
+from pial.study.edits.segments import remove_segment, update_segment
 from pial.surface.colouring import palette_of
-from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL_AT, tilted_study, with_path
+from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL, VESSEL_AT, tilted_study, with_path
 
 
 @pytest.fixture(scope="module")
@@ -71,11 +73,17 @@ def test_a_path_lists_its_regions_and_warns_of_what_it_meets(study):
     assert "The target lies outside the scan." in review((0, 30, 35), (0, 300, 0)).warnings
 
 
-def test_thick_slices_unticked_lesions_and_unsegmented_ventricles_are_warned_of(study):
-    assert study_warnings(study)[1].startswith("“Lesion” is not ticked")
-    assert study_warnings(replace(study, excluded=(LESION,))) == [
-        "The ventricles are not segmented, so clearance from them is not checked."
+def test_thick_slices_and_hazards_that_no_analysis_looked_for_are_warned_of(study):
+    assert study_warnings(study) == [
+        "The ventricles are not segmented, so clearance from them is not checked.",
+        "The vessels are not segmented but for “Vessel” (0.5 ml), so clearance from the rest is not checked.",
     ]
+    crumb = np.zeros(study.scan.shape, bool)
+    crumb[30, 30, 30] = True
+    named = import_segments([NamedMask(1, "Frontal sinus", "", crumb), NamedMask(2, "Fourth ventricle", "", crumb)])
+    warnings = study_warnings(named(remove_segment(study, VESSEL)))
+    assert warnings[0] == "The vessels are not segmented, so clearance from them is not checked."
+    assert warnings[1].startswith("The ventricles are not segmented but for “Fourth ventricle” (0.0 ml)")
     assert "6.5 mm thick" in thick_slice_warning(tilted_study((2, 2, 6.5)))
 
 

@@ -1,16 +1,20 @@
 """Volume rendering, the vessels of a contrast layer, and crumbs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from phantoms import dice
+from pial.analyses.runner import run_analysis
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
-from pial.planning.vessels import segment_vessels
 from pial.rendering.shown_surfaces import VOLUME, bodies, build_part, shown_parts
 from pial.spatial.transforms import translation
-from pial.study.edits.layers import add_layer
+from pial.study.edits.layers import add_layer, remove_layer, set_role
+from pial.study.edits.segments import set_kind
 from pial.study.plan import SceneView
+from pial.study.results import UNRECORDED, Result
 from pial.study.state import BRAIN, State
 from pial.study.voxels import Block
 from pial.surface.camera import Camera, Clip
@@ -75,12 +79,18 @@ def test_the_brain_masks_the_scalp_out_of_a_rendering_of_vessels(enhanced):
     assert (alpha[50, 50 - VEIN_X], alpha[50, 50 + VEIN_X], alpha[50, 50], alpha[50, 5]) == (1, 0, 0, 0)
 
 
+def with_vessels(state):
+    """The brain counts as segmented by an earlier release, so that it is taken as it is."""
+    state = replace(state, results=(Result("segment", "Brain", UNRECORDED, 0),))
+    return run_analysis(state, "vessels").change(state)
+
+
 def test_vessels_are_found_without_the_lesion_or_the_scalp(enhanced):
     state, vein = enhanced
-    found = segment_vessels(state, LAYER).change(state)
+    found = with_vessels(set_role(set_kind(state, LESION, "lesion"), LAYER, "t1c"))
     assert dice(found.mask(found.segments[-1].id), vein & state.mask(BRAIN)) > 0.9
     with pytest.raises(PialError, match="with contrast agent"):
-        segment_vessels(state, 0)
+        with_vessels(remove_layer(state, LAYER))
 
 
 def test_the_few_bright_arteries_of_a_plain_scan_do_not_pass_for_the_vessels(reference_data):
@@ -88,7 +98,7 @@ def test_the_few_bright_arteries_of_a_plain_scan_do_not_pass_for_the_vessels(ref
     scan = read_scan(folder / "t1.nii.gz")
     state = State(scan).with_block(BRAIN, Block.of(read_labels(folder / "labels.nii.gz", scan).data > 0))
     with pytest.raises(PialError, match="with contrast agent"):
-        segment_vessels(state, 0)
+        with_vessels(state)
 
 
 def test_crumbs_are_dropped_unless_they_are_spared():

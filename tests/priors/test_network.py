@@ -9,7 +9,7 @@ import pytest
 
 from phantoms import dice
 from pial.analyses.brain.pipeline import segment_head
-from pial.analyses.brain.results import intracranial_warning, result_of
+from pial.analyses.brain.results import intracranial_warning
 from pial.analyses.brain.steps import isolate_brain
 from pial.findings import Quality
 from pial.intensities import is_hounsfield
@@ -80,7 +80,7 @@ def test_only_hounsfield_units_count_as_ct(small_scan):
 def test_a_real_ct_has_its_brain_inside_the_bone(reference_data):
     scan = read_scan(reference_data / "unlabelled" / "ct" / "tilted_ct.tar.xz")
     scan = Volume.from_array(scan.data[::4, ::4], scan.affine * [4, 4, 1, 1])
-    result = result_of(TissueInput(scan), segment_head(TissueInput(scan), BrainSettings()))
+    result = segment_head(TissueInput(scan), BrainSettings()).checked(TissueInput(scan))
     mask = result.mask
     assert result.intracranial.sum() > 1.02 * mask.sum() and np.mean(scan.data[result.intracranial] > 400) < 0.01
     assert 1100 < mask.sum() * scan.voxel_ml < 1500
@@ -101,7 +101,7 @@ def test_a_head_with_thick_dura_does_not_leak(reference_data):
 def test_the_intracranial_volume_counts_what_the_field_of_view_cuts_off(small_scan):
     def measured(scan):
         inputs = TissueInput(scan)
-        result = result_of(inputs, segment_head(inputs, BrainSettings()))
+        result = segment_head(inputs, BrainSettings()).checked(inputs)
         return result.intracranial_ml, result.intracranial_ml_beyond, intracranial_warning(result, Quality(()))
 
     whole_ml, beyond_ml, note = measured(small_scan)

@@ -17,9 +17,10 @@ from pial.cohort.review import open_case, study_file
 from pial.cohort.review_files import read_steps
 from pial.cohort.rows import read_rows
 from pial.contours.model import BalloonSettings, Pin, SnakeSettings
+from pial.findings import Finding
 from pial.io.details import Patient
 from pial.priors.atlas.model import AtlasFit
-from pial.priors.model import Prediction
+from pial.priors.model import Prediction, Priors
 from pial.spatial.deformation import Deformation
 from pial.spatial.planes import Orientation
 from pial.study.anatomy import Anatomy
@@ -28,7 +29,21 @@ from pial.study.brain_stages import Head, Isolation
 from pial.study.edits.layers import rename_layer
 from pial.study.layers import Layer
 from pial.study.plan import Bookmark, Mark, Plan, SceneView
-from pial.study.state import BRAIN, Disagreement, Display, KeptLabels, LogEntry, Outline, Reach, Segment, State, View
+from pial.study.results import UNRECORDED, Map, Result, Streamlines, Table
+from pial.study.state import (
+    BRAIN,
+    Disagreement,
+    Display,
+    KeptLabels,
+    LogEntry,
+    Outline,
+    Reach,
+    Segment,
+    State,
+    View,
+    Visit,
+    VisitWork,
+)
 from pial.study.storage.archive import VERSION, load_study
 from pial.study.storage.container import unpack, with_arrays
 from pial.study.storage.recovery import find_abandoned
@@ -44,7 +59,7 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 
 def version_1_study():
-    """Every field of format 1 has a value other than its default."""
+    """Every field of format 1 has a value other than its default. What later formats derive from them is here too."""
     counts = np.arange(6 * 5 * 4).reshape(6, 5, 4)
     labels, mask = (counts % 5).astype(np.uint8), counts % 3 == 0
     in_file = np.array([[0, -1, 0, 5], [0, 0, 2, 0], [3, 0, 0, 0], [0, 0, 0, 1.0]])
@@ -60,22 +75,25 @@ def version_1_study():
     }
     looks = {"visible": False, "locked": True, "opacity": 0.5, "filled": False, "in_3d": True, "opacity_3d": 0.25}
     segments = (
-        Segment(BRAIN, "Brain", "#ffb454", "brain", disagreement=Disagreement(2, np.array([0, 0.5, 0, 1]))),
-        Segment(BRAIN + 2, "Grey matter", "#58c08a", "tissue:2", BRAIN),
-        Segment(300, "<b>Tumör</b>", "#ef6b6b", **marks, **looks),
+        Segment(
+            BRAIN, "Brain", "#ffb454", "brain", kind="brain", disagreement=Disagreement(2, np.array([0, 0.5, 0, 1]))
+        ),
+        Segment(BRAIN + 2, "Grey matter", "#58c08a", "tissue:2", BRAIN, kind="tissue"),
+        Segment(300, "<b>Tumör</b>", "#ef6b6b", **marks, **looks, kind="lesion"),
     )
     codes = np.array([0, 1, 2, 3, 5, 9], np.uint8).reshape(3, 2, 1)
     camera, clip = Camera((1.0, 2.0, 3.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), 55.0), Clip((0.0, 0.0, 1.0), 4.5)
     return State(
         scan,
-        segments,
-        {BRAIN: Block.of(mask), BRAIN + 2: Block.of(labels == 2), 300: Block((1, 2, 3), codes)},
+        segments=segments,
+        voxels={BRAIN: Block.of(mask), BRAIN + 2: Block.of(labels == 2), 300: Block((1, 2, 3), codes)},
         next_id=301,
         settings=BrainSettings(
             TissueSettings("gibbs", NEWBORN_CLASSES, "t2", 7, 60.0),
             MorphologySettings("white", 2.0, 5.0, 7.0),
             BalloonSettings("cohen", 1.0, 3.0, cut_necks=False, inflate=False),
             False,
+            use_balloon=True,
         ),
         snake=SnakeSettings(0.2, 2.0, 0.1, False),
         layers=(
@@ -83,7 +101,6 @@ def version_1_study():
         ),
         next_layer_id=2,
         training=(TrainingPoint((2, 2, 2), 5),),
-        excluded=(300,),
         head=Head(
             Classification(labels, HEAD_CLASSES, gain, {"Cerebellum": mask}),
             AtlasFit(np.diag([2.0, 2, 2, 1]), np.ones((2, 2, 2, 3), np.float32), 0.5),
@@ -91,7 +108,8 @@ def version_1_study():
         isolation=Isolation({"Eroded": ~mask}, mask, mask),
         classes=NEWBORN_CLASSES,
         gain=gain,
-        results=(KeptLabels("Reference", labels, True),),
+        kept_labels=(KeptLabels("Reference", labels, True),),
+        results=(Result("segment", "Brain and tissues", UNRECORDED, 0, segments=("brain", "tissue:2")),),
         plan=Plan(
             (Mark("trajectory", "Way in", ((0.0, 0.0, 9.0), (2.0, 4.0, 3.0))),), (Bookmark("Side", camera, clip),)
         ),
@@ -148,6 +166,47 @@ def version_2_study():
             state.plan, marks=(replace(state.plan.marks[0], width_mm=2.5),), avoided=(300,), not_avoided=(BRAIN,)
         ),
         view=view,
+        results=(*state.results, Result("regions", "Lobes and gyri", UNRECORDED, 0)),
+    )
+
+
+def version_3_study():
+    """The same, with a second visit and the fields of a result."""
+    state = version_2_study()
+    image, lines = state.layers[2].volume, Streamlines("tract", np.arange(15.0).reshape(5, 3), np.array([2, 3]))
+    result = Result(
+        "not-installed",
+        "A plug-in's",
+        2,
+        7,
+        {"radius_mm": 2.5, "nested": {"list": [1, "two"]}},
+        ("nested",),
+        {"the lesions": "0123456789abcdef"},
+        ("not-installed:one",),
+        (Map("heat", "Heat", image, (0.0, 1.0), "hot", False),),
+        (Table("sizes", "Sizes", ("Name", "ml"), (("One", "1.5"),), "Rough."),),
+        (lines,),
+        {"count": 3.0, "unknown": None},
+        (Finding("A doubt.", 2, (1, 2), (1, 1, 1), "leak", 0.5, "scan", "failed"),),
+        {"rows": [{"id": 1}], "matrix": np.eye(2)},
+        spans_visits=True,
+    )
+    own = Segment(301, "Left one", "#00ff00", "not-installed:one", kind="vessel", pair=("left", "one"))
+    segments = (*VisitWork().segments, own, Segment(302, "Group", "#0000ff", members=(301,)))
+    priors = Priors(state.head.atlas_fit, state.head.prediction)
+    work = VisitWork(segments=segments, voxels={301: Block.of(image.data > 20)}, priors=priors)
+    return replace(
+        state,
+        settings=replace(state.settings, unoutlined_balloon=BalloonSettings("snake"), outline_axis=1, keeps_mask=True),
+        layers=(
+            *state.layers[:2],
+            replace(state.layers[2], role="ct", visit=7),
+            Layer(4, "Heat", image, role="map", visit=7, output="not-installed"),
+        ),
+        visits=(Visit(7, "2019-05-06", work), Visit(0)),
+        head=replace(state.head, made_from="one"),
+        isolation=replace(state.isolation, made_from="two"),
+        results=(*state.results, result),
     )
 
 
@@ -173,7 +232,12 @@ def test_a_version_2_study_opens_whole():
     assert plain(load_study(FIXTURES / "v2.pial")) == plain(version_2_study())
 
 
+def test_a_version_3_study_opens_whole():
+    assert plain(load_study(FIXTURES / "v3.pial")) == plain(version_3_study())
+
+
 def test_stored_fields_change_only_with_the_version():
+    """While a version is unreleased, running this file with `tests` on the path lists its fields again."""
     assert schema(State) == (FIXTURES / f"v{VERSION}.schema.txt").read_text()
     assert all((FIXTURES / f"v{version}.pial").exists() for version in range(1, VERSION + 1))
 
@@ -243,12 +307,20 @@ def test_a_version_1_batch_opens_whole(tmp_path):
     for row in rows:
         assert_holds(json.loads(row.folder.record_file.read_text()), dataclasses.asdict(row.record))
         steps = stored_document(row.result_folder / STEPS if row is accepted else row.folder.path / STEPS)
-        assert_holds(steps["segmentation"], dataclasses.asdict(read_steps(row.folder.path)))
         state = open_case(row)
+        automatic, found = read_steps(row.folder.path, [state.scan], row.record.settings), steps["segmentation"]
+        assert_holds({name: found[name] for name in ("head", "isolation")}, dataclasses.asdict(automatic))
+        assert np.array_equal(automatic.mask(BRAIN), found["mask"])
+        assert np.array_equal(automatic.tissues(), found["classification"]["labels"])
         volumes = {name: state.volume_ml(BRAIN + value) for value, name in enumerate(row.volumes_ml)}
         assert volumes == pytest.approx(row.volumes_ml)
     assert_holds(json.loads(mended.folder.review_file.read_text()), dataclasses.asdict(mended.review))
     stored = stored_document(study_file(mended))["state"]
-    assert stored.pop("channels") == []
+    assert stored.pop("channels") == [] == stored.pop("excluded")
+    stored["kept_labels"] = stored.pop("results")
     assert_holds(stored, dataclasses.asdict(open_case(mended)))
     assert mended.volumes_ml["Brain"] == waiting.volumes_ml["Brain"] - 27 * 0.125
+
+
+if __name__ == "__main__":
+    (FIXTURES / f"v{VERSION}.schema.txt").write_text(schema(State))

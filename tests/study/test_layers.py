@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pial.analyses.brain.tissue_segments import tissue_input
-from pial.editing.layers import add_label_map, new_state, with_scan_from
+from pial.editing.layers import add_label_map, new_state
 from pial.editing.opening import Images, add_images, gather_images
 from pial.editing.scan_choice import best_scan, is_label_map, title_of
 from pial.errors import PialError
@@ -13,7 +13,8 @@ from pial.io import read_scan, write_volume
 from pial.spatial.transforms import rigid_transform, shift_and_turn, translation
 from pial.study.edits.draft import EditDraft
 from pial.study.edits.layers import add_layer, move_layer, nudge_layer, remove_layer, rename_layer, use_as_channel
-from pial.study.edits.segments import add_segment
+from pial.study.edits.reference import with_reference
+from pial.study.edits.segments import add_segment, set_kind
 from pial.study.edits.writing import paint
 from pial.study.layers import SCAN_LAYER
 from pial.study.state import BRAIN
@@ -78,7 +79,7 @@ def test_nudging_a_layer_does_not_crowd_out_the_undo_history(state):
 
 
 def test_another_layer_becomes_the_scan_with_the_alignment_kept(state):
-    swapped = with_scan_from(state, 1)
+    swapped = with_reference(state, 1)[0]
     assert swapped.scan is state.layer(1).volume and [layer.name for layer in swapped.layers] == ["T2", "Scan"]
     assert np.array_equal(swapped.layer_voxels(1)[:-2], state.scan.data[2:])
 
@@ -164,7 +165,7 @@ def test_an_excluded_lesion_is_no_tissue_for_as_long_as_it_is_excluded(segmented
     lesion = cuboid((25, 40), (45, 60), (45, 60), shape=white.shape)
     state = add_segment(segmented_state, "Lesion")
     state = paint(state, state.segments[-1].id, Block.of(lesion))
-    excluded = replace(state, excluded=(state.segments[-1].id,))
+    excluded = set_kind(state, state.segments[-1].id, "lesion")
     assert (white & lesion).any() and not excluded.tissues()[lesion].any()
     assert np.array_equal(excluded.mask(BRAIN + WHITE), white & ~lesion)
     assert np.array_equal(excluded.mask(BRAIN), state.mask(BRAIN))

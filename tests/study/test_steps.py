@@ -8,12 +8,14 @@ import pytest
 
 from contour_phantoms import ellipsoid
 from phantoms import dice
+from pial.analyses.runner import run_analysis
+from pial.analyses.staleness import outdated_results
 from pial.contours.model import ContourFrame, MaskPreview, Pin
 from pial.contours.raster import trace_contours
 from pial.editing import brain as steps
 from pial.editing.doubts import UNCHECKED, review
+from pial.editing.layers import new_state
 from pial.editing.propagation import add_mend
-from pial.editing.structures import FitCache, find_all
 from pial.editing.tracking import propagate_segment
 from pial.errors import PialError
 from pial.io.label_tables import to_rgb
@@ -66,16 +68,16 @@ def test_a_stroke_made_while_a_step_ran_is_kept(segmented_state):
     edit = steps.isolate(segmented_state, SILENT)
     result = edit.change(paint(segmented_state, BRAIN, dab(INSIDE), inside=False))
     assert not result.mask(BRAIN)[INSIDE]
-    assert result.isolation is not segmented_state.isolation
+    assert not result.result("segment").settings["use_balloon"]
 
 
-def test_propagate_runs_what_is_missing_and_is_dropped_if_its_outline_goes(small_scan, segmented_state):
+def test_propagate_runs_what_is_missing_and_is_out_of_date_if_its_outline_goes(small_scan, segmented_state):
     state = outlined(State(small_scan), segmented_state, (25, 45, 65, 85))
     edit = steps.propagate(state, SILENT)
     assert dice(edit.change(state).mask(BRAIN), segmented_state.mask(BRAIN)) > 0.97
     assert edit.change(state).volume_ml(BRAIN + WHITE) > 400
-    with pytest.raises(PialError, match="outline or pin that it used has changed"):
-        edit.change(remove_outline(state, BRAIN, 1, 45))
+    assert not outdated_results(edit.change(state))
+    assert "the brain's outlines" in outdated_results(edit.change(remove_outline(state, BRAIN, 1, 45)))[0].message
 
 
 def test_a_mend_changes_only_the_span_up_to_its_neighbours(segmented_state):
@@ -109,7 +111,7 @@ def test_a_structure_is_tracked_on_the_layer_that_is_named():
 
 
 def test_one_click_runs_the_balloon_agrees_with_the_command_and_shows_the_brain(small_scan, segmented_state):
-    state, previews = add_segment(State(small_scan), "Imported", in_3d=True), []
+    state, previews = add_segment(new_state(small_scan), "Imported", in_3d=True), []
     result = steps.run_all(state, Progress(on_preview=previews.append)).change(state)
     kinds = [type(preview) for preview in previews]
     assert kinds.index(MaskPreview) < kinds.index(ContourFrame)
@@ -122,23 +124,23 @@ def test_each_method_keeps_a_result_and_other_classes_get_their_segments(segment
         return replace(state, settings=replace(state.settings, tissue=replace(state.settings.tissue, **changes)))
 
     state = after(steps.classify, with_tissue(segmented_state, method="gibbs"))
-    assert [kept.name for kept in state.results] == ["EM with a gain field", "Gibbs adaptive clustering"]
+    assert [kept.name for kept in state.kept_labels] == ["EM with a gain field", "Gibbs adaptive clustering"]
     state = after(steps.isolate, with_tissue(state, method="em", classes=NEWBORN_CLASSES))
     assert {segment.name for segment in state.segments[1:]} == {tissue.name for tissue in NEWBORN_CLASSES}
 
 
 def test_a_lesion_stays_in_the_brain(segmented_state):
     edge = (int(np.flatnonzero(segmented_state.mask(BRAIN)[:, 54, 50])[-1]), 54, 50)
-    state = add_segment(segmented_state, "Lesion")
-    state = replace(paint(state, state.segments[-1].id, dab(edge)), excluded=(state.segments[-1].id,))
+    state = add_segment(segmented_state, "Lesion", kind="lesion")
+    state = paint(state, state.segments[-1].id, dab(edge))
     assert after(steps.run_all, state).mask(BRAIN, dab(edge).box).all()
 
 
 def test_a_lesion_belongs_to_no_structure(segmented_state):
     thalamus = dab(tuple(np.rint(segmented_state.scan.to_voxel((12, -18, 7))).astype(int).tolist()))
-    state = add_segment(segmented_state, "Lesion")
-    state = replace(paint(state, state.segments[-1].id, thalamus), excluded=(state.segments[-1].id,))
-    state = find_all(state, FitCache(), SILENT)[0].change(state)
+    state = add_segment(segmented_state, "Lesion", kind="lesion")
+    state = paint(state, state.segments[-1].id, thalamus)
+    state = run_analysis(state, "structures").change(state)
     around = tuple(slice(side.start - 1, side.stop + 1) for side in thalamus.box)
     assert not state.mask(49, thalamus.box).any() and state.mask(49, around).sum() > 40
 

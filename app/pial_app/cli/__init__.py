@@ -1,7 +1,10 @@
-"""The `pial` command. Each module here is one command, with `add_arguments(parser)` and `run(arguments)`."""
+"""The `pial` command. A command is the module of its name, with `add_arguments(parser)` and `run(arguments)`.
+
+An analysis that has no module of its own gets the command in `analysis`.
+"""
 
 import argparse
-import importlib
+import importlib.util
 import io
 import sys
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from pial import __version__
+from pial.analyses.registry import analysis_names, is_installed
 from pial.errors import PialError
 from pial_app.cli.start_up import import_nibabel_alone, tune_process
 
@@ -20,6 +24,7 @@ COMMANDS = {
     "grow": "outline a lesion from a few marks",
     "structures": "find the deep structures with the atlas",
     "regions": "name the lobes and gyri of the cortex",
+    "vessels": "find the enhancing vessels",
     "change": "measure how the brain changed between two visits",
     "compare": "measure overlap and edge distances between two label maps",
     "convert": "write a scan or label map in another format",
@@ -44,29 +49,30 @@ def main(words: Sequence[str] | None = None) -> int:
     if is_own_process := words is None:
         tune_process()
     words = list(sys.argv[1:] if words is None else words)
-    if words and words[0] in COMMANDS:
+    if words and (words[0] in COMMANDS or (not words[0].startswith("-") and is_installed(words[0]))):
         name = words.pop(0)
-        parser = _Parser(prog=f"pial {name}", description=f"{COMMANDS[name].capitalize()}.", allow_abbrev=False)
+        parser = _Parser(prog=f"pial {name}", description=f"{_commands(name)[name].capitalize()}.", allow_abbrev=False)
     else:
-        if words and not Path(words[0]).exists() and (meant := get_close_matches(words[0], COMMANDS, 1, 0.75)):
+        if words and not Path(words[0]).exists() and (meant := get_close_matches(words[0], _commands(), 1, 0.75)):
             print(f"pial: there is no command or file '{words[0]}'. Did you mean '{meant[0]}'?", file=sys.stderr)
             return BAD_INPUT
         name = "workstation"
         parser = _Parser(
             prog="pial",
             description="Open the workstation, or run a command.",
-            epilog="commands:\n" + "\n".join(f"  {command:12}{text}" for command, text in COMMANDS.items()),
+            epilog="commands:\n" + "\n".join(f"  {command:12}{text}" for command, text in _commands().items()),
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         parser.add_argument("--version", action="version", version=f"Pial {__version__}")
     # Only the chosen command is imported, so that each starts fast and only the workstation loads Qt.
-    command = importlib.import_module(f"{__name__}.{name}")
-    command.add_arguments(parser)
-    arguments = parser.parse_args(words)
-    if is_own_process:
-        import_nibabel_alone()
+    has_module = name in (*COMMANDS, "workstation") and importlib.util.find_spec(f"{__name__}.{name}")
+    command = importlib.import_module(f"{__name__}.{name if has_module else 'analysis'}")
     try:
+        command.add_arguments(parser)
+        arguments = parser.parse_args(words)
+        if is_own_process:
+            import_nibabel_alone()
         return command.run(arguments)
     except (PialError, OSError) as error:
         print(f"{parser.prog}: {' '.join(str(error).splitlines())}", file=sys.stderr)
@@ -74,3 +80,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def _commands(wanted: str = "") -> dict[str, str]:
+    """Return each command's line of help. Looking for plug-ins takes time, so it is skipped for Pial's `wanted`."""
+    further = () if wanted in COMMANDS else (name for name in analysis_names() if name not in COMMANDS)
+    return COMMANDS | {name: f"run the plug-in “{name}”" for name in further}

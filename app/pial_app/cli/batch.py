@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from pial.analyses.registry import SEGMENT
 from pial.cohort.batch import Batch, BatchCallbacks, run_batch
 from pial.cohort.folder import INDEX
 from pial.cohort.rows import STATUSES, CaseRow, tally
@@ -27,6 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--frame", metavar="N", type=int, help="which volume of each 4D image, from 0")
     parser.add_argument("--workers", metavar="N", type=_count, help="local processes (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, as in tcp://host:8786")
+    parser.add_argument(
+        "--with",
+        dest="analyses",
+        metavar="NAME,NAME",
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
+        action="extend",
+        default=[],
+        help="these analyses too, such as structures,regions. A patient's other contrasts then go with its case",
+    )
     add_method_arguments(parser)
 
 
@@ -43,6 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         frame=arguments.frame,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
+        analyses=tuple(name for name in dict.fromkeys(arguments.analyses) if name != SEGMENT),
     )
     with terminal_progress() as progress:
         result = run_batch(batch, BatchCallbacks(progress, lambda warning: warn([warning]), _tell))

@@ -1,11 +1,15 @@
 """`pial export`: a saved study's results as files, or its plan for a navigation system."""
 
 import argparse
+import sys
 from pathlib import Path
 
+from pial.analyses.measures import brain_measures
 from pial.errors import PialError
-from pial.study.state import Segment, State
+from pial.findings import FAILED, Quality
+from pial.study.state import BRAIN, Segment, State
 from pial.study.storage.archive import load_study
+from pial_app.cli import FAILED_RESULT
 from pial_app.cli.terminal import terminal_progress, warn
 
 
@@ -33,14 +37,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise PialError("--segment and --no-patient go with --navigation")
     state = load_study(arguments.study)
     has_paths = arguments.navigation and state.plan.trajectories
-    if not has_paths and all(state.is_empty(segment.id) for segment in state.segments):
+    has_results = not arguments.navigation and state.shown_results
+    if not has_paths and not has_results and all(state.is_empty(segment.id) for segment in state.segments):
         raise PialError(f"{arguments.study}: nothing to export, since every segment is empty")
     if not arguments.navigation:
         from pial.export.results import export_results
 
-        warn(state.scan.warnings)
-        export_results(arguments.output, state)
-        return 0
+        written = export_results(arguments.output, state)
+        warn(dict.fromkeys((*state.scan.warnings, *written.warnings)))
+        return _status(written.quality)
     from pial.export.navigation import export_navigation
 
     segments = _named_segments(arguments.study, state, arguments.segment) if arguments.segment else None
@@ -49,7 +54,14 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.output, state, segments, names_patient=not arguments.no_patient, progress=progress
         )
     warn(dict.fromkeys([*state.scan.warnings, *warnings]))
-    return 0
+    return 0 if state.is_empty(BRAIN) else _status(brain_measures(state).quality)
+
+
+def _status(quality: Quality) -> int:
+    for finding in quality.findings:
+        if finding.status == FAILED:
+            print(f"{FAILED}: {finding.message}", file=sys.stderr)
+    return FAILED_RESULT if quality.status == FAILED else 0
 
 
 def _named_segments(study: Path, state: State, names: list[str]) -> list[Segment]:

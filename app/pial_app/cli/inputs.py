@@ -10,7 +10,7 @@ from pial.io import read_scan
 from pial.io.binary_masks import read_mask
 from pial.io.choices import ChoiceNeeded
 from pial.spatial.head_size import require_head_size
-from pial.volume import Volume
+from pial.volume import Mask, Volume
 from pial_app.cli.terminal import terminal_progress, warn
 
 
@@ -47,10 +47,20 @@ def load_scan(arguments: argparse.Namespace) -> Volume:
     return scan
 
 
-def load_mask(path: Path, scan: Volume, *, may_be_empty: bool = False) -> Volume:
+def load_mask(path: Path, scan: Volume) -> Volume:
     """Read a mask onto the scan's grid, and print its warnings."""
     mask = read_mask(path, scan)
     warn(mask.warnings)
-    if not may_be_empty and not mask.data.any():
+    if not mask.data.any():
         raise PialError(f"{path}: the mask is empty")
     return mask
+
+
+def read_masks(scan: Volume, brain: Path | None, *others: Path | None) -> tuple[list[Mask | None], list[str]]:
+    """Return the brain's mask and the others on the scan's grid, with None for those not given, and their warnings."""
+    masks = [None if path is None else read_mask(path, scan) for path in (brain, *others)]
+    if masks[0] is not None and not masks[0].data.any():
+        raise PialError(f"{brain}: the mask is empty")
+    return [mask.data if mask else None for mask in masks], [
+        warning for mask in masks if mask for warning in mask.warnings
+    ]

@@ -2,10 +2,17 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+from pial.analyses.measures import brain_measures
+from pial.analyses.registry import SEGMENT
+from pial.contours.seeds import seeds_from_labels
 from pial.findings import FAILED, MASK, OK, TISSUES
-from pial.job import EXTRAS, SegmentationJob, run_job
+from pial.io import read_scan
+from pial.io.result_names import EXTRAS
+from pial.job import Given, Job, naming, run_job, study_of
+from pial.settings import with_values
 from pial.study.brain_settings import RECIPES, BrainSettings, MorphologySettings
 from pial.tissue.contrast import CONTRASTS
 from pial.tissue.methods import METHODS
@@ -13,7 +20,8 @@ from pial.tissue.model import TissueSettings
 from pial.tissue.presets import PRESETS
 from pial.volume import AXES
 from pial_app.cli import FAILED_RESULT
-from pial_app.cli.inputs import add_scan_arguments, load_scan
+from pial_app.cli.inputs import add_scan_arguments, load_scan, read_masks
+from pial_app.cli.settings import add_setting_flags, values_of_flags
 from pial_app.cli.terminal import terminal_progress, warn
 
 
@@ -43,36 +51,36 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", metavar="LIST", type=_extras, action="extend", default=[], help=f"any of {','.join(EXTRAS)}"
     )
+    add_setting_flags(parser, BrainSettings())
 
 
 def settings_from(arguments: argparse.Namespace) -> BrainSettings:
     """Return the settings that the flags of `add_method_arguments` ask for."""
     tissue = TissueSettings(arguments.method, PRESETS[arguments.classes], arguments.contrast)
-    return BrainSettings(tissue, MorphologySettings(arguments.recipe), use_atlas=not arguments.no_atlas)
+    settings = BrainSettings(tissue, MorphologySettings(arguments.recipe), use_atlas=not arguments.no_atlas)
+    return with_values(settings, values_of_flags(arguments))
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Segment the scan, print its volumes and findings, and return the exit status."""
-    job = SegmentationJob(
-        arguments.output,
-        settings_from(arguments),
-        mask=arguments.mask,
-        seeds=arguments.seeds,
-        seed_axis=None if arguments.axis is None else AXES.index(arguments.axis),
-        channels=tuple(arguments.channel),
-        exclude=arguments.exclude,
-        extras=tuple(arguments.save),
-        study=arguments.study,
-    )
-    scan = load_scan(arguments)
+    settings, scan = settings_from(arguments), load_scan(arguments)
+    paths = arguments.mask, arguments.seeds, arguments.exclude
+    (mask, seeds, exclude), warnings = read_masks(scan, *paths)
+    if seeds is not None:
+        with naming(arguments.seeds):
+            axis, _ = seeds_from_labels(seeds, None if arguments.axis is None else AXES.index(arguments.axis))
+        settings = replace(settings, outline_axis=None if arguments.axis is None else axis)
+    given = Given(settings, mask, seeds, exclude, [read_scan(path) for path in arguments.channel])
+    job = Job(arguments.output, {SEGMENT: None}, tuple(arguments.save), arguments.study, paths)
     with terminal_progress() as progress:
-        outcome = run_job(scan, job, progress)
+        state, doubts = study_of(scan, given, progress.part(0, 0.05))
+        outcome = run_job(state, job, [*warnings, *doubts], progress.part(0.05, 1))
     warn(outcome.warnings)
-    quality = outcome.segmentation.quality
+    quality = outcome.quality
     for finding in quality.findings:
         if finding.message not in scan.warnings:
             print(f"{quality.status}: {finding.message}", file=sys.stderr)
-    volumes = ", ".join(f"{name} {ml:.1f} ml" for name, ml in outcome.volumes_ml.items())
+    volumes = ", ".join(f"{row.name} {row.ml:.1f} ml" for row in brain_measures(outcome.state).volumes)
     parts = f" (mask: {quality.about(MASK).status}, tissues: {quality.about(TISSUES).status})"
     print(f"{volumes}. Quality: {quality.status}{'' if quality.status == OK else parts}.")
     return FAILED_RESULT if quality.status == FAILED else 0

@@ -12,7 +12,7 @@ import platformdirs
 from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
-from pial.editing.layers import register_again, with_scan_from
+from pial.editing.layers import register_again
 from pial.editing.scan_choice import title_of
 from pial.errors import PialError
 from pial.io.suffixes import stem_of
@@ -110,11 +110,6 @@ class Documents(QObject):
         """Store the patient's name, ID and dates in the study, or take them out of it."""
         label = "Keep the patient's details" if keep else "Remove the patient's details"
         self._session.edit(label, lambda state: keep_patients(state, keep))
-
-    def segment_layer(self, layer_id: int) -> None:
-        """Begin a new study of the same images, with this layer as the scan that is segmented."""
-        state = with_scan_from(self._session.state, layer_id)
-        self.show(state, title_of(Path(state.scan.source.path)) or self.title, None)
 
     def show(self, state: State, title: str, file: Path | None) -> bool:
         """Put a study in the window. Return False if the one that is there stays."""

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
+from pial.analyses.staleness import outdated_results, outdated_segments
 from pial.editing import exchange
 from pial.errors import PialError
 from pial.export.results import export_results
@@ -17,6 +18,7 @@ from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
 from pial.io.markups import POINT_SUFFIXES, read_markups
 from pial.io.segments import read_segments, writable_formats, write_segments
+from pial.io.text import file_stem
 from pial.progress import Progress
 from pial.study.edits.draft import Change
 from pial.study.state import Segment, State
@@ -112,13 +114,13 @@ class Transfers:
         self._jobs.export(
             "Writing the results",
             partial(export_results, folder),
-            lambda _: self._tell_written(f"the results to {folder}", ()),
+            lambda written: self._tell_written(f"the results to {folder}", written.warnings),
         )
 
     def ask_export_segments(self, only_active: bool) -> None:
         """Ask for a file in one of the formats that this study can write, and export segments to it."""
         active, formats = self._session.active, writable_formats(self._session.state.scan)
-        name = exchange.file_stem(active.name) + ".nii.gz" if only_active else "segments.seg.nrrd"
+        name = file_stem(active.name) + ".nii.gz" if only_active else "segments.seg.nrrd"
         if (path := FormatDialog(self._window, "Export segments", name, formats).ask()) is not None:
             self.export_segments(path, [active] if only_active else None)
 
@@ -128,13 +130,18 @@ class Transfers:
         def work(state: State, progress: Progress) -> list[str]:
             visible = [segment for segment in state.segments if segment.visible]
             chosen = visible if segments is None else [state.segment(segment.id) for segment in segments]
-            return write_segments(path, state.scan, exchange.named_masks(state, chosen), progress=progress)
+            reasons = outdated_segments(state, outdated_results(state))
+            outdated = dict.fromkeys(reasons[segment.id].message for segment in chosen if segment.id in reasons)
+            return [
+                *outdated,
+                *write_segments(path, state.scan, exchange.named_masks(state, chosen), progress=progress),
+            ]
 
         self._jobs.export(f"Writing {path.name}", work, partial(self._tell_written, str(path)))
 
     def ask_export_navigation(self) -> None:
         """Ask what to export for a navigation system and where to, and write it."""
-        from pial.export.navigation import holds_export
+        from pial.export.navigation_folder import holds_export
 
         dialog = NavigationDialog(self._window, self._session.state)
         folder = ask_folder(self._window, "Choose a folder for the navigation export") if dialog.exec() else None

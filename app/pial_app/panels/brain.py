@@ -5,9 +5,11 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QWidget
 
+from pial.analyses.registry import SEGMENT
 from pial.contours.model import FORCES
 from pial.editing import brain as steps
 from pial.study.brain_settings import RECIPES
+from pial.study.edits.outlines import propagation_axis
 from pial.study.edits.segments import show_surface
 from pial.study.state import BRAIN
 from pial.tissue.methods import METHODS
@@ -23,7 +25,7 @@ from pial_app.session import Session, Work
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.overlays import overlays
-from pial_app.widgets.controls import DropDown, button, column, form
+from pial_app.widgets.controls import DropDown, boxed, button, column, form
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 _NAME_PIXELS = 80
@@ -119,17 +121,22 @@ class BrainPanel(QWidget):
         return Card("Isolate", "Run", about, lambda: self._run("Isolating", steps.isolate), form(rows))
 
     def _propagate_card(self) -> Card:
-        fields, path = self._fields, "settings.balloon"
-        rows = {
-            "Force": fields.choice(f"{path}.force", FORCES, "The other two are there for comparison"),
-            "Elasticity": fields.number(
-                f"{path}.elasticity_mm", 0, 10, 0.5, "mm", "The tightest bend that the contour follows"
-            ),
-            "Rigidity": fields.number(f"{path}.rigidity_mm", 0, 10, 0.5, "mm", "Ripples of this size are flattened"),
-            "Speed": SpeedChoice(self._jobs),
-        }
+        fields, self._balloons = self._fields, {}
+        for is_led, path in ((True, "settings.balloon"), (False, "settings.unoutlined_balloon")):
+            tip = "The tightest bend that the contour follows"
+            rows = {
+                "Force": fields.choice(f"{path}.force", FORCES, "The other two are there for comparison"),
+                "Elasticity": fields.number(f"{path}.elasticity_mm", 0, 10, 0.1, "mm", tip),
+                "Rigidity": fields.number(
+                    f"{path}.rigidity_mm", 0, 10, 0.5, "mm", "Ripples of this size are flattened"
+                ),
+            }
+            self._balloons[is_led] = boxed(form(rows))
+        tip = "Let the balloon draw the boundary in “Segment the brain” too. Commands do that with --balloon"
+        self.use_balloon = fields.check("settings.use_balloon", "Also in the one-click run", tip)
+        settings = *self._balloons.values(), form({"Speed": SpeedChoice(self._jobs)}), self.use_balloon
         about = "The balloon spreads from each outline through the slices, out to the brain's edge in the scan."
-        return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), form(rows))
+        return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), *settings)
 
     def _surface_card(self) -> Card:
         self.surface_choice = DropDown({BRAIN: "Brain"}, "What the 3D view shows", lambda _: self._show_surface())
@@ -184,5 +191,9 @@ class BrainPanel(QWidget):
         self.classify.show_done(state.head is not None)
         self.isolate.show_done(state.isolation is not None)
         self.outline.show_done(bool(brain.outlines))
-        self.propagate.show_done(brain.disagreement is not None)
+        for is_led, settings in self._balloons.items():
+            # Outlines have necks to cut, so the balloon has other settings with them than without.
+            settings.setVisible(is_led == (propagation_axis(brain) is not None))
+        ran = state.result(SEGMENT)
+        self.propagate.show_done(brain.disagreement is not None or bool(ran and ran.settings.get("use_balloon")))
         self.surface.show_done(bool(in_3d) and state.block(BRAIN).values.size > 0)

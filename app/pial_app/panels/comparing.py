@@ -51,7 +51,7 @@ class ComparePanel(QWidget):
             labels = read_labels(path, state.scan)
             warnings.extend(labels.warnings)
             result = KeptLabels(path.name, labels.data, is_reference=True)
-            return Edit("Load a reference", lambda state: replace(state, results=(*state.results, result)))
+            return Edit("Load a reference", lambda state: replace(state, kept_labels=(*state.kept_labels, result)))
 
         def choose_it() -> None:
             self.second.setCurrentIndex(self.second.count() - 1)
@@ -110,8 +110,8 @@ class ComparePanel(QWidget):
             self._session.set_comparison(None)  # it would hide the edit
         for choice in (self.first, self.second):
             choice.offer(comparable(state))
-        if state.results is not self._results:
-            self._results = state.results
+        if state.kept_labels is not self._results:
+            self._results = state.kept_labels
             if self.first.value == self.second.value or self.second.value == "brain":
                 self.first.setCurrentIndex(0)
                 self.second.setCurrentIndex(self.second.count() - 1)

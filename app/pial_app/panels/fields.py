@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 from PyQt5.QtWidgets import QCheckBox, QDoubleSpinBox
 
+from pial.settings import with_value
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, check_box, number, show_quietly
-
-
-def _with(holder: Any, path: str, value: Any) -> Any:
-    name, _, rest = path.partition(".")
-    return replace(holder, **{name: _with(getattr(holder, name), rest, value) if rest else value})
 
 
 class Fields:
@@ -27,7 +22,7 @@ class Fields:
     def set(self, path: str, value: Any) -> None:
         """Change a value of the state, as an undo step."""
         if attrgetter(path)(self._session.state) != value:
-            self._session.edit("Change a setting", lambda state: _with(state, path, value), path)
+            self._session.edit("Change a setting", lambda state: with_value(state, path, value), path)
 
     def number(self, path: str, low: float, high: float, step: float, unit: str, tip: str) -> QDoubleSpinBox:
         """Return a number field that follows and sets a value."""

@@ -106,7 +106,7 @@ class ReviewPanel(QWidget):
             state.blocks(segment.id),
             [state.blocks(tissue.id) for tissue in state.segments if tissue.within == BRAIN],
             state.head,
-            state.results,
+            state.kept_labels,
             segment.outlines,
             segment.locked_slices,
             segment.disagreement,

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from PyQt5.QtCore import QSignalBlocker, Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
+from pial.analyses.staleness import outdated_segments
 from pial.measure.lesion import measure_lesion
 from pial.study.edits.preview import millilitres
-from pial.study.edits.segments import add_segment, remove_segment, update_segment
-from pial.study.state import BRAIN, Segment, State
+from pial.study.edits.segments import add_segment, remove_segment, set_kind, update_segment
+from pial.study.kinds import CHOSEN_KINDS, KINDS
+from pial.study.state import BRAIN, Segment
+from pial.study.visits import visit_title
 from pial.study.voxels import Block
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
 from pial_app.widgets import theme
 from pial_app.widgets.controls import (
+    DropDown,
     check_box,
     column,
     icon_button,
@@ -61,23 +63,26 @@ class SegmentsPanel(QWidget):
         self._filled = check_box(
             "Fill", "Fill the segment, or show only its outline", lambda on: self._update("Fill or outline", filled=on)
         )
-        self.lesion = check_box(
-            "Lesion", "Leave it out of the tissue fit, and keep it inside the brain", self._set_lesion
-        )
+        tip = "What the segment is. A lesion is brain but no tissue, and paths avoid vessels and ventricles"
+        self.kind = DropDown(CHOSEN_KINDS, tip, self._set_kind)
+        self.visit = DropDown({}, "The visit whose segments these are, and that the tools work on", self._open_visit)
         self.size = label(role="muted")
         self.size.setToolTip("The longest diameter on an axial slice, and the longest at right angles to it")
         self.setLayout(
             column(
-                row(label("Segments", "heading"), None, self.add_button, self.remove_button, spacing=0),
+                row(label("Segments", "heading"), None, self.visit, self.add_button, self.remove_button, spacing=2),
                 self.tree,
                 self.size,
-                row(self._filled, self._opacity, self.lesion, spacing=10),
+                row(self._filled, self._opacity, self.kind, spacing=10),
                 margin=8,
                 spacing=4,
             )
         )
         session.changed.connect(self._refresh)
         session.activated.connect(self._show_active)
+        session.opened.connect(lambda: self._volumes.clear())
+        session.outdated_changed.connect(lambda: self._show_volumes(self._volumes))
+        session.watch({"hides_patient"}, self._show_visits)
 
     def add(self) -> None:
         """Add an empty segment, and let the user name it."""
@@ -116,15 +121,21 @@ class SegmentsPanel(QWidget):
         segment = self._session.active
         self._session.edit("Remove a segment", lambda state: remove_segment(state, segment.id))
 
-    def _set_lesion(self, is_lesion: bool) -> None:
+    def _set_kind(self, kind: str) -> None:
         chosen = self._session.active.id
+        self._session.edit("Set a segment's kind", lambda state: set_kind(state, chosen, kind))
 
-        def change(state: State) -> State:
-            others = tuple(other for other in state.excluded if other != chosen)
-            return replace(state, excluded=(*others, chosen) if is_lesion else others)
+    def _open_visit(self, visit_id: int) -> None:
+        self._session.open_visit(visit_id)
+        self._show_visits()
 
-        if self._session.edit("Mark a lesion", change) and self._session.state.head is not None:
-            self._session.notify("Segment the brain again (F5) for this to take effect.")
+    def _show_visits(self) -> None:
+        if self._session.study is None:
+            return
+        state, with_date = self._session.state, not self._session.hides_patient
+        self.visit.offer({visit.id: visit_title(state, visit.id, with_date) for visit in state.visits})
+        self.visit.show_value(state.visit)
+        self.visit.setVisible(len(state.visits) > 1)
 
     def _on_click(self, item: QTreeWidgetItem, place: int) -> None:
         segment = self._shown[self.tree.indexOfTopLevelItem(item)]
@@ -154,14 +165,13 @@ class SegmentsPanel(QWidget):
                 if place >= len(self._shown) or self._shown[place] is not segment:
                     self._fill(self.tree.topLevelItem(place) or QTreeWidgetItem(self.tree), segment)
         self._shown = list(state.segments)
+        self._show_visits()
         self._show_active()
-        known = {
-            key: entry for key, entry in self._volumes.items() if state.has(key) and entry[0] == _sources(state, key)
-        }
+        known = {key: entry for key, entry in self._volumes.items() if state.has(key) and entry[0] == state.blocks(key)}
         stale = [segment.id for segment in state.segments if segment.id not in known]
 
         def measure(_progress: object) -> dict[int, tuple[tuple[Block, ...], float]]:
-            return known | {key: (_sources(state, key), _volume_ml(state, key)) for key in stale}
+            return known | {key: (state.blocks(key), state.volume_ml(key)) for key in stale}
 
         self._jobs.start_quietly("Measuring the volumes", measure, self._show_volumes)
 
@@ -176,11 +186,17 @@ class SegmentsPanel(QWidget):
             item.setToolTip(place, tip)
 
     def _show_volumes(self, volumes: dict[int, tuple[tuple[Block, ...], float]]) -> None:
-        self._volumes = volumes
+        self._volumes, reasons = volumes, outdated_segments(self._session.state, self._session.outdated)
         with QSignalBlocker(self.tree):
             for place, segment in enumerate(self._shown):
                 ml = volumes[segment.id][1] if segment.id in volumes else 0
-                self.tree.topLevelItem(place).setText(VOLUME, millilitres(ml) if ml else "–")
+                item, reason = self.tree.topLevelItem(place), reasons.get(segment.id)
+                item.setText(VOLUME, millilitres(ml) if ml else "–")
+                item.setToolTip(VOLUME, plain_tip(reason.message) if reason else "")
+                font, is_outdated = self.tree.font(), reason is not None and reason.is_certain
+                font.setStrikeOut(is_outdated)
+                item.setFont(VOLUME, font)
+                item.setForeground(VOLUME, QColor(theme.WARNING if is_outdated else theme.TEXT))
 
     def _show_active(self) -> None:
         segment = self._session.active
@@ -188,8 +204,11 @@ class SegmentsPanel(QWidget):
             self.tree.setCurrentItem(self.item(segment.id))
         is_own = BRAIN not in (segment.id, segment.within)
         self.remove_button.setEnabled(is_own)
-        self.lesion.setEnabled(is_own)
-        show_quietly(self.lesion, segment.id in self._session.state.excluded)
+        self.kind.setEnabled(is_own and segment.kind in CHOSEN_KINDS)
+        self.kind.offer(
+            CHOSEN_KINDS if segment.kind in CHOSEN_KINDS else {segment.kind: KINDS.get(segment.kind, segment.kind)}
+        )
+        self.kind.show_value(segment.kind)
         show_quietly(self._filled, segment.filled)
         show_quietly(self._opacity, round(100 * segment.opacity))
         self._opacity.setEnabled(segment.filled)
@@ -210,20 +229,3 @@ class SegmentsPanel(QWidget):
                 lambda _: measure_lesion(state.mask(segment_id, block.box), state.scan),
                 lambda size: self.size.setText(f"Axial diameters: {size.diameters}"),
             )
-
-
-def _lesions(state: State, segment_id: int) -> tuple[int, ...]:
-    """Return the lesions that are left out of a tissue, and none for any other segment."""
-    return state.excluded if state.segment(segment_id).within == BRAIN else ()
-
-
-def _sources(state: State, segment_id: int) -> tuple[Block, ...]:
-    return (*state.blocks(segment_id), *map(state.block, _lesions(state, segment_id)))
-
-
-def _volume_ml(state: State, segment_id: int) -> float:
-    box = state.blocks(segment_id)[-1].box
-    mask = state.mask(segment_id, box)
-    for lesion_id in _lesions(state, segment_id):
-        mask &= ~state.mask(lesion_id, box)
-    return np.count_nonzero(mask) * state.scan.voxel_ml

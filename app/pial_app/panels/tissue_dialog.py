@@ -173,7 +173,7 @@ class TissueDialog(QDialog):
             self.classes.setCurrentRow(listed.index(self._chosen))
         self._show_chosen()
         self._list_layers()
-        if self._plotted != (subject := (state.scan, state.head, state.results)):
+        if self._plotted != (subject := (state.scan, state.head, state.kept_labels)):
             self._plotted = subject
             self._jobs.start_quietly("Making the histogram", lambda _: _histograms(state), self._plot)
 

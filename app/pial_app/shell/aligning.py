@@ -2,13 +2,12 @@
 
 from functools import partial
 
+from pial.analyses.registry import REGIONS
+from pial.analyses.staleness import outdated_results
 from pial.errors import PialError
 from pial.planning.coordinates import ac_pc_system
-from pial.progress import Progress
 from pial.spatial.planes import along_ac_pc, along_line
 from pial.study.plan import Mark
-from pial.study.state import State
-from pial.study.study import Edit
 from pial_app.session import Session
 
 LINES = ("trajectory", "ruler")
@@ -19,18 +18,13 @@ def align_to_ac_pc(session: Session) -> None:
     if {"AC", "PC"} <= {mark.name.strip().upper() for mark in session.state.plan.marks}:
         _show_ac_pc(session)
     else:
-        session.run("Finding AC and PC", _find_commissures, partial(_show_ac_pc, session))
-
-
-def _find_commissures(state: State, progress: Progress) -> Edit:
-    from pial.editing.anatomy import name_cortex  # slow to import, and the window must start fast
-
-    return name_cortex(state, progress)
+        session.analyse(REGIONS, then=partial(_show_ac_pc, session))
 
 
 def _show_ac_pc(session: Session) -> None:
-    if session.state.anatomy is not None and session.state.anatomy.doubt:
-        session.warn([session.state.anatomy.doubt])
+    doubts = [session.state.anatomy.doubt if session.state.anatomy else ""]
+    doubts += [one.message for one in outdated_results(session.state) if one.analysis == REGIONS]
+    session.warn([doubt for doubt in doubts if doubt])
     try:
         ahead, behind, above = ac_pc_system(session.state).to_scanner([(0, 10, 0), (0, -10, 0), (0, 0, 10)])
     except PialError as error:

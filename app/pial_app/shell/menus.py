@@ -186,7 +186,7 @@ class Menus:
     def _layers_menu(self, menu: QMenu) -> None:
         window, session = self._window, self._session
         self.add(menu, "Add an image…", window.documents.ask_layers, "Ctrl+L")
-        self.add(menu, "Segment the shown layer instead", window.layers.segment_instead)
+        self.add(menu, "Make the shown layer the reference image", window.layers.roles.make_reference)
         self.add(menu, "Show the Layers panel", partial(window.show_panel, window.layers))
         menu.addSeparator()
         self.add(menu, "Switch the two images", partial(switch_image, session), "X")

@@ -24,12 +24,14 @@ from pial_app.panels.lesions import LesionsPanel
 from pial_app.panels.options import OptionsBar
 from pial_app.panels.planning.panel import PlanningPanel
 from pial_app.panels.probe import Probe
+from pial_app.panels.results import PlugIns
 from pial_app.panels.review import ReviewPanel
 from pial_app.panels.segment_table import SegmentTable
 from pial_app.panels.segments import SegmentsPanel
 from pial_app.panels.structures.panel import StructuresPanel
 from pial_app.scene.exports import export_report
 from pial_app.session import Notice, Session
+from pial_app.shell.standing_notices import StandingNotices
 from pial_app.shell.welcome import Welcome
 from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.toolbox import Toolbox
@@ -77,6 +79,8 @@ class Workspace(QMainWindow):
 
         session.quiet_work_requested.connect(self.jobs.start_quietly)
         self.documents.leaving.connect(self.toolbox.keep_work)
+        session.leaving_grid.connect(self.toolbox.keep_work)
+        self._standing = StandingNotices(session, self.notices)
         session.opened.connect(self._on_opened)
         session.changed.connect(lambda: self.errors.remove("notice"))
         session.noticed.connect(self._show_notice)
@@ -172,6 +176,7 @@ class Workspace(QMainWindow):
         """Return the side panel's page for each of the user's jobs. Each ends in the step that makes its document."""
         self.lesions = LesionsPanel(self.session, self.toolbox, self.save_report)
         self.brain.cards.add(Card("Report", "Save…", "Volumes, checks and pictures.", self.save_report))
+        self.plug_ins = PlugIns(self.session, self.structures.cards)
         about = "Every segment's volume, diameters and intensities, to copy or save."
         self.structures.cards.add(Card("Table", "Show", about, self.segment_table.present))
         return {

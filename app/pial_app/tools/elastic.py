@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pial.analyses.structures.analysis import ensure_structure
 from pial.analyses.structures.catalogue import HIPPOCAMPUS, STRUCTURES
 from pial.analyses.structures.fitting import DeepFit
 from pial.analyses.structures.labelling import ELASTIC
 from pial.analyses.structures.outlining import Contours, SliceBorders, centre_of, section_at
 from pial.contours.elastic.annealing import ElasticSettings
 from pial.editing.layer_fits import LayerFits
-from pial.editing.structures import FitCache, ensure_structure, segment_of
+from pial.editing.structures import FitCache
 from pial.progress import Progress
 from pial.study.edits.outlines import fill_outline, set_exact
 from pial.study.events import Event
@@ -116,7 +117,7 @@ class ElasticTool(Tool):
         def change(state: State) -> State:
             return set_exact(*ensure_structure(state, structure), axis, index, fill_outline(state, axis, contours))
 
-        if segment_of(self.session.state, structure) is None:
+        if self.session.state.with_role(structure.role) is None:
             self.session.edit(self.title, change)
             self._activate_segment()
         else:
@@ -182,7 +183,7 @@ class ElasticTool(Tool):
         self.redraw.emit()
 
     def _activate_segment(self) -> None:
-        if (segment := segment_of(self.session.state, STRUCTURES[self.structure_id])) is not None:
+        if (segment := self.session.state.with_role(STRUCTURES[self.structure_id].role)) is not None:
             self.session.set_view(active_segment=segment.id)
 
     def _forget_fit(self) -> None:

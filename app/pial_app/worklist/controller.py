@@ -41,6 +41,7 @@ class Worklist(QObject):
         self._opening: CaseRow | None = None
         self._typed: dict[CaseFolder, str] = {}
         """The notes that have been typed and are not stored yet."""
+        self._study = session.study
         session.opened.connect(self._on_opened)
         documents.leaving.connect(self._keep_notes)
 
@@ -211,6 +212,9 @@ class Worklist(QObject):
         self.changed.emit()
 
     def _on_opened(self) -> None:
+        if self._session.study is self._study:
+            return  # Another visit or reference image of the same case.
+        self._study = self._session.study
         # The case that is left may have been saved on the way out.
         fresh = {row.name: read_row(row.folder.batch, row.folder.case) for row in (self.current, self._opening) if row}
         self.rows = [fresh.get(row.name, row) for row in self.rows]

@@ -6,14 +6,15 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pial.analyses.brain.results import make_folder
+from pial.analyses.registry import analysis_named
 from pial.cohort import bids
 from pial.cohort.cluster import require_dask, run_on_cluster
+from pial.cohort.companions import group_scans
 from pial.cohort.digests import stamp_files
 from pial.cohort.folder import INDEX, SUMMARY, CaseFolder, is_batch, read_cases, write_cases
 from pial.cohort.inputs import gather_scans
@@ -25,6 +26,7 @@ from pial.cohort.rows import CaseRow, read_row, read_rows
 from pial.cohort.summary import write_summary
 from pial.cohort.task import CaseTask
 from pial.errors import PialError
+from pial.io.atomic import make_folder
 from pial.progress import SILENT, Progress
 from pial.study.brain_settings import BrainSettings
 
@@ -44,6 +46,8 @@ class Batch:
     frame: int | None = None
     workers: int | None = None
     scheduler: str | None = None
+    analyses: tuple[str, ...] = ()
+    """Those that run besides the brain's. With any, a patient's other contrasts are no cases of their own."""
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,21 @@ def run_batch(batch: Batch, callbacks: BatchCallbacks) -> BatchResult:
     inputs = [real_place(path) if ".." in path.parts else path.absolute() for path in batch.inputs]
     if batch.scheduler is not None:
         require_dask()
+    for name in batch.analyses:
+        analysis_named(name)
     _check_folder(batch)
     scans, warnings = gather_scans(inputs, batch.patterns, callbacks.progress.part(0, 0, "Looking for scans"))
+    companions = {}
+    if batch.analyses:
+        has_visits = any(analysis_named(name).spans_visits for name in batch.analyses)
+        companions = group_scans(scans, inputs, folder, has_visits, callbacks.progress.part(0, 0))
+        scans = list(companions)
     for warning in warnings:
         callbacks.on_warning(warning)
     with _alone_in(make_folder(folder)):
         earlier = read_cases(folder) if is_batch(folder) else []
         cases = name_cases(folder, inputs, scans, earlier)
+        cases = [replace(case, companions=companions.get(scan, ())) for case, scan in zip(cases, scans, strict=True)]
         _list_cases(folder, cases, earlier)
         try:
             worked_on = _run(batch, _tasks(batch, [CaseFolder(folder, case) for case in cases]), callbacks)
@@ -128,7 +140,8 @@ def _list_cases(folder: Path, cases: Sequence[Case], earlier: Sequence[Case]) ->
 def _tasks(batch: Batch, folders: Sequence[CaseFolder]) -> list[CaseTask]:
     stamp, tasks = functools.cache(stamp_files), []
     for folder in folders:
-        task = CaseTask(folder, stamp(folder.scan_path), batch.settings, batch.extras, batch.frame)
+        stamps = "".join(map(stamp, (folder.scan_path, *map(folder.place_of, folder.case.companions))))
+        task = CaseTask(folder, stamps, batch.settings, batch.extras, batch.frame, batch.analyses)
         record = folder.read_record()
         if record is None or record.stamp != task.stamp or not task.is_served_by(record):
             tasks.append(task)

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from pial import __version__
-from pial.analyses.brain.results import MASK_FILE, TISSUES_FILE, make_folder
 from pial.cohort.folder import BIDS_CASES, INDEX, MANIFEST, SUMMARY, copy_file, write_json, write_text
 from pial.cohort.model import Case
 from pial.cohort.rows import CaseRow
 from pial.errors import PialError
+from pial.io.atomic import make_folder
 from pial.io.folders import is_visible
+from pial.io.result_names import MASK_FILE, TISSUES_FILE
 from pial.io.suffixes import stem_of, suffix_of
 from pial.tissue.model import ADULT_CLASSES, CSF, GREY, WHITE
 

@@ -14,17 +14,20 @@ from typing import TypeVar
 import msgspec
 
 from pial import __version__
-from pial.analyses.brain.results import FILES, QUALITY_FILE, VOLUMES_FILE
-from pial.cohort.model import MENDED, Case, CaseResult, Record, Review
+from pial.analyses.registry import SEGMENT
+from pial.cohort.model import MENDED, Case, CaseResult, Companion, Record, Review
 from pial.errors import PialError
+from pial.export.folder import read_provenance
+from pial.findings import CHECK, FAILED, OK
 from pial.io.atomic import atomic_path
 from pial.io.csv_table import original_text
+from pial.io.result_names import BRAIN_FILES, CLASSES_FILE, EXTRAS, PROVENANCE_FILE, QUALITY_FILE, VOLUMES_FILE
 
-FORMAT, VERSION = "pial-batch", 1
+FORMAT, VERSION = "pial-batch", 2
 MANIFEST, SUMMARY, INDEX = "batch.json", "summary.csv", "index.html"
 THUMBNAIL, STEPS = "thumbnail.jpg", "steps.zip"
 REPORT = "report.html"
-RESULT_FILES = (*FILES, THUMBNAIL, STEPS)
+RESULT_FILES = (*BRAIN_FILES, THUMBNAIL, STEPS)
 BIDS_CASES = "scans"
 """BIDS has no place for a case's own files, so they are kept together in here."""
 
@@ -60,8 +63,12 @@ class CaseFolder:
 
     @property
     def scan_path(self) -> Path:
-        """The scan's path as it was given or, if nothing is there, relative to the batch."""
-        places = Path(self.case.path), self.batch / (self.case.relative_path or self.case.path)
+        """Where the case's own scan lies."""
+        return self.place_of(self.case)
+
+    def place_of(self, scan: Case | Companion) -> Path:
+        """Return a scan's path as it was given or, if nothing is there, relative to the batch."""
+        places = Path(scan.path), self.batch / (scan.relative_path or scan.path)
         return next((place for place in places if place.exists()), places[0])
 
     @property
@@ -119,10 +126,28 @@ def write_cases(batch: Path, cases: Iterable[Case]) -> None:
 
 
 def read_result(folder: Path) -> CaseResult:
-    """Read the quality report and the volumes in a folder of results."""
+    """Read the verdicts, volumes and figures in a folder of results. Its status is the worst of any analysis's."""
     quality = json.loads((folder / QUALITY_FILE).read_text(encoding="utf-8"))
-    findings = tuple(finding["message"] for finding in quality["findings"])
-    return CaseResult(quality["status"], findings, _read_volumes(folder), quality.get("tissues", ""))
+    listed = (read_provenance(folder) or {}).get("results", {})
+    further = {name: about for name, about in listed.items() if name != SEGMENT and "status" in about}
+    findings = [finding["message"] for finding in quality["findings"]]
+    for about in further.values():
+        findings += [text for text in about["findings"] if text not in findings]
+    return CaseResult(
+        max(quality["status"], *(about["status"] for about in further.values()), OK, key=(OK, CHECK, FAILED).index),
+        tuple(findings),
+        _read_volumes(folder),
+        quality.get("tissues", ""),
+        tuple(further),
+        {f"{name}: {figure}": value for name, about in further.items() for figure, value in about["figures"].items()},
+        tuple(name for name, about in listed.items() if about.get("out_of_date")),
+    )
+
+
+def files_of_result(folder: Path) -> list[str]:
+    """Return the names of the files that a batch may have written for a case, by their list or else by their names."""
+    listed = (read_provenance(folder) or {}).get("files", ())
+    return list(dict.fromkeys((*RESULT_FILES, CLASSES_FILE, *EXTRAS.values(), *listed, PROVENANCE_FILE)))
 
 
 def _read_volumes(folder: Path) -> dict[str, float]:

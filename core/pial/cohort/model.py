@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pial.study.brain_settings import BrainSettings
 
 ACCEPTED, MENDED, REJECTED = "accepted", "mended", "rejected"
+
+
+@dataclass(frozen=True)
+class Companion:
+    """Another scan of a case's patient, for the further analyses. The fields that `Case` has mean the same here."""
+
+    path: str
+    relative_path: str = ""
+    series: str | None = None
+    role: str = ""
+    """Its contrast, if it is of the same visit. Without one it is the scan of an earlier visit."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,7 @@ class Case:
     series: str | None = None
     bids: str = ""
     """Its path within a BIDS dataset, if it lies in one."""
+    companions: tuple[Companion, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,12 @@ class CaseResult:
     volumes_ml: dict[str, float]
     tissue_status: str = ""
     """The checks' verdict on the tissues alone; empty for a result that was made before there was one."""
+    analyses: tuple[str, ...] = ()
+    """The further analyses whose results the folder holds."""
+    figures: dict[str, float | None] = field(default_factory=dict)
+    """Their figures other than volumes, each as "analysis: figure"."""
+    out_of_date: tuple[str, ...] = ()
+    """Those of its analyses whose inputs have changed since they ran."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +71,10 @@ class Record:
     error: str = ""
     retry: bool = False
     """Whether the cause of the error lay outside the scan, so that another run may succeed."""
+    analyses: dict[str, int] = field(default_factory=dict)
+    """The version of each further analysis that was asked for."""
+    companions: str = ""
+    """A digest of the companions' voxels."""
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ def name_cases(batch: Path, inputs: Sequence[Path], scans: Sequence[FoundScan], 
             name, source = next(pair for pair in names if pair[0].casefold() not in taken)
             taken.add(name.casefold())
             case = Case(name, source, "", bids=bids.place_in_dataset(scan.path))
-        cases.append(replace(case, path=str(scan.path), relative_path=_relative(scan.path, batch), series=scan.series))
+        cases.append(
+            replace(case, path=str(scan.path), relative_path=relative_place(scan.path, batch), series=scan.series)
+        )
     return cases
 
 
@@ -81,7 +83,8 @@ def _common_folder(folders: Sequence[Path]) -> Path:
     return Path()
 
 
-def _relative(path: Path, batch: Path) -> str:
+def relative_place(path: Path, batch: Path) -> str:
+    """Return a scan's path from the batch's folder, or "" if there is none, as on another Windows drive."""
     with contextlib.suppress(ValueError):
         return Path(os.path.relpath(real_place(path), batch.resolve())).as_posix()
     return ""

@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pial.analyses.brain.results import INTRACRANIAL_ROW
+from pial.io.result_names import INTRACRANIAL_ROW
 from pial.tissue.model import ADULT_CLASSES
 
 MAIN_VOLUMES = ("Brain", *(tissue.name for tissue in ADULT_CLASSES))

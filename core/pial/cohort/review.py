@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pial.analyses.brain.from_segmentation import state_from_segmentation
-from pial.analyses.brain.results import MASK_FILE, TISSUES_FILE, make_folder
+from pial.analyses.measures import brain_result
+from pial.analyses.runner import with_result
+from pial.analyses.staleness import why_outdated
+from pial.cohort.companions import read_companions
 from pial.cohort.digests import digest_scan
-from pial.cohort.folder import RESULT_FILES, copy_file, is_batch, read_result, write_json
+from pial.cohort.folder import copy_file, files_of_result, is_batch, read_result, write_json
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED, CaseResult, Record, Review
 from pial.cohort.review_files import read_steps, write_thumbnail
 from pial.cohort.rows import OUTDATED, CaseRow
 from pial.errors import PialError
+from pial.export.extras import extra_files
 from pial.export.results import export_results
-from pial.io import read_labels, read_scan, write_volume
-from pial.job import EXTRAS
+from pial.io import read_labels, read_scan
+from pial.io.atomic import make_folder
+from pial.io.result_names import EXTRAS, MASK_FILE, TISSUES_FILE
 from pial.pages.slices import middle
 from pial.progress import SILENT, Progress
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study
 from pial.study.study import now
-from pial.tissue.model import TissueInput
-
-_FROM_THE_MASK = {key: EXTRAS[key] for key in ("report", "surface", "stripped")}
-"""The further files of a case that mending would make wrong."""
+from pial.study.voxels import MANUAL
 
 
 def study_file(row: CaseRow) -> Path:
@@ -55,9 +57,9 @@ def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
     progress.report(0.7)
     if row.reviewed and row.decision == MENDED:
         raise PialError(f"{study_file(row)}: the mended study is gone; its results are still in {folder.reviewed}")
-    found = read_steps(row.result_folder)
-    x, y, z = middle(found.mask)
-    return replace(state_from_segmentation(TissueInput(scan), record.settings, found), view=View((x, y, z)))
+    state = read_steps(row.result_folder, [scan, *read_companions(folder)[0].values()], record.settings)
+    x, y, z = middle(state.mask(BRAIN))
+    return replace(state, view=View((x, y, z)))
 
 
 def accept(row: CaseRow, state: State, note: str = "") -> None:
@@ -66,22 +68,18 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
         raise PialError("There is no brain to accept: segment it, or reject the case.")
     folder = _reviewed_folder(row)
     if study_file(row).exists():
-        for stale in (*folder.glob("segment-*.nii.gz"), folder / "measurements.csv"):
-            stale.unlink(missing_ok=True)
-        export_results(folder, state)
-        _refresh_extras(folder, state, _record(row).extras)
+        _export_mended(folder, state, _record(row))
         _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder))
         return
-    if row.reviewed is None:
+    if row.result_folder != folder:
         if row.folder.read_record() != row.record:
             raise PialError(f"{row.name}: a batch has segmented it again meanwhile; open it once more")
-        for name in RESULT_FILES:
-            copy_file(row.folder.path / name, folder / name)
-        for name in _FROM_THE_MASK.values():
+        for name in files_of_result(folder):
             (folder / name).unlink(missing_ok=True)
+        for name in files_of_result(row.folder.path):
             if (row.folder.path / name).exists():
                 copy_file(row.folder.path / name, folder / name)
-    _decide(row, ACCEPTED, note, read_result(folder))
+    _decide(row, ACCEPTED, note, row.result)
 
 
 def reject(row: CaseRow, note: str = "") -> None:
@@ -90,20 +88,17 @@ def reject(row: CaseRow, note: str = "") -> None:
     _decide(row, REJECTED, note, None)
 
 
-def _refresh_extras(folder: Path, state: State, extras: tuple[str, ...]) -> None:
-    """Make the thumbnail and report again from the mended brain, and its mesh and stripped scan if it had them."""
-    from pial.export.html import write_report
-
-    scan, mask = state.scan, state.mask(BRAIN)
-    wanted = {key for key, name in _FROM_THE_MASK.items() if key in extras or (folder / name).exists()}
-    write_thumbnail(folder, scan, mask)
-    write_report(folder / EXTRAS["report"], state, in_3d="report" in extras)
-    if "surface" in wanted:
-        from pial.surface.export import write_mask_surface
-
-        write_mask_surface(folder / EXTRAS["surface"], scan, mask)
-    if "stripped" in wanted:
-        write_volume(folder / EXTRAS["stripped"], scan.with_data(np.where(mask, scan.data, 0)))
+def _export_mended(folder: Path, state: State, record: Record) -> None:
+    """Write the mended brain with its report and thumbnail, and the batch's further files and analyses made from it."""
+    # A brain that is out of date would be found anew on the way, and that is not the one that was accepted.
+    if why_outdated(state, brain_result(state)) is None:
+        for name in record.analyses:
+            with contextlib.suppress(PialError):  # the summary then says that the figures are missing or out of date
+                state = with_result(state, name)
+    extras = [extra for extra, name in EXTRAS.items() if extra in record.extras or (folder / name).exists()]
+    files, _ = extra_files(state, [*extras, "report"], report_in_3d="report" in record.extras)
+    export_results(folder, state, extras=files)
+    write_thumbnail(folder, state.scan, state.mask(BRAIN))
 
 
 def _record(row: CaseRow) -> Record:
@@ -131,8 +126,11 @@ def _reviewed_folder(row: CaseRow) -> Path:
 
 def _differs(row: CaseRow, state: State) -> bool:
     """Return whether the study's voxels differ from the automatic result. A new colour is saved too."""
-    if row.automatic is None or any(
-        not segment.role and not state.is_empty(segment.id) for segment in state.own_segments
+    if row.automatic is None or state.scan.shape != read_labels(row.folder.path / MASK_FILE).shape:
+        return True
+    if any(
+        (not segment.role and not state.is_empty(segment.id)) or (state.block(segment.id).values & MANUAL).any()
+        for segment in state.own_segments
     ):
         return True
     images = {MASK_FILE: state.mask(BRAIN), TISSUES_FILE: state.tissues()}

@@ -56,7 +56,22 @@ class CaseRow:
     @property
     def reviewed(self) -> CaseResult | None:
         """The result that a person accepted or mended, which outranks any automatic one of the same scan."""
-        return self.review.result if self.review and self.decision not in (OUTDATED, REJECTED) else None
+        result = self.review.result if self.review and self.decision not in (OUTDATED, REJECTED) else None
+        return self.automatic if result and self._has_gained_analyses(result) else result
+
+    def _has_gained_analyses(self, accepted: CaseResult) -> bool:
+        """Return whether the last run found the very brain that was accepted, and ran further analyses on it."""
+        automatic, is_as_run = self.automatic, self.decision == ACCEPTED and not self._has_other_recipe
+        if automatic is None or not is_as_run or not set(automatic.analyses) > set(accepted.analyses):
+            return False
+        return accepted.volumes_ml.items() <= automatic.volumes_ml.items()
+
+    @property
+    def lacking_analyses(self) -> list[str]:
+        """The analyses that the batch has run, and that the reviewed result does not have."""
+        if self.reviewed is None or self.automatic is None:
+            return []
+        return [name for name in self.automatic.analyses if name not in self.reviewed.analyses]
 
     @property
     def result(self) -> CaseResult | None:
@@ -66,7 +81,11 @@ class CaseRow:
     @property
     def result_folder(self) -> Path:
         """The folder of the result that counts."""
-        return self.folder.reviewed if self.reviewed else self.folder.path
+        return (
+            self.folder.reviewed
+            if self.review and self.reviewed is self.review.result is not None
+            else self.folder.path
+        )
 
     @property
     def status(self) -> str:
@@ -77,6 +96,11 @@ class CaseRow:
     def volumes_ml(self) -> dict[str, float]:
         """The volumes that count. A rejected case has none, so that it cannot slip into an analysis."""
         return self.result.volumes_ml if self.result and self.decision != REJECTED else {}
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """The further analyses' figures that count."""
+        return self.result.figures if self.result and self.volumes_ml else {}
 
     @property
     def tissue_status(self) -> str:
@@ -103,7 +127,7 @@ class CaseRow:
     @property
     def needs_review(self) -> bool:
         """Whether no decision covers the case as it is now."""
-        has_new_result = self.decision == REJECTED and self._has_other_recipe
+        has_new_result = (self.decision == REJECTED and self._has_other_recipe) or bool(self.lacking_analyses)
         return self.can_open and (self.decision in ("", OUTDATED) or self.has_newer_study or has_new_result)
 
     @property
@@ -123,6 +147,8 @@ class CaseRow:
             return "Mending has been saved but not yet accepted."
         if self.review is not None and self.decision == OUTDATED:
             return f"The scan has changed since it was {self.review.decision}, so that decision no longer counts."
+        if lacking := self.lacking_analyses:
+            return f"The reviewed result has no {' or '.join(lacking)}. Open it and accept it again to add that."
         return f"It was {self.decision} under other settings or another version." if self._has_other_recipe else ""
 
     @property

@@ -8,13 +8,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 from pial import __version__
-from pial.analyses.brain.results import INTRACRANIAL_ROW
 from pial.cohort import bids, plots
 from pial.cohort.folder import INDEX, SUMMARY, THUMBNAIL, write_text
 from pial.cohort.model import ACCEPTED, MENDED, REJECTED
 from pial.cohort.outliers import FEWEST_CASES, MAIN_VOLUMES, Proportion, proportions
 from pial.cohort.rows import OUTDATED, STATUSES, CaseRow, tally, worst_first
 from pial.io.csv_table import write_csv
+from pial.io.result_names import INTRACRANIAL_ROW
 from pial.pages.templates import render_template
 
 DECISIONS = (ACCEPTED, MENDED, REJECTED, OUTDATED)
@@ -37,17 +37,18 @@ def write_summary(batch: Path, rows: Sequence[CaseRow], changed: Iterable[CaseRo
 def _write_table(batch: Path, rows: Sequence[CaseRow], outlying: dict[str, list[str]]) -> None:
     """Write the table. New columns go at the very end, since scripts may count the earlier ones."""
     further = sorted({name for row in rows for name in row.volumes_ml} - {*MAIN_VOLUMES, INTRACRANIAL_ROW})
+    figures = sorted({name for row in rows for name in row.figures})
     header = [
         *("case", "input", "status", "review"),
         *(re.sub(r"\W+", "_", name.lower()) + "_ml" for name in MAIN_VOLUMES),
         *("automatic_brain_ml", "results", "messages", "review_time", "review_note"),
         *(f"{name} (ml)" for name in further),
-        *("intracranial_ml", "tissue_status", "outlier", "report"),
+        *("intracranial_ml", "tissue_status", "outlier", "report", "out_of_date", *figures),
     ]
-    write_csv(batch / SUMMARY, header, [_cells(row, further, outlying[row.name]) for row in rows])
+    write_csv(batch / SUMMARY, header, [_cells(row, further, figures, outlying[row.name]) for row in rows])
 
 
-def _cells(row: CaseRow, further: Sequence[str], outlying: list[str]) -> list[str]:
+def _cells(row: CaseRow, further: Sequence[str], figures: Sequence[str], outlying: list[str]) -> list[str]:
     return [
         *(row.name, row.folder.case.source, row.status, row.decision),
         *(_number(row.volumes_ml.get(name)) for name in MAIN_VOLUMES),
@@ -57,6 +58,8 @@ def _cells(row: CaseRow, further: Sequence[str], outlying: list[str]) -> list[st
         *((row.review.time, row.review.note) if row.review else ("", "")),
         *(_number(row.volumes_ml.get(name)) for name in (*further, INTRACRANIAL_ROW)),
         *(row.tissue_status, " | ".join(outlying), _place(row, row.report_file)),
+        " | ".join(row.result.out_of_date if row.result else ()),
+        *("" if (value := row.figures.get(name)) is None else f"{value:.6g}" for name in figures),
     ]
 
 

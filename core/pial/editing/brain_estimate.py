@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pial.analyses.brain.steps import classify_head, isolate_brain
+from pial.analyses.brain.pipeline import head_for, isolation_for
 from pial.analyses.brain.tissue_segments import tissue_input
 from pial.errors import PialError
 from pial.progress import Progress
@@ -15,7 +15,7 @@ from pial.study.state import Segment, State
 
 def add_head(draft: EditDraft, progress: Progress) -> Head:
     """Classify the whole head, which makes any earlier isolation stale."""
-    head = classify_head(tissue_input(draft.state), draft.state.settings, progress)
+    head = head_for(tissue_input(draft.state), draft.state.settings, draft.state.head, progress)
     draft.add(lambda state: replace(state, head=head, isolation=None))
     return head
 
@@ -24,7 +24,7 @@ def add_isolation(draft: EditDraft, progress: Progress) -> Isolation:
     """Run morphology, after classifying the head if that has not been done."""
     share = 0.7 if draft.state.head is None else 0.0
     head = draft.state.head or add_head(draft, progress.part(0, share))
-    isolation = isolate_brain(tissue_input(draft.state), head, draft.state.settings, progress.part(share, 1))
+    isolation = isolation_for(tissue_input(draft.state), head, draft.state.settings, None, progress.part(share, 1))
 
     def change(state: State) -> State:
         if state.head is not head:

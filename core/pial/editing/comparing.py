@@ -19,7 +19,7 @@ def comparable(state: State) -> dict[str, str]:
         titles = {_TISSUES: "Tissues, as they are now"} | titles
     if state.own_segments:
         titles[_SEGMENTS] = "Other segments, as they are now"
-    return titles | {f"result:{place}": result.name for place, result in enumerate(state.results)}
+    return titles | {f"result:{place}": result.name for place, result in enumerate(state.kept_labels)}
 
 
 def label_map(state: State, key: str) -> Array:
@@ -48,7 +48,7 @@ def label_names(state: State, key: str) -> dict[int, str]:
 
 
 def _result(state: State, key: str) -> KeptLabels:
-    return state.results[int(key.removeprefix("result:"))]
+    return state.kept_labels[int(key.removeprefix("result:"))]
 
 
 def disagreement_map(first: Array, second: Array) -> Array:
@@ -60,7 +60,7 @@ def disagreement_map(first: Array, second: Array) -> Array:
 
 def volume_spread(state: State) -> tuple[list[str], list[list[str]]]:
     """Return a table of each method's tissue volumes in ml. The last row is their range over their mean."""
-    results = [result for result in state.results if not result.is_reference]
+    results = [result for result in state.kept_labels if not result.is_reference]
     counts = [[np.count_nonzero(result.labels == tissue.kind) for tissue in ADULT_CLASSES] for result in results]
     volumes = np.array(counts) * state.scan.voxel_ml
     rows = [[result.name, *(f"{ml:.0f}" for ml in found)] for result, found in zip(results, volumes, strict=True)]

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from pial.analyses.brain.checking import study_result
-from pial.analyses.brain.checks.check import check_result
+from pial.analyses.measures import brain_measures
+from pial.analyses.staleness import OUT_OF_DATE
 from pial.findings import CHECK, OK, Finding, Quality
 from pial.progress import Progress
 from pial.spatial.distance import distance_mm
@@ -50,7 +50,11 @@ def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts |
     segment, mask = state.segment(segment_id), state.mask(segment_id)
     if not mask.any():
         return None
-    quality = check_result(study_result(state, progress)) if segment_id == BRAIN else None
+    quality = (
+        Quality.of(one for one in brain_measures(state).findings if one.kind != OUT_OF_DATE)
+        if segment_id == BRAIN
+        else None
+    )
     progress.check()
     findings = list(quality.findings) if quality else []
     doubt = tuple(np.zeros(count) for count in mask.shape)

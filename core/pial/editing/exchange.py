@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
+from pial.analyses.registry import SEGMENT
 from pial.errors import PialError
 from pial.io.binary_masks import as_mask
 from pial.io.markups import Markup
@@ -17,14 +17,10 @@ from pial.io.segments import NamedMask
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import compute
+from pial.study.kinds import OTHER, suggested_kind
 from pial.study.plan import Kind
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
-
-
-def file_stem(name: str) -> str:
-    """Return a user's name as part of a file name that is safe on every system."""
-    return re.sub(r"\W+", "-", name).strip("-").lower()[:40] or "unnamed"
 
 
 def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
@@ -39,7 +35,7 @@ def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
             key,
             segment.name,
             segment.colour,
-            is_lesion=segment.id in state.excluded,
+            is_lesion=segment.is_lesion,
             cropped=_cropped(state, segment.id),
         )
         for key, segment in zip(ids, chosen, strict=True)
@@ -57,7 +53,7 @@ def usual_segments(state: State) -> list[Segment]:
 
 
 def import_segments(masks: Iterable[NamedMask]) -> Change:
-    """Return the change that adds each mask as a segment, with its own id where that is free."""
+    """Return the change that adds each mask as a segment, with its own id if free and the kind its name suggests."""
     blocks = [
         (mask.id, mask.name, mask.colour, Block.at(mask.cropped.box, mask.cropped.values).trimmed()) for mask in masks
     ]
@@ -66,7 +62,9 @@ def import_segments(masks: Iterable[NamedMask]) -> Change:
 
     def change(state: State) -> State:
         for wanted_id, name, colour, block in blocks:
-            state = add_segment(state, name, colour, wanted_id=wanted_id, in_3d=len(blocks) == 1)
+            state = add_segment(
+                state, name, colour, wanted_id=wanted_id, kind=suggested_kind(name), in_3d=len(blocks) == 1
+            )
             state = compute(state, state.segments[-1].id, block)
         return state
 
@@ -82,7 +80,11 @@ def import_brain(labels: np.ndarray) -> Change:
     def change(state: State) -> State:
         tissue_in_3d = any(segment.in_3d for segment in state.segments if segment.within == BRAIN)
         in_3d = state.segment(BRAIN).in_3d or not tissue_in_3d
-        return update_segment(compute(state, BRAIN, block), BRAIN, disagreement=None, in_3d=in_3d)
+        if (result := state.result(SEGMENT)) is not None:
+            # The tissues were fitted to another mask, and bringing them up to date must keep this one.
+            state = state.with_result(replace(result, settings=result.settings | {"keeps_mask": True}))
+        state = replace(compute(state, BRAIN, block), isolation=None)
+        return update_segment(state, BRAIN, disagreement=None, in_3d=in_3d)
 
     return change
 
@@ -104,5 +106,6 @@ def apply_label_table(state: State, table: dict[int, tuple[str, str]]) -> State:
         raise PialError("No segment has an id that the table lists. Import the label map first.")
     for segment_id in matching:
         (name, colour), segment = table[segment_id], state.segment(segment_id)
-        state = update_segment(state, segment_id, name=name or segment.name, colour=colour or segment.colour)
+        kind = suggested_kind(name) if segment.kind == OTHER else segment.kind
+        state = update_segment(state, segment_id, name=name or segment.name, colour=colour or segment.colour, kind=kind)
     return state

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pial.analyses.brain.tissue_segments import excluded_mask
+from pial.analyses.needs import excluded_mask
 from pial.analyses.structures.fitting import DeepFit, fit_deep_atlas
 from pial.editing.structures import FitCache
 from pial.errors import PialError

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pial.editing.exchange import import_segments
-from pial.editing.scan_choice import is_ct, layer_name
+from pial.editing.scan_choice import best_scan, is_ct, layer_name
+from pial.editing.visit_choice import in_session_order, likely_visits
 from pial.errors import PialError
 from pial.io.details import patient_of, remember_patient
 from pial.io.discovery import find_patient
@@ -20,7 +22,8 @@ from pial.progress import SILENT, Progress
 from pial.spatial.grids import same_grid
 from pial.spatial.registration import register_rigid
 from pial.spatial.transforms import shift_and_turn
-from pial.study.edits.draft import Change
+from pial.study.brain_settings import BrainSettings
+from pial.study.edits.draft import Change, EditDraft
 from pial.study.edits.layers import add_layer, propose_fit
 from pial.study.layers import SCAN_LAYER, Layer
 from pial.study.state import State
@@ -34,18 +37,24 @@ _OTHER_PATIENT = "Its header names another patient."
 
 
 def new_state(scan: Volume) -> State:
-    """Return a study of one scan."""
-    return State(scan, layers=(Layer(SCAN_LAYER, layer_name(scan), scan, **_display(scan)),))
+    """Return a study of one scan for the window, where the one click lets the balloon draw the boundary."""
+    layer = Layer(SCAN_LAYER, layer_name(scan), scan, **_display(scan))
+    return State(scan, settings=BrainSettings(use_balloon=True), layers=(layer,))
 
 
-def register_layer(scan: Volume, volume: Volume, progress: Progress = SILENT) -> tuple[Array, str]:
+def register_layer(
+    scan: Volume, volume: Volume, progress: Progress = SILENT, insists: bool = False
+) -> tuple[Array, str]:
     """Return the rigid transform that lays `volume` on `scan`, and why it may be wrong, or else "".
 
-    If the registration fails, an image from the scan's own examination stays where its header puts it.
+    If the registration fails, an image from the scan's own examination stays where its header puts it. With
+    `insists`, one that cannot be registered at all raises `PialError`.
     """
     try:
         found = register_rigid(scan, volume, progress)
     except PialError as error:
+        if insists:
+            raise
         return np.eye(4), f"It lies where its header puts it: {error}."
     if not found.lines_up:
         return (np.eye(4) if _shares_space(scan, volume) else found.transform), _NO_MATCH
@@ -54,26 +63,42 @@ def register_layer(scan: Volume, volume: Volume, progress: Progress = SILENT) ->
     return (np.eye(4) if is_still else found.transform), ""
 
 
+def fitted_layer(
+    state: State, volume: Volume, progress: Progress = SILENT, onto: Layer | None = None, insists: bool = False
+) -> dict[str, Any]:
+    """Register a volume to a layer, by default the scan, and return the fields with which `add_layer` places it."""
+    onto = onto or state.layers[0]
+    transform, doubt = register_layer(onto.volume, volume, progress, insists)
+    doubt = f"{_OTHER_PATIENT} {doubt}".strip() if is_another_patient(state, volume) else doubt
+    is_in_place = not doubt and same_grid(onto.volume, volume) and np.array_equal(transform, np.eye(4))
+    return {"transform": onto.transform @ transform, "accepted": is_in_place, "doubt": doubt} | _display(volume)
+
+
 def add_layers(
     state: State, volumes: Sequence[Volume], progress: Progress = SILENT, is_channel: bool = False
 ) -> Change:
-    """Register each volume to the scan, and return the change that adds them as layers for the user to check."""
-    layers = []
-    for place, volume in enumerate(volumes):
-        name = _distinct_name(volume, [*(layer.volume for layer in state.layers), *volumes[:place]])
-        step = progress.part(place / len(volumes), (place + 1) / len(volumes), f"Registering {name}")
-        transform, doubt = register_layer(state.scan, volume, step)
-        doubt = f"{_OTHER_PATIENT} {doubt}".strip() if is_another_patient(state, volume) else doubt
-        is_in_place = not doubt and same_grid(state.scan, volume) and np.array_equal(transform, np.eye(4))
-        fit = {"transform": transform, "accepted": is_in_place, "doubt": doubt, "is_channel": is_channel}
-        layers.append((volume, name, fit | _display(volume)))
+    """Return the change that adds the volumes as layers for the user to check, each in the visit that it seems of.
 
-    def change(state: State) -> State:
-        for volume, name, fields in layers:
-            state = add_layer(state, volume, name, **fields)
-        return state
+    An image is registered to its visit's reference image. That of a new visit is its best scan, and is registered to
+    the open visit's. A channel always joins the open visit.
+    """
+    draft = EditDraft(state)
+    visits = [state.visit] * len(volumes) if is_channel else likely_visits(state, volumes)
+    for done, (volume, visit_id) in enumerate(_references_first(state, volumes, visits)):
+        name = _distinct_name(volume, [layer.volume for layer in draft.state.layers])
+        step = progress.part(done / len(volumes), (done + 1) / len(volumes), f"Registering {name}")
+        onto = next((layer for layer in draft.state.layers if layer.visit == visit_id), None)
+        fit = fitted_layer(draft.state, volume, step, onto)
+        draft.add(partial(add_layer, volume=volume, name=name, is_channel=is_channel, visit=visit_id, **fit))
+    draft.add(partial(in_session_order, known=len(state.visits)))
+    return draft.edit("Add layers").change
 
-    return change
+
+def _references_first(state: State, volumes: Sequence[Volume], visits: Sequence[int]) -> list[tuple[Volume, int]]:
+    pairs = list(zip(volumes, visits, strict=True))
+    new = set(visits) - {visit.id for visit in state.visits}
+    references = [best_scan([volume for volume, at in pairs if at == visit_id]) for visit_id in new]
+    return sorted(pairs, key=lambda pair: (pair[1] in new and pair[1], pair[0] not in references))
 
 
 def register_again(state: State, layer_id: int, progress: Progress = SILENT) -> Change:
@@ -83,23 +108,6 @@ def register_again(state: State, layer_id: int, progress: Progress = SILENT) -> 
     found = register_rigid(state.scan, placed, progress)
     doubt = "" if found.lines_up else _NO_MATCH
     return lambda state: propose_fit(state, layer_id, found.transform @ layer.transform, doubt)
-
-
-def with_scan_from(state: State, layer_id: int) -> State:
-    """Return a new study of the same images, as they are aligned, with this layer as its scan. It has no segments."""
-    first = state.layer(layer_id)
-    to_first = np.linalg.inv(first.transform)
-    others = [
-        # The old scan takes the new one's id, and with it the doubts about how the two lie on each other.
-        replace(layer, id=first.id, accepted=first.accepted, doubt=first.doubt) if layer.id == SCAN_LAYER else layer
-        for layer in state.layers
-        if layer is not first
-    ]
-    layers = (
-        replace(first, id=SCAN_LAYER, transform=np.eye(4), is_channel=False, accepted=True, doubt=""),
-        *(replace(layer, transform=to_first @ layer.transform) for layer in others),
-    )
-    return State(first.volume, settings=state.settings, layers=layers, next_layer_id=state.next_layer_id)
 
 
 def add_label_map(state: State, labels: Volume, progress: Progress = SILENT) -> tuple[Change, list[str]]:

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from pial.editing.structures import look_inside
+from pial.analyses.brain.checking import priors_of
 from pial.errors import PialError
 from pial.marks.lesion import grow_lesion
 from pial.marks.mending import correct_region, mend_mask
@@ -16,8 +16,9 @@ from pial.marks.model import Marks
 from pial.measure.lesion import measure_lesion
 from pial.progress import Progress
 from pial.study.edits.preview import Preview, preview_edit
-from pial.study.edits.segments import add_segment, require_unlocked
+from pial.study.edits.segments import add_segment, look_inside, require_unlocked, set_kind
 from pial.study.edits.writing import paint, reshape
+from pial.study.kinds import LESION
 from pial.study.state import BRAIN, State
 from pial.study.study import Edit
 from pial.study.voxels import Block
@@ -32,7 +33,8 @@ def preview_mend(
     if not mask.any():
         raise PialError(f"“{segment.name}” is empty, so there is nothing to correct yet.")
     if segment_id == BRAIN:
-        after = mend_mask(state.scan, mask, marks, state.head.prediction if state.head else None, progress)
+        priors = priors_of(state, progress)
+        after = mend_mask(state.scan, mask, marks, priors.prediction if priors else None, progress)
     else:
         after = correct_region(shown, state.scan.spacing, mask, marks)
     box = bounding_box(after != mask) or (slice(0, 1),) * 3
@@ -49,7 +51,7 @@ def preview_lesion(
 
     def finish(now: State, lesion_id: int) -> State:
         now = look_inside(now)
-        return replace(now, excluded=(*now.excluded, lesion_id)) if exclude and lesion_id not in now.excluded else now
+        return set_kind(now, lesion_id, LESION) if exclude and lesion_id not in now.excluded else now
 
     preview = preview_region(state, segment_id, lesion, "Lesion", finish)
     size = measure_lesion(preview.added.values.view(np.bool_), state.scan) if preview.added.values.size else None

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pial.analyses.brain.balloon import propagate_outlines
+from pial.analyses.brain.needs import with_outlines_carried
 from pial.analyses.brain.tissue_segments import tissue_input
 from pial.contours.model import Pin, Propagation, Seed, Span
 from pial.contours.snake.propagate import propagate_structure
@@ -137,7 +138,8 @@ def _add_pass(
     progress: Progress,
 ) -> None:
     """Compute the slices in `span` again, or all of them."""
-    state, used = draft.state, draft.state.segment(segment_id)
+    state = snapshot = draft.state
+    used = state.segment(segment_id)
     wanted = _within_reach(used, axis, span)
     if segment_id == BRAIN:
         found = _run_balloon(draft, axis, seeds, wanted, progress)
@@ -153,6 +155,8 @@ def _add_pass(
     def change(state: State) -> State:
         earlier = require_same_outlines(used, state).disagreement
         state = compute(state, segment_id, block, code, box)
+        if segment_id == BRAIN:
+            state = with_outlines_carried(state, snapshot, axis, span)
         return update_segment(state, segment_id, disagreement=_merged(earlier, found, box is None))
 
     draft.add(change)

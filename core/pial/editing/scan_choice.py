@@ -12,11 +12,10 @@ import numpy as np
 from pial.intensities import is_hounsfield
 from pial.io.details import description_of, modality_of, patient_of
 from pial.io.suffixes import stem_of
+from pial.study.roles import CONTRAST_T1, T1, guessed_role
 from pial.volume import Array, Volume
 from pial_resources import SAMPLE_SCAN
 
-_T1 = re.compile(r"(?<![a-z\d])(3d)?t1|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe", re.IGNORECASE)
-_ENHANCED = re.compile(r"\+ ?c|c ?\+|t1w?c|(?<![a-z])(gd|gad|gado|ce|km|post|contrast)(?![a-z])", re.IGNORECASE)
 _LOCALISER = re.compile(r"locali[sz]er|scout|survey|3[-_ ]?pl|calibration", re.IGNORECASE)
 _GENERIC_WORD = re.compile(
     r"(3d|t[12]w?c?|ce|gd|pd|flair|mp2?rage|spgr|ct|mri?|anat|brain|head|image|img|im|scans?|orig|raw(avg)?|nu|data"
@@ -67,14 +66,15 @@ def best_scan(scans: Sequence[Volume]) -> Volume:
 
     def merit(scan: Volume) -> tuple[object, ...]:
         name, thickness, patient = layer_name(scan), max(scan.spacing), patient_of(scan)
-        is_t1 = bool(_T1.search(name))
+        role = guessed_role(scan) if len(scans) > 1 else ""
+        is_t1 = role in (T1, CONTRAST_T1)
         return (
             modality_of(scan) in ("", "MR") and not is_ct(scan) and not is_localiser(name),
             bool(min(np.multiply(scan.shape, scan.spacing)) >= _LEAST_COVER_MM),
             is_t1 and thickness <= _THICKEST_T1_MM,
             -round(2 * thickness),
             is_t1,
-            not _ENHANCED.search(name),
+            role != CONTRAST_T1,
             patient.study_date if patient else "",
             -scan.voxel_ml,
         )

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from PIL import ImageColor
 
 from pial import __version__
-from pial.analyses.brain.checking import study_result
-from pial.analyses.brain.checks.check import check_result
+from pial.analyses.brain.checking import checked_brain
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
-from pial.analyses.brain.results import intracranial_warning
+from pial.analyses.measures import brain_measures, figure_text, installed_analysis, measures_of, settings_that_ran
+from pial.analyses.registry import SEGMENT
+from pial.analyses.staleness import OUT_OF_DATE, outdated_results, outdated_segments
 from pial.findings import Quality
 from pial.io.atomic import atomic_path
 from pial.io.details import scan_name
+from pial.io.result_names import INTRACRANIAL_ROW
 from pial.pages.slices import Figure, outline_picture, slice_picture, tiled
 from pial.pages.templates import render_template
 from pial.planning.measuring import PASSAGE_HEADER, centre_in_words, encounters, place, reading
@@ -24,8 +26,10 @@ from pial.progress import SILENT, Progress
 from pial.study.display import automatic_levels
 from pial.study.edits.segments import update_segment
 from pial.study.plan import SceneView
+from pial.study.results import Table
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
+from pial.study.visits import visit_title
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, bounding_box, plane_axes
 
@@ -52,8 +56,9 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
     """
     present = [segment for segment in state.segments if not state.is_empty(segment.id)]
     progress.report(0.05, "Checking the brain")
-    result = study_result(state, progress.part(0.05, 0.1))
-    quality = check_result(result) if result.mask.any() else None
+    result, outdated = checked_brain(state, progress.part(0.05, 0.1)), outdated_results(state)
+    brain = brain_measures(state) if result.mask.any() else None
+    quality = Quality.of(one for one in brain.findings if one.kind != OUT_OF_DATE) if brain else None
     return render_template(
         "report.html",
         name=scan_name(state.scan.source),
@@ -64,7 +69,11 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         quality=quality,
         findings=list(_findings(state, quality)),
         volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment, result)) for segment in present],
-        intracranial=_intracranial(result, quality),
+        intracranial=next((row for row in (brain.volumes if brain else ()) if row.name == INTRACRANIAL_ROW), None),
+        outdated=outdated,
+        outdated_segments=outdated_segments(state, outdated),
+        sections=list(_sections(state)),
+        visit=visit_title(state, state.visit, with_date=False) if state.visits[1:] else "",
         tissue_warning=quality.tissue_warning if quality else "",
         outlines=list(_outline_figures(state, progress.part(0.1, 0.3, "Drawing slices"))),
         views=[*views, *(_view_figures(state, progress.part(0.3, 0.9, "Drawing 3D views")) if in_3d else ())],
@@ -75,15 +84,25 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
             for mark in state.plan.marks
             if mark.kind == "trajectory"
         ],
-        settings=list(_settings(state.settings)),
+        settings=[(result, list(settings_that_ran(result))) for result in state.shown_results],
     )
 
 
-def _intracranial(result: CheckedBrain, quality: Quality | None) -> tuple[float, str] | None:
-    """Return the intracranial volume in ml and the warning that goes with it, if it is known."""
-    if quality is None or (ml := result.intracranial_ml) is None:
-        return None
-    return ml, intracranial_warning(result, quality)
+def _sections(state: State) -> Iterator[dict[str, object]]:
+    """Yield what the report says of each result but the brain's. Its segments' volumes stand with the others."""
+    said = {finding.message for finding in brain_measures(state).findings} if not state.is_empty(BRAIN) else set()
+    for result in (result for result in state.shown_results if result.analysis != SEGMENT):
+        measures, analysis = measures_of(state, result), installed_analysis(result)
+        rows = tuple((row.name, f"{row.ml:.2f} ml") for row in measures.volumes if row.segment is None)
+        figures = tuple((name, figure_text(value)) for name, value in measures.figures.items())
+        lists = Table("", "", ("Figure", "Value"), figures), Table("", "", ("Region", "Volume"), rows)
+        messages = (measures.outdated, *(finding.message for finding in measures.findings), *measures.warnings)
+        yield {
+            "title": result.title,
+            "messages": [message for message in dict.fromkeys(messages) if message and message not in said],
+            "tables": [table for table in (*lists, *measures.tables) if table.rows],
+            "limits": analysis.limits if analysis else "",
+        }
 
 
 def _centre(state: State, segment: Segment, result: CheckedBrain) -> str:
@@ -142,16 +161,3 @@ def _view_figures(state: State, progress: Progress) -> Iterator[Figure]:
             "From the left, from above and from the right. What lies on the far side is faint",
             tiled(pictures, len(pictures)),
         )
-
-
-def _settings(settings: object, prefix: str = "") -> Iterator[tuple[str, str]]:
-    assert is_dataclass(settings)
-    for setting in fields(settings):
-        name, value = prefix + setting.name.replace("_", " ").removesuffix(" mm"), getattr(settings, setting.name)
-        if is_dataclass(value):
-            yield from _settings(value, f"{name}: ")
-        elif isinstance(value, tuple):
-            yield name.capitalize(), ", ".join(str(getattr(item, "name", item)) for item in value)
-        else:
-            text = ("yes" if value else "no") if isinstance(value, bool) else str(value)
-            yield name.capitalize(), f"{text} mm" if setting.name.endswith("_mm") else text

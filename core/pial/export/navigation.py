@@ -1,6 +1,5 @@
 """Writing a plan for navigation and radiotherapy systems, all of it in the scan's own patient coordinates."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from pial import __version__
-from pial.analyses.brain.results import make_folder
-from pial.editing.exchange import file_stem, named_masks, usual_segments
+from pial.editing.exchange import named_masks, usual_segments
 from pial.errors import PialError
+from pial.export.navigation_folder import CONTENTS_FILE, HEADING, refuse_to_replace_others, replace_export
 from pial.export.plan_pdf import write_plan_pdf
+from pial.io.atomic import make_folder
 from pial.io.dicom.derived import tolerating_source
 from pial.io.dicom.rtstruct_writing import write_rtstruct
 from pial.io.dicom.seg_writing import write_seg
@@ -20,7 +20,7 @@ from pial.io.dicom.source_series import NoSource, find_source
 from pial.io.discovery import find_patient
 from pial.io.leftovers import temporary_folder
 from pial.io.markups import write_trajectory
-from pial.io.text import plain_name
+from pial.io.text import file_stem, plain_name
 from pial.io.volumes import with_true_source
 from pial.planning.burn_in import burn_in
 from pial.planning.plan_warnings import plan_warnings
@@ -30,14 +30,7 @@ from pial.study.state import BRAIN, Segment, State
 from pial.surface.export import mask_mesh, write_surfaces
 from pial.surface.formats import Surface
 
-CONTENTS_FILE = "contents.txt"
 _IMAGES, _RTSTRUCT, _SEG, _PLAN = "burned-in", "rtstruct.dcm", "seg.dcm", "plan.pdf"
-_OWN_FILES = (CONTENTS_FILE, f"{_IMAGES}/image-*.dcm", _RTSTRUCT, _SEG, "path-*.mrk.json", "segment-*.stl", _PLAN)
-
-
-def holds_export(folder: Path) -> bool:
-    """Return whether an export would replace files in this folder."""
-    return bool(_export_in(folder))
 
 
 def export_navigation(
@@ -62,7 +55,7 @@ def export_navigation(
     ]
     if not chosen and not state.plan.trajectories:
         raise PialError("There is nothing to export: the study has no path, and no chosen segment has any voxels.")
-    _refuse_to_replace_others(folder, state)
+    refuse_to_replace_others(folder, state)
     with temporary_folder(make_folder(folder)) as draft:
         contents = list[str]()
         try:
@@ -75,41 +68,13 @@ def export_navigation(
         write_plan_pdf(draft / _PLAN, state, patient=patient, progress=progress.part(0.7, 1))
         contents.append(f"{_PLAN}: the plan, with each path's figures and views.")
         warnings += plan_warnings(state)
-        heading = f"Plan exported by Pial {__version__}. All positions are the scan's patient coordinates (LPS), in mm."
+        heading = f"{HEADING} {__version__}. All positions are the scan's patient coordinates (LPS), in mm."
         lines = [heading, "", *contents, "", *(f"Warning: {warning}" for warning in warnings)]
         (draft / CONTENTS_FILE).write_text("\n".join(lines).strip() + "\n", encoding="utf-8", errors="replace")
         progress.check()
-        _replace_export(draft, folder)
+        refuse_to_replace_others(folder, state, draft)
+        replace_export(draft, folder)
     return warnings
-
-
-def _export_in(folder: Path) -> list[Path]:
-    return [path for pattern in _OWN_FILES for path in sorted(folder.glob(pattern))]
-
-
-def _refuse_to_replace_others(folder: Path, state: State) -> None:
-    there = _export_in(folder)
-    if there and not (folder / CONTENTS_FILE).is_file():
-        raise PialError(
-            f"{folder}: holds a {there[0].name} that is not from a navigation export; choose another folder"
-        )
-    images = folder.resolve() / _IMAGES
-    for layer in state.layers:
-        home = Path(layer.volume.source.path).resolve()
-        if there and layer.volume.source.path and (images in (home, home.parent) or home == images.parent):
-            raise PialError(f"{folder}: holds images of this study, which Pial never replaces; choose another folder")
-
-
-def _replace_export(draft: Path, folder: Path) -> None:
-    """Swap the files. The list of contents never leaves, so that a swap that was cut short can be repeated."""
-    for path in _export_in(folder)[1:]:
-        path.unlink()
-    with contextlib.suppress(OSError):
-        (folder / _IMAGES).rmdir()
-    for path in _export_in(draft):
-        target = folder / path.relative_to(draft)
-        target.parent.mkdir(exist_ok=True)
-        path.replace(target)
 
 
 def _write_dicom(

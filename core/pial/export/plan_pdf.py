@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pial import __version__
-from pial.analyses.brain.checking import study_result
+from pial.analyses.brain.checking import checked_brain
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.regions.dkt import DISCLAIMER
@@ -29,14 +29,13 @@ from pial.planning.scalp import scalp_solid
 from pial.planning.segment_kinds import (
     avoided_segments,
     is_margin,
-    is_marked_lesion,
-    is_vessel,
     possible_lesions,
 )
 from pial.progress import SILENT, Progress
 from pial.rendering.shown_plan import outline_rods
 from pial.rendering.shown_surfaces import Part, build_part, colour_in_3d
 from pial.spatial.planes import along_line
+from pial.study.kinds import VESSEL
 from pial.study.plan import Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
@@ -90,7 +89,7 @@ class _PlanWriter:
     def drawn_lesions(self) -> list[Segment]:
         """Return the lesions that get pictures: those marked as such or met by a path, or else the first few."""
         state = self._state
-        chosen = [lesion for lesion in self._lesions if is_marked_lesion(state, lesion) or path_to(state, lesion.id)]
+        chosen = [lesion for lesion in self._lesions if lesion.is_lesion or path_to(state, lesion.id)]
         return chosen or self._lesions[:_MOST_DRAWN_LESIONS]
 
     def front_page(self, progress: Progress) -> None:
@@ -102,7 +101,7 @@ class _PlanWriter:
         pages.paragraph(f"Scan: {self._scan()}")
         pages.paragraph(f"Planned on {self._time} with Pial {__version__}")
         warnings = [f"{path.name}: {text}" for path, review in self._reviews.items() for text in review.warnings]
-        result = study_result(state, progress)
+        result = checked_brain(state, progress)
         warnings += study_warnings(state) + _findings(result)
         pages.heading("Open warnings")
         for warning in dict.fromkeys(warnings):
@@ -237,7 +236,7 @@ class _PlanWriter:
         ]
         solid_ones = [(segment, Body(solid, segment.colour)) for segment, solid in solids if solid]
         # A net of vessels would hide all that lies under the cortex.
-        inner = [body for segment, body in solid_ones if not is_vessel(segment)]
+        inner = [body for segment, body in solid_ones if segment.kind != VESSEL]
         brain = cortex and Body(cortex, colour_in_3d(State.segments[0]), colouring=region_colouring(state, "central"))
         return {
             "scalp": [Body(scalp, SceneView.skin_colour)] if scalp else [],

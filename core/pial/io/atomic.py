@@ -51,3 +51,12 @@ def refuse_to_replace(path: str | Path, *inputs: str | Path | None) -> None:
         with contextlib.suppress(OSError):
             if source and Path(path).samefile(source):
                 raise PialError(f"{path}: this is an input file, which Pial never replaces; choose another name")
+
+
+def make_folder(folder: str | Path) -> Path:
+    """Make a folder with its parents, unless it is there."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PialError(f"{folder}: cannot be made a folder ({error.strerror or error})") from error
+    return Path(folder)

@@ -13,7 +13,7 @@ from pial.io.suffixes import stem_of
 from pial.io.text import read_text
 from pial.volume import Source, Volume
 
-MODALITY_KEY, DESCRIPTION_KEY = "modality", "description"
+MODALITY_KEY, DESCRIPTION_KEY, CONTRAST_KEY = "modality", "description", "contrast_agent"
 _MODALITIES = {"MR": "MR", "MRI": "MR", "CT": "CT", "PT": "PT", "PET": "PT", "NM": "NM", "SPECT": "NM", "US": "US"}
 
 
@@ -48,6 +48,11 @@ def modality_of(scan: Volume) -> str:
 def description_of(scan: Volume) -> str:
     """Return the series description without the patient's identifiers, or "" if the file has none."""
     return str(scan.source.header.get(DESCRIPTION_KEY, ""))
+
+
+def has_contrast_agent(scan: Volume) -> bool:
+    """Return whether the scan's header names a contrast agent."""
+    return bool(scan.source.header.get(CONTRAST_KEY))
 
 
 def patient_of(scan: Volume) -> Patient | None:

@@ -107,3 +107,8 @@ def _encoding(content: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def file_stem(name: str) -> str:
+    """Return a user's name as part of a file name that is safe on every system."""
+    return re.sub(r"\W+", "-", name).strip("-").lower()[:40] or "unnamed"

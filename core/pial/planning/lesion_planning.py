@@ -19,6 +19,7 @@ from pial.spatial.distance import distance_mm
 from pial.spatial.resampling import resize
 from pial.study.edits.segments import ensure_role, require_unlocked, update_segment
 from pial.study.edits.writing import compute
+from pial.study.kinds import MARGIN
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
@@ -172,7 +173,7 @@ def add_margin(state: State, segment_id: int, mm: float) -> Edit:
             if is_margin(earlier) and _margin_source(earlier)[0] == segment_id:
                 require_unlocked(now, earlier.id)
                 now = update_segment(now, earlier.id, name=name, role=role)
-        looks = {"filled": False, "in_3d": True, "opacity_3d": _MARGIN_OPACITY}
+        looks = {"filled": False, "in_3d": True, "opacity_3d": _MARGIN_OPACITY, "kind": MARGIN}
         now, margin_id = ensure_role(now, role, name, _MARGIN_COLOUR, **looks)
         return compute(now, margin_id, grown)
 

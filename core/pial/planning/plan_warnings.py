@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pial.analyses.regions.dkt import REGIONS
+from pial.analyses.registry import VESSELS
+from pial.analyses.staleness import outdated_results
 from pial.errors import PialError
 from pial.planning.lesion_planning import short_margins
 from pial.planning.measuring import Encounter, encounters
 from pial.planning.region_names import CENTRAL, region_encounters
 from pial.planning.scalp import entry_on_scalp
-from pial.planning.segment_kinds import VESSELS_ROLE, is_marked_lesion, is_ventricle, is_vessel
 from pial.progress import SILENT, Progress
+from pial.study.kinds import VENTRICLE, VESSEL
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, State
 
@@ -23,7 +25,6 @@ THICKEST_MM = 1.6
 """On thicker slices, half a slice is too large an error for figures that are given to a tenth of a mm."""
 
 _CLOSE_MM, _ON_SCALP_MM = 2.0, 3.0
-_THICKEST_FOR_VESSELS_MM = 2.5
 
 
 @dataclass(frozen=True)
@@ -53,39 +54,42 @@ def thick_slice_warning(state: State) -> str:
     )
 
 
-def unticked_lesion_warnings(state: State) -> list[str]:
-    """Return a warning for each segment that is named as a lesion but is not left out of the atlases' fits."""
-    return [
-        f"“{segment.name}” is not ticked as a lesion, so it can distort the cortex's names, MNI coordinates and the "
-        "ventricles. Tick it under Segments, then find those again."
-        for segment in state.own_segments
-        if is_marked_lesion(state, segment) and segment.id not in state.excluded and not state.is_empty(segment.id)
-    ]
-
-
 def study_warnings(state: State) -> list[str]:
     """Return the warnings that hold for every path of a study."""
-    present = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
-    kinds = {"ventricles": is_ventricle, "vessels": is_vessel}
-    lacking = " and ".join(name for name, is_kind in kinds.items() if not any(map(is_kind, present)))
+    vessels = state.result(VESSELS)
     warnings = [
+        *(outdated.message for outdated in outdated_results(state)),
         thick_slice_warning(state),
-        lacking and f"The {lacking} are not segmented, so clearance from them is not checked.",
+        *_unsegmented_hazards(state),
         state.anatomy.doubt if state.anatomy else "",
-        *(unticked_lesion_warnings(state) if state.anatomy or any(map(is_ventricle, present)) else ()),
+        *(finding.message for finding in (vessels.findings if vessels else ())),
         *(f"“{margin.name}” is out of date: add the margin again." for margin in short_margins(state)),
         *(
             f"The fit of “{layer.name}” to the scan has not been accepted."
-            for layer in state.layers
+            for layer in state.visit_layers
             if not layer.accepted
         ),
     ]
-    if any(segment.role == VESSELS_ROLE for segment in present):
-        thick = [layer for layer in state.layers if max(layer.volume.spacing) > _THICKEST_FOR_VESSELS_MM]
-        warnings += [
-            f"“{layer.name}” has thick slices: vessels found in it are incomplete, and partly dura." for layer in thick
-        ]
     return [warning for warning in warnings if warning]
+
+
+def _unsegmented_hazards(state: State) -> list[str]:
+    """Only an analysis looks for all of a kind. What the user outlined or imported may be any small part of it."""
+    found = {role for result in state.shown_results for role in result.segments}
+    present = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
+    lacking, warnings = [], []
+    for title, kind in (("ventricles", VENTRICLE), ("vessels", VESSEL)):
+        own = [segment for segment in present if segment.kind == kind]
+        if not own:
+            lacking.append(title)
+        elif not any(segment.role in found for segment in own):
+            names = ", ".join(f"“{segment.name}” ({state.volume_ml(segment.id):.1f} ml)" for segment in own)
+            warnings.append(
+                f"The {title} are not segmented but for {names}, so clearance from the rest is not checked."
+            )
+    if lacking:
+        warnings.insert(0, f"The {' and '.join(lacking)} are not segmented, so clearance from them is not checked.")
+    return warnings
 
 
 def plan_warnings(state: State, progress: Progress = SILENT) -> list[str]:

@@ -40,6 +40,12 @@ class Deformation:
                 break
         return found.reshape(np.shape(points))
 
+    def after(self, rigid: Array) -> Deformation:
+        """Return the mapping that first carries points by a rigid 4×4, and then by this deformation."""
+        back = np.linalg.inv(rigid)
+        displacement = np.tensordot(back[:3, :3], self.displacement, 1).astype(self.displacement.dtype)
+        return Deformation(self.affine @ rigid, displacement, back @ self.grid)
+
     def _displacement_at(self, points: Array) -> Array:
         nodes = apply_affine(np.linalg.inv(self.grid), points.reshape(-1, 3)).T
         return np.stack([sample(part, nodes) for part in self.displacement], axis=-1).reshape(points.shape)

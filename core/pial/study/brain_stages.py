@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pial.findings import Quality
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.model import Prediction, Priors
 from pial.tissue.model import Classification
@@ -19,6 +18,8 @@ class Head:
     atlas_fit: AtlasFit | None = None
     prediction: Prediction | None = None
     """The network's. None without the atlas, if no brain was found, and in studies from before the network."""
+    made_from: str = ""
+    """A digest of the inputs and settings, by which the next run knows whether it can use this again."""
 
     @property
     def priors(self) -> Priors | None:
@@ -41,16 +42,5 @@ class Isolation:
     """The grey and white matter that morphology keeps: what the balloon runs on."""
     mask: Mask
     """The estimate as one solid piece, with its ventricles and sulci."""
-
-
-@dataclass(frozen=True, eq=False)
-class Segmentation:
-    """`head` and `isolation` are None when the brain was given."""
-
-    head: Head | None
-    isolation: Isolation | None
-    mask: Mask
-    classification: Classification
-    quality: Quality
-    priors: Priors | None = None
-    """Also when the brain was given. None if the atlas was turned off."""
+    made_from: str = ""
+    """As in `Head`."""

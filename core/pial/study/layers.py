@@ -16,6 +16,7 @@ from pial.volume import Array, Volume
 
 SCAN_LAYER = 0
 """The id of the first layer, the scan. Its RAS mm are the study's world, and the segments lie on its grid."""
+FIRST_VISIT = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,11 @@ class Layer:
     """Why the registration may be wrong, if there is a sign of that."""
     patient: Patient | None = None
     """The identifiers from the DICOM header, only if the user has asked to keep them in the study."""
+    role: str = ""
+    """A key of `roles.ROLES` that the user gave it, or `roles.MAP`. While it is blank, `role_of` guesses."""
+    visit: int = FIRST_VISIT
+    output: str = ""
+    """For a map, the analysis that computed it."""
 
     @property
     def key(self) -> str:

@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from pial.spatial.transforms import apply_affine
 from pial.surface.camera import Camera, Clip, Point, as_point
+from pial.volume import Array
 
 Kind = Literal["landmark", "ruler", "angle", "trajectory"]
 Hemisphere = Literal["both", "left", "right"]
@@ -95,6 +97,17 @@ class Plan:
     def without_mark(self, index: int) -> Plan:
         """Return the plan with one mark deleted."""
         return replace(self, marks=self.marks[:index] + self.marks[index + 1 :])
+
+    def moved(self, transform: Array) -> Plan:
+        """Return the plan with everything that has a place carried by a rigid transform of RAS mm."""
+        marks = (
+            replace(mark, points=tuple(map(as_point, apply_affine(transform, mark.points)))) for mark in self.marks
+        )
+        bookmarks = (
+            Bookmark(bookmark.name, bookmark.camera.moved(transform), bookmark.clip and bookmark.clip.moved(transform))
+            for bookmark in self.bookmarks
+        )
+        return replace(self, marks=tuple(marks), bookmarks=tuple(bookmarks))
 
     def with_avoidance(self, segment_id: int, is_avoided: bool) -> Plan:
         """Return the plan with the user's choice of whether trajectories should keep clear of a segment."""

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
 from pial.contours.model import Pin, SnakeSettings
 from pial.errors import PialError
+from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
 from pial.spatial.planes import Orientation
 from pial.study.anatomy import Anatomy
 from pial.study.brain_settings import BrainSettings
 from pial.study.brain_stages import Head, Isolation
-from pial.study.layers import SCAN_LAYER, Layer, voxels_on_grid
+from pial.study.kinds import BRAIN_KIND, LESION_KINDS, OTHER
+from pial.study.layers import FIRST_VISIT, SCAN_LAYER, Layer, voxels_on_grid
 from pial.study.plan import Plan, SceneView
-from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, whole_box
+from pial.study.results import Result
+from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, union, whole_box
 from pial.tissue.model import ADULT_CLASSES, GainField, TissueClass, TrainingPoint
 from pial.volume import Array, Box, Mask, Volume
 
@@ -80,6 +85,17 @@ class Segment:
     """As (axis, index)."""
     reach: Reach | None = None
     disagreement: Disagreement | None = None
+    kind: str = OTHER
+    """A key of `kinds.KINDS`."""
+    members: tuple[int, ...] = ()
+    """For a group such as the striatum, the segments that it is the union of. It has no voxels of its own."""
+    pair: tuple[str, str] | None = None
+    """Its side, "left" or "right", and a word that it shares with its partner, for their asymmetry."""
+
+    @property
+    def is_lesion(self) -> bool:
+        """Whether it is kept in the brain, cut out of the tissues, and left out of the atlases' fits."""
+        return self.kind in LESION_KINDS
 
     @property
     def kept_slices(self) -> tuple[tuple[int, int], ...]:
@@ -145,30 +161,63 @@ class LogEntry:
     action: str
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """A scan with its layers, segments, settings and results."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VisitWork:
+    """All that lies on the grid of one visit's reference image, or in its RAS mm."""
 
-    scan: Volume
-    segments: tuple[Segment, ...] = (Segment(BRAIN, "Brain", "#ffb454", role="brain", filled=False),)
+    segments: tuple[Segment, ...] = (Segment(BRAIN, "Brain", "#ffb454", role="brain", filled=False, kind=BRAIN_KIND),)
     voxels: dict[int, Block] = field(default_factory=dict)
-    next_id: int = FIRST_OWN_ID
-    settings: BrainSettings = field(default_factory=BrainSettings)
-    snake: SnakeSettings = field(default_factory=SnakeSettings)
-    layers: tuple[Layer, ...] = ()
-    """Every image of the study. The first is always the scan, and is added if it is left out."""
-    next_layer_id: int = SCAN_LAYER + 1
     training: tuple[TrainingPoint, ...] = ()
-    excluded: tuple[int, ...] = ()
-    """The segments (lesions) that are left out of the tissue fit, kept in the brain, and cut out of its tissues."""
     head: Head | None = None
     isolation: Isolation | None = None
+    priors: Priors | None = None
+    """Those of a brain that was given. For one that was found they are in `head`."""
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
-    """The classes of the tissue segments as they stand; `settings` holds those for the next run."""
+    """The classes of the tissue segments as they stand; `State.settings` holds those for the next run."""
     gain: GainField | None = None
     anatomy: Anatomy | None = None
-    results: tuple[KeptLabels, ...] = ()
+    kept_labels: tuple[KeptLabels, ...] = ()
     plan: Plan = field(default_factory=Plan)
+
+    @property
+    def work_fields(self) -> dict[str, Any]:
+        """These fields by name."""
+        return {member.name: getattr(self, member.name) for member in fields(VisitWork)}
+
+    @property
+    def holds_anything(self) -> bool:
+        """Whether it has voxels, outlines or marks."""
+        has_voxels = any(block.values.any() for block in self.voxels.values())
+        return has_voxels or bool(self.plan.marks) or any(segment.outlines for segment in self.segments)
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """One day's images, which are the layers that name it, and the work on them."""
+
+    id: int
+    date: str = ""
+    """As in "2020-01-31", only if the user typed it. A DICOM header's date is not stored."""
+    work: VisitWork | None = None
+    """None while the visit is open, since the state then holds its work, and before it is first opened."""
+
+
+@dataclass(frozen=True, eq=False)
+class State(VisitWork):
+    """A study with one visit open: `scan` is that visit's reference image, and the segments are that visit's."""
+
+    scan: Volume
+    next_id: int = FIRST_OWN_ID
+    settings: BrainSettings = field(default_factory=BrainSettings)
+    """Those for the brain's next run. Those that ran are in its result."""
+    snake: SnakeSettings = field(default_factory=SnakeSettings)
+    layers: tuple[Layer, ...] = ()
+    """Every image of every visit. The first is always the scan, and is added if it is left out."""
+    next_layer_id: int = SCAN_LAYER + 1
+    visits: tuple[Visit, ...] = (Visit(FIRST_VISIT),)
+    """From the earliest to the latest."""
+    results: tuple[Result, ...] = ()
+    """Those of every visit, in the order in which they were first made."""
     view: View | None = None
     log: tuple[LogEntry, ...] = ()
 
@@ -181,7 +230,37 @@ class State:
     @property
     def channels(self) -> tuple[Layer, ...]:
         """The layers that EM classifies with besides the scan."""
-        return tuple(layer for layer in self.layers[1:] if layer.is_channel)
+        return tuple(layer for layer in self.visit_layers[1:] if layer.is_channel)
+
+    @property
+    def visit(self) -> int:
+        """The id of the open visit."""
+        return self.layers[0].visit
+
+    @property
+    def visit_layers(self) -> tuple[Layer, ...]:
+        """The images of the open visit, the scan first."""
+        return tuple(layer for layer in self.layers if layer.visit == self.visit)
+
+    @cached_property
+    def excluded(self) -> tuple[int, ...]:
+        """The lesions: they are left out of the tissue fit, kept in the brain, and cut out of its tissues."""
+        return tuple(segment.id for segment in self.segments if segment.is_lesion)
+
+    @property
+    def shown_results(self) -> tuple[Result, ...]:
+        """The results of the open visit, and those that compare the visits."""
+        return tuple(result for result in self.results if result.spans_visits or result.visit == self.visit)
+
+    def result(self, analysis: str) -> Result | None:
+        """Return what an analysis last found at the open visit, or between the visits, if it has been run."""
+        return next((result for result in self.shown_results if result.analysis == analysis), None)
+
+    def with_result(self, result: Result) -> State:
+        """Return the state with a result in the place of its analysis's earlier one."""
+        earlier = self.result(result.analysis)
+        results = tuple(result if other is earlier else other for other in self.results)
+        return replace(self, results=results if earlier else (*results, result))
 
     def has_layer(self, layer_id: int | None) -> bool:
         """Return whether the study holds this layer."""
@@ -220,7 +299,13 @@ class State:
 
     def block(self, segment_id: int) -> Block:
         """Return a segment's stored voxels, before they are cut to the brain."""
+        if members := self._groups.get(segment_id):
+            return _united(tuple(self.voxels.get(member, EMPTY) for member in members))
         return self.voxels.get(segment_id, EMPTY)
+
+    @cached_property
+    def _groups(self) -> dict[int, tuple[int, ...]]:
+        return {segment.id: segment.members for segment in self.segments if segment.members}
 
     def lesions_in(self, segment: Segment) -> tuple[int, ...]:
         """Return the segments that are cut out of this one: for a tissue the excluded lesions, and else none."""
@@ -279,3 +364,10 @@ class State:
     def with_block(self, segment_id: int, block: Block) -> State:
         """Return the state with a segment's stored voxels replaced."""
         return replace(self, voxels=self.voxels | {segment_id: block})
+
+
+@lru_cache(maxsize=8)
+def _united(blocks: tuple[Block, ...]) -> Block:
+    """Return the union of blocks, as the same object for as long as they are the same."""
+    box = reduce(union, (block.box for block in blocks))
+    return Block.at(box, reduce(np.bitwise_or, (block.read(box) for block in blocks)) & np.uint8(INSIDE))

@@ -67,6 +67,11 @@ class Camera:
         """Unit rows: to the picture's right, to its top, and away from the viewer."""
         return _axes(self.forward, self.up)
 
+    def moved(self, transform: Array) -> Camera:
+        """Return the camera carried by a rigid transform of RAS mm."""
+        forward, up = (as_point(transform[:3, :3] @ direction) for direction in (self.forward, self.up))
+        return Camera(as_point(apply_affine(transform, self.focus)), forward, up, self.radius_mm)
+
     def mm_per_pixel(self, size: Size) -> float:
         """Return the scale of a picture of this size."""
         return 2 * self.radius_mm / max(min(size), 1)
@@ -131,6 +136,11 @@ class Clip:
     def height(self, points: ArrayLike) -> Array:
         """Return the distance of points from the plane, positive on the side that is kept."""
         return np.asarray(points, float) @ self.normal - self.offset_mm
+
+    def moved(self, transform: Array) -> Clip:
+        """Return the plane carried by a rigid transform of RAS mm."""
+        point = apply_affine(transform, np.multiply(self.normal, self.offset_mm))
+        return Clip.through(point, transform[:3, :3] @ self.normal)
 
     def flipped(self) -> Clip:
         """Return the same plane, keeping the other side."""

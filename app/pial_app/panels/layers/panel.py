@@ -10,6 +10,7 @@ from pial.study.layers import SCAN_LAYER, Layer
 from pial_app.jobs.documents import Documents
 from pial_app.panels.display import DisplayPanel
 from pial_app.panels.layers.fit import FitCard
+from pial_app.panels.layers.roles import LayerRoles
 from pial_app.session import Session
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.colour_maps import COLOUR_MAPS
@@ -40,6 +41,7 @@ class LayersPanel(QWidget):
         self._session, self._documents = session, documents
         self._listed: tuple[Layer, ...] = ()
         self.fit, self.display = FitCard(session, toolbox, documents.register_again), DisplayPanel(session)
+        self.roles = LayerRoles(session)
         self.list = QListWidget(focusPolicy=Qt.NoFocus, horizontalScrollBarPolicy=Qt.ScrollBarAlwaysOff)
         self.list.setIconSize(QSize(16, 16))
         self.list.setEditTriggers(QListWidget.DoubleClicked)
@@ -67,16 +69,11 @@ class LayersPanel(QWidget):
         )
         rows = {"Colours": self.colour_map, "W / L": row(self.width_field, self.level_field, automatic, spacing=2)}
         buttons = row(self.add_button, None, self.rename_button, self.fit_button, self.remove_button, spacing=2)
-        self.setLayout(column(self.list, buttons, self.fit, form(rows), self.channel, self.display, None, margin=8))
+        self.setLayout(
+            column(self.list, buttons, self.fit, self.roles, form(rows), self.channel, self.display, None, margin=8)
+        )
         session.changed.connect(self._refresh)
         session.watch({"background", "second", "mix", "shown", "levels", "displays"}, self._refresh)
-
-    def segment_instead(self) -> None:
-        """Start a study whose segments lie on the shown layer's grid."""
-        if self._layer.id == SCAN_LAYER:
-            self._session.notify("The segments lie on this image already. Show another layer first.", is_error=True)
-        else:
-            self._documents.segment_layer(self._layer.id)
 
     @property
     def _layer(self) -> Layer:

@@ -8,14 +8,16 @@ from functools import partial
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel, QPushButton, QWidget
 
+from pial.analyses.needs import layer_with_role
 from pial.analyses.regions.dkt import DISCLAIMER
-from pial.planning.plan_warnings import unticked_lesion_warnings
+from pial.analyses.registry import REGIONS, STRUCTURES, VESSELS
 from pial.planning.region_names import CENTRAL_COLOURS, LOBE_COLOURS
-from pial.progress import Progress
+from pial.study.edits.layers import set_role
 from pial.study.edits.segments import update_segment
-from pial.study.state import BRAIN, State
-from pial.study.study import Edit
+from pial.study.roles import CONTRAST_T1
+from pial.study.state import BRAIN
 from pial_app.panels.planning.fields import show_warnings, warning_label
+from pial_app.panels.results import OutdatedNote
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
 from pial_app.widgets.controls import DropDown, button, column, form, label, row, show_quietly
@@ -39,19 +41,17 @@ class CortexSection(QWidget):
         self._legend = QLabel(textFormat=Qt.RichText, wordWrap=True)
         self.warnings = warning_label()
         note = label(DISCLAIMER, "muted", wrap=True)
-        self.setLayout(column(self.name, row(*self.styles.values()), self._legend, self.warnings, note))
+        self.setLayout(
+            column(
+                self.name, row(*self.styles.values()), self._legend, OutdatedNote(session, REGIONS), self.warnings, note
+            )
+        )
         session.changed.connect(self._refresh)
         session.view_changed.connect(lambda names: self._refresh() if "scene" in names else None)
 
     def name_cortex(self, style: str = "gyri") -> None:
         """Name the cortex as a job, and then colour it."""
-
-        def work(state: State, progress: Progress) -> Edit:
-            from pial.editing.anatomy import name_cortex
-
-            return name_cortex(state, progress)
-
-        self._session.run("Naming the cortex", work, partial(self._colour, style), animated=False)
+        self._session.analyse(REGIONS, then=partial(self._colour, style))
 
     def _style_button(self, style: str) -> QPushButton:
         text, tip = _STYLES[style]
@@ -88,7 +88,7 @@ class CortexSection(QWidget):
         self._legend.setText("&nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
         doubts = [anatomy.doubt] if anatomy and anatomy.doubt else []
-        show_warnings(self.warnings, doubts + unticked_lesion_warnings(self._session.state))
+        show_warnings(self.warnings, doubts)
 
 
 class HazardsSection(QWidget):
@@ -99,15 +99,24 @@ class HazardsSection(QWidget):
         self._session = session
         tip = "Find the lateral ventricles, with the other deep structures"
         self.ventricles = button("Find the ventricles", "auto-fix", tip, find_structures)
-        self.layer = DropDown({}, "A T1 scan with contrast agent", lambda _: None)
-        tip = "Make a segment of the enhancing vessels in and on the brain. Segments marked as lesions are left out"
-        self.vessels = button("Find the vessels", "auto-fix", tip, self._find_vessels)
+        self.layer = DropDown(
+            {}, "The T1 scan with contrast agent. Choosing another gives it that role", self._set_role
+        )
+        tip = "Make a segment of the enhancing vessels in and on the brain. Lesions are left out"
+        self.vessels = button("Find the vessels", "auto-fix", tip, lambda: session.analyse(VESSELS))
         note = label("Only vessels that enhance are found. Check the path in the probe's-eye view.", "muted", wrap=True)
-        self.setLayout(column(self.ventricles, form({"Contrast T1": self.layer}), self.vessels, note))
-        session.changed.connect(lambda: self.layer.offer({layer.id: layer.name for layer in session.state.layers}))
+        outdated = OutdatedNote(session, STRUCTURES), OutdatedNote(session, VESSELS)
+        self.setLayout(column(self.ventricles, form({"Contrast T1": self.layer}), self.vessels, *outdated, note))
+        session.changed.connect(self._refresh)
 
-    def _find_vessels(self) -> None:
-        from pial.planning.vessels import segment_vessels
+    def _refresh(self) -> None:
+        state = self._session.state
+        self.layer.offer({layer.id: layer.name for layer in state.visit_layers if not layer.output})
+        self._session.run_quietly(
+            "Finding the contrast T1",
+            lambda _: layer_with_role(state, CONTRAST_T1) or state.layers[0],
+            lambda layer: self.layer.show_value(layer.id),
+        )
 
-        layer_id = self.layer.value
-        self._session.run("Finding the vessels", lambda state, progress: segment_vessels(state, layer_id, progress))
+    def _set_role(self, layer_id: int) -> None:
+        self._session.edit("Set an image's role", lambda state: set_role(state, layer_id, CONTRAST_T1))

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from PyQt5.QtWidgets import QWidget
 
+from pial.analyses import registry
+from pial.analyses.analysis import Measures
+from pial.analyses.measures import measures_of
+from pial.analyses.structures.analysis import ensure_structure
 from pial.analyses.structures.catalogue import STRUCTURES, Structure
-from pial.editing import brain as steps
 from pial.editing import structures
 from pial.editing.tracking import propagate_segment
-from pial.progress import Progress
-from pial.study.edits.segments import add_segment
-from pial.study.state import BRAIN, State
-from pial.study.study import Edit
+from pial.findings import SCAN
+from pial.study.edits.segments import add_segment, look_inside
+from pial.study.state import State
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields
 from pial_app.panels.job_bar import SpeedChoice
 from pial_app.panels.outlining import OutlineList
+from pial_app.panels.results import OutdatedNote
 from pial_app.panels.structures.elastic import AtlasControls
 from pial_app.panels.structures.slice_range import RangeFields
 from pial_app.panels.structures.volumes import Volumes
@@ -48,28 +51,25 @@ class StructuresPanel(QWidget):
             "Measure", "3D", "Volumes, and area by slice. Dashed is the other side.", self._show_in_3d, self.volumes
         )
         self.cards = Cards(self.atlas, self.outline, self.propagate, self.measure)
-        self.setLayout(column(self.find_button, self.cards, None, margin=8, spacing=8))
+        self.setLayout(
+            column(self.find_button, OutdatedNote(session, registry.STRUCTURES), self.cards, None, margin=8, spacing=8)
+        )
         session.changed.connect(self._refresh)
         session.activated.connect(self._refresh)
 
     def find_all(self) -> None:
         """Find the deep structures, after the brain if there is none yet."""
-        session, fits = self._session, self._toolbox.tool(ElasticTool).fits
-        notes: list[str] = []
-
-        def work(state: State, progress: Progress) -> Edit:
-            edit, notes[:] = structures.find_all(state, fits, progress)
-            return edit
-
-        def show() -> None:
-            session.warn(notes)
-            self._show_result()
-
         self._put_tool_down()
-        # The shares are of the brain, and its atlas fit is the structures' first step too.
-        if session.state.is_empty(BRAIN) and not session.state.segment(BRAIN).locked:
-            session.run("Segmenting the brain", steps.run_all, animated=False)
-        session.run("Finding the structures", work, show)
+        self._session.analyse(registry.STRUCTURES, then=self._show_found)
+
+    def _show_found(self) -> None:
+        state = self._session.state
+        if (result := state.result(registry.STRUCTURES)) is not None:
+            self._session.run_quietly("Checking the structures", lambda _: measures_of(state, result), self._warn)
+        self._show_result()
+
+    def _warn(self, measures: Measures) -> None:
+        self._session.warn([*(one.message for one in measures.findings if one.subject != SCAN), *measures.warnings])
 
     def _outline_card(self) -> Card:
         self.segment_choice = DropDown({}, "What you outline", self._choose_segment)
@@ -100,7 +100,7 @@ class StructuresPanel(QWidget):
 
             def add(state: State) -> State:
                 if isinstance(chosen, Structure):
-                    return structures.ensure_structure(state, chosen)[0]
+                    return ensure_structure(state, chosen)[0]
                 return add_segment(state, in_3d=True)
 
             self._session.edit("Add a segment", add)
@@ -129,7 +129,7 @@ class StructuresPanel(QWidget):
 
     def _show_in_3d(self) -> None:
         if (chosen := self._own_active()) is None:
-            self._session.edit("Look inside the brain", structures.look_inside)
+            self._session.edit("Look inside the brain", look_inside)
         else:
             self._session.edit("Show in 3D", lambda state: structures.show_in_3d(state, chosen))
 
@@ -149,9 +149,7 @@ class StructuresPanel(QWidget):
     def _refresh(self) -> None:
         state, active, chosen = self._session.state, self._session.active, self._own_active()
         missing = {
-            structure: structure.name
-            for structure in STRUCTURES.values()
-            if structures.segment_of(state, structure) is None
+            structure: structure.name for structure in STRUCTURES.values() if state.with_role(structure.role) is None
         }
         own = {segment.id: segment.name for segment in state.own_segments}
         self.segment_choice.offer({**own, NEW_SEGMENT: "A new segment", **missing})

@@ -9,9 +9,10 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QHeaderView, QWidget
 
-from pial.analyses.structures.volumes import VolumeRow, areas_mm2, tabulate, write_volumes
+from pial.export.results import marked_volumes, write_volumes
+from pial.measure.volumes import VolumeRow, areas_mm2
 from pial.study.edits.outlines import propagation_axis
-from pial.study.state import BRAIN, Segment, State
+from pial.study.state import Segment, State
 from pial.volume import AXES, Array
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
@@ -23,7 +24,7 @@ _HEADER = {
     "": "",
     "ml": "The volume",
     "%": "Its share of the brain",
-    "L−R": "Asymmetry: left minus right, in % of their mean. Names pair up by a leading Left and Right.",
+    "L−R": "Asymmetry: left minus right, in % of their mean. Name a segment Left or Right to give it a side.",
 }
 
 
@@ -45,8 +46,7 @@ def _measure(state: State) -> _Measured:
             [(side.start, size - side.stop) for side, size in zip(box, state.scan.shape, strict=True)],
         )
         areas.append([np.pad(areas_mm2(state.scan, mask, axis), margins[axis]) for axis in range(3)])
-    rows = tabulate([(segment.name, state.volume_ml(segment.id)) for segment in segments], state.volume_ml(BRAIN))
-    return _Measured(segments, rows, areas)
+    return _Measured(segments, marked_volumes(state), areas)
 
 
 class Volumes(QWidget):
@@ -93,7 +93,7 @@ class Volumes(QWidget):
         for place, tip in enumerate(_HEADER.values()):
             table.horizontalHeaderItem(place).setToolTip(plain_tip(tip))
         for place, figures in enumerate(measured.rows):
-            table.item(place, 0).setToolTip(plain_tip(figures.name))
+            table.item(place, 0).setToolTip(plain_tip(f"{figures.name}. {figures.note}"))
         table.horizontalHeader().setStretchLastSection(False)
         table.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
         table.setFixedHeight(26 + 18 * int(np.clip(len(measured.rows), 2, 10)))
@@ -134,7 +134,7 @@ class Volumes(QWidget):
         if (path := ask_save_path(self, "Save the volumes", "volumes.csv", {".csv": "Table"})) is not None:
             self._jobs.export(
                 "Saving the volumes",
-                lambda state, _: write_volumes(path, _measure(state).rows),
+                lambda state, _: write_volumes(path, state),
                 lambda _: self._session.notify(f"Saved {path.name}."),
             )
 
@@ -142,7 +142,7 @@ class Volumes(QWidget):
 def _cells(figures: VolumeRow) -> list[str]:
     share, asymmetry = figures.brain_pct, figures.asymmetry_pct
     return [
-        figures.name,
+        f"⚠ {figures.name}" if figures.note else figures.name,
         f"{figures.ml:.{1 + (figures.ml < 10)}f}",
         "–" if share is None else f"{share:.2f}",
         "–" if asymmetry is None else f"{asymmetry:+z.0f}%",

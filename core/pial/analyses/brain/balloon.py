@@ -41,8 +41,8 @@ def propagate_outlines(
     from pial.contours.balloon.propagate import propagate_brain
     from pial.contours.mends import carry_mends
 
-    scan, balloon = inputs.scan, settings.balloon
     is_led = any(seed.mask.any() and (exact_leads or not seed.exact) for seed in seeds)
+    scan, balloon = inputs.scan, settings.balloon if is_led else settings.unoutlined_balloon
     if not is_led:
         # Sections of the isolated brain know no more than it does, so only a prior can justify leaving it.
         balloon = replace(balloon, cut_necks=False, inflate=balloon.inflate and head.prediction is not None)

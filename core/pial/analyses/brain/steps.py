@@ -1,4 +1,4 @@
-"""The steps that find the brain. The window runs them one by one, and `pipeline` in a row."""
+"""The steps that find the brain. `pipeline` runs them in a row."""
 
 from __future__ import annotations
 
@@ -35,6 +35,13 @@ def priors_for(inputs: TissueInput, settings: BrainSettings, progress: Progress 
     return find_priors(inputs.scan, brain=inputs.mask, exclude=inputs.exclude, progress=progress)
 
 
+def head_settings(settings: BrainSettings) -> BrainSettings:
+    """Return the settings that classify the head. Most methods need a brain to work in, so EM finds it for them."""
+    if _strips_by_itself(settings) or method_named(settings.tissue.method).classifies_head:
+        return settings
+    return replace(settings, tissue=replace(settings.tissue, method="em"))
+
+
 def classify_head(
     inputs: TissueInput, settings: BrainSettings, progress: Progress = SILENT, *, previews_mask: bool = False
 ) -> Head:
@@ -43,10 +50,7 @@ def classify_head(
     Previews a `ClassMap` at each iteration and before them, with `previews_mask`, the network's brain.
     """
     require_head_size(inputs.scan.shape, inputs.scan.spacing)
-    inputs = replace(inputs, mask=None)
-    # The other methods need a brain to work in, so EM finds it for them.
-    if not _strips_by_itself(settings) and not method_named(settings.tissue.method).classifies_head:
-        settings = replace(settings, tissue=replace(settings.tissue, method="em"))
+    inputs, settings = replace(inputs, mask=None), head_settings(settings)
     if not settings.use_atlas:
         return Head(_classify(inputs, None, settings, progress.part(0, 1, "Classifying the head")))
     from pial.priors.finding import locate_head
@@ -84,19 +88,10 @@ def isolate_brain(
     return Isolation(stages, estimate, solid)
 
 
-def classify_brain(
-    inputs: TissueInput, head: Head | None, settings: BrainSettings, progress: Progress = SILENT
-) -> Classification:
-    """Classify what `inputs.mask` holds, by the chosen method."""
-    share = 0.6 if head is None else 0.0
-    priors = _priors_of(head, inputs, settings, progress.part(0, share))
-    return classify_with(inputs, priors, settings, progress.part(share, 1))
-
-
 def classify_with(
     inputs: TissueInput, priors: Priors | None, settings: BrainSettings, progress: Progress
 ) -> Classification:
-    """Classify as `classify_brain` does, with priors that are already found."""
+    """Classify what `inputs.mask` holds, by the chosen method."""
     prediction = None if priors is None else priors.prediction
     return _classify(inputs, prediction, settings, progress.part(0, 1, "Classifying the tissues"))
 

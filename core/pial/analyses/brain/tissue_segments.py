@@ -6,40 +6,48 @@ from dataclasses import replace
 
 import numpy as np
 
+from pial.analyses.needs import excluded_mask
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import ensure_role, update_segment
 from pial.study.edits.writing import compute
+from pial.study.kinds import STRUCTURE, TISSUE
 from pial.study.state import BRAIN, KeptLabels, Segment, State
 from pial.study.voxels import EMPTY, PAINTED, Block
 from pial.tissue.extend import extend_classes
 from pial.tissue.methods import METHODS
-from pial.tissue.model import Classification, TissueClass, TissueInput
-from pial.volume import Mask, Volume, plane
+from pial.tissue.model import Classification, TissueClass, TissueInput, TrainingPoint
+from pial.volume import Array, Mask, Volume, plane
 
 _PART_COLOUR = "#c792ea"
 
 
-def excluded_mask(state: State) -> Mask | None:
-    """Return the excluded lesions as one mask, or None if there are none."""
-    return np.logical_or.reduce([state.mask(lesion) for lesion in state.excluded]) if state.excluded else None
-
-
 def tissue_input(state: State, mask: Mask | None = None) -> TissueInput:
     """Return what a classifier is given: the scan, its channels on its grid, the lesions and the training points."""
-    known = {tissue.value for tissue in state.settings.tissue.classes}
-    training = tuple(point for point in state.training if point.value in known)
     channels = tuple(state.layer_voxels(layer.id) for layer in state.channels)
-    return TissueInput(state.scan, mask, channels, excluded_mask(state), training)
+    return TissueInput(state.scan, mask, channels, excluded_mask(state), known_points(state.training, state.settings))
+
+
+def known_points(training: tuple[TrainingPoint, ...], settings: BrainSettings) -> tuple[TrainingPoint, ...]:
+    """Return the training points of the classes that these settings have."""
+    known = {tissue.value for tissue in settings.tissue.classes}
+    return tuple(point for point in training if point.value in known)
+
+
+def class_labels(state: State) -> Array:
+    """Return the value of each voxel's class, as the user has corrected them."""
+    labels = np.zeros(state.scan.shape, np.uint8)
+    for tissue in state.classes:
+        if state.has(BRAIN + tissue.value):
+            labels[state.mask(BRAIN + tissue.value)] = tissue.value
+    return labels
 
 
 def latest_classification(state: State) -> Classification | None:
     """Return the brain's classes as the user has corrected them, or else the head's."""
     if not _tissue_segments(state):
         return state.head.classification if state.head else None
-    labels = np.zeros(state.scan.shape, np.uint8)
-    for tissue in state.classes:
-        labels[state.mask(BRAIN + tissue.value)] = tissue.value
-    return Classification(labels, state.classes, state.gain)
+    return Classification(class_labels(state), state.classes, state.gain)
 
 
 def store_tissues(scan: Volume, classification: Classification, method: str) -> Change:
@@ -58,10 +66,10 @@ def store_tissues(scan: Volume, classification: Classification, method: str) -> 
         for segment in _tissue_segments(state):
             state = compute(state, segment.id, found.get(segment.id, EMPTY))
         for name, block in parts.items():
-            state, segment_id = ensure_role(state, f"part:{name}", name, _PART_COLOUR, filled=False)
+            state, segment_id = ensure_role(state, f"part:{name}", name, _PART_COLOUR, filled=False, kind=STRUCTURE)
             state = compute(state, segment_id, block)
-        others = tuple(other for other in state.results if other.is_reference or other.name != result.name)
-        return replace(state, classes=classification.classes, gain=classification.gain, results=(*others, result))
+        others = tuple(other for other in state.kept_labels if other.is_reference or other.name != result.name)
+        return replace(state, classes=classification.classes, gain=classification.gain, kept_labels=(*others, result))
 
     return change
 
@@ -93,8 +101,9 @@ def _list_classes(state: State, classes: tuple[TissueClass, ...]) -> State:
     for tissue in classes:
         if not state.has(BRAIN + tissue.value):
             after = max(place for place, other in enumerate(segments) if BRAIN in (other.id, other.within))
+            role = f"tissue:{tissue.value}"
             segments.insert(
-                after + 1, Segment(BRAIN + tissue.value, tissue.name, tissue.colour, f"tissue:{tissue.value}", BRAIN)
+                after + 1, Segment(BRAIN + tissue.value, tissue.name, tissue.colour, role, BRAIN, kind=TISSUE)
             )
     voxels = {key: block for key, block in state.voxels.items() if all(key != segment.id for segment in dropped)}
     state = replace(state, segments=tuple(segments), voxels=voxels)

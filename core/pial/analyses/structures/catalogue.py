@@ -13,6 +13,11 @@ class Structure:
     colour: str
     ids: tuple[int, ...]
 
+    @property
+    def role(self) -> str:
+        """The role of its segment in a study."""
+        return f"structure:{'+'.join(map(str, self.ids))}"
+
 
 PAIRS = CAUDATE, PUTAMEN, THALAMUS, HIPPOCAMPUS, AMYGDALA, VENTRICLE = (
     (11, 50),

@@ -7,33 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from pial.analyses.structures.fitting import DeepFit, fit_deep_atlas
-from pial.analyses.structures.labelling import label_structures
 from pial.errors import PialError
 from pial.priors.atlas.model import AtlasFit
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.finding import find_priors
-from pial.priors.given_masks import require_brain_mask
 from pial.priors.model import Prediction, Priors
 from pial.priors.network import predict
 from pial.progress import SILENT, Progress
 from pial.tissue.background import darken_background
-from pial.volume import Array, Mask, Volume
+from pial.volume import Mask, Volume
 
 FITTING_SHARE = 0.5
 """About how much of the time goes to `fit_structures`."""
 _FINE_MM, _BLUR_MM = 1.0, 0.45
 
 
-def find_structures(scan: Volume, *, brain: Mask | None = None, progress: Progress = SILENT) -> Array:
-    """Return a uint8 label map on the scan's grid, in FreeSurfer's ids."""
-    fit = fit_structures(scan, brain=brain, progress=progress.part(0, FITTING_SHARE))
-    return label_structures(fit, progress.part(FITTING_SHARE, 1))
-
-
 def fit_structures(
     scan: Volume,
     *,
-    brain: Mask | None = None,
     exclude: Mask | None = None,
     priors: Priors | None = None,
     progress: Progress = SILENT,
@@ -42,12 +33,8 @@ def fit_structures(
 
     `priors` are found here unless they are given with the network's prediction.
     """
-    if brain is not None and not brain.any():
-        raise PialError("the mask is empty")
     if priors is None or (priors.prediction is None and priors.atlas_fit.is_trusted):
-        priors = find_priors(scan, brain=brain, exclude=exclude, progress=progress.part(0, 0.4))
-    if brain is not None:
-        require_brain_mask(scan, brain, priors.prediction)
+        priors = find_priors(scan, exclude=exclude, progress=progress.part(0, 0.4))
     if not priors.atlas_fit.is_trusted:
         raise PialError("the adult atlas does not fit this scan, so its structures must be outlined by hand")
     scan = darken_background(scan)

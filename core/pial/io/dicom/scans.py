@@ -11,7 +11,7 @@ from pydicom.pixels import pixel_array
 from pial.errors import PialError
 from pial.io.checks import check_size
 from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
-from pial.io.details import DESCRIPTION_KEY, MODALITY_KEY, remember_patient
+from pial.io.details import CONTRAST_KEY, DESCRIPTION_KEY, MODALITY_KEY, remember_patient
 from pial.io.dicom.files import names_one_image, parsing
 from pial.io.dicom.slices import Slice, digest
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
@@ -49,6 +49,7 @@ def read_frame(
         "dicom": origin,
         MODALITY_KEY: stack.series.modality,
         DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
+        **({CONTRAST_KEY: True} if stack.series.has_contrast_agent else {}),
     }
     remember_patient(path, stack.fingerprint, stack.series.patient)
     image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, slices[0].assumed, warnings, header)

@@ -41,6 +41,7 @@ class Series:
     """A digest of the frame of reference, or ""."""
     patient: Patient
     study: tuple[str, ...] = field(repr=False)
+    has_contrast_agent: bool = False
 
     @property
     def person(self) -> tuple[str, str, str]:
@@ -210,6 +211,7 @@ def _series(dataset: Any) -> Series:
         space=space_of(dataset),
         patient=patient,
         study=(patient.study_date, text_of(dataset, "StudyInstanceUID")),
+        has_contrast_agent=text_of(dataset, "ContrastBolusAgent").upper() not in ("", "NO", "NONE", "N", "0"),
     )
 
 

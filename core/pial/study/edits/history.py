@@ -27,6 +27,9 @@ class Delta:
         """Return the delta that turns `old` into `new`. The view and the log are no part of it."""
         names = (field.name for field in fields(State) if field.name not in _UNTRACKED)
         values = {name: getattr(new, name) for name in names if getattr(new, name) is not getattr(old, name)}
+        if new.scan is not old.scan:
+            # Patches hold places on one grid, so with another scan all the voxels are replaced.
+            return cls(values | {"voxels": new.voxels}, {})
         touched = [key for key in old.voxels.keys() | new.voxels.keys() if old.block(key) is not new.block(key)]
         patches = {key: old.block(key).patch_to(new.block(key)) for key in touched}
         return cls(values, {key: patch for key, patch in patches.items() if patch is not None})
@@ -42,7 +45,8 @@ class Delta:
             old_patches[key] = block if block.box == patch.box else Block.at(patch.box, block.read(patch.box))
             voxels[key] = block.overwritten(patch)
         old_values = {name: getattr(state, name) for name in self.values}
-        return replace(state, voxels=voxels, **self.values), Delta(old_values, old_patches)
+        values: dict[str, Any] = {"voxels": voxels, **self.values}
+        return replace(state, **values), Delta(old_values, old_patches)
 
     def then(self, later: Delta, state: State) -> Delta:
         """Return one delta that does to `state` what this one and then `later` do."""

@@ -10,25 +10,42 @@ import numpy as np
 
 from pial.errors import PialError
 from pial.io.details import patient_of
+from pial.study.edits.visits import require_no_work_on, with_listed_visits
 from pial.study.layers import SCAN_LAYER, Layer
+from pial.study.roles import MAP, ROLES
 from pial.study.state import State
+from pial.study.visits import reference_of
 from pial.volume import Array, Volume
 
 
 def add_layer(state: State, volume: Volume, name: str, **more: Any) -> State:
-    """Append a layer with an id that this study has not given out. A name that is taken gets a number."""
+    """Append a layer with an id that this study has not given out. A name that is taken gets a number.
+
+    It joins the open visit unless `visit` names another, which is added if it is new.
+    """
     taken = {layer.name for layer in state.layers}
     numbered = (name if number == 1 else f"{name} ({number})" for number in count(1))
     layer_id = max(state.next_layer_id, *(layer.id + 1 for layer in state.layers))
+    more.setdefault("visit", state.visit)
     layer = Layer(layer_id, next(free for free in numbered if free not in taken), volume, **more)
-    return replace(state, layers=(*state.layers, layer), next_layer_id=layer_id + 1)
+    return with_listed_visits(replace(state, layers=(*state.layers, layer), next_layer_id=layer_id + 1))
 
 
 def remove_layer(state: State, layer_id: int) -> State:
-    """Remove any layer but the scan."""
-    if state.layer(layer_id).id == SCAN_LAYER:
-        raise PialError("The first scan stays in the study, because the segments lie on its grid.")
-    return replace(state, layers=tuple(layer for layer in state.layers if layer.id != layer_id))
+    """Remove any layer but one that segments lie on. A visit goes with its last image."""
+    require_no_work_on(state, state.layer(layer_id))
+    return with_listed_visits(replace(state, layers=tuple(layer for layer in state.layers if layer.id != layer_id)))
+
+
+def set_role(state: State, layer_id: int, role: str) -> State:
+    """Say what kind of image a layer is. Of a visit's images with one role, analyses take the one named last."""
+    layer = state.layer(layer_id)
+    if layer.role == MAP or role not in ROLES:
+        raise PialError(f"“{layer.name}” cannot have the role {role}.")
+    for other in state.layers:
+        if other is not layer and (other.visit, other.role) == (layer.visit, role):
+            state = _update(state, other.id, role="")
+    return _update(state, layer_id, role=role)
 
 
 def rename_layer(state: State, layer_id: int, name: str) -> State:
@@ -40,6 +57,8 @@ def use_as_channel(state: State, layer_id: int, is_channel: bool) -> State:
     """Say whether EM classifies with this layer besides the scan."""
     if layer_id == SCAN_LAYER:
         raise PialError("The first scan is always classified. Choose another layer as a further channel.")
+    if is_channel and state.layer(layer_id).visit != state.visit:
+        raise PialError(f"“{state.layer(layer_id).name}” is of another visit, so it cannot classify this one.")
     return _update(state, layer_id, is_channel=is_channel)
 
 
@@ -50,6 +69,13 @@ def move_layer(state: State, layer_id: int, transform: Array) -> State:
     matrix = np.array(transform, np.float64)
     if not is_rigid(matrix):
         raise PialError("A layer can be shifted and turned, but not scaled or mirrored.")
+    layer = state.layer(layer_id)
+    if layer is reference_of(state, layer.visit) and not np.array_equal(matrix, layer.transform):
+        # The other images of its visit were registered to it, so they go along.
+        motion = matrix @ np.linalg.inv(layer.transform)
+        for other in state.layers:
+            if other.visit == layer.visit and other is not layer:
+                state = _update(state, other.id, transform=motion @ other.transform)
     return _update(state, layer_id, transform=matrix)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,8 +16,9 @@ from pial.morphology.geodesic import geodesic_opening
 from pial.morphology.skeleton import skeleton_opening
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
-from pial.study.edits.segments import add_segment, require_unlocked
+from pial.study.edits.segments import add_segment, require_unlocked, set_kind
 from pial.study.edits.writing import paint, reshape
+from pial.study.kinds import CHOSEN_KINDS, OTHER
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import Edit
 from pial.study.voxels import Block, union
@@ -124,9 +124,7 @@ def _add_like(state: State, original: Segment, name: str, voxels: Block) -> Stat
     """Append a segment that is shown and counted as the original is."""
     state = add_segment(state, name, in_3d=original.in_3d and original.id != BRAIN, filled=original.filled)
     added = state.segments[-1].id
-    if original.id in state.excluded:
-        state = replace(state, excluded=(*state.excluded, added))
-    return paint(state, added, voxels)
+    return paint(set_kind(state, added, original.kind if original.kind in CHOSEN_KINDS else OTHER), added, voxels)
 
 
 def _reshaping(snapshot: State, segment_id: int, label: str, mm: float, operation: Callable[[Mask, Box], Mask]) -> Edit:

@@ -11,12 +11,14 @@ from typing import Any
 from pial.errors import PialError
 from pial.io.label_tables import to_rgb
 from pial.study.edits.preview import ADDED_COLOUR, REMOVED_COLOUR
+from pial.study.kinds import CHOSEN_KINDS, suggested_pair
 from pial.study.state import BRAIN, Segment, State
 from pial.tissue.model import ADULT_CLASSES
 
 _GOLDEN_TURN = 0.618034
 _LAST_TISSUE_ID = BRAIN + 255
 _TRIED_COLOURS = 21
+_TRANSLUCENT = 0.2
 _MEANINGFUL = (ADDED_COLOUR, REMOVED_COLOUR, *(tissue.colour for tissue in ADULT_CLASSES))
 
 
@@ -29,6 +31,7 @@ def add_segment(state: State, name: str = "", colour: str = "", *, wanted_id: in
             segment_id += 1
     if segment_id != wanted_id:
         state = replace(state, next_id=segment_id + 1)
+    more.setdefault("pair", suggested_pair(name))
     segment = Segment(segment_id, name or f"Segment {segment_id}", colour or _unused_colour(state, segment_id), **more)
     return replace(state, segments=(*state.segments, segment))
 
@@ -42,24 +45,39 @@ def ensure_role(state: State, role: str, name: str, colour: str, **more: Any) ->
 
 
 def update_segment(state: State, segment_id: int, **changes: Any) -> State:
-    """Change fields of a segment. A blank colour keeps the one it has."""
+    """Change fields of a segment. A blank colour keeps the one it has, and a name with a side gives it that side."""
     if not changes.get("colour"):
         changes.pop("colour", None)
+    if not state.segment(segment_id).role and (pair := suggested_pair(changes.get("name", ""))):
+        changes.setdefault("pair", pair)
     changed = replace(state.segment(segment_id), **changes)
     return replace(state, segments=tuple(changed if other.id == segment_id else other for other in state.segments))
 
 
 def remove_segment(state: State, segment_id: int) -> State:
     """Remove a segment with its voxels. The brain, its tissues and locked segments are refused."""
-    segment = require_unlocked(state, segment_id)
+    segment = state.segment(segment_id)
+    if segment.locked or not segment.members:
+        require_unlocked(state, segment_id)
     if BRAIN in (segment_id, segment.within):
         raise PialError("The brain and its tissues stay in every study. Hide them instead.")
     return replace(
         state,
-        segments=tuple(other for other in state.segments if other is not segment),
+        segments=tuple(_without_member(other, segment_id) for other in state.segments if other is not segment),
         voxels={key: block for key, block in state.voxels.items() if key != segment_id},
-        excluded=tuple(lesion for lesion in state.excluded if lesion != segment_id),
     )
+
+
+def set_kind(state: State, segment_id: int, kind: str) -> State:
+    """Say what one of the user's segments is. The brain and its tissues keep their kinds."""
+    if BRAIN in (segment_id, state.segment(segment_id).within) or kind not in CHOSEN_KINDS:
+        raise PialError(f"“{state.segment(segment_id).name}” cannot be of the kind {kind}.")
+    return state if state.segment(segment_id).kind == kind else update_segment(state, segment_id, kind=kind)
+
+
+def _without_member(segment: Segment, member: int) -> Segment:
+    others = tuple(other for other in segment.members if other != member)
+    return segment if others == segment.members else replace(segment, members=others)
 
 
 def require_unlocked(state: State, segment_id: int, place: tuple[int, int] | None = None) -> Segment:
@@ -67,6 +85,9 @@ def require_unlocked(state: State, segment_id: int, place: tuple[int, int] | Non
     segment = state.segment(segment_id)
     if segment.locked:
         raise PialError(f"“{segment.name}” is locked. Unlock it in the segment list to change it.")
+    if segment.members:
+        parts = " and ".join(f"“{state.segment(member).name}”" for member in segment.members)
+        raise PialError(f"“{segment.name}” is made of {parts}. Change those, and it follows.")
     if place in segment.locked_slices:
         raise PialError(f"This slice of “{segment.name}” is locked. Press L to unlock it.")
     return segment
@@ -93,9 +114,22 @@ def hide_tissues(state: State) -> State:
     return replace(state, segments=tuple(hidden))
 
 
-def reveal_brain(state: State) -> State:
-    """Show the brain in 3D, unless the user already shows something there."""
-    return state if any(segment.in_3d for segment in state.segments) else update_segment(state, BRAIN, in_3d=True)
+def show_brain(state: State) -> State:
+    """Show the brain: in 3D too, unless one of its tissues is there, and translucent if it would hide others."""
+    state = state if state.segment(BRAIN).visible else update_segment(state, BRAIN, visible=True)
+    shown = [segment for segment in state.segments if segment.in_3d]
+    if any(BRAIN in (segment.id, segment.within) for segment in shown):
+        return state
+    state = update_segment(state, BRAIN, in_3d=True)
+    return look_inside(state) if shown else state
+
+
+def look_inside(state: State) -> State:
+    """Make the brain's opaque surfaces translucent, since they would hide every structure."""
+    for segment in state.segments:
+        if (segment.id == BRAIN or (segment.within == BRAIN and segment.in_3d)) and segment.opacity_3d == 1:
+            state = update_segment(state, segment.id, opacity_3d=_TRANSLUCENT)
+    return state
 
 
 def _is_free(state: State, segment_id: int) -> bool:

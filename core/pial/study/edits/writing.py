@@ -9,7 +9,19 @@ import numpy as np
 from pial.errors import PialError
 from pial.study.edits.segments import require_unlocked
 from pial.study.state import Segment, State
-from pial.study.voxels import AUTOMATIC, DRAWN, ERASED, INSIDE, MANUAL, PAINTED, Block, box_shape, plane_box, union
+from pial.study.voxels import (
+    AUTOMATIC,
+    DRAWN,
+    ERASED,
+    INSIDE,
+    MANUAL,
+    PAINTED,
+    PROPAGATED,
+    Block,
+    box_shape,
+    plane_box,
+    union,
+)
 from pial.volume import Array, Box, Mask, plane
 
 
@@ -67,7 +79,7 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
     Painted and erased voxels, pins, exact outlines and locks all outrank the result.
     """
     segment = state.segment(segment_id)
-    if segment.locked:
+    if segment.locked or segment.members:
         return state
     box = span or union(state.block(segment_id).box, result.box)
     old, codes = state.block(segment_id).read(box), result.read(box)
@@ -81,6 +93,12 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
         kept |= _held_by(state, tissue, box)
     np.copyto(codes, old, where=kept)
     return state.with_block(segment_id, state.block(segment_id).overwritten(Block.at(box, codes)))
+
+
+def is_traced(state: State, segment_id: int) -> bool:
+    """Return whether the user's outlines have been propagated in a segment, which no analysis may undo."""
+    segment = state.segment(segment_id)
+    return bool(segment.outlines or segment.pins) and bool((state.block(segment_id).values == PROPAGATED).any())
 
 
 def forget_painting(state: State, segment_id: int) -> State:

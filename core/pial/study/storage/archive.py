@@ -11,6 +11,7 @@ from pial.study.edits.layers import is_rigid
 from pial.study.state import BRAIN, State
 from pial.study.storage.container import DamagedError, build, pack, unpack, with_arrays
 from pial.study.storage.migrations import VERSION, Plain, migrate
+from pial.study.visits import at_visit
 
 SUFFIX = ".pial"
 FORMAT = "pial-study"
@@ -58,7 +59,7 @@ def format_version(document: Plain, name: str) -> int:
 
 def build_state(fields: Plain, version: int) -> State:
     """Return the state from its plain fields in format `version`, with their arrays read."""
-    state: State = build(migrate(fields, version, fields["scan"]), State)
+    state: State = build(migrate(fields, version), State)
     _check_consistent(state)
     return state
 
@@ -69,8 +70,18 @@ def _check_consistent(state: State) -> None:
             raise DamagedError("one of its images is not a volume with a place in space")
     if len({layer.id for layer in state.layers}) < len(state.layers):
         raise DamagedError("its list of layers is broken")
+    visits = [visit.id for visit in state.visits]
+    if sorted(visits) != sorted({layer.visit for layer in state.layers}):
+        raise DamagedError("its list of visits is broken")
+    if any(result.visit not in visits for result in state.results):
+        raise DamagedError("a result belongs to no visit")
+    for visit_id in visits:
+        _check_segments(at_visit(state, visit_id))
+
+
+def _check_segments(state: State) -> None:
     ids = [segment.id for segment in state.segments]
-    if BRAIN not in ids or len(set(ids)) < len(ids):
+    if BRAIN not in ids or len(set(ids)) < len(ids) or any({*one.members} - {*ids} for one in state.segments):
         raise DamagedError("its list of segments is broken")
     for block in state.voxels.values():
         if block.values.ndim != 3 or block.values.dtype != np.uint8:

@@ -107,7 +107,7 @@ class Unpacker:
 
 def with_arrays(plain: Any, read: Callable[[ArrayEntry], Array]) -> Any:
     """Return a copy of a part of a document, with each array's entry replaced by what `read` gives for it."""
-    if isinstance(plain, list):
+    if isinstance(plain, list | tuple):
         return [with_arrays(item, read) for item in plain]
     if not isinstance(plain, dict):
         return plain

@@ -31,7 +31,8 @@ _LOST_STEP = "A step that could not be recovered"
 _FIELD_NAMES = {
     "channels": "the further images",
     "layers": "the further images",
-    "results": "the kept results",
+    "kept_labels": "the kept results",
+    "results": "the analyses' results",
     "segments": "the outlines that it began with",
 }
 _NO_OUTLINES: Plain = {"outlines": [], "disagreement": None}
@@ -47,18 +48,16 @@ class Replay:
         self.losses: list[str] = []
         self._path, self._records, self._file, self._arrays = path, records, file, arrays
         self._lost_steps = 0
-        self._plain_scan: Plain = {}
 
     def run(self, progress: Progress) -> Study:
         """Return the study with its undo history. Raises `DamagedError` if not even its grid is known."""
         first = self._first_state()
         study = Study(replace(first, layers=self._with_patients(first.layers)))
-        self._plain_scan = _as_plain(study.state.scan)
         for record in self._records[1:]:
             progress.report(record.end / self._records[-1].end)
             try:
                 with open_record(self._path, record) as container:
-                    action = self._action(container, record)
+                    action = self._action(container, record, study.state)
             except DamagedError:
                 # An empty step takes its place, so that a later undo does not take back the step before it.
                 action = Action("do", _LOST_STEP, Delta({}, {}))
@@ -150,13 +149,13 @@ class Replay:
         same = (layer for layer in saved.layers if layer.volume.source.header == volume.source.header)
         return next((layer.patient for layer in same), None)
 
-    def _action(self, container: Unpacker, record: JournalRecord) -> Action | None:
+    def _action(self, container: Unpacker, record: JournalRecord, state: State) -> Action | None:
         document, kinds = container.document, get_type_hints(State)
         if document["kind"] not in ("do", "undo", "redo"):
             return None
         fields = self._read(container, record, document.get("values", {}))
         # Only format 1 gave its records no version.
-        fields = migrate(fields, document.get("version", 1), self._plain_scan)
+        fields = migrate(fields, document.get("version", 1), lambda name: _as_plain(getattr(state, name)))
         values = {name: build(plain, kinds[name]) for name, plain in fields.items()}
         if "layers" in values:
             values["layers"] = self._with_patients(values["layers"])
@@ -184,7 +183,7 @@ def _can_follow(action: Action, study: Study) -> bool:
     return bool(steps) and steps[-1].label in (action.label, _LOST_STEP)
 
 
-def _as_plain(value: object) -> Plain:
+def _as_plain(value: object) -> Any:
     """Return a dataclass as dicts and lists that share its arrays."""
     arrays: list[Array] = []
 

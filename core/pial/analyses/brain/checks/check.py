@@ -17,7 +17,7 @@ from pial.analyses.brain.checks.lattice import Lattice
 from pial.analyses.brain.checks.lesions import LESION, check_lesions
 from pial.analyses.brain.checks.motion import check_motion
 from pial.analyses.brain.checks.orientation import check_orientation
-from pial.analyses.brain.checks.reading import check_reading
+from pial.analyses.brain.checks.reading import check_reading, is_blank
 from pial.analyses.brain.checks.recognition import check_recognition
 from pial.analyses.brain.checks.shape import check_shape
 from pial.analyses.brain.checks.size import check_size
@@ -45,6 +45,8 @@ _CHECKS: tuple[Check, ...] = (
 
 def check_result(result: CheckedBrain) -> Quality:
     """Return the verdict on a brain mask and its tissues, with what is doubtful about them."""
+    if not result.mask.any() and is_blank(result.scan):
+        return Quality.of([Finding("The scan is blank: it has one value throughout.", status=FAILED)])
     with one_blas_thread():
         findings = _without_repeats(list(_findings(result)), result.scan)
     return Quality.of([replace(finding, status=CHECK) for finding in findings] if result.is_given else findings)

@@ -2,8 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pial.findings import SCAN, Finding
 from pial.volume import Volume
+
+
+def is_blank(scan: Volume) -> bool:
+    """Return whether a scan has one value throughout."""
+    return not np.fmin.reduce(scan.data, axis=None) < np.fmax.reduce(scan.data, axis=None)
 
 
 def check_reading(scan: Volume) -> Iterator[Finding]:

@@ -1,0 +1,117 @@
+"""Finding a case's other scans for the further analyses: its other contrasts, and its patient's earlier visits."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pial.cohort import bids
+from pial.cohort.digests import digest_scan
+from pial.cohort.folder import CaseFolder
+from pial.cohort.inputs import gather_scans
+from pial.cohort.model import Companion
+from pial.cohort.naming import relative_place
+from pial.errors import PialError
+from pial.io import read_scan
+from pial.io.discovery import FoundScan
+from pial.io.suffixes import IMAGE_READERS, stem_of, suffix_of
+from pial.progress import Progress
+from pial.study.digests import digest
+from pial.study.roles import CONTRAST_T1, FLAIR, T1, T2, named_role, without_role_words
+from pial.volume import Volume
+
+_ROLES = (T1, CONTRAST_T1, FLAIR, T2)
+"""From the best to the worst scan for a case's brain."""
+
+
+def group_scans(
+    chosen: Sequence[FoundScan], inputs: Sequence[Path], batch: Path, with_visits: bool, progress: Progress
+) -> dict[FoundScan, tuple[Companion, ...]]:
+    """Return the companions of each scan that stays a case. Of a visit's chosen scans, that is the best one.
+
+    Scans are of one visit by their BIDS subject and session, or their DICOM patient and date, or by lying in one
+    folder with names that differ only in the contrast. A contrast that a visit has twice is left out, as
+    either may be meant.
+    """
+    visits: dict[tuple[str, str], list[FoundScan]] = {}
+    for scan in dict.fromkeys((*chosen, *_neighbours(chosen, inputs, progress))):
+        if _role(scan) in _ROLES:
+            visits.setdefault(_occasion(scan), []).append(scan)
+
+    def companion(scan: FoundScan, role: str) -> Companion:
+        return Companion(str(scan.path), relative_place(scan.path, batch), scan.series, role)
+
+    def only(occasion: tuple[str, str], role: str) -> list[FoundScan]:
+        found = [scan for scan in visits.get(occasion, ()) if _role(scan) == role]
+        return found if len(found) == 1 else []
+
+    cases, wanted = {}, set(chosen)
+    for scan in chosen:
+        role, (patient, date) = _role(scan), (occasion := _occasion(scan))
+        better = _ROLES[: _ROLES.index(role)] if role in _ROLES else ()
+        if only(occasion, role) and any(other in wanted for one in better for other in only(occasion, one)):
+            continue
+        contrasts = [
+            companion(other, one) for one in _ROLES if role in _ROLES and one != role for other in only(occasion, one)
+        ]
+        earlier = sorted(
+            (key for key in visits if key[0] == patient and _order(key[1]) < _order(date)),
+            key=lambda key: _order(key[1]),
+        )
+        before = [companion(other, "") for key in earlier if with_visits for other in only(key, role)]
+        cases[scan] = (*contrasts, *before)
+    return cases
+
+
+def read_companions(folder: CaseFolder) -> tuple[dict[Companion, Volume], list[str]]:
+    """Return those of a case's companions that read, and a warning for each of the others."""
+    volumes, warnings = {}, []
+    for companion in folder.case.companions:
+        path = folder.place_of(companion)
+        try:
+            volumes[companion] = read_scan(path, series=companion.series)
+        except PialError as error:
+            warnings.append(f"Left out: {str(error).replace(str(path), path.name)}")
+    return volumes, warnings
+
+
+def digest_companions(volumes: Mapping[Companion, Volume]) -> str:
+    """Return a digest of the companions' roles and voxels, or "" if there are none."""
+    return digest([(companion.role, digest_scan(volume)) for companion, volume in volumes.items()]) if volumes else ""
+
+
+def _neighbours(chosen: Sequence[FoundScan], inputs: Sequence[Path], progress: Progress) -> list[FoundScan]:
+    """Return all the scans under the inputs, whatever their names, and the image files beside those that were named."""
+    found = []
+    with contextlib.suppress(PialError):
+        found += gather_scans(inputs, ["*"], progress)[0]
+    for folder in dict.fromkeys(scan.path.parent for scan in chosen if scan.path in inputs and not scan.series):
+        found += [FoundScan(path) for path in sorted(folder.iterdir()) if suffix_of(path, IMAGE_READERS)]
+    return found
+
+
+def _role(scan: FoundScan) -> str:
+    if bids.place_in_dataset(scan.path):
+        *entities, contrast = stem_of(scan.path).split("_")
+        role = named_role(contrast)
+        return CONTRAST_T1 if role == T1 and any(entity.startswith("ce-") for entity in entities) else role
+    return named_role(scan.description.split(", ")[0] if scan.series else stem_of(scan.path))
+
+
+def _occasion(scan: FoundScan) -> tuple[str, str]:
+    """Return a word for the patient, and one that orders the patient's visits. It is blank if nothing does."""
+    if place := bids.place_in_dataset(scan.path):
+        subject = scan.path.parents[place.count("/") - 1]
+        return str(subject), next((part for part in Path(place).parts if part.startswith("ses-")), "")
+    if scan.patient is not None and (scan.patient.id or scan.patient.name):
+        # An anonymiser may give every patient one name, so the series must also lie near each other.
+        home = scan.path.parent.parent
+        return ascii((str(home), scan.patient.id, scan.patient.name, scan.patient.birth_date)), scan.patient.study_date
+    return ascii((str(scan.path if scan.series else scan.path.parent), without_role_words(stem_of(scan.path)))), ""
+
+
+def _order(text: str) -> str:
+    """Return text that sorts "ses-2" before "ses-10"."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), text)

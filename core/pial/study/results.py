@@ -1,0 +1,84 @@
+"""What an analysis leaves in a study: its outputs, the settings that ran, and a digest of each input."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pial.findings import Finding
+from pial.spatial.transforms import apply_affine
+from pial.volume import Array, Volume
+
+UNRECORDED = 0
+"""The version of a result from a study of format 1 or 2, which kept neither its settings nor its inputs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """An image that an analysis computed, in the RAS mm of the result's visit. `key` is the stem of its file."""
+
+    key: str
+    title: str
+    volume: Volume
+    window: tuple[float, float] | None = None
+    colour_map: str = "grey"
+    is_shown: bool = True
+    """Whether it also becomes a layer."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a header. `key` is the stem of its file, and `note` states its limits."""
+
+    key: str
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Streamlines:
+    """Lines through RAS mm: `points`, shape (n, 3), holds one after the other, and `lengths` counts each one's."""
+
+    key: str
+    points: Array
+    lengths: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One run of an analysis at one visit. Whether it is out of date is worked out from `inputs`, and never stored."""
+
+    analysis: str
+    title: str
+    version: int
+    visit: int
+    """The visit in whose RAS mm the outputs lie."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Those that ran, as JSON values."""
+    unused: tuple[str, ...] = ()
+    """The dotted paths in `settings` that played no part."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """A digest of each input, by its title."""
+    segments: tuple[str, ...] = ()
+    """The roles of the segments that it found."""
+    maps: tuple[Map, ...] = ()
+    tables: tuple[Table, ...] = ()
+    streamlines: tuple[Streamlines, ...] = ()
+    figures: dict[str, float | None] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    data: dict[str, Any] = field(default_factory=dict)
+    """What only its own analysis reads, as JSON values and arrays."""
+    spans_visits: bool = False
+    """Whether it compares the visits, and so is shown at each of them."""
+
+    def moved(self, transform: Array) -> Result:
+        """Return the result with its maps and streamlines carried by a rigid transform of RAS mm.
+
+        Its findings lose their voxels, which belong to the grid that is being left.
+        """
+        maps = (replace(one, volume=replace(one.volume, affine=transform @ one.volume.affine)) for one in self.maps)
+        lines = (replace(one, points=apply_affine(transform, one.points)) for one in self.streamlines)
+        findings = (replace(finding, axis=None, slices=(), voxel=None) for finding in self.findings)
+        return replace(self, maps=tuple(maps), streamlines=tuple(lines), findings=tuple(findings))
