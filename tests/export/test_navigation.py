@@ -15,11 +15,15 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOGeometry import vtkSTLReader
 
 from dicom_series import IDENTIFIERS, LPS, classic_slices, enhanced, save, validator_errors
+from pial.editing.exchange import named_masks
 from pial.errors import PialError
 from pial.export.navigation import export_navigation
 from pial.io import read_scan
+from pial.io.details import Patient
 from pial.io.markups import Markup, read_markups
+from pial.io.segments import write_segments
 from pial.spatial.transforms import rigid_transform
+from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import compute
 from pial.study.plan import Plan
@@ -131,7 +135,7 @@ def test_the_path_is_a_slicer_line_that_comes_back(out):
 def test_only_dicom_and_the_pdf_name_the_patient(state, out, tmp_path):
     assert IDENTIFIERS[2] in PdfReader(out / "plan.pdf").pages[0].extract_text()
     others = [path for path in out.iterdir() if path.suffix in (".txt", ".json", ".stl")]
-    assert len(others) == 4
+    assert len(others) == 5
     assert not any(word.encode() in path.read_bytes() for path in others for word in IDENTIFIERS)
     with patch("pial.export.navigation.write_plan_pdf") as write_pdf:
         export_navigation(tmp_path, state, [], names_patient=False)
@@ -151,12 +155,13 @@ def test_a_scan_that_is_not_dicom_gets_the_rest_and_an_earlier_plan_is_replaced_
         "contents.txt",
         "notes.txt",
         "path-1-revised.mrk.json",
+        "plan.json",
         "plan.pdf",
         "segment-101-tumour.stl",
     ]
     with patch("pial.export.navigation.write_plan_pdf", side_effect=PialError("full")), pytest.raises(PialError):
         export_navigation(tmp_path, replace(other, plan=state.plan), [])
-    assert "path-1-revised.mrk.json" in names_in(tmp_path) and len(names_in(tmp_path)) == 5
+    assert "path-1-revised.mrk.json" in names_in(tmp_path) and len(names_in(tmp_path)) == 6
 
 
 def test_files_that_are_not_an_earlier_export_are_never_replaced(state, out, tmp_path):
@@ -177,3 +182,64 @@ def test_an_enhanced_ct_keeps_its_hounsfield_units_and_gantry_tilt(tmp_path):
     assert (burned.data == scan.data).mean() > 0.98
     assert pydicom.dcmread(tmp_path / "out/burned-in/image-0001.dcm").GantryDetectorTilt == 18.5
     assert validator_errors(tmp_path / "out/burned-in/image-0001.dcm") == []
+
+
+def rim_of(folder, index=-1):
+    """The points of one region of an RTSTRUCT, in RAS."""
+    contours = pydicom.dcmread(folder / "rtstruct.dcm").ROIContourSequence[index].ContourSequence
+    return np.concatenate([np.reshape(contour.ContourData, (-1, 3)) for contour in contours]) * TO_LPS
+
+
+def test_a_tumour_is_a_gross_tumour_volume_and_other_disease_is_not(state, tmp_path):
+    kinds = {"Core": "tumour core", "Lesion 1": "lesion", "Tumour oedema": "oedema", "Lesions": "white-matter lesion"}
+    for name, kind in (kinds | {"Tumour bed": "other"}).items():
+        state = add_segment(state, name, kind=kind)
+        state = compute(state, state.segments[-1].id, state.block(101))
+    write_segments(tmp_path / "rtstruct.dcm", state.scan, named_masks(state, state.segments), dicom_kind="rtstruct")
+    observations = pydicom.dcmread(tmp_path / "rtstruct.dcm").RTROIObservationsSequence
+    assert [one.RTROIInterpretedType for one in observations] == ["ORGAN", "GTV", "GTV", "GTV", "", "", ""]
+
+
+def test_a_scan_that_is_not_dicom_becomes_a_new_series_to_which_the_rest_refers(tmp_path):
+    state = planned(Volume.from_array(VOXELS, OBLIQUE))
+    with pytest.raises(PialError, match="needs the patient's ID"):
+        export_navigation(tmp_path, state, new_series=Patient("Doe, Jane"))
+    with without_pdf():
+        export_navigation(tmp_path, state, new_series=Patient("Łoś, Zofia", "MRN 7"))
+    image = SimpleITK.ReadImage(SimpleITK.ImageSeriesReader.GetGDCMSeriesFileNames(str(tmp_path / "scan")))
+    for voxel in ((0, 0, 0), (27, 11, 8), (39, 5, 21)):
+        place = nib.affines.apply_affine(OBLIQUE, voxel) * TO_LPS
+        assert image[image.TransformPhysicalPointToIndex(place.tolist())] == VOXELS[voxel]
+    datasets = [pydicom.dcmread(path) for path in tmp_path.rglob("*.dcm")]
+    shared = {(str(one.PatientName), one.PatientID, one.StudyInstanceUID, one.FrameOfReferenceUID) for one in datasets}
+    assert [identifiers[:2] for identifiers in shared] == [("Łoś^Zofia", "MRN 7")]
+    assert abs(np.linalg.norm(rim_of(tmp_path) - CENTRE, axis=1) - RADIUS).mean() < 0.5
+    for name in ("scan/image-0003.dcm", "burned-in/image-0003.dcm", "rtstruct.dcm", "seg.dcm"):
+        assert validator_errors(tmp_path / name) == []
+    with without_pdf():
+        export_navigation(tmp_path, state)
+    assert not (tmp_path / "scan").exists()
+
+
+def test_every_file_can_refer_to_another_series_in_which_the_head_lay_otherwise(state, tmp_path):
+    moved = rigid_transform((30, -12, 8), (10, 20, -15))
+    other = read_scan(save(tmp_path / "other", classic_slices(VOXELS, moved @ OBLIQUE, FrameOfReferenceUID="2.25.77")))
+    state = add_layer(state, other, "Navigation T1", transform=np.linalg.inv(moved))
+    with patch("pial.export.plan_pdf._SIDE", 100):
+        export_navigation(out := tmp_path / "out", state, layer_id=1)
+    centre, entry, target = nib.affines.apply_affine(moved, [CENTRE, ENTRY, TARGET])
+    assert {pydicom.dcmread(path).FrameOfReferenceUID for path in out.rglob("*.dcm")} == {"2.25.77"}
+    assert abs(np.linalg.norm(rim_of(out) - centre, axis=1) - RADIUS).mean() < 0.5
+    assert np.array(read_markups(out / "path-1-biopsy.mrk.json")[0].points) == pytest.approx(np.array([entry, target]))
+    assert json.loads((out / "plan.json").read_text())["entry"] == pytest.approx(entry, abs=0.01)
+    reader = vtkSTLReader(file_name=str(out / "segment-101-tumour.stl"))
+    reader.Update()
+    assert np.array(reader.GetOutput().GetCenter()) * TO_LPS == pytest.approx(centre, abs=0.4)
+    burned = read_scan(out / "burned-in")
+    assert burned.data[tuple(np.rint(burned.to_voxel((entry + target) / 2)).astype(int))] == burned.data.max()
+    text = " ".join(page.extract_text() for page in PdfReader(out / "plan.pdf").pages)
+    assert "refer to “Navigation T1”" in text and "RAS {:.1f}, {:.1f}, {:.1f}".format(*target) in text
+    with pytest.raises(PialError, match="accept it"):
+        export_navigation(
+            out, replace(state, layers=(state.layers[0], replace(state.layers[1], accepted=False))), layer_id=1
+        )

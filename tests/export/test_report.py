@@ -107,4 +107,4 @@ def test_a_segments_side_is_the_brains_own_wherever_the_scanners_origin_lies(seg
     state = add_segment(segmented_state, "Tumour")
     state = paint(state, state.segments[-1].id, Block(tuple(right), np.ones((3, 3, 3), np.uint8)))
     state = replace(state, scan=replace(state.scan, affine=translation((-120, 0, 0)) @ state.scan.affine))
-    assert re.search(r"RAS -8\d\.\d, [^<]* \(right\)", report_html(state, in_3d=False))
+    assert re.search(r"RAS -8\d\.\d, [^<]* \(right side\)", report_html(state, in_3d=False))

@@ -46,7 +46,7 @@ def test_typing_a_path_and_stepping_along_it(driver, study):
     scene.press(editor.to_scalp)
     driver.settle()
     assert math.hypot(*path_of(scene).points[0]) == pytest.approx(HEAD_MM, abs=0.7)
-    assert editor.lateral.value() == -30 and "scalp" not in scene.panel.review.warnings.text()
+    assert editor.lateral.value() == -30 and "beneath the scalp" not in scene.panel.review.warnings.text()
 
     scene.press(views.along)
     assert views.to_target.width() > 50

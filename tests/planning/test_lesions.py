@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from pial.errors import PialError
+from pial.planning.entries import suggest_paths
 from pial.planning.lesion_planning import (
     add_margin,
-    add_shortest_path,
     centre_of,
-    craniotomy,
     depth_of,
+    lesion_outline,
     short_margins,
 )
 from pial.planning.scalp import CLEARANCE_SCALE, clearance_colouring, entry_on_scalp
@@ -47,9 +47,6 @@ def test_depth_below_cortex_and_scalp(study):
     depth = depth_of(study, LESION)
     assert depth.below_cortex_mm == pytest.approx(BRAIN_MM - OFF_CENTRE_MM - LESION_MM, abs=0.8)
     assert depth.below_scalp_mm == pytest.approx(HEAD_MM - OFF_CENTRE_MM - LESION_MM, abs=0.8)
-    entry, target = add_shortest_path(study, LESION).change(study).plan.marks[0].points
-    assert target == pytest.approx(LESION_AT, abs=0.3) and math.hypot(*entry) == pytest.approx(HEAD_MM, abs=0.7)
-    assert math.dist(entry, target) == pytest.approx(HEAD_MM - OFF_CENTRE_MM, abs=1)
 
 
 def test_a_stripped_scan_has_no_scalp_and_says_so(study):
@@ -58,12 +55,12 @@ def test_a_stripped_scan_has_no_scalp_and_says_so(study):
     assert depth.below_scalp_mm is None and "no scalp" in depth.sentence
     assert depth.below_cortex_mm == pytest.approx(BRAIN_MM - OFF_CENTRE_MM - LESION_MM, abs=0.8)
     with pytest.raises(PialError, match="skull-stripped"):
-        add_shortest_path(stripped, LESION)
+        suggest_paths(stripped, LESION)
 
 
 def test_the_outline_lies_on_cortex_and_scalp_round_the_line_of_the_path(study):
     path = with_path(study, np.add(LESION_AT, (0, 0, 50)), LESION_AT).plan.marks[0]
-    outline = craniotomy(study, LESION, path)
+    outline = lesion_outline(study, LESION, path)
     assert outline.size_mm == pytest.approx((2 * LESION_MM,) * 2, abs=1.2)
     for (line,), radius in ((outline.on_cortex, BRAIN_MM), (outline.on_scalp, HEAD_MM)):
         assert np.linalg.norm(line, axis=1) == pytest.approx(radius, abs=0.8)

@@ -97,8 +97,7 @@ def test_the_few_bright_arteries_of_a_plain_scan_do_not_pass_for_the_vessels(ref
     folder = reference_data / "heads-hard" / "ixi126"
     scan = read_scan(folder / "t1.nii.gz")
     state = State(scan).with_block(BRAIN, Block.of(read_labels(folder / "labels.nii.gz", scan).data > 0))
-    with pytest.raises(PialError, match="with contrast agent"):
-        with_vessels(state)
+    assert [segment.name for segment in with_vessels(state).own_segments] == ["Dural sinuses (expected)"]
 
 
 def test_crumbs_are_dropped_unless_they_are_spared():

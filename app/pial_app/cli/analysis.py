@@ -14,19 +14,25 @@ from pial.job import Given, Job, Outcome, run_job, study_of
 from pial.settings import with_values
 from pial.study.brain_settings import BrainSettings
 from pial.study.roles import ROLES
+from pial.volume import Volume
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.inputs import add_scan_arguments, choices_as_flags, load_scan, read_masks
 from pial_app.cli.settings import add_setting_flags, values_of_flags
 from pial_app.cli.terminal import terminal_progress, warn
 
+_FOLDER = "DIR", "the folder for the results"
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags of the analysis that the parser is named after: its images, and its settings."""
+
+def add_arguments(parser: argparse.ArgumentParser, output: tuple[str, str] = _FOLDER) -> None:
+    """Declare the flags of the analysis that the parser is named after: its images, and its settings.
+
+    `output` gives the placeholder and the help of -o.
+    """
     analysis = analysis_named(parser.prog.split()[-1])
     parser.set_defaults(analysis=analysis)
     parser.epilog = analysis.limits.replace("%", "%%")
     add_scan_arguments(parser)
-    parser.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
+    parser.add_argument("-o", "--output", metavar=output[0], type=Path, required=True, help=output[1])
     parser.add_argument("--mask", metavar="MASK", type=Path, help="the brain is given (default: it is segmented)")
     parser.add_argument("--exclude", metavar="MASK", type=Path, help="a lesion: in the brain, but in no fit or tissue")
     parser.add_argument("--balloon", action="store_true", help="let the balloon draw the brain's boundary")
@@ -40,11 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Run the analysis, write and print its results, and return the exit status."""
     analysis: Analysis = arguments.analysis
     settings = with_values(analysis.settings(), values_of_flags(arguments))
-    scan, paths = load_scan(arguments), {role: path for role in _roles(analysis) if (path := getattr(arguments, role))}
-    (mask, exclude), warnings = read_masks(scan, arguments.mask, arguments.exclude)
-    with choices_as_flags():
-        images = {role: read_scan(path) for role, path in paths.items()}
-    given = Given(BrainSettings(use_balloon=arguments.balloon), mask, exclude=exclude, images=images)
+    scan, given, warnings = read_inputs(arguments)
     job = Job(
         arguments.output, {analysis.name: settings}, study=arguments.study, inputs=(arguments.mask, arguments.exclude)
     )
@@ -52,6 +54,16 @@ def run(arguments: argparse.Namespace) -> int:
         state, doubts = study_of(scan, given, progress.part(0, 0.05))
         outcome = run_job(state, job, [*warnings, *doubts], progress.part(0.05, 1))
     return print_outcome(outcome, analysis)
+
+
+def read_inputs(arguments: argparse.Namespace) -> tuple[Volume, Given, list[str]]:
+    """Return the scan, what the flags give with it, and the masks' warnings."""
+    paths = {role: path for role in _roles(arguments.analysis) if (path := getattr(arguments, role))}
+    scan = load_scan(arguments)
+    (mask, exclude), warnings = read_masks(scan, arguments.mask, arguments.exclude)
+    with choices_as_flags():
+        images = {role: read_scan(path) for role, path in paths.items()}
+    return scan, Given(BrainSettings(use_balloon=arguments.balloon), mask, exclude=exclude, images=images), warnings
 
 
 def print_outcome(outcome: Outcome, analysis: Analysis) -> int:

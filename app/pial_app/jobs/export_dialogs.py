@@ -9,10 +9,13 @@ from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from pial.editing.exchange import usual_segments
+from pial.errors import PialError
+from pial.io.details import Patient
 from pial.io.segments import RTSTRUCT_SUFFIX, writable_formats
 from pial.io.suffixes import suffix_of
+from pial.io.volumes import with_true_source
 from pial.study.state import State
-from pial_app.widgets.controls import check_box, column, label, suggest_saving_in, swatch
+from pial_app.widgets.controls import DropDown, boxed, check_box, column, form, label, suggest_saving_in, swatch
 
 
 class FormatDialog(QFileDialog):
@@ -79,26 +82,33 @@ class FormatDialog(QFileDialog):
 
 
 class NavigationDialog(QDialog):
-    """Asks which segments go to the navigation system, and whether the PDF names the patient."""
+    """Asks which segments go to the navigation system, to which image they refer, and how the patient is named."""
 
     def __init__(self, parent: QWidget, state: State) -> None:
         super().__init__(parent, windowTitle="Export for navigation")
+        self._state = state
         self.segments, usual = QListWidget(), usual_segments(state)
         self._offered = [segment for segment in state.segments if not state.is_empty(segment.id)]
         for segment in self._offered:
             entry = QListWidgetItem(swatch(segment.colour), segment.name, self.segments)
             entry.setCheckState(Qt.Checked if segment in usual else Qt.Unchecked)
-        has_dicom = ".dcm" in writable_formats(state.scan)
+        layers = {layer.id: layer.name for layer in state.visit_layers if not layer.output}
+        self.layer = DropDown(layers, "The series that the navigation system will load", lambda _: self._refresh())
+        tip = "The image is written as a series in a new study, and the other DICOM files refer to that"
+        self.new_series = check_box("Write it as a new DICOM series", tip, lambda _: self._refresh())
+        self.patient_name, self.patient_id = QLineEdit(placeholderText="Doe, Jane"), QLineEdit()
+        self._identifiers = boxed(form({"Patient's name": self.patient_name, "Patient's ID": self.patient_id}))
         tip = "The DICOM files always name the patient, so that the navigation system files them with the scan."
-        self.names_patient = check_box("Name the patient in the PDF", tip, lambda _: None, checked=has_dicom)
-        self.names_patient.setEnabled(has_dicom)
-        self.note = label(_what_is_written(has_dicom), role="muted", wrap=True)
-        paths = ", ".join(path.name for path in state.plan.trajectories) or "none is planned"
+        self.names_patient = check_box("Name the patient in the PDF", tip, lambda _: None)
+        self.note = label(role="muted", wrap=True)
+        planned = ", ".join(mark.name for mark in (*state.plan.trajectories, *state.plan.openings)) or "none is planned"
         buttons = QDialogButtonBox(QDialogButtonBox.Cancel, accepted=self.accept, rejected=self.reject)
         buttons.addButton("Choose a folder…", QDialogButtonBox.AcceptRole).setDefault(True)
-        parts = label("Segments", role="heading"), self.segments, label(f"Paths: {paths}", wrap=True)
-        self.setLayout(column(*parts, self.names_patient, self.note, buttons, margin=12))
-        self.resize(440, 420)
+        parts = label("Segments", role="heading"), self.segments, label(f"Paths and openings: {planned}", wrap=True)
+        series = form({"Refer to": self.layer}), self.new_series, self._identifiers
+        self.setLayout(column(*parts, *series, self.names_patient, self.note, buttons, margin=12))
+        self.resize(440, 520)
+        self._refresh()
 
     @property
     def segment_ids(self) -> list[int]:
@@ -106,9 +116,37 @@ class NavigationDialog(QDialog):
         ticks = (self.segments.item(place).checkState() == Qt.Checked for place in range(self.segments.count()))
         return [segment.id for segment, is_ticked in zip(self._offered, ticks, strict=True) if is_ticked]
 
+    @property
+    def new_patient(self) -> Patient | None:
+        """The patient of the new series, if one is asked for."""
+        is_new = self.new_series.isChecked() and not self.new_series.isHidden()
+        return Patient(self.patient_name.text().strip(), self.patient_id.text().strip()) if is_new else None
+
+    def accept(self) -> None:
+        """Stay open while a new series lacks its patient."""
+        from pial.io.dicom.new_series import require_identifiers
+
+        try:
+            if (patient := self.new_patient) is not None:
+                require_identifiers(patient)
+        except PialError as error:
+            self.note.setText(str(error))
+        else:
+            super().accept()
+
+    def _refresh(self) -> None:
+        volume = self._state.layer(self.layer.value).volume
+        self.new_series.setHidden("dicom" in with_true_source(volume).source.header)
+        self._identifiers.setVisible(self.new_patient is not None)
+        has_dicom = ".dcm" in writable_formats(volume) or self.new_patient is not None
+        if has_dicom != self.names_patient.isEnabled() or not self.note.text():
+            self.names_patient.setChecked(has_dicom)
+        self.names_patient.setEnabled(has_dicom)
+        self.note.setText(_what_is_written(has_dicom))
+
 
 def _what_is_written(has_dicom: bool) -> str:
-    rest = "each path as a line of 3D Slicer, each segment as STL, and the plan as PDF."
+    rest = "each path as a line of 3D Slicer, each segment and opening as STL, and the plan as PDF."
     if has_dicom:
-        return f"Writes a DICOM series with the paths and segments (but not the brain) burned in, RTSTRUCT, SEG, {rest}"
-    return f"Writes {rest} No DICOM can be written, since this scan has no DICOM files to refer to."
+        return f"Writes a DICOM series with the plan (but not the brain) burned in, RTSTRUCT, SEG, {rest}"
+    return f"Writes {rest} No DICOM can be written, since this image has no DICOM files to refer to."

@@ -14,6 +14,7 @@ from pial.editing import exchange
 from pial.errors import PialError
 from pial.export.results import export_results
 from pial.io.binary_masks import read_mask
+from pial.io.details import Patient
 from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
 from pial.io.markups import POINT_SUFFIXES, read_markups
@@ -21,6 +22,7 @@ from pial.io.segments import read_segments, writable_formats, write_segments
 from pial.io.text import file_stem
 from pial.progress import Progress
 from pial.study.edits.draft import Change
+from pial.study.layers import SCAN_LAYER
 from pial.study.state import Segment, State
 from pial.study.study import Edit
 from pial_app.jobs.export_dialogs import FormatDialog, NavigationDialog
@@ -146,11 +148,17 @@ class Transfers:
         dialog = NavigationDialog(self._window, self._session.state)
         folder = ask_folder(self._window, "Choose a folder for the navigation export") if dialog.exec() else None
         if folder is not None and (not holds_export(folder) or self._may_replace(f"{folder} already holds a plan.")):
-            self.export_navigation(folder, dialog.segment_ids, dialog.names_patient.isChecked())
+            choices = dialog.segment_ids, dialog.names_patient.isChecked(), dialog.layer.value, dialog.new_patient
+            self.export_navigation(folder, *choices)
         dialog.deleteLater()
 
     def export_navigation(
-        self, folder: Path, segment_ids: Sequence[int] | None = None, names_patient: bool = True
+        self,
+        folder: Path,
+        segment_ids: Sequence[int] | None = None,
+        names_patient: bool = True,
+        layer_id: int = SCAN_LAYER,
+        new_series: Patient | None = None,
     ) -> None:
         """Write the plan for a navigation system, with these segments or else the usual ones."""
 
@@ -158,7 +166,15 @@ class Transfers:
             from pial.export.navigation import export_navigation
 
             segments = None if segment_ids is None else [state.segment(key) for key in segment_ids]
-            return export_navigation(folder, state, segments, names_patient=names_patient, progress=progress)
+            return export_navigation(
+                folder,
+                state,
+                segments,
+                names_patient=names_patient,
+                layer_id=layer_id,
+                new_series=new_series,
+                progress=progress,
+            )
 
         self._jobs.export("Writing the plan", work, partial(self._tell_written, f"the plan to {folder}"))
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
 from pial.planning.region_names import region_at
+from pial.planning.vault import NO_SCALP
 from pial.rendering.shown_plan import shown_marks
-from pial.rendering.shown_surfaces import SKIN
+from pial.rendering.shown_surfaces import SCALP
 from pial.study.plan import MARK_COLOURS
 from pial.surface.camera import Camera, Size
 from pial.surface.picking import is_hidden, pick
@@ -21,25 +20,17 @@ from pial_app.scene import overlay
 from pial_app.scene.cutting import DEPTH_MM, cut_away
 from pial_app.scene.frames import Frame, FrameSource
 from pial_app.scene.mesh_cache import MeshCache, adjust_scene
-from pial_app.scene.pointing import clicked_point, entry_under, scalp_under
+from pial_app.scene.pointing import Grip, clicked_point, dragged_points, grip_at, scalp_under
 from pial_app.session import Session
 from pial_app.tools.marking import MarkingTool
-from pial_app.tools.measuring import MeasuringTool, move_point
-from pial_app.tools.tool import Tool
+from pial_app.tools.measuring import MeasuringTool, OpeningTool, move_points
+from pial_app.tools.tool import GRAB_PIXELS, Tool
 from pial_app.widgets.theme import CANVAS, DANGER, TEXT
 
 _CLICK_PIXELS, _STROKE_PIXELS = 4.0, 6.0
 _DEGREES_ACROSS = 200.0
 _HIDDEN_OPACITY = 0.35
 _ZOOM_PER_PIXEL, _ZOOM_PER_NOTCH = 1.008, 1.15
-
-
-@dataclass(frozen=True, eq=False)
-class _HeldEntry:
-    """A trajectory's entry in the hand. `offset` leads from the pointer to the entry, in pixels."""
-
-    mark_index: int
-    offset: Array
 
 
 class SceneCanvas(QWidget):
@@ -63,7 +54,7 @@ class SceneCanvas(QWidget):
         self._marker: MarkingTool | None = None
         """The tool in hand, if it takes marks on a surface."""
         self._is_cutting = self._is_dragging = self._is_stroking = False
-        self._grip: _HeldEntry | None = None
+        self._grip: Grip | None = None
         self._grips = 0
         self._backdrop: tuple[Frame, object, QPixmap] | None = None
         self._trail: list[Array] = []
@@ -83,6 +74,8 @@ class SceneCanvas(QWidget):
         if self._tool is not None:
             self._tool.redraw.disconnect(self.update)
         self._tool = tool if isinstance(tool, MeasuringTool) else None
+        if isinstance(tool, OpeningTool) and self._session.study is not None:
+            adjust_scene(self._session, skin=True)
         self._marker = tool if isinstance(tool, MarkingTool) else None
         if self._tool is not None:
             self._tool.redraw.connect(self.update)
@@ -111,7 +104,7 @@ class SceneCanvas(QWidget):
             self._paint_over(painter, frame.stage)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Start a click, a drag of the camera, a stroke, a lasso or a drag of an entry."""
+        """Start a click, a drag of the camera, a stroke, a lasso or a drag over the scalp."""
         self._trail, self._is_dragging = [_place(event)], False
         self._is_stroking = self._marker is not None and bool(event.modifiers() & Qt.ControlModifier)
         is_plain = event.button() == Qt.LeftButton and not event.modifiers()
@@ -136,7 +129,7 @@ class SceneCanvas(QWidget):
         if self._grip is None:
             adjust_scene(self._session, camera=self._dragged(stage.camera, moved, event))
         else:
-            self._drag_entry(stage, self._grip, _place(event))
+            self._drag_grip(stage, self._grip, _place(event))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         """Finish a click, a stroke or a lasso."""
@@ -154,6 +147,8 @@ class SceneCanvas(QWidget):
             return
         elif self._marker is not None and event.button() != Qt.MiddleButton:
             self._mark(frame.stage, trail, inside=is_left and not event.modifiers() & Qt.ShiftModifier)
+        elif is_left and isinstance(self._tool, OpeningTool):
+            self._click_scalp(self._tool, frame.stage, trail[0])
         elif is_left:
             self._click(clicked_point(self._session.state, frame.stage, trail[0], self.view_size, self._tool))
 
@@ -222,24 +217,32 @@ class SceneCanvas(QWidget):
         is_aiming = self._is_cutting or self._tool or self._marker
         self.setCursor(Qt.OpenHandCursor if can_grab else Qt.CrossCursor if is_aiming else Qt.ArrowCursor)
 
-    def _grip_at(self, pixel: Array) -> _HeldEntry | None:
-        stage, skin = self._mesh_cache.stage, self._mesh_cache.solids.get(SKIN)
-        if stage is None or skin is None or self._is_cutting or (self._tool and self._tool.points):
+    def _grip_at(self, pixel: Array) -> Grip | None:
+        stage, scalp = self._mesh_cache.stage, self._mesh_cache.solids.get(SCALP)
+        if stage is None or scalp is None or self._is_cutting or (self._tool and self._tool.points):
             return None
-        state = self._session.state
-        if (index := entry_under(state, stage, skin, pixel, self.view_size)) is None:
-            return None
-        return _HeldEntry(index, stage.camera.project(state.plan.marks[index].points[0], self.view_size) - pixel)
+        return grip_at(self._session.state, self._session.view.scene, stage, scalp, pixel, self.view_size)
 
-    def _drag_entry(self, stage: Stage, grip: _HeldEntry, pixel: Array) -> None:
-        """Move the entry to the scalp under the pointer. Beyond the head's rim it stays where it last was."""
-        state, skin = self._session.state, self._mesh_cache.solids.get(SKIN)
-        if (
-            skin is not None
-            and (to := scalp_under(state, stage, skin, pixel + grip.offset, self.view_size)) is not None
-        ):
-            adjust_scene(self._session, path=grip.mark_index)
-            move_point(self._session, "trajectory", grip.mark_index, 0, to, f"3D {self._grips}")
+    def _drag_grip(self, stage: Stage, grip: Grip, pixel: Array) -> None:
+        """Move what is held to the scalp under the pointer. Beyond the vault it stays where it last was."""
+        scalp = self._mesh_cache.solids.get(SCALP)
+        if scalp is not None and (points := dragged_points(stage, scalp, grip, pixel, self.view_size)) is not None:
+            if grip.mark.kind == "trajectory":
+                adjust_scene(self._session, path=grip.mark_index)
+            move_points(self._session, grip.mark.kind, grip.mark_index, points, f"3D {self._grips}")
+
+    def _click_scalp(self, tool: OpeningTool, stage: Stage, pixel: Array) -> None:
+        """Place a point of a flap or a burr hole, or close the flap at its first point."""
+        if (scalp := self._mesh_cache.solids.get(SCALP)) is None:
+            is_coming = self._mesh_cache.is_building
+            self._session.notify("The scalp is still being found." if is_coming else NO_SCALP, is_error=not is_coming)
+        elif tool.can_close and np.hypot(*stage.camera.project(tool.points[0], self.view_size) - pixel) <= GRAB_PIXELS:
+            tool.accept()
+        elif (point := scalp_under(stage, scalp, pixel, self.view_size)) is not None:
+            if fault := scalp.bars(tool.kind, point):
+                self._session.notify(f"That point lies {fault}, which is no place for a craniotomy.", is_error=True)
+            else:
+                tool.place(point)
 
     def _forget_backdrop(self) -> None:
         self._backdrop = None
@@ -258,6 +261,7 @@ class SceneCanvas(QWidget):
                 painter.drawImage(QRectF((size[0] - width) / 2, (size[1] - height) / 2, width, height), frame.image)
                 overlay.paint_orientation(painter, frame.stage.camera, size)
                 overlay.paint_legend(painter, frame.stage, size)
+                overlay.paint_sides(painter, frame.stage, size)
             self._backdrop = frame, (ratio, size), pixmap
         return self._backdrop[2]
 
@@ -268,7 +272,7 @@ class SceneCanvas(QWidget):
             painter.setOpacity(_HIDDEN_OPACITY if is_hidden(stage, self._session.point) else 1.0)
             overlay.paint_crosshair(painter, camera, size, state.scan, view.cursor)
             painter.setOpacity(1.0)
-        overlay.paint_marks(painter, camera, size, shown_marks(state, view.scene))
+        overlay.paint_marks(painter, stage, size, shown_marks(state, view.scene))
         if self._tool is not None and self._tool.points:
             overlay.paint_points(painter, camera.project(self._tool.points, size), MARK_COLOURS[self._tool.kind])
         if self._is_cutting and len(self._trail) > 1:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pial.errors import Cancelled, PialError
+from pial.planning.openings import opening_of
+from pial.planning.sides import first_direction
 from pial.progress import Progress
-from pial.rendering.shown_plan import outline_rods, plan_parts, shown_marks
-from pial.rendering.shown_surfaces import CRANIOTOMY, Part, bodies, build_part, rods, shown_parts
+from pial.rendering.shown_plan import opening_rods, outline_rods, plan_parts, shown_marks
+from pial.rendering.shown_surfaces import LESION_PLACES, OUTLINE, SCALP, Part, bodies, build_part, rods, shown_parts
 from pial.study.events import Event
 from pial.study.plan import SceneView
 from pial.study.state import State
@@ -46,7 +48,7 @@ class MeshCache:
         self._wanted: dict[int, Part] = {}
         self._wanted_for: object = None
         self._built: dict[int, Part] = {}
-        self._framed: tuple[list[Solid], Camera] | None = None
+        self._framed: tuple[object, Camera] | None = None
         session.opened.connect(self._start_afresh)
         session.changed.connect(self._refresh)
         session.preview_changed.connect(self._refresh)
@@ -68,6 +70,7 @@ class MeshCache:
             scene.clip,
             slice_planes(state.scan, view.cursor) if scene.slices else (),
             _rods(state, scene, self.solids),
+            self.solids.get(LESION_PLACES) or (),
         )
         if not (stage.bodies or stage.slices or stage.clip):
             self.stage = None
@@ -80,8 +83,10 @@ class MeshCache:
         shown = [body.solid for body in stage.bodies]
         if not shown:
             return framed(stage)
-        if self._framed is None or self._framed[0] != shown:
-            self._framed = shown, framed(stage)
+        if self._framed is None or self._framed[0] != (shown, stage.lesions):
+            camera = framed(stage)
+            # From the other side, a lesion would shine through the wrong hemisphere.
+            self._framed = (shown, stage.lesions), camera.facing(first_direction(stage.lesions, camera.focus))
         return self._framed[1]
 
     def _start_afresh(self) -> None:
@@ -154,11 +159,18 @@ def rebuilt(stage: Stage, state: State, progress: Progress) -> Stage:
     for part in shown_parts(state, scene) + plan_parts(state, scene):
         with contextlib.suppress(PialError):  # the pane has said why it lacks that part
             built[part.key] = build_part(state, part, progress)
-    return replace(stage, bodies=bodies(state, scene, built), rods=_rods(state, scene, built))
+    return replace(
+        stage,
+        bodies=bodies(state, scene, built),
+        rods=_rods(state, scene, built),
+        lesions=built.get(LESION_PLACES) or (),
+    )
 
 
 def _rods(state: State, scene: SceneView, built: dict[int, Any]) -> tuple[Rod, ...]:
-    return rods(shown_marks(state, scene)) + outline_rods(built.get(CRANIOTOMY), on_scalp=scene.skin)
+    scalp, marks = built.get(SCALP), shown_marks(state, scene)
+    rims = () if scalp is None else opening_rods(opening_of(scalp, mark) for mark in state.plan.openings)
+    return rods(marks) + rims + outline_rods(built.get(OUTLINE), on_scalp=scene.skin and not scene.opened)
 
 
 def framed(stage: Stage) -> Camera:

@@ -10,15 +10,19 @@ from PyQt5.QtGui import QColor, QFontMetricsF, QLinearGradient, QPainter, QPen, 
 
 from pial.planning.measuring import caption
 from pial.planning.scalp import CLEARANCE_SCALE
+from pial.planning.scalp_distances import SCALP_LANDMARKS
+from pial.planning.sides import seen_from
 from pial.rendering.shown_surfaces import SKIN, handle_end
 from pial.spatial.planes import side_letters
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.surface.camera import Camera, Size
+from pial.surface.picking import is_hidden
 from pial.surface.stage import Stage
 from pial.volume import Array, Volume
 from pial_app.widgets.theme import AXIS_COLOURS, MUTED, TEXT
 
 _CUBE_HALF, _CUBE_INSET = 13.0, 28.0
+_MOST_SIDES, _MOST_SHIFTS = 3, 12
 _MOST_CAPTIONS = 60
 """More, as from a long imported list, could not be read and would slow every frame."""
 _CROSSHAIR_PIXELS = np.array([4.0, 15.0, -4.0, -15.0])
@@ -61,13 +65,29 @@ def paint_crosshair(painter: QPainter, camera: Camera, size: Size, scan: Volume,
             painter.drawLines(lines)
 
 
-def paint_marks(painter: QPainter, camera: Camera, size: Size, marks: Sequence[Mark]) -> None:
-    """Draw the marks' captions, and a dotted line that follows each where surfaces hide it."""
-    taken: list[QRectF] = []
+def paint_sides(painter: QPainter, stage: Stage, size: Size) -> None:
+    """Write in the top right corner from where the head is seen, and the side of each of the largest lesions."""
+    if not stage.lesions:
+        return
+    _set_font(painter, 12)
+    lines = [f"{lesion.name}: {lesion.side}" for lesion in stage.lesions[:_MOST_SIDES] if lesion.side]
+    for number, text in enumerate((*lines, seen_from(stage.camera.forward))):
+        corner = np.array([size[0], 40 + number * (painter.fontMetrics().height() + 4)])
+        _paint_caption(painter, size, corner, text, TEXT if number < len(lines) else MUTED, [])
+
+
+def paint_marks(painter: QPainter, stage: Stage, size: Size, marks: Sequence[Mark]) -> None:
+    """Draw the marks' captions, clear of the lesions, and a dotted line that follows each where surfaces hide it."""
+    camera, taken = stage.camera, []
+    for lesion in stage.lesions:
+        (x, y), reach = camera.project(lesion.centre, size), lesion.radius_mm / camera.mm_per_pixel(size)
+        taken.append(QRectF(x - reach, y - reach, 2 * reach, 2 * reach))
     _set_font(painter, 12)
     for mark in marks[-_MOST_CAPTIONS:]:
-        points = camera.project(mark.points, size)
-        paint_points(painter, points, MARK_COLOURS[mark.kind])
+        # An opening or a scalp landmark on the far side would seem to lie on the near one.
+        if not caption(mark) or (mark.name in SCALP_LANDMARKS and is_hidden(stage, mark.points[0])):
+            continue
+        paint_points(painter, camera.project(mark.points, size), MARK_COLOURS[mark.kind])
         in_sight = [pixel for pixel in camera.project(_anchors(mark), size) if QRectF(0, 0, *size).contains(*pixel)]
         if in_sight:
             taken.append(_paint_caption(painter, size, in_sight[0], caption(mark), MARK_COLOURS[mark.kind], taken))
@@ -119,9 +139,10 @@ def _paint_caption(painter: QPainter, size: Size, anchor: Array, text: str, colo
     box = QRectF(0, 0, metrics.horizontalAdvance(text) + 10, metrics.height() + 3)
     left = anchor[0] + 10 if anchor[0] > size[0] / 2 else anchor[0] - 10 - box.width()
     box.moveTo(max(min(left, size[0] - box.width() - 2), 2), max(anchor[1] - box.height() - 4, 2))
-    for _ in range(3):
-        if any(box.intersects(other) for other in taken):
-            box.translate(0, box.height() + 2)
+    shifts = (sign * step * (box.height() + 2) for step in range(_MOST_SHIFTS) for sign in (1, -1))
+    moved = (box.translated(0, shift) for shift in shifts)
+    in_view = (free for free in moved if free.top() >= 0 and free.bottom() <= size[1])
+    box = next((free for free in in_view if not any(map(free.intersects, taken))), box)
     painter.setPen(Qt.NoPen)
     painter.setBrush(QColor(7, 9, 12, 205))
     painter.drawRoundedRect(box, 3, 3)

@@ -66,7 +66,8 @@ class ScenePane(QWidget):
 
     @property
     def _forward(self) -> Point:
-        camera = self._session.view.scene.camera
+        stage = self.mesh_cache.stage
+        camera = self._session.view.scene.camera if stage is None else stage.camera
         return THREE_QUARTER if camera is None else camera.forward
 
     def fit(self) -> None:

@@ -47,7 +47,8 @@ class PictureExporter:
             painter.scale(scale, scale)
             overlay.paint_orientation(painter, stage.camera, layout, DISABLED if self.on_white else MUTED)
             overlay.paint_legend(painter, stage, layout)
-            overlay.paint_marks(painter, stage.camera, layout, self.marks)
+            overlay.paint_sides(painter, stage, layout)
+            overlay.paint_marks(painter, stage, layout, self.marks)
         image = image.convertToFormat(QImage.Format_RGB888)
         return Image.frombytes(
             "RGB", size, image.constBits().asstring(image.byteCount()), "raw", "RGB", image.bytesPerLine()

@@ -1,8 +1,10 @@
-"""Rulers, angles, landmarks and trajectories. Their points may come from any slice, or from the 3D view."""
+"""Rulers, angles, landmarks and trajectories, from any slice or the 3D view; flaps and burr holes, from the 3D view."""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pial.measure.trajectory import instrument_section
 from pial.planning.measuring import caption
+from pial.planning.openings import flap_curve
 from pial.spatial.planes import Plane
 from pial.study.plan import MARK_COLOURS, POINT_COUNTS, Kind, Mark
 from pial.study.state import State
@@ -53,10 +56,13 @@ class MeasuringTool(Tool):
         if self.points and np.allclose(point, self.points[-1]):
             return
         self.points.append(as_point(point))
-        if len(self.points) == POINT_COUNTS[self.kind]:
-            points, self.points = self.points, []
-            self.session.edit(f"Add {self.kind}", lambda now: replace(now, plan=now.plan.with_mark(self.kind, points)))
+        if len(self.points) == POINT_COUNTS[self.kind] and self.kind != "flap":
+            self._add_mark()
         self.redraw.emit()
+
+    def _add_mark(self) -> None:
+        points, self.points = self.points, []
+        self.session.edit(f"Add {self.kind}", lambda now: replace(now, plan=now.plan.with_mark(self.kind, points)))
 
     def press(self, pointer: Pointer) -> None:
         """Grab the point under the pointer, or else place one."""
@@ -70,7 +76,10 @@ class MeasuringTool(Tool):
         if self._grabbed is None:
             self.hover(pointer)
         else:
-            move_point(self.session, self.kind, *self._grabbed, pointer.world, f"slice {self._grabs}")
+            mark_index, point_index = self._grabbed
+            with contextlib.suppress(IndexError, ValueError):  # an undo during the drag may have taken the mark away
+                moved = self.session.state.plan.with_moved_point(mark_index, point_index, pointer.world)
+                move_points(self.session, self.kind, mark_index, moved.marks[mark_index].points, f"slice {self._grabs}")
 
     def release(self, pointer: Pointer) -> None:
         """Place the next point if the mouse was dragged to it."""
@@ -114,13 +123,13 @@ class MeasuringTool(Tool):
         return min(near)[1:] if near and min(near)[0] <= GRAB_PIXELS else None
 
 
-def move_point(session: Session, kind: Kind, mark_index: int, point_index: int, to: ArrayLike, drag: str) -> None:
-    """Move a point of a mark. The moves of one `drag` become one undo step."""
+def move_points(session: Session, kind: Kind, mark_index: int, points: tuple[Point, ...], drag: str) -> None:
+    """Give a mark other points. The moves of one `drag` become one undo step."""
 
     def change(state: State) -> State:
         if mark_index >= len(state.plan.marks) or state.plan.marks[mark_index].kind != kind:
             return state
-        return replace(state, plan=state.plan.with_moved_point(mark_index, point_index, to))
+        return replace(state, plan=state.plan.with_changed_mark(mark_index, points=points))
 
     session.edit(f"Move {kind}", change, merge_key=f"move {kind} {drag}")
 
@@ -155,12 +164,64 @@ class TrajectoryTool(MeasuringTool):
     )
 
 
+class OpeningTool(MeasuringTool):
+    """Places a flap or a burr hole. Its points lie on the scalp, so they come from the 3D view alone."""
+
+    on_toolbar = False
+
+    @property
+    def can_close(self) -> bool:
+        """Whether a flap under way has corners enough."""
+        return len(self.points) >= POINT_COUNTS["flap"]
+
+    def press(self, pointer: Pointer) -> None:
+        """Say that a slice is no place to click."""
+        self.session.notify(f"A {self.kind} is drawn on the scalp, in the 3D view.")
+
+    def accept(self) -> None:
+        """Close the flap."""
+        if self.can_close:
+            self._add_mark()
+            self.redraw.emit()
+
+    def sketch_on(self, plane: Plane) -> Iterable[Shape]:
+        """Return nothing: the 3D view shows the points under way."""
+        return ()
+
+
+class FlapTool(OpeningTool):
+    """Draws a bone flap."""
+
+    kind, title, icon = "flap", "Flap", "vector-polygon"
+    hint = (
+        "Click its corners on the scalp in 3D, and the first again or Enter. Drag a corner, or the rim to move it all."
+    )
+
+
+class BurrHoleTool(OpeningTool):
+    """Places a burr hole."""
+
+    kind, title, icon = "burr hole", "Burr hole", "circle-double"
+    hint = "Click on the scalp in 3D. Drag its rim to move it."
+
+
+OPENING_TOOLS = FlapTool, BurrHoleTool
 MEASURING_TOOLS = RulerTool, AngleTool, LandmarkTool, TrajectoryTool
 
 
 def plan_shapes(session: Session, plane: Plane) -> Iterator[Shape]:
     """Yield the marks that touch a plane, and the outline in which it cuts each trajectory's instrument."""
     for mark in session.state.plan.marks:
+        if mark.kind == "flap":
+            located = plane.locate(flap_curve(mark.points))
+            cuts = np.flatnonzero(np.diff(located[:, 2] < 0))
+            yield Shape((located[cuts, :2] + located[cuts + 1, :2]) / 2, MARK_COLOURS[mark.kind], "dots")
+            continue
+        if mark.kind == "burr hole":
+            (centre,), radius = plane.locate(mark.points), mark.width_mm / 2
+            if math.dist(plane.world(centre[:2]), mark.points[0]) <= radius:
+                yield Shape(centre[None, :2], MARK_COLOURS[mark.kind], "dots", text=mark.name)
+            continue
         if len(wall := instrument_section(plane, mark.points[0], mark.points[-1], mark.width_mm)):
             yield Shape(wall, MARK_COLOURS[mark.kind], "loop", width=1.0)
         yield from _shapes(plane, mark.kind, mark.points, caption(mark), has_wall=mark.width_mm > 0)
@@ -181,8 +242,11 @@ def _shapes(plane: Plane, kind: Kind, points: tuple[Point, ...], text: str, has_
     dots = [*located[is_here], *_piercings(located, heights)]
     if kind == "angle" and is_here[1]:
         dots.sort(key=lambda dot: bool((dot == located[1]).all()))
-    # A trajectory is named at its entry, clear of the lesion.
-    yield Shape(np.array(dots[::-1] if kind == "trajectory" else dots)[:, :2], colour, "dots", text=text)
+    # A trajectory is named only at its entry: where a slice cuts it further in, the words would cover the lesion.
+    is_named = kind != "trajectory" or is_here[0]
+    yield Shape(
+        np.array(dots[::-1] if kind == "trajectory" else dots)[:, :2], colour, "dots", text=text * bool(is_named)
+    )
 
 
 def _piercings(points: Array, heights: Array) -> Iterator[Array]:

@@ -13,7 +13,7 @@ from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.live_wire import LiveWireTool
 from pial_app.tools.marking import LesionTool, MarkingTool, RegionGrowTool
-from pial_app.tools.measuring import MEASURING_TOOLS
+from pial_app.tools.measuring import MEASURING_TOOLS, OPENING_TOOLS
 from pial_app.tools.mending import PinTool, RedrawTool
 from pial_app.tools.navigation import NAVIGATION_TOOLS, CrosshairTool
 from pial_app.tools.painting import BrushTool, FillTool, IslandTool
@@ -29,7 +29,7 @@ GROUPS: tuple[tuple[type[Tool], ...], ...] = (
     (OutlineTool, CorrectTool, LesionTool),
     (BrushTool, PolygonTool, LiveWireTool, ThresholdTool, RegionGrowTool, FillTool, IslandTool),
     (RedrawTool, PinTool, ElasticTool, TrainingTool),
-    tuple(MEASURING_TOOLS),
+    (*MEASURING_TOOLS, *OPENING_TOOLS),
 )
 
 

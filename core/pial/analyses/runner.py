@@ -46,8 +46,9 @@ def run_analysis(
 
 def with_result(state: State, name: str, progress: Progress = SILENT, *, keeps_steps: bool = True) -> State:
     """Return the study with a result of this analysis, which is run only if there is none or it is out of date."""
-    is_wanted = _is_wanted(state, name)
-    return run_analysis(state, name, None, progress, keeps_steps=keeps_steps).change(state) if is_wanted else state
+    if not is_wanted(state, name):
+        return state
+    return run_analysis(state, name, None, progress, keeps_steps=keeps_steps).change(state)
 
 
 def update_results(state: State, progress: Progress = SILENT, names: Sequence[str] = ()) -> Edit:
@@ -72,7 +73,7 @@ def settings_for(state: State, analysis: Analysis) -> Any:
     return analysis.first_settings(state) if analysis.first_settings else analysis.settings()
 
 
-def _is_wanted(state: State, name: str) -> bool:
+def is_wanted(state: State, name: str) -> bool:
     """Return whether a result is missing or surely out of date. One that only may be is the user's to replace."""
     result = state.result(name)
     return result is None or ((reason := why_outdated(state, result)) is not None and reason.is_certain)
@@ -86,7 +87,7 @@ def _add_run(
     if analysis.spans_visits and len(draft.state.visits) < 2:
         raise PialError(f"“{analysis.title}” compares visits, and the study has only one.")
     earlier = prerequisites(at_visit(draft.state, visit_id), needs)
-    wanted = [(name, at) for name, at in earlier if _is_wanted(at_visit(draft.state, at), name)]
+    wanted = [(name, at) for name, at in earlier if is_wanted(at_visit(draft.state, at), name)]
     share = _PREREQUISITES_SHARE * bool(wanted)
     for done, (name, at) in enumerate(wanted):
         part = progress.part(share * done / len(wanted), share * (done + 1) / len(wanted))

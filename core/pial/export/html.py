@@ -11,7 +11,6 @@ from PIL import ImageColor
 
 from pial import __version__
 from pial.analyses.brain.checking import checked_brain
-from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.measures import brain_measures, figure_text, installed_analysis, measures_of, settings_that_ran
 from pial.analyses.registry import SEGMENT
 from pial.analyses.staleness import OUT_OF_DATE, outdated_results, outdated_segments
@@ -68,7 +67,7 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         time=now().replace("T", " "),
         quality=quality,
         findings=list(_findings(state, quality)),
-        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment, result)) for segment in present],
+        volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment)) for segment in present],
         intracranial=next((row for row in (brain.volumes if brain else ()) if row.name == INTRACRANIAL_ROW), None),
         outdated=outdated,
         outdated_segments=outdated_segments(state, outdated),
@@ -105,8 +104,8 @@ def _sections(state: State) -> Iterator[dict[str, object]]:
         }
 
 
-def _centre(state: State, segment: Segment, result: CheckedBrain) -> str:
-    return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id, result.trusted_fit)
+def _centre(state: State, segment: Segment) -> str:
+    return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id)
 
 
 def _findings(state: State, quality: Quality | None) -> Iterator[str]:

@@ -1,60 +1,76 @@
-"""The surgical plan as a PDF: who and what it is for, its warnings, its lesions, and a page for each path."""
+"""The surgical plan as a PDF: who and what it is for, its warnings, its lesions, each path and the craniotomy."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
 from pial import __version__
-from pial.analyses.brain.checking import checked_brain
-from pial.analyses.brain.checks.check import check_result
-from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.regions.dkt import DISCLAIMER
 from pial.errors import PialError
 from pial.export.pdf_pages import ALERT, MUTED, Pages
 from pial.export.plan_pictures import STANDARD_PLANES, PlanePictures, camera_along, scene_picture
 from pial.io.atomic import atomic_path
 from pial.io.details import Patient, description_of, modality_of, scan_name
+from pial.measure.lesion import measure_lesion
 from pial.measure.trajectory import passage, path_angles
-from pial.planning.coordinates import SCANNER, coordinate_systems
-from pial.planning.lesion_planning import centre_of, craniotomy, depth_of, path_to
+from pial.planning.coordinates import SCANNER, coordinate_systems, series_system
+from pial.planning.craniotomy import review_openings
+from pial.planning.lesion_planning import centre_of, depth_of, lesion_outline, path_to
 from pial.planning.measuring import PASSAGE_HEADER, centre_in_words, place, stereotaxic_place
-from pial.planning.plan_warnings import PathReview, review_path, study_warnings
+from pial.planning.openings import Opening, opened_skin
+from pial.planning.plan_warnings import PathReview, brain_warnings, opening_warnings, review_path, study_warnings
 from pial.planning.region_names import CENTRAL_COLOURS, region_colouring
-from pial.planning.scalp import scalp_solid
+from pial.planning.scalp_distances import PLACE_HEADER, SCALP_LANDMARKS, TAPE_NOTE, place_on_scalp
 from pial.planning.segment_kinds import (
     avoided_segments,
     is_margin,
+    is_sinus,
     possible_lesions,
 )
+from pial.planning.sides import lesion_places, seen_from, side_in_words
+from pial.planning.vault import Scalp, find_scalp, scalp_solid
 from pial.progress import SILENT, Progress
-from pial.rendering.shown_plan import outline_rods
+from pial.rendering.shown_plan import opening_camera, opening_rods, outline_rods
 from pial.rendering.shown_surfaces import Part, build_part, colour_in_3d
 from pial.spatial.planes import along_line
 from pial.study.kinds import VESSEL
-from pial.study.plan import Mark, SceneView
+from pial.study.layers import Layer
+from pial.study.plan import MARK_COLOURS, Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
-from pial.surface.camera import as_point
-from pial.surface.stage import Body
+from pial.surface.camera import Clip, as_point
+from pial.surface.colouring import palette_of
+from pial.surface.stage import Body, Rod
+from pial.volume import Array
 
 _SIDE, _SMALL_SIDE = 640, 340
 _PROBE_VIEWS, _PROBE_VIEW_MM = 6, 50.0
 _MOST_DRAWN_LESIONS = 3
 _LISTED_WITHIN_MM = 20.0
-_GLASS = 0.3
-_LESION_COLOURS = "#35e06f", "#ff7ad9", "#ffffff"
+_GLASS, _SEEN_MM, _BEYOND_TARGET_MM = 0.3, 60.0, 10.0
+_PALE_GYRI = 0.6
+_EXPORT = "Export"
+_NOT_A_DEVICE = "Pial is research software, not a certified medical device."
 
 
 def write_plan_pdf(
-    path: str | Path, state: State, *, patient: Patient | None = None, progress: Progress = SILENT
+    path: str | Path,
+    state: State,
+    *,
+    patient: Patient | None = None,
+    series: Layer | None = None,
+    progress: Progress = SILENT,
 ) -> None:
-    """Write a study's plan. Without `patient` it holds no identifier, and never names the scan's file or folder."""
-    writer = _PlanWriter(state, patient, progress.part(0, 0.3, "Checking the plan"))
+    """Write a study's plan. Without `patient` it holds no identifier, and never names the scan's folder.
+
+    `series` is the image that the exported files refer to, if that is not the scan.
+    """
+    writer = _PlanWriter(state, patient, series, progress.part(0, 0.3, "Checking the plan"))
     writer.front_page(progress.part(0.3, 0.5, "Checking the plan"))
     lesions, paths = writer.drawn_lesions(), state.plan.trajectories
     for done, lesion in enumerate(lesions):
@@ -63,6 +79,7 @@ def write_plan_pdf(
     for done, trajectory in enumerate(paths):
         progress.report(0.75 + 0.2 * done / len(paths), f"Drawing {trajectory.name}")
         writer.path_page(trajectory)
+    writer.craniotomy_page(progress.part(0.95, 1, "Drawing the craniotomy"))
     content = writer.pages.output()
     progress.check()
     with atomic_path(path) as partial:
@@ -70,19 +87,18 @@ def write_plan_pdf(
 
 
 class _PlanWriter:
-    def __init__(self, state: State, patient: Patient | None, progress: Progress) -> None:
+    def __init__(self, state: State, patient: Patient | None, series: Layer | None, progress: Progress) -> None:
+        self._series = series
         self._state, self._patient, self._time = state, patient, now()[:16].replace("T", " ")
         self._lesions = [lesion for lesion in possible_lesions(state) if not state.is_empty(lesion.id)]
         self._margins = [margin for margin in filter(is_margin, state.segments) if not state.is_empty(margin.id)]
         self._reviews = {path: review_path(state, path, progress.part(0, 0)) for path in state.plan.trajectories}
         drawn = self.drawn_lesions()
-        # Lesions are often red, which here is the precentral gyrus.
-        lesions = [replace(lesion, colour=colour) for lesion, colour in zip(drawn, cycle(_LESION_COLOURS))]
         others = [segment for segment in dict.fromkeys(avoided_segments(state) + self._margins) if segment not in drawn]
-        self._outlined = others + lesions
+        self._outlined = others + drawn
         self._planes = PlanePictures(state, self._outlined)
         self._bodies = self._make_bodies(progress)
-        self.pages = Pages(self._who(), f"Pial {__version__}  ·  {self._time}")
+        self.pages = Pages(self._who(), f"Pial {__version__}  ·  {self._time}  ·  {_NOT_A_DEVICE}")
         self.pages.set_title("Surgical plan")
         self.pages.set_creator(f"Pial {__version__}")
 
@@ -100,9 +116,14 @@ class _PlanWriter:
         pages.paragraph(self._who())
         pages.paragraph(f"Scan: {self._scan()}")
         pages.paragraph(f"Planned on {self._time} with Pial {__version__}")
+        if self._series is not None:
+            pages.paragraph(
+                f"The exported files refer to “{self._series.name}”. Its coordinates are in each path's row {_EXPORT}."
+            )
+        for place_of_lesion in lesion_places(state, progress):
+            pages.heading(f"{place_of_lesion.name}: {place_of_lesion.side or 'side not known'}", 12)
         warnings = [f"{path.name}: {text}" for path, review in self._reviews.items() for text in review.warnings]
-        result = checked_brain(state, progress)
-        warnings += study_warnings(state) + _findings(result)
+        warnings += opening_warnings(state, progress) + study_warnings(state) + brain_warnings(state, progress)
         pages.heading("Open warnings")
         for warning in dict.fromkeys(warnings):
             pages.paragraph(f"⚠ {warning}", ALERT)
@@ -114,25 +135,25 @@ class _PlanWriter:
             pages.rows([("Path", "Entry, scanner mm", "Target, scanner mm", "Length, mm"), *rows], (5, 6, 6, 3), "LLLR")
         if measured := self._lesions + self._margins:
             pages.heading("Lesions and margins")
+            sizes = [measure_lesion(state.mask(segment.id), state.scan) for segment in measured]
             rows = [
-                (
-                    segment.name,
-                    centre_in_words(state, segment.id, result.trusted_fit),
-                    f"{state.volume_ml(segment.id):.2f}",
-                )
-                for segment in measured
+                (segment.name, centre_in_words(state, segment.id), size.diameters, f"{size.volume_ml:.2f}")
+                for segment, size in zip(measured, sizes, strict=True)
             ]
-            pages.rows([("Segment", "Centre, scanner mm", "Volume, ml"), *rows], (5, 12, 3), "LLR")
+            header = "Segment", "Centre, scanner mm", "Axial size", "Volume, ml"
+            pages.rows([header, *rows], (5, 9, 3, 3), "LLRR")
 
     def lesion_views(self, lesion: Segment, progress: Progress) -> None:
         """Write a lesion's depth, the three planes through its centre, and its outline on scalp and cortex."""
         pages, state = self.pages, self._state
         centre, path = centre_of(state, lesion.id), path_to(state, lesion.id)
-        pages.heading(lesion.name, room_mm=85)
+        side, size = side_in_words(state, lesion.id), measure_lesion(state.mask(lesion.id), state.scan)
+        pages.heading(", ".join(filter(None, (lesion.name, side))), room_mm=85)
+        pages.paragraph(f"It measures {size.diameters} on its largest axial slice, and {size.volume_ml:.2f} ml.")
         outline = None
         try:
-            depth, outline = depth_of(state, lesion.id, progress), craniotomy(state, lesion.id, path, progress)
-            pages.paragraph(f"{depth.sentence} {outline.sentence}")
+            depth, outline = depth_of(state, lesion.id, progress), lesion_outline(state, lesion.id, path, progress)
+            pages.paragraph(depth.sentence)
         except PialError as error:
             pages.paragraph(str(error), MUTED)
         middle = (
@@ -148,13 +169,14 @@ class _PlanWriter:
         pages.pictures(planes, 3)
         if outline is not None:
             views, inward = [], np.negative(outline.outward)
-            for title, key in (("Outline on the scalp", "scalp"), ("Outline on the cortex", "cortex")):
+            for title, key in (("Its shadow on the scalp", "scalp"), ("Its shadow on the cortex", "cortex")):
                 if bodies := self._bodies[key]:
                     lines = outline_rods(outline, on_scalp=key == "scalp", on_cortex=key == "cortex")
                     views.append((title, scene_picture(bodies, camera_along(inward, bodies), _SIDE, lines, path)))
             bodies = self._bodies["inside"]
             views.append(("Under the cortex", scene_picture(bodies, camera_along(inward, bodies), _SIDE, (), path)))
             pages.pictures(views, 3)
+            pages.paragraph(f"{seen_from(inward)}. {outline.sentence}", MUTED, 7.5)
         self._legend(with_gyri=state.anatomy is not None)
 
     def path_page(self, path: Mark) -> None:
@@ -167,8 +189,10 @@ class _PlanWriter:
         for warning in review.warnings:
             pages.paragraph(f"⚠ {warning}", ALERT)
         rows, systems = [("", "Entry, mm", "Target, mm", "Lateral", "Sagittal")], coordinate_systems(self._state)
+        if self._series is not None:
+            systems[_EXPORT] = series_system(self._series)
         for name, system in systems.items():
-            in_words = place if name == SCANNER else stereotaxic_place
+            in_words = place if name in (SCANNER, _EXPORT) else stereotaxic_place
             entry, target = (in_words(as_point(point)) for point in system.from_scanner(np.array(path.points)))
             lateral, sagittal = path_angles(path.points[0], path.points[1], system.axes)
             rows.append((name, entry, target, f"{'RL'[lateral < 0]} {abs(lateral):.1f}°", f"{sagittal:.1f}°"))
@@ -184,17 +208,85 @@ class _PlanWriter:
             pages.paragraph(str(error), ALERT)
         self._passages(review)
 
+    def craniotomy_page(self, progress: Progress) -> None:
+        """Write the flaps and burr holes: on the scalp, looked through, and measured from the landmarks."""
+        pages, state = self.pages, self._state
+        if not state.plan.openings or (scalp := find_scalp(state, progress)) is None:
+            return
+        reviews = review_openings(state, progress)
+        pages.add_page()
+        pages.heading("Craniotomy", 14)
+        for review in reviews:
+            for warning in review.warnings:
+                pages.paragraph(f"⚠ {review.opening.mark.name}: {warning}", ALERT)
+        rows = [(one.opening.mark.name, one.size, *one.place.cells, one.sinus or "–") for one in reviews]
+        rows += [
+            (f"Entry of {path.name}", "", *place_on_scalp(scalp, state.plan, path.points[0]).cells, "")
+            for path in state.plan.trajectories
+        ]
+        pages.rows(
+            [("Centre of", "Size", *PLACE_HEADER, "Rim to a sinus"), *rows], (4.2, 2.8, 2.6, 2.8, 2.8, 4), "LRRRRR"
+        )
+        pages.paragraph(TAPE_NOTE, MUTED, 7.5)
+        openings = [review.opening for review in reviews]
+        rims = opening_rods(openings)
+        shell = Body(opened_skin(scalp, state.mask(BRAIN), openings), SceneView.skin_colour)
+        flaps = [opening for opening in openings if opening.mark.kind == "flap"]
+        for opening in flaps or openings:
+            progress.check()
+            self._opening_views(scalp, opening, shell, rims)
+        marks = dict.fromkeys((opening.mark.kind.capitalize(), MARK_COLOURS[opening.mark.kind]) for opening in openings)
+        self._legend(with_gyri=state.anatomy is not None, more=list(marks))
+
+    def _opening_views(self, scalp: Scalp, opening: Opening, shell: Body, rims: Sequence[Rod]) -> None:
+        state, inward, skin = self._state, -opening.outward, self._bodies["scalp"]
+        # Lines are drawn over the picture, so those on the far side of the head are left out.
+        near = [rim for rim in rims if scalp.outward(rim.points) @ inward < 0]
+        path = next((path for path in state.plan.trajectories if opening.covers(path.points[0])), None)
+        landmarks = [
+            mark
+            for mark in state.plan.marks
+            if mark.kind == "landmark" and mark.name in SCALP_LANDMARKS and scalp.outward(mark.points) @ inward < 0.2
+        ]
+        whole = camera_along(inward, skin)
+        close = opening_camera(opening, path)
+        # What lies beyond the target would shine through, and seem to be in the way.
+        deepest = opening.centre + _SEEN_MM * inward if path is None else np.array(path.points[1])
+        near_half = Clip.through(deepest + _BEYOND_TARGET_MM * close.axes[2], -close.axes[2])
+        under = [replace(skin[0], opacity=_GLASS), *self._bodies["sinuses"]]
+        self.pages.heading(f"{opening.mark.name}, {seen_from(inward).lower()}", room_mm=190)
+        self.pages.pictures(
+            [
+                ("On the scalp", scene_picture(skin, whole, _SIDE, near, path, landmarks)),
+                ("Over the sinuses and lesions", scene_picture(under, whole, _SIDE, near, path, clip=near_half)),
+            ],
+            2,
+        )
+        cortex = self._bodies["cortex"]
+        glass = [replace(body, opacity=_GLASS) if body.key == BRAIN else body for body in cortex]
+        self.pages.pictures(
+            [
+                ("Through the opening", scene_picture([shell, *cortex], close, _SIDE, near, path)),
+                (
+                    "With the cortex translucent",
+                    scene_picture([shell, *glass], close, _SIDE, near, path, clip=near_half),
+                ),
+            ],
+            2,
+        )
+
     def _path_views(self, path: Mark) -> None:
         entry, target = np.array(path.points)
         (*inline, probe), length = along_line(entry, target), math.dist(entry, target)
         side_mm = max(length + 50, 110)
         views = [(way.name, self._planes.picture(way, (entry + target) / 2, side_mm, _SIDE, path)) for way in inline]
         if bodies := self._bodies["inside"]:
-            # From the entry's side of the head, and obliquely to the path so that its course shows.
-            inward = np.sign(entry[0] - target[0] or 1) * np.array([-1.0, 0, 0])
+            # From the target's side of the head, and obliquely to the path so that its course shows.
+            middle = np.vstack([body.solid.extent for body in bodies]).mean(axis=0)
+            inward = np.sign(target[0] - middle[0] or 1) * np.array([-1.0, 0, 0])
             inward = inward if abs(inward @ (target - entry)) < 0.8 * length else np.array([0, -0.05, -1.0])
             camera = camera_along(inward, bodies).zoomed(0.88)
-            views.append(("Through the cortex", scene_picture(bodies, camera, _SIDE, (), path)))
+            views.append((seen_from(inward), scene_picture(bodies, camera, _SIDE, (), path)))
         self.pages.pictures(views, 3)
         steps, side_mm = [], max(_PROBE_VIEW_MM, 2 * path.width_mm)
         in_brain = passage(self._state.scan, self._state.mask(BRAIN), entry, target).spans
@@ -215,18 +307,22 @@ class _PlanWriter:
         self.pages.rows([PASSAGE_HEADER, *(met.cells for met in rows)], (8, 2, 2, 2), "LRRR", alerts)
         note = (
             "Enters: the depth from the entry. Inside: the whole length within. Clear: from the instrument's wall. "
+            "≤ marks something only partly found, which may come closer, and ≈ something only expected by the atlas. "
             f"Segments further than {_LISTED_WITHIN_MM:.0f} mm are listed only if they are to be avoided."
         )
         self.pages.paragraph(f"{note} {DISCLAIMER if review.regions else ''}", MUTED, 7.5)
 
-    def _legend(self, with_gyri: bool = False) -> None:
+    def _legend(self, with_gyri: bool = False, more: Sequence[tuple[str, str]] = ()) -> None:
         keys = [(segment.name, segment.colour) for segment in self._outlined if not self._state.is_empty(segment.id)]
         if with_gyri:
-            keys += [(f"{name} gyrus (an estimate, on the cortex)", colour) for name, colour in CENTRAL_COLOURS.items()]
-        self.pages.legend(f"Planes show “{self._planes.layer.name}”." if self._planes.layer.id else "", keys)
+            keys += [
+                (f"{name} gyrus (an estimate, on the cortex)", _pale(colour))
+                for name, colour in CENTRAL_COLOURS.items()
+            ]
+        self.pages.legend(f"Planes show “{self._planes.layer.name}”." if self._planes.layer.id else "", [*keys, *more])
 
     def _make_bodies(self, progress: Progress) -> dict[str, list[Body]]:
-        """Return the bodies of the three kinds of 3D view: the scalp, the cortex, and what lies inside it."""
+        """Return the bodies of each kind of 3D view: the scalp, the sinuses, the cortex, and what lies inside it."""
         state = self._state
         scalp, cortex = scalp_solid(state, progress), build_part(state, Part(BRAIN, ()), progress)
         solids = [
@@ -237,9 +333,13 @@ class _PlanWriter:
         solid_ones = [(segment, Body(solid, segment.colour)) for segment, solid in solids if solid]
         # A net of vessels would hide all that lies under the cortex.
         inner = [body for segment, body in solid_ones if segment.kind != VESSEL]
-        brain = cortex and Body(cortex, colour_in_3d(State.segments[0]), colouring=region_colouring(state, "central"))
+        # The gyri are pale, since a lesion keeps the colour that it has in the window, which is often their red.
+        gyri = region_colouring(state, "central")
+        gyri = gyri and replace(gyri, palette=_paler(gyri.palette))
+        brain = cortex and Body(cortex, colour_in_3d(State.segments[0]), key=BRAIN, colouring=gyri)
         return {
             "scalp": [Body(scalp, SceneView.skin_colour)] if scalp else [],
+            "sinuses": [body for segment, body in solid_ones if is_sinus(segment) or segment in self._lesions],
             "cortex": [brain, *(body for _, body in solid_ones)] if brain else [],
             "inside": [replace(brain, opacity=_GLASS, colouring=None), *inner] if brain else inner,
         }
@@ -257,8 +357,9 @@ class _PlanWriter:
         return ", ".join(filter(None, (scan_name(scan.source), modality_of(scan), description_of(scan), taken, grid)))
 
 
-def _findings(result: CheckedBrain) -> list[str]:
-    """Return the doubts about the scan and its brain."""
-    if not result.mask.any():
-        return list(result.scan.warnings)
-    return [finding.message for finding in check_result(result).findings]
+def _paler(colours: Array) -> Array:
+    return np.rint(colours + _PALE_GYRI * (255 - colours)).astype(np.uint8)
+
+
+def _pale(colour: str) -> str:
+    return f"#{_paler(palette_of([colour])).tobytes().hex()}"

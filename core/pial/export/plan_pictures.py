@@ -18,7 +18,7 @@ from pial.study.display import automatic_levels, to_grey
 from pial.study.layers import Layer
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.study.state import BRAIN, Segment, State, View
-from pial.surface.camera import Camera
+from pial.surface.camera import Camera, Clip
 from pial.surface.layers import FAR, DepthImage, blend
 from pial.surface.ray_casting import cast_rays
 from pial.surface.stage import Body, Rod
@@ -32,6 +32,7 @@ STANDARD_PLANES = (
 """As a radiologist sees them, with the patient's right on the left."""
 
 _PATH_COLOUR, _SCALE_COLOUR = MARK_COLOURS["trajectory"], "#dde3ea"
+_NEAR_PLANE_MM = 4.0
 _DEPTHS_MM = -400.0, 400.0
 
 
@@ -52,7 +53,7 @@ class PlanePictures:
     ) -> Image.Image:
         """Return a square of `side` pixels round a point, with the sides' letters, a scale and a path's instrument.
 
-        A path that neither lies in the plane nor runs straight through it is projected on it, and dashed.
+        A path that neither lies in the plane nor runs straight through it is dashed where it comes near the plane.
         """
         from skimage.measure import find_contours
 
@@ -82,30 +83,43 @@ class PlanePictures:
                         pen, end + np.outer(np.array([0.03, 0.09]) * side + path.width_mm / 2 / step, arm), _PATH_COLOUR
                     )
             elif np.abs(ends[:, 2]).max() >= 0.5:
-                for dash in np.linspace(start, end, 2 * math.ceil(math.dist(start, end) / 12)).reshape(-1, 2, 2):
-                    _line(pen, dash, _PATH_COLOUR)
+                dashes = np.linspace(ends[0], ends[1], 2 * math.ceil(math.dist(start, end) / 12)).reshape(-1, 2, 3)
+                # Further from the plane, the path would seem to cross what it passes well above or below.
+                for dash in dashes[np.abs(dashes[..., 2]).min(axis=1) < _NEAR_PLANE_MM]:
+                    _line(pen, pixels(dash), _PATH_COLOUR)
             else:
-                for name, (x, y) in zip(("entry", "target"), pixels(ends).tolist(), strict=True):
-                    _write(pen, (x + path.width_mm / 2 / step + 8, y), name, _PATH_COLOUR, side, "lm")
+                # Only the entry is named, and beyond its end of the path, so that no word covers the lesion.
+                x, y = start + (start - end) / math.dist(start, end) * 0.06 * side
+                _write(pen, (x, y), "entry", _PATH_COLOUR, side, "mm")
         return _finished(picture, orientation.across, orientation.up, step)
 
 
 def scene_picture(
-    bodies: Sequence[Body], camera: Camera, side: int, lines: Sequence[Rod] = (), path: Mark | None = None
+    bodies: Sequence[Body],
+    camera: Camera,
+    side: int,
+    lines: Sequence[Rod] = (),
+    path: Mark | None = None,
+    landmarks: Sequence[Mark] = (),
+    clip: Clip | None = None,
 ) -> Image.Image:
-    """Return a 3D view with lines and a path drawn over it. They should lie on the side that faces the camera."""
+    """Return a 3D view with lines, a path and landmarks over it. They should lie on the side that faces the camera."""
     size = side, side
     background = DepthImage(np.full((*size, 4), (7, 9, 12, 255), np.uint8), np.full(size, FAR))
-    layers = [cast_rays(body, camera, size, _DEPTHS_MM) for body in bodies]
+    layers = [cast_rays(body, camera, size, _DEPTHS_MM, clip) for body in bodies]
     picture, step = blend(background, layers, _DEPTHS_MM[1] - _DEPTHS_MM[0]), camera.mm_per_pixel(size)
     pen = ImageDraw.Draw(picture)
     for line in lines:
         _line(pen, camera.project(line.points, size), line.colour, 4)
+    for landmark in landmarks:
+        x, y = camera.project(landmark.points[0], size).tolist()
+        pen.circle((x, y), 5, MARK_COLOURS["landmark"], "black", 1)
+        _write(pen, (x, y + 9), landmark.name, MARK_COLOURS["landmark"], side, "rt" if x > 0.8 * side else "lt")
     if path is not None:
         handle, entry, target = camera.project([handle_end(path), *path.points], size)
         _line(pen, np.array([entry, target]), _PATH_COLOUR)
-        _line(pen, np.array([handle, entry]), _PATH_COLOUR, max(round(path.width_mm / step), 4))
-        pen.circle(entry.tolist(), max(path.width_mm / 2 / step, 5), _PATH_COLOUR, "black", 1)
+        _line(pen, np.array([handle, entry]), _PATH_COLOUR, min(max(round(path.width_mm / step), 4), 7))
+        pen.circle(entry.tolist(), max(path.width_mm / 2 / step, 4), _PATH_COLOUR, "black", 1)
     return _finished(picture, camera.axes[0], camera.axes[1], step)
 
 

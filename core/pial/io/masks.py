@@ -37,6 +37,8 @@ class NamedMask:
     cropped: CroppedMask
     is_lesion: bool
     """Whether it is known to be one, whatever its name."""
+    is_target: bool
+    """Whether it is known to be a tumour's core or a lesion of no other kind, and so a target of treatment."""
 
     def __init__(
         self,
@@ -47,10 +49,11 @@ class NamedMask:
         is_lesion: bool = False,
         *,
         cropped: CroppedMask | None = None,
+        is_target: bool = False,
     ) -> None:
         """Take the voxels from `mask`, which covers the whole grid, or else from `cropped`."""
         cropped = cropped if mask is None else CroppedMask.of(mask)
-        vars(self).update(id=id, name=name, colour=colour, cropped=cropped, is_lesion=is_lesion)
+        vars(self).update(id=id, name=name, colour=colour, cropped=cropped, is_lesion=is_lesion, is_target=is_target)
 
     @property
     def mask(self) -> Mask:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pial.planning.openings import Opening
 from pial.study.plan import Mark
-from pial.study.state import Segment, State
+from pial.study.state import BRAIN, Segment, State
 from pial.volume import Array, Mask, Volume
 
 _BRIGHTEST_KEPT = 16000
 """The scan's values stay within this, which leaves room above them in 16 signed bits."""
 _LARGEST = 2**15 - 1
+_RIM_MM = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +28,19 @@ class BurnedIn:
     window: tuple[float, float]
 
 
-def burn_in(state: State, segments: Sequence[Segment], paths: Sequence[Mark]) -> BurnedIn:
-    """Draw the segments, filled or outlined as in the views and the smaller over the larger, and then the paths."""
+def burn_in(
+    state: State, segments: Sequence[Segment], paths: Sequence[Mark], openings: Sequence[Opening] = ()
+) -> BurnedIn:
+    """Draw the segments, then the rims of the flaps and burr holes, and then the paths.
+
+    Segments are filled or outlined as in the views, and the smaller lies over the larger.
+    """
     scan = state.scan
     voxels = _as_int16(scan.data)
     black, white = np.percentile(voxels[::2, ::2, ::2], (0.5, 99.8))
     window = float(black), float(white + (white - black) / 4)
     base = int(max(voxels.max(), window[1], 1))
-    step = max(min(base // 20, (_LARGEST - base) // (len(segments) + len(paths) + 1)), 1)
+    step = max(min(base // 20, (_LARGEST - base) // (len(segments) + len(openings) + len(paths) + 1)), 1)
     levels: list[tuple[str, int]] = []
 
     def draw(name: str, mask: Mask) -> None:
@@ -43,6 +50,8 @@ def burn_in(state: State, segments: Sequence[Segment], paths: Sequence[Mark]) ->
     for segment in sorted(segments, key=lambda segment: -state.volume_ml(segment.id)):
         mask = state.mask(segment.id)
         draw(segment.name, mask if segment.filled else mask & ~_interior(mask))
+    for opening in openings:
+        draw(opening.mark.name, rim_mask(scan, opening) & ~state.mask(BRAIN))
     for path in paths:
         draw(path.name, path_mask(scan, path))
     return BurnedIn(scan.with_data(voxels), levels, window)
@@ -65,6 +74,17 @@ def path_mask(scan: Volume, path: Mark) -> Mask:
         mask[index, low[1] : high[1], low[2] : high[2]] = is_near & (along >= 0) & (along <= length)
     line = np.rint(np.linspace(ends[0], ends[1], int(4 * np.abs(ends[1] - ends[0]).max()) + 2)).astype(int)
     mask[tuple(line[((line >= 0) & (line < scan.shape)).all(axis=1)].T)] = True
+    return mask
+
+
+def rim_mask(scan: Volume, opening: Opening) -> Mask:
+    """Return the voxels of a thin wall that goes in from an opening's outline, as far as a scalp is thick."""
+    step, sides = min(scan.spacing) / 2, np.diff(opening.outline, axis=0)
+    shares = np.linspace(0, 1, int(np.linalg.norm(sides, axis=1).max() / step) + 2)
+    line = (opening.outline[:-1] + np.multiply.outer(shares, sides)).reshape(-1, 3)
+    wall = (line - np.outer(np.arange(0, _RIM_MM, step), opening.outward)[:, None]).reshape(-1, 3)
+    voxels, mask = np.rint(scan.to_voxel(wall)).astype(int), np.zeros(scan.shape, bool)
+    mask[tuple(voxels[((voxels >= 0) & (voxels < scan.shape)).all(axis=1)].T)] = True
     return mask
 
 

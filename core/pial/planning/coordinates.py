@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pial.errors import PialError
 from pial.spatial.planes import along_ac_pc
+from pial.study.layers import Layer
 from pial.study.state import State
 from pial.volume import Array
 
@@ -42,14 +43,19 @@ def coordinate_systems(state: State) -> dict[str, CoordinateSystem]:
 
 def ac_pc_system(state: State) -> CoordinateSystem:
     """Return the system of the landmarks AC, PC and Midline, or raise `PialError` with what is amiss."""
-    placed = {mark.name.strip().upper(): mark.points[0] for mark in state.plan.marks if mark.kind == "landmark"}
-    if not {"AC", "PC"} <= placed.keys():
+    ac, pc, midline = map(state.plan.landmark, ("AC", "PC", "Midline"))
+    if ac is None or pc is None:
         raise PialError("AC-PC coordinates need landmarks named AC and PC. Name the cortex, or place them by hand.")
-    _, coronal, axial = along_ac_pc(placed["AC"], placed["PC"], placed.get("MIDLINE"))
+    _, coronal, axial = along_ac_pc(ac, pc, midline)
     note = "From the mid-commissural point." + " Without a landmark Midline, the head is taken as not tilted." * (
-        "MIDLINE" not in placed
+        midline is None
     )
-    return _rigid(np.array([axial.across, axial.up, coronal.up]), np.add(placed["AC"], placed["PC"]) / 2, note)
+    return _rigid(np.array([axial.across, axial.up, coronal.up]), np.add(ac, pc) / 2, note)
+
+
+def series_system(layer: Layer) -> CoordinateSystem:
+    """Return the RAS mm of a layer's own file, in which a navigation system that has loaded it counts."""
+    return _rigid(layer.transform[:3, :3].T, layer.transform[:3, 3], f"The own RAS mm of “{layer.name}”.")
 
 
 def _rigid(axes: Array, origin: Array, note: str) -> CoordinateSystem:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,9 @@ from pial.errors import PialError
 from pial.measure.trajectory import labels_crossed
 from pial.morphology.balls import dilate
 from pial.morphology.components import fill_holes, label_components
-from pial.planning.scalp import is_within_scan, scalp_along, scalp_solid
+from pial.planning.openings import length_and_width
 from pial.planning.segment_kinds import MARGIN_ROLE, is_margin
+from pial.planning.vault import find_scalp, is_within_scan, scalp_solid
 from pial.progress import SILENT, Progress
 from pial.spatial.distance import distance_mm
 from pial.spatial.resampling import resize
@@ -36,7 +37,7 @@ _MOST_RIM_POINTS = 4000
 
 @dataclass(frozen=True)
 class Depth:
-    """How deep a lesion lies, on the shortest line from it to the scalp, or without a scalp to the cortex."""
+    """How deep a lesion lies, on the shortest line from it to the vault's scalp, or without a scalp to the cortex."""
 
     nearest: Point
     """The point of the lesion's surface at which that line starts."""
@@ -56,7 +57,7 @@ class Depth:
 
 
 @dataclass(frozen=True, eq=False)
-class Craniotomy:
+class LesionOutline:
     """A lesion's outline, projected along `outward`, as closed lines of RAS points."""
 
     outward: Point
@@ -71,8 +72,8 @@ class Craniotomy:
     @property
     def sentence(self) -> str:
         """The outline's size and its line of projection in words."""
-        subject = "The outline" if self.pieces == 1 else f"The largest of its {self.pieces} outlines"
-        return f"{subject} measures {self.size_mm[0]:.0f} × {self.size_mm[1]:.0f} mm, projected along {self.along}."
+        subject = "Its shadow" if self.pieces == 1 else f"The largest of its {self.pieces} shadows"
+        return f"{subject}, cast along {self.along}, spans {self.size_mm[0]:.0f} × {self.size_mm[1]:.0f} mm."
 
 
 def centre_of(state: State, segment_id: int, near: ArrayLike | None = None) -> Array:
@@ -102,10 +103,10 @@ def depth_of(state: State, segment_id: int, progress: Progress = SILENT) -> Dept
     from pial.surface.mesh import extract  # VTK would add half a second to the window's start
 
     rim = extract(_solid_of(state, segment_id, progress)).points
-    scalp, brain = scalp_solid(state, progress), _brain_outside(state, segment_id, progress)
-    outside = extract(scalp or brain).points
-    if not len(outside := outside[is_within_scan(state, outside)]):
-        raise PialError("The outside of the head lies beyond the scan, so no depth can be given.")
+    scalp, brain = find_scalp(state, progress), _brain_outside(state, segment_id, progress)
+    outside = extract(scalp.skin if scalp else brain).points
+    if not len(outside := outside[scalp.faults(outside) == "" if scalp else is_within_scan(state.scan, outside)]):
+        raise PialError("The cranial vault lies beyond the scan, so no depth can be given.")
     progress.check()
     rim = rim[:: len(rim) // _MOST_RIM_POINTS + 1]
     distances, partners = KDTree(outside).query(rim)
@@ -124,7 +125,9 @@ def path_to(state: State, segment_id: int, preferred: Mark | None = None) -> Mar
     return next((path for path in paths if labels_crossed(state.scan, mask, *path.points)), None)
 
 
-def craniotomy(state: State, segment_id: int, path: Mark | None = None, progress: Progress = SILENT) -> Craniotomy:
+def lesion_outline(
+    state: State, segment_id: int, path: Mark | None = None, progress: Progress = SILENT
+) -> LesionOutline:
     """Return a segment's outline on cortex and scalp, projected along a path or else the shortest line to the scalp."""
     import shapely
 
@@ -139,26 +142,13 @@ def craniotomy(state: State, segment_id: int, path: Mark | None = None, progress
 
     def projected(surface: Solid | None) -> tuple[Array, ...]:
         lines = [] if surface is None else [exit_points(surface, ring, outward) for ring in rings]
-        return tuple(run for line in lines for run in _runs(line, is_within_scan(state, line)))
+        return tuple(run for line in lines for run in _runs(line, is_within_scan(state.scan, line)))
 
     hulls = [shapely.multipoints(ring @ np.linalg.svd([outward])[2][1:].T).convex_hull for ring in rings]
-    hull = shapely.get_coordinates(max(hulls, key=shapely.area))
-    chords = (hull[:, None] - hull).reshape(-1, 2)
-    longest = chords[np.linalg.norm(chords, axis=1).argmax()]
-    size_mm = float(np.linalg.norm(longest)), float(np.ptp(hull @ unit((-longest[1], longest[0]))))
-    along = "the shortest line to the outside" if path is None else f"“{path.name}”"
+    size_mm = length_and_width(shapely.get_coordinates(max(hulls, key=shapely.area)))
+    along = "the shortest line to the vault" if path is None else f"“{path.name}”"
     on_cortex = projected(_brain_outside(state, segment_id, progress))
-    return Craniotomy(outward, on_cortex, projected(scalp_solid(state, progress)), size_mm, along, len(rings))
-
-
-def add_shortest_path(state: State, segment_id: int, progress: Progress = SILENT) -> Edit:
-    """Return the edit that adds a trajectory to a segment's centre, from the side on which the scalp is nearest."""
-    if (scalp := scalp_solid(state, progress)) is None:
-        raise PialError("This scan seems to be skull-stripped. Choose Trajectory, and click entry and target.")
-    target = centre_of(state, segment_id)
-    if (entry := scalp_along(state, scalp, target, depth_of(state, segment_id, progress).outward)) is None:
-        raise PialError("The scalp over this segment lies beyond the scan. Place the entry by hand.")
-    return Edit("Add trajectory", lambda now: replace(now, plan=now.plan.with_mark("trajectory", [entry, target])))
+    return LesionOutline(outward, on_cortex, projected(scalp_solid(state, progress)), size_mm, along, len(rings))
 
 
 def add_margin(state: State, segment_id: int, mm: float) -> Edit:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pial.analyses.measures import brain_measures
 from pial.analyses.regions.dkt import REGIONS
 from pial.analyses.registry import VESSELS
 from pial.analyses.staleness import outdated_results
+from pial.analyses.vessels.analysis import EXPECTED_SINUSES
 from pial.errors import PialError
+from pial.planning.craniotomy import review_openings
 from pial.planning.lesion_planning import short_margins
 from pial.planning.measuring import Encounter, encounters
 from pial.planning.region_names import CENTRAL, region_encounters
-from pial.planning.scalp import entry_on_scalp
+from pial.planning.routes import route_faults
+from pial.planning.vault import WITHOUT_ATLAS, find_scalp
 from pial.progress import SILENT, Progress
 from pial.study.kinds import VENTRICLE, VESSEL
 from pial.study.plan import Mark
@@ -35,13 +38,23 @@ class PathReview:
     regions: list[Encounter]
     warnings: list[str]
 
+    @property
+    def hazards(self) -> list[Encounter]:
+        """What it should keep clear of: the avoided segments and the central gyri."""
+        central = {REGIONS[label].name for label in CENTRAL}
+        return [met for met in self.segments if met.is_avoided] + [met for met in self.regions if met.name in central]
+
+    @property
+    def nearest_hazard(self) -> Encounter | None:
+        """The hazard that it comes closest to, if there is any."""
+        return min(self.hazards, key=lambda met: met.passage.clearance_mm, default=None)
+
 
 def review_path(state: State, trajectory: Mark, progress: Progress = SILENT) -> PathReview:
     """Return the segments and regions along a trajectory, with the warnings about this path alone."""
-    segments, regions = encounters(state, trajectory, progress), region_encounters(state, trajectory)
-    hazards = [met for met in segments if met.is_avoided]
-    central = [met for met in regions if met.name in {REGIONS[label].name for label in CENTRAL}]
-    return PathReview(segments, regions, _near_misses(hazards + central) + _misplaced(state, trajectory, progress))
+    met = PathReview(encounters(state, trajectory, progress), region_encounters(state, trajectory), [])
+    near_misses = [hazard.sentence for hazard in met.hazards if hazard.passage.clearance_mm < _CLOSE_MM]
+    return replace(met, warnings=near_misses + _misplaced(state, trajectory, progress))
 
 
 def thick_slice_warning(state: State) -> str:
@@ -79,7 +92,7 @@ def _unsegmented_hazards(state: State) -> list[str]:
     present = [segment for segment in state.own_segments if not state.is_empty(segment.id)]
     lacking, warnings = [], []
     for title, kind in (("ventricles", VENTRICLE), ("vessels", VESSEL)):
-        own = [segment for segment in present if segment.kind == kind]
+        own = [segment for segment in present if segment.kind == kind and segment.role != EXPECTED_SINUSES]
         if not own:
             lacking.append(title)
         elif not any(segment.role in found for segment in own):
@@ -92,20 +105,28 @@ def _unsegmented_hazards(state: State) -> list[str]:
     return warnings
 
 
+def brain_warnings(state: State, progress: Progress = SILENT) -> list[str]:
+    """Return the doubts about the scan and its brain."""
+    if state.is_empty(BRAIN):
+        return list(state.scan.warnings)
+    progress.check()
+    return [finding.message for finding in brain_measures(state).quality.findings]
+
+
+def opening_warnings(state: State, progress: Progress = SILENT) -> list[str]:
+    """Return the warnings about each flap and burr hole, which they name."""
+    try:
+        reviews = review_openings(state, progress)
+    except PialError as error:
+        return [f"The flaps and burr holes are left out. {error}"]
+    return [f"{review.opening.mark.name}: {text}" for review in reviews for text in review.warnings]
+
+
 def plan_warnings(state: State, progress: Progress = SILENT) -> list[str]:
-    """Return the warnings about the study and about each of its paths, which they name."""
+    """Return the warnings about the study, and about each of its paths and openings, which they name."""
     reviews = [(path, review_path(state, path, progress)) for path in state.plan.trajectories]
-    return study_warnings(state) + [f"{path.name}: {text}" for path, review in reviews for text in review.warnings]
-
-
-def _near_misses(hazards: Sequence[Encounter]) -> list[str]:
-    return [
-        f"It passes {met.passage.clearance_mm:.1f} mm from “{met.name}”."
-        if met.passage.clearance_mm
-        else f"It {'crosses' if met.passage.spans else 'touches'} “{met.name}”."
-        for met in hazards
-        if met.passage.clearance_mm < _CLOSE_MM
-    ]
+    of_paths = [f"{path.name}: {text}" for path, review in reviews for text in review.warnings]
+    return study_warnings(state) + of_paths + opening_warnings(state, progress)
 
 
 def _misplaced(state: State, trajectory: Mark, progress: Progress) -> list[str]:
@@ -115,11 +136,15 @@ def _misplaced(state: State, trajectory: Mark, progress: Progress) -> list[str]:
         found.append("The target lies outside the scan.")
     elif not state.is_empty(BRAIN) and not state.segments_at(tuple(voxel.tolist())):
         found.append("The target lies outside the brain and every other segment.")
-    try:
-        on_scalp = entry_on_scalp(state, trajectory, progress)
-    except PialError:
+    if entry == target or (scalp := find_scalp(state, progress)) is None:
         return found
-    beneath = math.dist(on_scalp, target) - math.dist(entry, target)
+    if (on_skin := scalp.along(target, np.subtract(entry, target))) is None:
+        return [*found, "Its line does not meet the scalp within the scan."]
+    beneath = math.dist(on_skin, target) - math.dist(entry, target)
     if abs(beneath) > _ON_SCALP_MM:
         found.append(f"The entry lies {abs(beneath):.0f} mm {'beneath' if beneath > 0 else 'outside'} the scalp.")
-    return found
+    if fault := scalp.faults(on_skin)[0]:
+        found.append(f"It enters {fault}.")
+    if scalp.fit is None:
+        return found + [WITHOUT_ATLAS] * state.settings.use_atlas
+    return found + [text for text, is_so in route_faults(state.scan, scalp.fit, on_skin, target).items() if is_so[0]]

@@ -1,6 +1,7 @@
 """What a segment is to a surgical plan, by its kind: a hazard, a margin or a possible lesion."""
 
-from pial.study.kinds import MARGIN, OTHER, VENTRICLE, VESSEL
+from pial.analyses.vessels.analysis import EXPECTED_SINUSES, SINUSES
+from pial.study.kinds import MARGIN, OTHER, TRACT, VENTRICLE, VESSEL
 from pial.study.state import Segment, State
 
 MARGIN_ROLE = "margin:"
@@ -13,7 +14,12 @@ def is_margin(segment: Segment) -> bool:
 
 def is_hazard(segment: Segment) -> bool:
     """Return whether paths keep clear of a segment without being told to."""
-    return segment.kind in (VENTRICLE, VESSEL)
+    return segment.kind in (VENTRICLE, VESSEL, TRACT)
+
+
+def is_sinus(segment: Segment) -> bool:
+    """Return whether a segment holds the dural sinuses, found or expected."""
+    return segment.role in (SINUSES, EXPECTED_SINUSES)
 
 
 def possible_lesions(state: State) -> list[Segment]:
@@ -23,7 +29,7 @@ def possible_lesions(state: State) -> list[Segment]:
 
 
 def avoided_segments(state: State) -> list[Segment]:
-    """Return the segments that paths should keep clear of: ventricles, vessels and those that the user chose."""
+    """Return what paths should keep clear of: ventricles, vessels, tracts and those that the user chose."""
     plan = state.plan
     return [
         segment

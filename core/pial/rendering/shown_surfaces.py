@@ -18,11 +18,13 @@ from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body, Rod
 from pial.volume import Mask
 
-SKIN, VOLUME, REGIONS, CLEARANCE, CRANIOTOMY, ADDED, REMOVED = range(-1, -8, -1)
+SKIN, VOLUME, REGIONS, CLEARANCE, OUTLINE, ADDED, REMOVED = range(-1, -8, -1)
+SCALP, OPENED_SKIN, LESION_PLACES = range(-20, -23, -1)
 """The keys of the parts that are no segments."""
 
 _CORTEX_COLOUR = "#f0cdbb"
 _HANDLE_MM = 25.0
+_BALLS_MM = {"ruler": 1.0, "angle": 1.0, "flap": 1.5, "burr hole": 1.2}
 
 
 @dataclass(frozen=True)
@@ -98,20 +100,25 @@ def bodies(state: State, view: SceneView, built: Mapping[int, Any]) -> tuple[Bod
         regions = built.get(REGIONS) if view.volume_preset == "cortex" else None
         found.append(Body(volume, _CORTEX_COLOUR, view.volume_opacity, True, VOLUME, regions, view.volume_preset))
     if view.skin and view.skin_opacity > 0 and (skin := built.get(SKIN)) is not None:
-        found.append(Body(skin, view.skin_colour, view.skin_opacity, True, SKIN, built.get(CLEARANCE)))
+        opened = built.get(OPENED_SKIN)
+        opacity = view.skin_opacity if opened is None else 1.0
+        found.append(Body(opened or skin, view.skin_colour, opacity, True, SKIN, built.get(CLEARANCE)))
     return tuple(found)
 
 
 def rods(marks: Iterable[Mark]) -> tuple[Rod, ...]:
-    """Return a trajectory as a probe of its width with a handle outside, and other marks as balls joined by wires."""
+    """Return a trajectory as a probe of its width with a handle outside, and other marks as balls joined by wires.
+
+    A flap or burr hole gets only the balls by which it is dragged: its rim depends on the scalp.
+    """
     found = []
     for mark in marks:
         colour, radius = MARK_COLOURS[mark.kind], max(mark.width_mm / 2, 0.5)
         if mark.kind == "trajectory" and mark.points[0] != mark.points[1]:
             found += [Rod(mark.points, radius, colour), Rod((handle_end(mark), mark.points[0]), radius + 0.5, colour)]
-        else:
+        elif mark.kind != "flap":
             found += [Rod(ends, 0.35, colour) for ends in zip(mark.points, mark.points[1:], strict=False)]
-        found += [Rod((point,), 1.0 if mark.kind in ("ruler", "angle") else 2.2, colour) for point in mark.points]
+        found += [Rod((point,), _BALLS_MM.get(mark.kind, 2.2), colour) for point in mark.points]
     return tuple(found)
 
 

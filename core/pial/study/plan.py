@@ -13,31 +13,41 @@ from pial.spatial.transforms import apply_affine
 from pial.surface.camera import Camera, Clip, Point, as_point
 from pial.volume import Array
 
-Kind = Literal["landmark", "ruler", "angle", "trajectory"]
+Kind = Literal["landmark", "ruler", "angle", "trajectory", "flap", "burr hole"]
 Hemisphere = Literal["both", "left", "right"]
-POINT_COUNTS: dict[Kind, int] = {"landmark": 1, "ruler": 2, "angle": 3, "trajectory": 2}
+POINT_COUNTS: dict[Kind, int] = {"landmark": 1, "ruler": 2, "angle": 3, "trajectory": 2, "flap": 3, "burr hole": 1}
+"""A flap may have more."""
 MARK_COLOURS: dict[Kind, str] = {
     "landmark": "#ff8ad8",
     "ruler": "#ffe066",
     "angle": "#a6e86b",
     "trajectory": "#3fd8ff",
+    "flap": "#00a862",
+    "burr hole": "#5cf2b0",
 }
 NEEDLE_WIDTH_MM = 2.5
 """The width of a new trajectory: that of a biopsy needle."""
+BURR_HOLE_MM = 14.0
+"""The width of a new burr hole: that of a cranial perforator."""
 
 
 @dataclass(frozen=True)
 class Mark:
-    """A measurement. An angle's vertex is its second point. A trajectory runs from its entry to its target."""
+    """A measurement, a path or an opening of the skull.
+
+    An angle's vertex is its second point. A trajectory runs from its entry to its target. A flap's points are the
+    corners of a smooth closed line on the scalp, and a burr hole's is its centre there.
+    """
 
     kind: Kind
     name: str
     points: tuple[Point, ...]
     width_mm: float = 0.0
-    """The diameter of the instrument that follows a trajectory."""
+    """The diameter of the instrument that follows a trajectory, or of a burr hole."""
 
     def __post_init__(self) -> None:
-        if len(self.points) != POINT_COUNTS[self.kind]:
+        count = POINT_COUNTS[self.kind]
+        if len(self.points) < count or (len(self.points) > count and self.kind != "flap"):
             raise ValueError(f"a {self.kind} has {POINT_COUNTS[self.kind]} points")
 
 
@@ -66,6 +76,16 @@ class Plan:
         """The marks that are trajectories."""
         return [mark for mark in self.marks if mark.kind == "trajectory"]
 
+    @property
+    def openings(self) -> list[Mark]:
+        """The flaps and burr holes."""
+        return [mark for mark in self.marks if mark.kind in ("flap", "burr hole")]
+
+    def landmark(self, name: str) -> Point | None:
+        """Return the place of the last landmark of this name, in any case, if there is one."""
+        named = [mark for mark in self.marks if mark.kind == "landmark" and mark.name.strip().lower() == name.lower()]
+        return named[-1].points[0] if named else None
+
     def trajectory_index(self, wanted: int) -> int | None:
         """Return `wanted` if that mark is a trajectory, else the index of the last one, or None if there is none."""
         indices = [index for index, mark in enumerate(self.marks) if mark.kind == "trajectory"]
@@ -74,7 +94,7 @@ class Plan:
     def with_mark(self, kind: Kind, points: Iterable[ArrayLike], name: str = "") -> Plan:
         """Return the plan with one more mark. Without a name it gets a numbered one."""
         name = name or free_name(kind.capitalize(), self.marks)
-        width_mm = NEEDLE_WIDTH_MM if kind == "trajectory" else 0.0
+        width_mm = {"trajectory": NEEDLE_WIDTH_MM, "burr hole": BURR_HOLE_MM}.get(kind, 0.0)
         return replace(self, marks=(*self.marks, Mark(kind, name, tuple(map(as_point, points)), width_mm)))
 
     def with_landmarks(self, named_points: Iterable[tuple[str, ArrayLike]]) -> Plan:
@@ -148,6 +168,8 @@ class SceneView:
     """Whether the scalp is coloured by the clearance that each entry would give."""
     outlined: int | None = None
     """The lesion whose outline is projected on the cortex and the scalp."""
+    opened: bool = False
+    """Whether the flaps and burr holes are cut out of the skin."""
 
 
 def free_name(stem: str, taken: Iterable[Mark | Bookmark]) -> str:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pial.morphology.components import fill_holes
 from pial.spatial.resampling import resample
-from pial.surface.camera import Camera, unit
+from pial.surface.camera import Camera
 from pial.surface.solid import LEVEL, Solid
 from pial.volume import Array
 
@@ -15,16 +15,21 @@ _STEP_MM, _REACH_MM = 0.5, 350.0
 _FINEST_MM = 0.7
 
 
-def exit_points(solid: Solid, starts: ArrayLike, direction: ArrayLike) -> Array:
-    """Return where rays from `starts`, shape (n, 3), leave a solid for the last time; NaN for those that miss it."""
-    starts, direction = np.atleast_2d(np.asarray(starts, float)), unit(direction)
+def exit_points(solid: Solid, starts: ArrayLike, direction: ArrayLike, *, first: bool = False) -> Array:
+    """Return where rays from `starts`, shape (n, 3), last leave a solid, or `first` do; NaN for those that miss it.
+
+    `direction` is one vector for all the rays, or one for each.
+    """
+    starts = np.atleast_2d(np.asarray(starts, float))
+    directions = np.atleast_2d(direction) / np.linalg.norm(direction, axis=-1, keepdims=True)
     distances = np.arange(0, _REACH_MM, _STEP_MM)
-    field = solid.at(starts[:, None] + np.outer(distances, direction))
+    field = solid.at(starts[:, None] + distances[:, None] * directions[:, None])
     leaves = (field[:, :-1] > LEVEL) & (field[:, 1:] <= LEVEL)
-    rays, last = np.arange(len(starts)), leaves.shape[1] - 1 - leaves[:, ::-1].argmax(axis=1)
+    rays = np.arange(len(starts))
+    last = leaves.argmax(axis=1) if first else leaves.shape[1] - 1 - leaves[:, ::-1].argmax(axis=1)
     inner, outer = field[rays, last], field[rays, last + 1]
     reach = distances[last] + _STEP_MM * (inner - LEVEL) / np.maximum(inner - outer, 1e-6)
-    return starts + np.outer(np.where(leaves.any(axis=1), reach, np.nan), direction)
+    return starts + np.where(leaves.any(axis=1), reach, np.nan)[:, None] * directions
 
 
 def silhouettes(solid: Solid, direction: ArrayLike) -> list[Array]:

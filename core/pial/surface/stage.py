@@ -40,6 +40,16 @@ class Rod:
 
 
 @dataclass(frozen=True)
+class LesionPlace:
+    """A lesion's name and side in words, and a ball in RAS mm that holds most of it, which captions keep off."""
+
+    name: str
+    side: str
+    centre: Point
+    radius_mm: float
+
+
+@dataclass(frozen=True)
 class Stage:
     """The bodies, planes and rods of a picture, and the camera that sees them."""
 
@@ -50,6 +60,7 @@ class Stage:
     clip: Clip | None = None
     slices: tuple[Clip, ...] = ()
     rods: tuple[Rod, ...] = ()
+    lesions: tuple[LesionPlace, ...] = ()
 
     @property
     def corners(self) -> Array:

@@ -1,15 +1,18 @@
-"""Planning round a lesion: its depth, its outline on cortex and scalp, a margin and the shortest path."""
+"""Planning round a lesion: its depth, its outline on cortex and scalp, a margin and suggested paths."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 from PyQt5.QtWidgets import QWidget
 
 from pial.errors import PialError
-from pial.planning.lesion_planning import add_margin, add_shortest_path, depth_of
+from pial.planning.lesion_planning import add_margin, depth_of
 from pial.planning.plan_warnings import thick_slice_warning
 from pial.planning.segment_kinds import possible_lesions
+from pial.planning.sides import side_in_words
 from pial.progress import Progress
-from pial.rendering.shown_surfaces import CRANIOTOMY
+from pial.rendering.shown_surfaces import OUTLINE
 from pial.study.state import BRAIN, State
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.fields import TypedNumber, show_warnings, warning_label
@@ -23,26 +26,29 @@ _MARGIN_MM = 5.0
 class LesionSection(QWidget):
     """The figures and actions for one segment. Lesions are offered first, but any segment will do."""
 
-    def __init__(self, session: Session, jobs: JobRunner, mesh_cache: MeshCache) -> None:
+    def __init__(
+        self, session: Session, jobs: JobRunner, mesh_cache: MeshCache, suggest: Callable[[int], object]
+    ) -> None:
         super().__init__()
         self._session, self._jobs, self._mesh_cache = session, jobs, mesh_cache
         self._measured: object = None
         self._lesions: set[int] = set()
         self.segment = DropDown({}, "The lesion, or any other segment", self._choose)
         self.figures, self.outline_size, self.warnings = label(wrap=True), label(wrap=True), warning_label()
-        self.figures.setToolTip("Measured on the shortest line from the segment to the scalp")
+        self.figures.setToolTip("Measured on the shortest line from the segment to the scalp of the cranial vault")
         tip = "Project its outline for the craniotomy: along a path that meets it, or else to the nearest scalp"
         self.outline = check_box("Outline on cortex and scalp", tip, self._show_outline)
         self.margin_mm = TypedNumber(0.5, 50, " mm", "The width of the margin", lambda _: None)
         self.margin_mm.setValue(_MARGIN_MM)
         self.margin = button("Add a margin", "circle-expand", "Make a segment of it and all within reach", self._margin)
-        self.path = button("Shortest path to it", "needle", "From the nearest scalp to its centre", self._add_path)
+        tip = "Find the vessels, ventricles and gyri, and then the best few entries on the cranial vault"
+        self.path = button("Suggest paths", "needle", tip, lambda: suggest(self.segment.value), primary=True)
         self._hint = label("Outline a lesion, or import one.", "muted", wrap=True)
         self._controls = QWidget()
         margin = row(self.margin, self.margin_mm)
         margin.setStretch(0, 2)
         margin.setStretch(1, 1)
-        parts = self.figures, self.warnings, self.outline, self.outline_size, margin, self.path
+        parts = self.figures, self.warnings, self.path, self.outline, self.outline_size, margin
         self._controls.setLayout(column(self.segment, *parts))
         self.setLayout(column(self._hint, self._controls))
         session.changed.connect(self._refresh)
@@ -78,10 +84,12 @@ class LesionSection(QWidget):
         self._measured, volume = subject, f"{state.volume_ml(segment_id):.1f} ml."
 
         def work(progress: Progress) -> str:
+            side = side_in_words(state, segment_id, progress)
+            summary = f"{side.capitalize()}, {volume}" if side else volume
             try:
-                return f"{volume} {depth_of(state, segment_id, progress).sentence}"
+                return f"{summary} {depth_of(state, segment_id, progress).sentence}"
             except PialError as error:
-                return f"{volume} {error}"
+                return f"{summary} {error}"
 
         self.figures.setText(f"{volume} Measuring its depth…")
         self._jobs.start_quietly("Depth", work, self.figures.setText)
@@ -99,7 +107,7 @@ class LesionSection(QWidget):
     def _show_outline_size(self) -> None:
         is_outlined = self.segment.value is not None and self._session.view.scene.outlined == self.segment.value
         show_quietly(self.outline, is_outlined)
-        outline = self._mesh_cache.solids.get(CRANIOTOMY) if is_outlined else None
+        outline = self._mesh_cache.solids.get(OUTLINE) if is_outlined else None
         self.outline_size.setText(outline.sentence if outline else "")
         self.outline_size.setVisible(outline is not None)
 
@@ -107,9 +115,3 @@ class LesionSection(QWidget):
         self.margin_mm.interpretText()
         segment_id, mm = self.segment.value, self.margin_mm.value()
         self._session.run("Adding a margin", lambda state, _: add_margin(state, segment_id, mm))
-
-    def _add_path(self) -> None:
-        segment_id = self.segment.value
-        self._session.run(
-            "Finding the nearest scalp", lambda state, progress: add_shortest_path(state, segment_id, progress)
-        )

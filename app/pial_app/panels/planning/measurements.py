@@ -15,7 +15,7 @@ from pial.study.plan import MARK_COLOURS, Mark, Plan
 from pial_app.panels.planning.named_values import PairList
 from pial_app.scene.mesh_cache import adjust_scene
 from pial_app.session import Session
-from pial_app.tools.measuring import MEASURING_TOOLS, MeasuringTool
+from pial_app.tools.measuring import MEASURING_TOOLS, OPENING_TOOLS, MeasuringTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets.controls import ask_save_path, column, icon_button, label, row
 from pial_app.widgets.theme import icon
@@ -30,7 +30,9 @@ class MarksSection(QWidget):
         super().__init__()
         self._session, self._toolbox = session, toolbox
         self._marks: tuple[Mark, ...] = ()
-        self._icons = {tool.kind: icon(tool.icon, MARK_COLOURS[tool.kind]) for tool in MEASURING_TOOLS}
+        self._icons = {
+            tool.kind: icon(tool.icon, MARK_COLOURS[tool.kind]) for tool in (*MEASURING_TOOLS, *OPENING_TOOLS)
+        }
         self.tools = {tool: self._tool_button(tool) for tool in MEASURING_TOOLS}
         self.typed = icon_button("keyboard-outline", "Add a path to the crosshair, to type its figures", self._add_path)
         self.list = PairList(most_rows=4, can_rename=True)

@@ -1,4 +1,4 @@
-"""The planning panel: pages for the 3D view, the anatomy, the path and the exports."""
+"""The planning panel: pages for the anatomy, the path, the craniotomy, the exports and the 3D view."""
 
 from __future__ import annotations
 
@@ -11,23 +11,25 @@ from pial.rendering.shown_plan import planned_path
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.planning.anatomy import CortexSection, HazardsSection
 from pial_app.panels.planning.clipping import BookmarksSection, ViewSection
+from pial_app.panels.planning.craniotomy import CraniotomySection
 from pial_app.panels.planning.lesion import LesionSection
 from pial_app.panels.planning.measurements import MarksSection
 from pial_app.panels.planning.path_editor import PathEditor
 from pial_app.panels.planning.path_review import AvoidSection, PathReviewSection
 from pial_app.panels.planning.path_views import PathViews
+from pial_app.panels.planning.suggestions import SuggestionsSection
 from pial_app.panels.planning.surfaces import SurfacesSection
 from pial_app.panels.planning.volume import VolumeSection
 from pial_app.scene import exports
 from pial_app.scene.pane import ScenePane
 from pial_app.session import Session
-from pial_app.tools.measuring import MeasuringTool, TrajectoryTool
+from pial_app.tools.measuring import MeasuringTool, OpeningTool, TrajectoryTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets.controls import boxed, button, check_box, column, label, row, scrolling
 
 
 class PlanningPanel(QWidget):
-    """Holds the sections as cards on four pages. A new path or a measuring tool turns it to the Path page."""
+    """Holds the sections as cards on five pages. A new path or a measuring tool turns it to the Path page."""
 
     structures_requested = pyqtSignal()
     navigation_requested = pyqtSignal()
@@ -39,7 +41,12 @@ class PlanningPanel(QWidget):
         self.surfaces, self.view = SurfacesSection(session), ViewSection(session, scene_pane)
         self.volume, self.bookmarks = VolumeSection(session), BookmarksSection(session, scene_pane)
         self.cortex, self.hazards = CortexSection(session), HazardsSection(session, self.structures_requested.emit)
-        self.lesion = LesionSection(session, jobs, scene_pane.mesh_cache)
+        self.suggestions = SuggestionsSection(session)
+        self.lesion = LesionSection(session, jobs, scene_pane.mesh_cache, self.suggestions.suggest)
+        self.craniotomy = CraniotomySection(session, jobs, scene_pane.mesh_cache, toolbox)
+        self._suggested = _card("Suggested paths", self.suggestions)
+        self._suggested.hide()
+        self.suggestions.changed.connect(lambda: self._suggested.setVisible(bool(self.suggestions.offered)))
         self.marks, self.path = MarksSection(session, toolbox), PathEditor(session)
         self.path_views = PathViews(session, scene_pane, toolbox.tool(TrajectoryTool))
         self.review, self.avoid = PathReviewSection(session, jobs), AvoidSection(session)
@@ -53,19 +60,20 @@ class PlanningPanel(QWidget):
             _card("Keep clear of", self.avoid),
         )
         pages = {
+            "Anatomy": (
+                _card("Lesion", self.lesion),
+                _card("Ventricles and vessels", self.hazards),
+                _card("Cortex", self.cortex),
+            ),
+            "Path": (self._suggested, _card("Paths and measurements", self.marks), *self._path_cards),
+            "Flap": (_card("Craniotomy", self.craniotomy), _card("Along the scalp", self.craniotomy.distances)),
+            "Export": (_card("The plan", self.navigation), _card("The 3D view", self._exports(jobs))),
             "Show": (
                 _card("Surfaces", self.surfaces),
                 _card("Inside", self.view),
                 _card("Volume rendering", self.volume),
                 _card("Bookmarks", self.bookmarks),
             ),
-            "Anatomy": (
-                _card("Cortex", self.cortex),
-                _card("Lesion", self.lesion),
-                _card("Ventricles and vessels", self.hazards),
-            ),
-            "Path": (_card("Paths and measurements", self.marks), *self._path_cards),
-            "Export": (_card("The plan", self.navigation), _card("The 3D view", self._exports(jobs))),
         }
         self._pages = QStackedWidget()
         self._tabs = QTabBar(drawBase=False, expanding=True, usesScrollButtons=False, focusPolicy=Qt.NoFocus)
@@ -94,7 +102,7 @@ class PlanningPanel(QWidget):
     def _on_tool(self) -> None:
         self._pane.canvas.set_tool(self._toolbox.current)
         if isinstance(self._toolbox.current, MeasuringTool):
-            self.reveal(self.marks)
+            self.reveal(self.craniotomy if isinstance(self._toolbox.current, OpeningTool) else self.marks)
 
     def _show_path(self) -> None:
         state = self._session.state

@@ -91,13 +91,15 @@ def _header(source: SourceSeries) -> Dataset:
 
 
 def _observation(mask: NamedMask) -> Dataset:
-    """Say what a region is. Whether a lesion is a target volume is the planner's to say, so that is left empty."""
+    """Say what a region is. A tumour is a gross tumour volume, and other disease is left without a type."""
     meaning = meaning_of(mask)
     is_organ = meaning.category != ABNORMAL and meaning.type != "Tissue"
+    is_named_tumour = meaning.type == "Neoplasm" and not mask.is_lesion and "bed" not in mask.name.lower().split()
+    is_tumour = is_named_tumour or (mask.is_target and meaning.type in ("Neoplasm", "Necrosis", "Lesion"))
     return item(
         ObservationNumber=mask.id,
         ReferencedROINumber=mask.id,
-        RTROIInterpretedType="ORGAN" if is_organ else None,
+        RTROIInterpretedType="GTV" if is_tumour else "ORGAN" if is_organ else None,
         ROIInterpreter=None,
         SegmentedPropertyCategoryCodeSequence=[category_item(meaning)],
         RTROIIdentificationCodeSequence=[type_item(meaning)],
