@@ -41,7 +41,13 @@ LIBRARIES = {
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
 }
 """What Qt and VTK load on Linux, and the Debian packages that hold it."""
-TEST_PROGRAMS = {"Xvfb": "xvfb fonts-dejavu-core", "xdotool": "xdotool", "dciodvfy": "dicom3tools"}
+TEST_PROGRAMS = {
+    "Xvfb": "xvfb fonts-dejavu-core",
+    "xdotool": "xdotool",
+    "dciodvfy": "dicom3tools",
+    "dcmqrscp": "dcmtk",
+    "openssl": "openssl",
+}
 VENV_PACKAGE = f"python3.{sys.version_info.minor}-venv"
 
 

@@ -29,8 +29,11 @@ COMMANDS = {
     "change": "measure how the brain changed between two visits",
     "compare": "measure overlap and edge distances between two label maps",
     "convert": "write a scan or label map in another format",
+    "register": "align one scan with another or with MNI space, and save the transform",
+    "transform": "apply a saved transform to an image or label map",
     "mesh": "turn a label map into closed surfaces",
     "export": "write the results of a saved study",
+    "pacs": "search a DICOM archive, fetch series from it, and send results to it",
     "batch": "segment a cohort",
 }
 BAD_INPUT, FAILED_RESULT, INTERRUPTED = 2, 3, 130

@@ -15,6 +15,8 @@ from PyQt5.QtWidgets import QMessageBox, QWidget
 from pial.editing.layers import register_again
 from pial.editing.scan_choice import title_of
 from pial.errors import PialError
+from pial.io.details import home_of
+from pial.io.leftovers import is_temporary
 from pial.io.suffixes import stem_of
 from pial.study.edits.layers import keep_patients
 from pial.study.state import State
@@ -23,6 +25,7 @@ from pial.study.storage.container import content_digest
 from pial.study.storage.journal import Journal
 from pial.study.storage.recovery import Abandoned
 from pial.study.study import Edit, Study
+from pial_app.jobs.fetched import FetchedFolders
 from pial_app.jobs.opening import Opener
 from pial_app.jobs.recovering import RecoveryOffers
 from pial_app.jobs.runner import JobRunner, wait_for
@@ -68,6 +71,7 @@ class Documents(QObject):
         self._saved: State | None = None
         self._file_digest = ""
         """What `file` held when this window last read or saved it."""
+        self.fetched = FetchedFolders()
         self._opener = Opener(window, session, jobs, self._show_opened)
         self._offers = RecoveryOffers(window, jobs, notices, self._show_restored)
         self._troubled.connect(self._show_trouble)
@@ -181,6 +185,7 @@ class Documents(QObject):
             self.journal.close(keep=keep_journal)
             self.journal = None
         self._offers.close()
+        self.fetched.keep_only(())
 
     def remember(self, path: Path) -> None:
         """Put a path first among the recent files."""
@@ -194,8 +199,9 @@ class Documents(QObject):
 
     def _show_opened(self, state: State, path: Path) -> bool:
         title = "Sample (Colin 27)" if path == SAMPLE_SCAN else path.name if is_study(path) else title_of(path)
+        title = state.layers[0].name if is_temporary(path) else title
         was_shown = self.show(state, title, path if is_study(path) else None)
-        if was_shown and path != SAMPLE_SCAN:
+        if was_shown and path != SAMPLE_SCAN and not is_temporary(path):
             self.remember(path)
         return was_shown
 
@@ -233,7 +239,10 @@ class Documents(QObject):
         self.title, self.file, self.journal, self._saved = title, file, journal, saved
         self._notices.remove("journal")
         source = file or Path(study.state.scan.source.path)
-        suggest_saving_in(source.parent if source.is_absolute() and source != SAMPLE_SCAN else Path.home())
+        is_users = source.is_absolute() and source != SAMPLE_SCAN and not is_temporary(source)
+        suggest_saving_in(source.parent if is_users else Path.home())
+        self._notices.remove("archive")
+        self.fetched.keep_only(home_of(layer.volume) for layer in study.state.layers)
         self._session.open(study)
 
     def _show_image_warnings(self) -> None:

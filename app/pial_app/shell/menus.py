@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PyQt5.QtCore import QSettings, Qt
@@ -75,6 +76,7 @@ class Menus:
         window, transfers = self._window, self._window.transfers
         self.add(menu, "Open…", window.ask_file, "Ctrl+O", tool_icon="folder-open-outline", always=True)
         self.add(menu, "Open a folder…", window.ask_folder, "Ctrl+Shift+O", always=True)
+        self.add(menu, "Open from the archive…", lambda: self._archive().ask_fetch(), always=True)
         self.add(menu, "Open the sample", partial(window.open, SAMPLE_SCAN), always=True)
         self.recent = menu.addMenu("Open recent")
         self.recent.aboutToShow.connect(self._list_recent)
@@ -90,6 +92,7 @@ class Menus:
         self.add(exporting, "The selected segment…", partial(transfers.ask_export_segments, True))
         self.add(exporting, "All visible segments…", partial(transfers.ask_export_segments, False))
         self.add(exporting, "For navigation…", transfers.ask_export_navigation)
+        self.add(exporting, "Send to the archive…", lambda: self._archive().ask_send())
         exporting.addSeparator()
         for title, export in (
             ("Report…", exports.export_report),
@@ -235,6 +238,13 @@ class Menus:
     def _show(dialog: QDialog) -> None:
         dialog.setAttribute(Qt.WA_DeleteOnClose)
         dialog.show()
+
+    def _archive(self) -> Any:
+        """Return the archive's jobs. They are imported only now, since the DICOM libraries would slow the start."""
+        from pial_app.jobs.archive import ArchiveJobs
+
+        window = self._window
+        return ArchiveJobs(window, self._session, window.jobs, window.documents, window.notices)
 
     def _list_recent(self) -> None:
         self.recent.clear()

@@ -38,6 +38,8 @@ class Patient:
 
 _patients: dict[tuple[str, str], Patient] = {}
 """By the path and fingerprint of each stack that this process has read or looked for."""
+_homes: dict[tuple[str, str], Path] = {}
+"""By the same key: where a stack's files are now, if they have been fetched again."""
 
 
 def modality_of(scan: Volume) -> str:
@@ -57,7 +59,21 @@ def has_contrast_agent(scan: Volume) -> bool:
 
 def patient_of(scan: Volume) -> Patient | None:
     """Return the patient of a DICOM scan that this process has read, without touching the disk; else None."""
-    return _patients.get((scan.source.path, scan.source.header.get("dicom", {}).get("stack", "")))
+    return _patients.get(_key(scan))
+
+
+def home_of(scan: Volume) -> Path:
+    """Return where a scan's files are: where it was opened, unless `move_home` has named another place."""
+    return _homes.get(_key(scan), Path(scan.source.path))
+
+
+def move_home(scan: Volume, again: Volume) -> None:
+    """Note that the files of a DICOM scan are now those that `again` has just been read from."""
+    _homes[_key(scan)], _patients[_key(scan)] = Path(again.source.path), _patients[_key(again)]
+
+
+def _key(scan: Volume) -> tuple[str, str]:
+    return scan.source.path, scan.source.header.get("dicom", {}).get("stack", "")
 
 
 def remember_patient(path: Path, fingerprint: str, patient: Patient) -> None:

@@ -48,6 +48,19 @@ def temporary_folder(parent: Path) -> Iterator[Path]:
         yield folder
 
 
+@contextlib.contextmanager
+def private_folder() -> Iterator[Path]:
+    """Yield a `temporary_folder` among this user's own files, for patients' data that belong nowhere else."""
+    _notes_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    with temporary_folder(_notes_folder()) as folder:
+        yield folder
+
+
+def is_temporary(path: Path) -> bool:
+    """Return whether a path lies in a temporary folder, and so will not last."""
+    return any(part.startswith(PREFIX) for part in path.parts)
+
+
 def remove_leftovers() -> None:
     """Delete the temporary files of this user's killed processes, wherever they lie."""
     # Locks are not reliable between the computers that share a home folder, so each reads only its own notes.

@@ -9,6 +9,7 @@ import numpy as np
 from pial.errors import PialError
 from pial.io.atomic import refuse_to_replace
 from pial.io.checks import check_segment_count
+from pial.io.details import home_of
 from pial.io.label_tables import LabelTable, read_label_table, write_freesurfer_table, write_snap_table
 from pial.io.labels import is_segmentation, read_labels, read_segmentation, refuse_scan
 from pial.io.masks import NamedMask, flatten
@@ -96,7 +97,7 @@ def write_segments(
 
 def writable_formats(scan: Volume) -> dict[str, str]:
     """Return those of `SEGMENT_FORMATS` that this scan's segments can take: DICOM needs the scan's DICOM files."""
-    has_source = "dicom" in with_true_source(scan).source.header and Path(scan.source.path).exists()
+    has_source = "dicom" in with_true_source(scan).source.header and home_of(scan).exists()
     return {suffix: title for suffix, title in SEGMENT_FORMATS.items() if has_source or not suffix.endswith(".dcm")}
 
 

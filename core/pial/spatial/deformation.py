@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pial.spatial.resampling import sample
-from pial.spatial.transforms import apply_affine
-from pial.volume import Array
+from pial.spatial.transforms import apply_affine, grid_points
+from pial.volume import Array, Volume
 
 _MOST_STEPS, _TOLERANCE_MM = 200, 0.01
 
@@ -23,6 +23,25 @@ class Deformation:
     """In mm, shape (3, x, y, z). Beyond its grid the nearest node holds."""
     grid: Array
     """The 4×4 from the indices of `displacement` to the first space."""
+
+    @classmethod
+    def through(cls, grid: Array, places: Array) -> Deformation:
+        """Return the deformation that carries the nodes of `grid` to `places`, which has shape (x, y, z, 3).
+
+        Its affine is the one that fits best. That leaves small displacements, which `backward` needs.
+        """
+        nodes, affine = grid_points(grid, places.shape[:3]), np.eye(4)
+        some = (slice(None, None, 1 + min(places.shape[:3]) // 16),) * 3
+        sources = np.insert(nodes[some].reshape(-1, 3), 3, 1, axis=1)
+        affine[:3] = np.linalg.lstsq(sources, places[some].reshape(-1, 3))[0].T
+        displacement = np.moveaxis(apply_affine(np.linalg.inv(affine), places) - nodes, -1, 0)
+        return cls(affine, np.ascontiguousarray(displacement, np.float32), grid)
+
+    def inverse(self, over: Volume, step_mm: float = 2.0) -> Deformation:
+        """Return the deformation back from the second space, with nodes about `step_mm` apart across a grid there."""
+        steps = np.maximum(np.rint(step_mm / np.array(over.spacing)), 1)
+        grid, shape = over.affine @ np.diag([*steps, 1]), np.ceil(np.subtract(over.shape, 1) / steps).astype(int) + 1
+        return Deformation.through(grid, self.backward(grid_points(grid, shape.tolist())))
 
     def forward(self, points: ArrayLike) -> Array:
         """Return where points of the first space lie in the second."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,11 @@ _IS_HIGH = np.array(list(itertools.product((False, True), repeat=3)))
 def apply_affine(matrix: Array, points: ArrayLike) -> Array:
     """Return the transformed points, shape (..., 3)."""
     return np.asarray(points, np.float64) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def grid_points(affine: Array, shape: Sequence[int]) -> Array:
+    """Return where `affine` puts each voxel of a grid, shape (*shape, 3)."""
+    return apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1))
 
 
 def translation(shift: ArrayLike) -> Array:

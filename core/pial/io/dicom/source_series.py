@@ -4,20 +4,34 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pial.errors import PialError
+from pial.io.details import home_of, move_home
 from pial.io.dicom.files import parsing
-from pial.io.dicom.scans import frames_in, grid_of
-from pial.io.dicom.slices import Slice
+from pial.io.dicom.scans import frames_in, grid_of, read_dicom
+from pial.io.dicom.slices import Slice, digest
 from pial.io.dicom.spacing import SliceGrid
 from pial.io.dicom.stacks import read_headers
 from pial.io.dicom.values import new_uid
-from pial.progress import Progress
+from pial.io.leftovers import is_temporary
+from pial.progress import SILENT, Progress
 from pial.spatial.grids import TOLERANCE_VOXELS, corner_gap
 from pial.volume import Volume
 
 
 class NoSource(PialError):
     """The scan has no DICOM files that a new DICOM object could refer to."""
+
+    @classmethod
+    def of(cls, scan: Volume) -> "NoSource":
+        """Return the error that says why this scan has none."""
+        if "dicom" not in scan.source.header:
+            return cls("DICOM output refers to a DICOM series, and this scan was not opened from one")
+        need = "DICOM output needs the scan's own DICOM files"
+        if is_temporary(home := home_of(scan)):
+            return cls(f"{need}, which came from the archive; fetch the series again with “Add to the open study”")
+        return cls(f"{need}, and they are gone from {home} or have changed; put them back")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +51,8 @@ class SourceSeries:
 
 def find_source(scan: Volume, progress: Progress) -> SourceSeries:
     """Return the scan's series as it lies on disk, or raise `NoSource` with the reason."""
-    kept, home = scan.source.header.get("dicom"), Path(scan.source.path)
-    if not kept:
-        raise NoSource("DICOM output refers to a DICOM series, and this scan was not opened from one")
-    gone = NoSource(
-        f"DICOM output needs the scan's own DICOM files, and they are gone from {home} or have changed; put them back"
-    )
-    if not home.exists():
+    kept, home, gone = scan.source.header.get("dicom"), home_of(scan), NoSource.of(scan)
+    if not kept or not home.exists():
         raise gone
     with read_headers(home, progress) as contents:
         stack = next((stack for stack in contents.stacks if stack.fingerprint == kept["stack"]), None)
@@ -65,3 +74,14 @@ def find_source(scan: Volume, progress: Progress) -> SourceSeries:
         if not header.get(keyword):
             setattr(header, keyword, new_uid())
     return SourceSeries(header, slices, grid, warnings)
+
+
+def adopt_source(scan: Volume, series_uid: str, folder: Path) -> bool:
+    """Take a folder that holds one series as the scan's files, if it holds the scan's very voxels. Say if it does."""
+    kept = scan.source.header.get("dicom", {})
+    if kept.get("series") != digest(series_uid):
+        return False
+    again = read_dicom(folder, kept["stack"], kept["frame"], SILENT)
+    if is_same := np.array_equal(again.data, scan.data):
+        move_home(scan, again)
+    return is_same
