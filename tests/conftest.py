@@ -72,3 +72,29 @@ def segmented_state(small_scan):
 
     state = State(small_scan, settings=BrainSettings(use_balloon=True))
     return run_all(state, SILENT).change(state)
+
+
+@pytest.fixture(scope="session")
+def coarse_scan(sample_scan):
+    """The sample at 3 mm, on which every analysis still runs."""
+    from pial.spatial.resampling import reduce
+    from pial.volume import Volume
+
+    coarse = reduce(sample_scan, 3)
+    return Volume.from_array(coarse.data.round().astype("int16"), coarse.affine)
+
+
+@pytest.fixture(scope="session")
+def example_folder(tmp_path_factory):
+    from plug_ins import install_example
+
+    return install_example(tmp_path_factory.mktemp("plug-in"))
+
+
+@pytest.fixture
+def example_plug_in(example_folder):
+    """The analysis "rim" is installed during the test. Ask for this before the window."""
+    from plug_ins import on_the_path
+
+    with on_the_path(example_folder):
+        yield

@@ -6,6 +6,7 @@ import numpy as np
 
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
+from pial.study.storage.container import unpack, with_arrays
 from pial.study.study import Edit
 from pial.study.voxels import Block
 from pial.volume import Volume
@@ -53,3 +54,23 @@ def other_contrast(scan, motion=None, step=(1, 1, 2)):
     values = np.where(values > 0.08 * values.max(), 1.1 * values.max() - values, values) / values.max() * 1000
     affine = (np.eye(4) if motion is None else motion) @ scan.affine @ np.diag([*step, 1])
     return Volume.from_array(values.astype(np.uint16), affine)
+
+
+def assert_holds(stored, today, place=""):
+    """Every value of an old document is in today's, in the same place. Reading drops unknown fields silently."""
+    if isinstance(stored, dict):
+        today = {str(key): value for key, value in today.items()}
+        for key, value in stored.items():
+            assert key in today, f"{place}.{key}"
+            assert_holds(value, today[key], f"{place}.{key}")
+    elif isinstance(stored, list):
+        assert len(stored) == len(today), place
+        for old, new in zip(stored, today, strict=True):
+            assert_holds(old, new, place)
+    else:
+        assert np.array_equal(stored, today, equal_nan=isinstance(stored, np.ndarray)), place
+
+
+def stored_document(path):
+    with path.open("rb") as file, unpack(file) as container:
+        return with_arrays(container.document, container.array)

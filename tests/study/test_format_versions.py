@@ -45,7 +45,6 @@ from pial.study.state import (
     VisitWork,
 )
 from pial.study.storage.archive import VERSION, load_study
-from pial.study.storage.container import unpack, with_arrays
 from pial.study.storage.recovery import find_abandoned
 from pial.study.study import Edit
 from pial.study.voxels import Block
@@ -53,7 +52,7 @@ from pial.surface.camera import Camera, Clip
 from pial.tissue.model import HEAD_CLASSES, Classification, GainField, TissueSettings, TrainingPoint
 from pial.tissue.presets import NEWBORN_CLASSES
 from pial.volume import Source, Volume
-from studies import SHAPE, blank_state, numbered_stroke, plain
+from studies import SHAPE, assert_holds, blank_state, numbered_stroke, plain, stored_document
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -240,26 +239,6 @@ def test_stored_fields_change_only_with_the_version():
     """While a version is unreleased, running this file with `tests` on the path lists its fields again."""
     assert schema(State) == (FIXTURES / f"v{VERSION}.schema.txt").read_text()
     assert all((FIXTURES / f"v{version}.pial").exists() for version in range(1, VERSION + 1))
-
-
-def assert_holds(stored, today, place=""):
-    """Every value of an old document is in today's, in the same place. Reading drops unknown fields silently."""
-    if isinstance(stored, dict):
-        today = {str(key): value for key, value in today.items()}
-        for key, value in stored.items():
-            assert key in today, f"{place}.{key}"
-            assert_holds(value, today[key], f"{place}.{key}")
-    elif isinstance(stored, list):
-        assert len(stored) == len(today), place
-        for old, new in zip(stored, today, strict=True):
-            assert_holds(old, new, place)
-    else:
-        assert np.array_equal(stored, today, equal_nan=isinstance(stored, np.ndarray)), place
-
-
-def stored_document(path):
-    with path.open("rb") as file, unpack(file) as container:
-        return with_arrays(container.document, container.array)
 
 
 def assert_has_the_channels(state):

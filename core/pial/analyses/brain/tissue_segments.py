@@ -60,7 +60,7 @@ def store_tissues(scan: Volume, classification: Classification, method: str) -> 
     parts = {name: Block.of(mask) for name, mask in classification.parts.items()}
 
     def change(state: State) -> State:
-        free = np.where(_held_by_hand(state), 0, labels)
+        free = np.where(_held_by_hand(state), 0, labels) if _tissue_segments(state) else labels
         state = _list_classes(state, classification.classes)
         found = {BRAIN + tissue.value: Block.of(free == tissue.value) for tissue in classification.classes}
         for segment in _tissue_segments(state):

@@ -81,6 +81,9 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
     segment = state.segment(segment_id)
     if segment.locked or segment.members:
         return state
+    is_untouched = not (state.block(segment_id).values.size or segment.pins or segment.kept_slices)
+    if is_untouched and code == AUTOMATIC and span is None and not _locked_tissues(state, segment):
+        return state.with_block(segment_id, result)  # A first result needs no copies, which a large scan would feel.
     box = span or union(state.block(segment_id).box, result.box)
     old, codes = state.block(segment_id).read(box), result.read(box)
     codes *= np.uint8(code)
