@@ -13,7 +13,8 @@ from pial.io import write_volume
 PROMISED = {
     "load": "path * series frame",
     "load_labels": "path * like",
-    "segment": "scan * method mask seeds exclude channels atlas contrast classes on_progress",
+    "segment": "scan * method mask seeds exclude channels atlas contrast classes balloon settings on_progress",
+    "analyse": "name scan * images earlier mask exclude balloon settings on_progress",
     "propagate": "scan seeds * axis on_progress",
     "compare": "result reference *",
     "structures": "scan * mask on_progress",

@@ -1,6 +1,8 @@
 """`pial batch --with`: which scans go with a case, and what reaches the summary."""
 
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -10,10 +12,13 @@ from pial.cohort.companions import group_scans
 from pial.cohort.inputs import gather_scans
 from pial.cohort.rows import read_rows
 from pial.cohort.summary import write_summary
+from pial.errors import PialError
+from pial.job import with_visit
 from pial.progress import SILENT
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.storage.archive import save_study
+from pial.study.visits import at_visit
 from pial.study.voxels import Block
 
 
@@ -66,17 +71,18 @@ def test_figures_follow_a_mend_and_an_analysis_that_cannot_run_costs_nothing_els
     run_here(out, scans)
     (row,) = read_rows(out)
     review.accept(row, review.open_case(row))
-    assert run_here(out, scans, "--with", "rim,structures") == (0, ["t1"])
+    with patch("pial.analyses.vessels.pipeline.find_vessels_and_sinuses", side_effect=PialError("none enhance")):
+        assert run_here(out, scans, "--with", "rim,vessels") == (0, ["t1"])
     assert run_here(out, scans, "--with", "rim") == (0, [])
     first = summary_of(out)["t1"]
     assert first["review"] == "accepted" and float(first["Rim (ml)"]) > 0 and float(first["rim: Grey share"]) > 0
-    assert first["status"] == "check" and "No structures: the adult atlas does not fit" in first["messages"]
+    assert first["status"] == "check" and "No vessels: No vessels were found" in first["messages"]
 
     (row,) = read_rows(out)
     state = review.open_case(row)
     state = paint(state, BRAIN, Block(tuple(size // 2 for size in state.scan.shape), np.ones((3, 3, 3), "u1")), False)
     save_study(review.study_file(row), state)
-    review.accept(row, state)
+    review.accept(row, at_visit(with_visit(state, replace(state.scan, data=state.scan.data + 1)), 1))
     write_summary(out, read_rows(out), [])
     mended = summary_of(out)["t1"]
     assert float(mended["Rim (ml)"]) > float(first["Rim (ml)"]) and (mended["review"], mended["out_of_date"]) == (

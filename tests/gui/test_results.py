@@ -84,7 +84,7 @@ def test_what_is_painted_at_a_visit_stays_at_that_visit(driver, window, small_sc
     driver.press(banner_button(window, "Open Visit 2"))
     driver.settle()
     assert window.segments.visit.currentText() == "Visit 2" and "visit" not in window.notices.texts
-    driver.key(Qt.Key_B)
+    driver.key(Qt.Key_4)
     driver.drag(AXIAL, [(40, 50), (50, 50)])
     painted = driver.state.volume_ml(BRAIN)
     window.segments.visit.choose(0)

@@ -27,6 +27,7 @@ _READING_ORDER = (
     "studies",
     "command-line",
     "python-api",
+    "plug-ins",
     "methods",
     "brain-extraction",
     "network",

@@ -29,6 +29,7 @@ from pial.progress import SILENT, Progress
 from pial.study.state import BRAIN, State, View
 from pial.study.storage.archive import load_study
 from pial.study.study import now
+from pial.study.visits import at_visit
 from pial.study.voxels import MANUAL
 
 
@@ -64,6 +65,7 @@ def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
 
 def accept(row: CaseRow, state: State, note: str = "") -> None:
     """Keep the result in `state` where no batch touches it. If it was edited, save it to `study_file` first."""
+    state = _at_own_visit(state, _record(row))
     if state.is_empty(BRAIN):
         raise PialError("There is no brain to accept: segment it, or reject the case.")
     folder = _reviewed_folder(row)
@@ -86,6 +88,12 @@ def reject(row: CaseRow, note: str = "") -> None:
     """Store the decision that a case's result is not to be used."""
     _reviewed_folder(row)
     _decide(row, REJECTED, note, None)
+
+
+def _at_own_visit(state: State, record: Record) -> State:
+    """Return the study with the visit of the case's scan open, whichever the reviewer has turned to."""
+    layers = (layer for layer in state.layers if state.visits[1:] and digest_scan(layer.volume) == record.scan)
+    return at_visit(state, next(layers, state.layers[0]).visit)
 
 
 def _export_mended(folder: Path, state: State, record: Record) -> None:

@@ -66,6 +66,7 @@ class FitCard(QFrame):
             nudge.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
         buttons = row(self.accept_button, self.drag_button, again, spacing=4)
         self.setLayout(column(buttons, self.doubt, self.text, form({"Shift": shifts, "Turn": turns}), margin=6))
+        self._study = session.study
         session.opened.connect(self._forget)
         session.changed.connect(self._on_changed)
         session.watch({"background", "second", "mix", "shown"}, self._refresh)
@@ -84,7 +85,9 @@ class FitCard(QFrame):
         return layer if layer is not None and (layer.id == self._asked or not layer.accepted) else None
 
     def _forget(self) -> None:
-        self._waiting, self._asked = set(), None
+        """Ask about the fits of another study. With another visit of the same study, they have been asked about."""
+        is_same_study, self._study, self._asked = self._session.study is self._study, self._session.study, None
+        self._waiting = {layer.id for layer in self._session.state.layers if is_same_study and not layer.accepted}
 
     def _on_changed(self) -> None:
         waiting = [layer for layer in self._session.state.layers if not layer.accepted]
