@@ -238,6 +238,13 @@ def test_an_imported_mask_is_kept_when_its_tissues_are_updated(segmented):
     assert np.array_equal(updated.mask(BRAIN), mask) and messages(updated) == {}
 
 
+def test_updating_leaves_a_locked_brain_as_it_is(segmented):
+    state = segments.add_segment(segments.update_segment(segmented, BRAIN, locked=True), kind=kinds.LESION)
+    state = paint(state, state.segments[-1].id, Block((2, 30, 30), TUMOUR.values))
+    updated = update_results(state).change(state)
+    assert messages(state) and not messages(updated) and np.array_equal(updated.mask(BRAIN), segmented.mask(BRAIN))
+
+
 def test_every_class_is_exported(segmented, tmp_path):
     classes = (*NEWBORN_CLASSES, TissueClass(6, "Dark grey", GREY, "#808080"))
     state = after(steps.classify, with_value(segmented, "settings.tissue.classes", classes))

@@ -15,7 +15,7 @@ from pial.analyses.registry import SEGMENT
 from pial.progress import Progress
 from pial.study.brain_settings import BrainSettings
 from pial.study.edits.draft import Change
-from pial.study.edits.segments import require_unlocked, show_brain, update_segment
+from pial.study.edits.segments import show_brain, update_segment
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, Disagreement, State
 from pial.study.voxels import AUTOMATIC, PROPAGATED, Block
@@ -64,7 +64,6 @@ def _storing(scan: Volume, settings: BrainSettings, found: Segmentation, is_led:
 
     def change(state: State) -> State:
         if not settings.keeps_mask:
-            require_unlocked(state, BRAIN)
             state = update_segment(state, BRAIN, disagreement=disagreement)
         state = replace(state, head=found.head, isolation=found.isolation, priors=None if found.head else found.priors)
         return show_brain(tissues(compute(state, BRAIN, brain, PROPAGATED if is_led else AUTOMATIC)))
