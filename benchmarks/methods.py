@@ -121,7 +121,12 @@ def local_sigma() -> None:
         image = brainweb(noise, 40, slope).scan.data
         local, fixed = (
             (
-                gibbs.cluster(image, ids > 0, scan.spacing, replace(gibbs.BRAIN_SETTINGS, local_variance=is_local))
+                gibbs.cluster(
+                    image,
+                    ids > 0,
+                    scan.spacing,
+                    gibbs.GibbsSettings(beta=TissueSettings.beta, local_variance=is_local, partial_volume=True),
+                )
                 != truth
             )
             for is_local in (True, False)

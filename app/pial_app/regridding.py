@@ -25,6 +25,10 @@ def view_on_new_scan(view: View, old: State, new: State) -> View:
     return View(
         (x, y, z),
         moved[SCAN].levels if SCAN in moved else None,
+        background=next(
+            (layer.key for layer in new.visit_layers if view.tiles and layer.key == keys.get(view.background)), SCAN
+        ),
+        tiles=tuple(keys[key] for key in view.tiles if key in keys),
         overlay_visible=view.overlay_visible,
         overlay_opacity=view.overlay_opacity,
         active_segment=view.active_segment if new.has(view.active_segment) else BRAIN,

@@ -13,8 +13,11 @@ from pial.analyses.registry import analysis_named
 from pial.analyses.runner import run_analysis, update_results
 from pial.analyses.staleness import Outdated
 from pial.errors import PialError
+from pial.findings import Finding
 from pial.progress import Progress
 from pial.spatial.planes import Orientations, Plane, grid_orientations
+from pial.study.display import first_cursor
+from pial.study.edits.doubts import keeping_doubts
 from pial.study.edits.preview import Preview
 from pial.study.events import Event
 from pial.study.state import BRAIN, Display, Segment, State, View
@@ -32,6 +35,7 @@ PREVIEW_JOB = "The preview"
 
 SINGLE, BLEND, SWIPE, CHECKERBOARD, SIDE_BY_SIDE = MIXES = ("single", "blend", "swipe", "checkerboard", "side by side")
 """The ways in which the views show the second image with the first."""
+MOST_TILES = 4
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,8 @@ class Session:
         self.view = View()
         self.radiological = True
         self.hides_patient = False
-        self.paints_turned = False
-        """Whether the brush may paint on a turned plane."""
+        self.doubts: tuple[Finding, ...] | None = None
+        """Those that are listed about the brain as it is now, which the next edit records. None until it is checked."""
         self._second_is_shown = False
         self._slices: dict[int, tuple[Volume, Plane]] = {}
         """The latest slice across each axis, which many listeners ask for at every move of the crosshair."""
@@ -115,14 +119,22 @@ class Session:
 
     @property
     def mix(self) -> str:
-        """One of `MIXES`: single, if there is no second image."""
-        return self.view.mix if self.view.mix in MIXES and self.image_keys[1] else SINGLE
+        """One of `MIXES`: single, if there is no second image or the images are tiled."""
+        return self.view.mix if self.view.mix in MIXES and self.image_keys[1] and not self.tiles else SINGLE
+
+    @property
+    def tiles(self) -> tuple[str, ...]:
+        """The images of which one plane is shown side by side, or none if fewer than two of them are in the study."""
+        keys = tuple(key for key in self.view.tiles if key in image_names(self.state))[:MOST_TILES]
+        return keys if len(keys) > 1 else ()
 
     @property
     def image_keys(self) -> tuple[str, str]:
         """The first image, and the one that it is compared with, or "" if the study has no other."""
         names = image_names(self.state)
         first = self.view.background if self.view.background in names else SCAN
+        if (tiles := self.tiles) and first not in tiles:
+            first = tiles[0]
         candidates = (self.view.second, *(layer.key for layer in self.state.layers))
         return first, next((key for key in candidates if key in names and key != first), "")
 
@@ -164,8 +176,7 @@ class Session:
         if self.study is not None:
             self.study.changed.disconnect(self._on_action)
         self.study = study
-        x, y, z = (size // 2 for size in study.state.scan.shape)
-        view = study.state.view or View((x, y, z))
+        view = study.state.view or View(first_cursor(study.state.scan))
         self.view = replace(view, cursor=self._inside(view.cursor))
         if len(view.orientations) != 3:
             self.view = replace(self.view, orientations=(), cursor_offset=(0.0, 0.0, 0.0))
@@ -201,7 +212,7 @@ class Session:
         if self.study is None:
             return False
         try:
-            self.study.apply(edit)
+            self.study.apply(edit if self.doubts is None else keeping_doubts(edit, self.state, self.doubts))
         except PialError as error:
             self.notify(str(error), is_error=True)
             return False
@@ -237,7 +248,7 @@ class Session:
     def warn(self, warnings: Sequence[str]) -> None:
         """Show warnings until the user dismisses them."""
         if warnings:
-            self.noticed.emit(Notice("\n".join(warnings), "warning"))
+            self.noticed.emit(Notice("\n".join(dict.fromkeys(warnings)), "warning"))
 
     def set_view(self, **values: Any) -> None:
         """Change fields of the `View`. This is no undo step."""
@@ -251,7 +262,7 @@ class Session:
         self.view_changed.connect(lambda changed: listener() if changed & names else None)
 
     def set_preference(self, name: str, value: bool) -> None:
-        """Set "radiological", "hides_patient" or "paints_turned"."""
+        """Set "radiological" or "hides_patient"."""
         setattr(self, name, value)
         self.view_changed.emit({name})
 
@@ -283,6 +294,8 @@ class Session:
         """Make an image the first. The one that it replaces becomes the second, unless another is on screen."""
         first, second = self.image_keys
         self.take_side(second=False)
+        if self.tiles and key not in self.tiles:
+            self.set_view(background=key, tiles=tuple(key if tile == first else tile for tile in self.tiles))
         if key != first:
             self.set_view(background=key, second=first if self.mix == SINGLE or key == second else second)
 
@@ -357,6 +370,7 @@ class Session:
     def _announce_scan(self) -> None:
         self._seen, self.comparison, self.preview, self._second_is_shown = self.state, None, None, False
         self._slices.clear()
+        self.doubts = None
         self.opened.emit()
         self.changed.emit()
         self.view_changed.emit({field.name for field in fields(View)})

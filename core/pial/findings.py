@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,8 +13,14 @@ MASK, TISSUES, SCAN = "mask", "tissues", "scan"
 
 LEAK, MISSING = "leak", "missing"
 """The kinds of finding that a click on their voxel can mend."""
+LESION_LIKE, ORIENTATION, READING = "lesion", "orientation", "reading"
+DANGER, DOUBT, REMARK = GRAVITIES = ("danger", "doubt", "remark")
+"""How a finding is shown, the gravest first."""
 CUT = "cut"
 """The kind of finding that says that the scan lacks a part of the brain."""
+
+_GRAVE_READING = re.compile("left and right|may be wrong", re.IGNORECASE)
+"""The readers' warnings are plain sentences, and these words are in all that doubt the sides or the sizes."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,31 @@ class Finding:
     ml: float | None = None
     subject: str = MASK
     status: str = CHECK
+
+    @property
+    def gravity(self) -> str:
+        """DANGER if sides, sizes or the whole result may be wrong; REMARK if it only describes the scan; else DOUBT."""
+        if self.status == FAILED or self.kind == ORIENTATION:
+            return DANGER
+        if self.kind == READING:
+            return DANGER if _GRAVE_READING.search(self.message) else REMARK
+        return REMARK if self.status == OK else DOUBT
+
+
+def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
+    """Return the findings in the order in which to show them, each once."""
+    return sorted(dict.fromkeys(findings), key=lambda finding: GRAVITIES.index(finding.gravity))
+
+
+def said_once(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """Return a line for each different message of (subject, message) pairs, led by all the subjects that share it."""
+    subjects: dict[str, dict[str, None]] = {}
+    for subject, message in remarks:
+        subjects.setdefault(message, {})[subject] = None
+    return [
+        f"{named}: {message}" if (named := ", ".join(filter(None, names))) else message
+        for message, names in subjects.items()
+    ]
 
 
 @dataclass(frozen=True)

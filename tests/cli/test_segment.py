@@ -102,3 +102,8 @@ def test_a_scan_given_as_a_label_map_and_a_misspelt_command_are_named(head, tmp_
         (["segmnt", head], "Did you mean 'segment'"),
     ):
         assert main(words) == 2 and cause in capsys.readouterr().err
+
+
+def test_a_flag_of_another_method_is_refused(head, tmp_path, capsys):
+    assert main(["segment", head, "--method", "level-set", "--beta", "1", "-o", str(tmp_path)]) == 2
+    assert "--beta is no setting of --method level-set" in capsys.readouterr().err

@@ -146,7 +146,7 @@ def test_an_assumed_orientation_stays_visible_also_in_the_study(driver, referenc
     driver.open(reference_data / "formats" / "analyze" / "avg152T1.hdr.gz")
     driver.window.documents.save_to(tmp_path / "work.pial")
     driver.open(tmp_path / "work.pial")
-    assert "assumed" in driver.window.notices.texts["scan"]
+    assert "assumed" in driver.window.notices.texts["sides and sizes"]
 
 
 def test_segments_go_out_and_come_back_by_a_drop(painted, tmp_path):

@@ -13,7 +13,7 @@ from phantoms import dice
 from pial.contours.model import ContourFrame
 from pial.study.state import BRAIN, State
 from pial.tissue.model import WHITE, ClassMap
-from pial_app.panels.segments import VOLUME
+from pial_app.panels.segment_tree import VOLUME
 
 # Rough outlines of the sample's brain on axial slices, in voxels.
 OUTLINES = {

@@ -7,6 +7,7 @@ from PyQt5.QtCore import Qt
 from driver import AXIAL, CORONAL, circle
 from phantoms import dice
 from pial.contours.raster import trace_contours
+from pial.spatial.planes import turned
 from pial.study.edits.outlines import set_exact
 from pial.study.state import BRAIN
 from pial.study.voxels import AUTOMATIC, DRAWN, PROPAGATED
@@ -38,6 +39,23 @@ def test_an_outline_that_leaves_out_the_temporal_lobes_does_not_lose_them(driver
     driver.show(segmented_state)
     found = propagate_from(driver, poor_outlines(segmented_state))
     assert all(found[pole] for pole in TEMPORAL_POLES) and dice(found, segmented_state.mask(BRAIN)) > 0.99
+    review = driver.window.review
+    assert review.review.status == "ok" and review.list.item(0).text().endswith("not followed there. Coronal slice 66.")
+    driver.press(review.fix_button)
+    driver.settle()
+    assert not any(driver.state.mask(BRAIN)[pole] for pole in TEMPORAL_POLES), "made exact, it rules"
+
+
+def test_the_balloon_starts_from_an_outline_on_a_turned_plane(driver, segmented_state):
+    driver.show(segmented_state)
+    session = driver.session
+    session.show_planes(turned(session.orientations, 0, 20), (0, -15, 15))
+    driver.key(Qt.Key_O)
+    driver.drag(AXIAL, circle(session.plane(AXIAL).locate(session.point)[:2], (64, 84)))
+    driver.key(Qt.Key_Return)
+    assert session.is_turned and driver.window.brain.outlines.summary.text() == "1 turned"
+    found = propagate_from(driver, {})
+    assert dice(found, segmented_state.mask(BRAIN)) > 0.99 and (driver.state.block(BRAIN).values == PROPAGATED).any()
 
 
 def test_without_the_network_lost_temporal_lobes_come_back_with_two_pins(driver, segmented_state):

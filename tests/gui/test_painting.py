@@ -9,7 +9,7 @@ from PyQt5.QtWidgets import QApplication
 from driver import AXIAL, CORONAL, circle, pixels_of
 from pial.study.state import BRAIN
 from pial.tissue.model import GREY, WHITE
-from pial_app.panels.segments import LOCKED, VISIBLE, VOLUME
+from pial_app.panels.segment_tree import LOCKED, VISIBLE, VOLUME
 from studies import blank_state
 
 

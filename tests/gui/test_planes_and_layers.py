@@ -13,9 +13,12 @@ from driver import AXIAL, CORONAL, SAGITTAL, circle, pixels_of
 from pial.spatial.planes import along_line, turned
 from pial.spatial.transforms import apply_affine, rigid_transform, shift_and_turn
 from pial.study.edits.layers import add_layer
+from pial.study.edits.segments import add_segment
+from pial.study.edits.visits import assign_visit
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study
+from pial.study.visits import in_visit
 from pial.study.voxels import Block
 from pial.tissue.model import ADULT_CLASSES, Classification
 from pial.volume import Volume
@@ -151,7 +154,7 @@ def test_a_layer_is_drawn_through_its_transform_in_every_mix(layered):
     assert "<b>FLAIR 10" in layered.window.probe.text()
 
     layered.trigger("Side by side")
-    second = layered.window.views.second_slices[AXIAL].canvas
+    second = layered.window.views.further_slices[AXIAL][0].canvas
     QApplication.processEvents()
     assert (colour_at(canvas, SPOT), colour_at(second, SPOT)) == ([10] * 3, [250] * 3)
     layered.press(second, second.to_pixel((20, 20)).toPoint())
@@ -269,3 +272,52 @@ def test_an_iteration_s_classes_show_on_turned_planes(scan):
     assert blue > red + 30 and colour_at(scan.canvas(CORONAL), SPOT - (0, 0, 12)) == [50] * 3
     scan.window.jobs.previewed.emit(None)
     assert colour_at(scan.canvas(CORONAL), SPOT) == [250] * 3
+
+
+def test_one_plane_shows_four_layers_linked(layered):
+    session, views = layered.session, layered.window.views
+    for shade in (90, 120):
+        session.edit(
+            "Add",
+            lambda state, shade=shade: add_layer(
+                state, head((41, 41, 31), (2, 2, 2), shade, 0), "More", window=(0, 255)
+            ),
+        )
+    layered.key(Qt.Key_5, Qt.ControlModifier)
+    layered.settle()
+    tiles = [view.canvas for view in views.all_slices if view.isVisible()]
+    assert [colour_at(tile, SPOT * (-1, 1, 1))[0] for tile in tiles] == [50, 150, 90, 120]
+    layered.press(tiles[2], tiles[2].to_pixel((25, 12)).toPoint())
+    layered.wheel(AXIAL, -9)
+    assert session.view.cursor == (25, 12, 10) and {tile.index for tile in tiles} == {10}
+    assert session.shown.key == session.tiles[2], "the tools read the image that was clicked"
+    layered.key(Qt.Key_3, Qt.ControlModifier)
+    assert [view.axis for view in views.all_slices if view.isVisible()] == [CORONAL] * 4
+    layered.key(Qt.Key_0, Qt.ControlModifier)
+    assert not session.tiles and views.scene.isVisible()
+
+
+def test_each_visit_s_tile_shows_its_own_segments_and_takes_no_paint_meant_for_another(layered):
+    session, views = layered.session, layered.window.views
+
+    def second_visit(state):
+        state = assign_visit(state, state.layers[1].id, None)
+        ball = Block.of(state.layers[1].volume.data < 50)
+        return in_visit(
+            state, state.visits[1].id, lambda at: paint(add_segment(at, colour="#ff0000"), at.next_id, ball)
+        )
+
+    assert session.edit("Second visit", second_visit)
+    layered.trigger("One plane of several images")
+    layered.settle()
+    first, second = (view.canvas for view in views.all_slices if view.isVisible())
+    red, green, _ = colour_at(second, SPOT)
+    assert red > green + 60 and colour_at(first, SPOT) == [250] * 3
+    layered.key(Qt.Key_4)
+    layered.press(second)
+    layered.settle()
+    assert (
+        layered.state.visit == layered.state.visits[1].id and layered.state.is_empty(BRAIN) and len(session.tiles) == 2
+    )
+    red, green, _ = colour_at(second, np.linalg.solve(PLACED, [*SPOT, 1])[:3])
+    assert red > green + 60, "the visit keeps its place on screen"

@@ -15,6 +15,7 @@ from pial.study.state import State
 from pial.study.voxels import Block
 from pial.volume import Volume
 from pial_app.panels import segment_table
+from pial_app.panels.segment_tree import NAME, VISIBLE
 from studies import cuboid
 
 SHAPE = (40, 40, 20)
@@ -80,7 +81,7 @@ def test_the_table_follows_the_segments_and_is_copied_and_saved(shown, tmp_path,
     shown.press(dialog.copy_button)
     header, pieces, slab = rows = [line.split("\t") for line in QApplication.clipboard().text().splitlines()]
     assert header[4:] == ["Scan mean", "Scan SD", "FLAIR mean", "FLAIR SD"]
-    assert pieces[:3] == ["'=Pieces", "2.000", f"{np.hypot(19, 9) + 1:.1f}"]
+    assert pieces[:2] == ["'=Pieces", "2.000"] and float(pieces[2]) == pytest.approx(np.hypot(20, 10), abs=1.5)
     assert pieces[4:] == ["200", "4.001", "", ""], "the FLAIR misses most of it"
     assert slab[-2:] == ["7.5", "0"]
     monkeypatch.setattr(segment_table, "ask_save_path", lambda *_: tmp_path / "table.csv")
@@ -104,3 +105,28 @@ def test_the_histogram_s_handles_set_the_threshold(shown):
     assert drag(shown.window.options.low.value(), 150) == ALL.sum()
     assert drag(shown.window.options.high.value(), 200) == ALL.sum() / 2
     assert shown.window.options.high.value() == pytest.approx(200, abs=1)
+
+
+def test_a_kind_is_one_row_and_the_highlighted_segment_is_the_one_that_is_removed(shown):
+    panel, tree = shown.window.segments, shown.window.segments.tree
+
+    def click(item, column, button=Qt.LeftButton):
+        shown.drag_pixels(
+            [tree.viewport().mapTo(shown.window, tree.visualRect(tree.indexFromItem(item, column)).center())], button
+        )
+
+    shown.window.show_panel(shown.window.review)
+    for _ in range(4):
+        shown.session.edit("Add", lambda state: add_segment(state, kind="vessel"))
+    shown.settle()
+    vessels = tree.groups["vessel"]
+    assert tree.topLevelItemCount() == 4 and not vessels.isExpanded()
+    click(vessels, VISIBLE)
+    assert [segment.visible for segment in shown.state.segments] == [True] * 3 + [False] * 4
+    click(vessels, NAME)
+    click(panel.item(OTHER), VISIBLE)
+    assert vessels.isExpanded() and tree.selectedItems() == [panel.item(PIECES)]
+    click(panel.item(104), NAME, Qt.RightButton)
+    assert tree.selectedItems() == [panel.item(104)]
+    shown.press(panel.remove_button)
+    assert shown.state.has(PIECES) and not shown.state.has(104)

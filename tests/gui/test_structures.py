@@ -2,14 +2,19 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
-from driver import CORONAL, circle, pixels_of, wait_until
+from driver import AXIAL, CORONAL, circle, pixels_of, wait_until
 from phantoms import dice
 from pial.analyses.structures.catalogue import STRUCTURES
 from pial.contours.model import ContourFrame
 from pial.contours.raster import fill_contours
+from pial.io import write_volume
+from pial.spatial.planes import turned
 from pial.spatial.transforms import translation
 from pial.study.edits.layers import add_layer
+from pial.study.edits.segments import add_segment, look_inside
 from pial.study.state import State
+from pial.volume import Volume
+from pial_app.panels.outlining import OutlineList
 from pial_app.tools.elastic import ElasticTool
 
 RIGHT_HIPPOCAMPUS = 53
@@ -70,6 +75,10 @@ def test_one_button_finds_all_structures_as_one_undo_step(driver, segmented_stat
     assert table["Left hippocampus"][2] == f"{200 * (left - right) / (left + right):+z.0f}%"
     striatum = next(segment for segment in state.segments if segment.name == "Left striatum")
     assert np.array_equal(state.mask(striatum.id), state.mask(11) | state.mask(12))
+    tree = driver.window.segments.tree
+    assert tree.topLevelItemCount() == 5 and tree.groups["structure"].text(1) == "Structures (14)"
+    with_lesion = look_inside(add_segment(state, kind="lesion", in_3d=True))
+    assert with_lesion.segment(17).opacity_3d < 0.5 and state.segment(17).opacity_3d == 1
     driver.key(Qt.Key_Z, Qt.ControlModifier)
     assert driver.state.segments == segmented_state.segments
 
@@ -107,3 +116,53 @@ def test_the_atlas_outline_settles_follows_its_sliders_and_is_accepted(driver, s
     driver.key(Qt.Key_Return)
     accepted = driver.state.plane(51, CORONAL, index)
     assert dice(accepted, loose) > 0.99 and np.argwhere(accepted)[:, 0].min() > 50, "the right putamen is on the right"
+
+
+def rod():
+    """A scan with an ellipsoid whose long axis points 30° upwards from the front, and that ellipsoid."""
+    x, y, z = np.indices((60, 70, 60)) - np.reshape((30, 35, 30), (3, 1, 1, 1))
+    along, up = y * np.cos(np.pi / 6) + z / 2, z * np.cos(np.pi / 6) - y / 2
+    inside = (x / 9) ** 2 + (along / 22) ** 2 + (up / 6) ** 2 <= 1
+    return Volume.from_array(100 + 40 * inside + np.random.default_rng(0).normal(0, 4, x.shape), np.eye(4)), inside
+
+
+def test_a_structure_is_traced_across_its_long_axis_and_its_outlines_are_kept(driver, tmp_path):
+    scan, inside = rod()
+    panel, session = open_panel(driver, State(scan)), driver.session
+    session.show_planes(turned(session.orientations, 0, 30), (30, 35, 30))
+    driver.press(panel.outline.run_button)
+    for step, height in ((-16, -16), (16, 0), (16, 16)):
+        driver.wheel(CORONAL, step)
+        size = np.sqrt(1 - (height / 22) ** 2)
+        driver.drag(CORONAL, circle(session.plane(CORONAL).locate(session.point)[:2], (9 * size, 6 * size)))
+        driver.key(Qt.Key_Return)
+    driver.press(panel.propagate.run_button)
+    driver.settle()
+    assert session.is_turned and dice(driver.state.mask(session.active.id), inside) > 0.9
+
+    driver.key(Qt.Key_U, Qt.ControlModifier)
+    assert driver.window.documents.save_to(tmp_path / "rod.pial")
+    driver.open(tmp_path / "rod.pial")
+    panel.cards.open(panel.outline)
+    outlines = panel.findChild(OutlineList)
+    driver.press(outlines.next_button)
+    assert session.plane(CORONAL).locate((30, 35, 30))[2] == pytest.approx(16, abs=0.01)
+    driver.press(outlines.remove_button)
+    assert outlines.summary.text() == "2 turned" and driver.errors == []
+
+
+def test_the_user_s_own_atlas_settles_on_the_scan(driver, tmp_path):
+    scan, inside = rod()
+    shifted = np.roll(inside, 3, axis=0)
+    write_volume(tmp_path / "atlas.nii.gz", scan.with_data(7 * shifted.astype(np.uint8)))
+    (tmp_path / "atlas.lut.txt").write_text("7 Rod 200 100 50 0\n")
+    panel, tool = open_panel(driver, State(scan)), driver.window.toolbox.tool(ElasticTool)
+    driver.session.show_slice(AXIAL, 2)
+    panel.atlas_controls.load_atlas(tmp_path / "atlas.nii.gz", is_in_mni=False)
+    wait_until(lambda: tool.contours and panel.atlas_controls.is_settled)
+    driver.key(Qt.Key_Return)
+    index, segment = driver.session.view.cursor[AXIAL], driver.session.active
+    found = driver.state.plane(segment.id, AXIAL, index)
+    assert segment.name == "Rod" and dice(found, inside[..., index]) > 0.92 > 0.82 > dice(
+        shifted[..., index], inside[..., index]
+    )

@@ -1,6 +1,7 @@
 import numpy as np
 
 from driver import AXIAL, pixels_of
+from pial.analyses.measures import settings_that_ran
 from pial.io import write_volume
 from pial.study.state import BRAIN
 from pial.tissue.model import GREY, WHITE
@@ -14,8 +15,13 @@ def classify(driver):
 
 def test_two_methods_and_a_reference_are_compared(driver, segmented_state, tmp_path):
     driver.show(segmented_state)
-    driver.window.brain.method.choose("gibbs")
+    brain = driver.window.brain
+    brain.method.choose("gibbs")
+    assert [name for name, field in brain.parameters.items() if not field.isHidden()] == ["beta", "window_mm"]
+    brain.parameters["beta"].setValue(0.6)
     classify(driver)
+    ran = dict(settings_that_ran(driver.state.result("segment")))
+    assert ran["Tissue: beta"] == "0.6" and "Tissue: mu" not in ran
     compare = driver.window.compare
     driver.window.show_panel(driver.window.compare)
     assert [compare.spread.item(row, 0).text() for row in range(3)] == [

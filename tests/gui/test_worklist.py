@@ -75,9 +75,12 @@ def test_a_batch_is_reviewed_and_mended_and_a_new_run_keeps_the_decisions(driver
     assert not mended[second][edge - 2 : edge + 1, y, z].any()
 
     bar.note.setText("motion <i>")
+    bar.rater.setText("R2")
+    bar.grade.choose("poor")
     driver.press(bar.reject_button)
     assert listed(window, 2) == ["", "accepted", "mended", "rejected"] and "last case" in driver.notices[-1].text
     rows = summary_of(out)
+    assert (rows[third]["rater"], rows[third]["grade"], rows[first]["grade"]) == ("R2", "poor", "")
     assert [rows[name]["review"] for name in (first, second, third)] == listed(window, 2)[1:]
     assert float(rows[second]["brain_ml"]) == pytest.approx(mended[second].sum() * 0.064, abs=0.01)
     assert float(rows[second]["brain_ml"]) < float(rows[second]["automatic_brain_ml"])

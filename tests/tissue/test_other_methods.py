@@ -168,3 +168,24 @@ def test_the_gibbs_prior_is_weaker_across_thick_slices():
     thick, thin = ((cluster(image, truth > 0, (1, 1, mm), GibbsSettings(classes=2)) != truth).mean() for mm in (5, 1))
 
     assert thick < thin / 2
+
+
+def test_each_paper_s_own_parameters_act_as_the_paper_says():
+    inputs, _ = stripped((3, 3, 3), noise=14.0, field=0.0)
+
+    def border_faces(method, **settings):
+        return np.count_nonzero(np.diff(labels_of(inputs, method, **settings), axis=0))
+
+    def voxels(kind, **settings):
+        return np.count_nonzero(labels_of(inputs, "relative-threshold", **settings) == kind)
+
+    assert (
+        border_faces("gibbs", beta=3.0)
+        < border_faces("gibbs", beta=0.0)
+        != border_faces("gibbs", beta=0.0, window_mm=160.0)
+    )
+    assert border_faces("level-set", mu=3.0) < border_faces("level-set", mu=0.001)
+    assert voxels(WHITE, grey_white=0.97) < voxels(WHITE, grey_white=0.8)
+    assert voxels(CSF, csf_grey=0.2) < voxels(CSF, csf_grey=0.9)
+    with pytest.raises(PialError, match=r"T_gw goes from 0\.75"):
+        voxels(WHITE, grey_white=0.3)

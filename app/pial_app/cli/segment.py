@@ -8,6 +8,7 @@ from pathlib import Path
 from pial.analyses.measures import brain_measures
 from pial.analyses.registry import SEGMENT
 from pial.contours.seeds import seeds_from_labels
+from pial.errors import PialError
 from pial.findings import FAILED, MASK, OK, TISSUES
 from pial.io import read_scan
 from pial.io.result_names import EXTRAS
@@ -15,7 +16,7 @@ from pial.job import Given, Job, naming, run_job, study_of
 from pial.settings import with_values
 from pial.study.brain_settings import RECIPES, BrainSettings, MorphologySettings
 from pial.tissue.contrast import CONTRASTS
-from pial.tissue.methods import METHODS
+from pial.tissue.methods import METHOD_SETTINGS, METHODS, method_named
 from pial.tissue.model import TissueSettings
 from pial.tissue.presets import PRESETS
 from pial.volume import AXES
@@ -58,7 +59,13 @@ def settings_from(arguments: argparse.Namespace) -> BrainSettings:
     """Return the settings that the flags of `add_method_arguments` ask for."""
     tissue = TissueSettings(arguments.method, PRESETS[arguments.classes], arguments.contrast)
     settings = BrainSettings(tissue, MorphologySettings(arguments.recipe), use_atlas=not arguments.no_atlas)
-    return with_values(settings, values_of_flags(arguments))
+    settings = with_values(settings, values_of_flags(arguments))
+    # EM finds the brain for every method, so its settings are never without effect.
+    used = (*method_named(arguments.method).settings, *method_named("em").settings)
+    for name in METHOD_SETTINGS:
+        if name not in used and getattr(settings.tissue, name) != getattr(tissue, name):
+            raise PialError(f"--{name.replace('_', '-')} is no setting of --method {arguments.method}")
+    return settings
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -83,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     volumes = ", ".join(f"{row.name} {row.ml:.1f} ml" for row in brain_measures(outcome.state).volumes)
     parts = f" (mask: {quality.about(MASK).status}, tissues: {quality.about(TISSUES).status})"
     print(f"{volumes}. Quality: {quality.status}{'' if quality.status == OK else parts}.")
+    print("“Brain” includes its CSF. The checks are of the mask and the tissue classes, and are no search for disease.")
     return FAILED_RESULT if quality.status == FAILED else 0
 
 

@@ -15,6 +15,7 @@ from PyQt5.QtWidgets import QMessageBox, QWidget
 from pial.editing.layers import register_again
 from pial.editing.scan_choice import title_of
 from pial.errors import PialError
+from pial.findings import DANGER, READING, REMARK, Finding, said_once
 from pial.io.details import home_of
 from pial.io.leftovers import is_temporary
 from pial.io.suffixes import stem_of
@@ -248,9 +249,15 @@ class Documents(QObject):
     def _show_image_warnings(self) -> None:
         """Keep the doubts about each image's file in view for as long as the image is in the study."""
         state = self._session.state
-        named = [f"{layer.name}: {warning}" for layer in state.layers[1:] for warning in layer.volume.warnings]
-        if (text := "\n".join([*state.scan.warnings, *named])) != self._notices.texts.get("scan", ""):
-            self._notices.show_banner("scan", text, "warning", lasting=True)
+        said = [
+            (layer.name if state.layers[1:] else "", Finding(warning, kind=READING))
+            for layer in state.layers
+            for warning in layer.volume.warnings
+        ]
+        for key, role, gravity in (("scan", "note", REMARK), ("sides and sizes", "error", DANGER)):
+            text = "\n".join(said_once((name, doubt.message) for name, doubt in said if doubt.gravity == gravity))
+            if text != self._notices.texts.get(key, ""):
+                self._notices.show_banner(key, text, role, lasting=True)
 
     def _show_trouble(self, cause: str) -> None:
         text = f"The recovery journal cannot be written ({cause}). Until it can, a crash loses what you have not saved."

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QWidget
+from PyQt5.QtWidgets import QDoubleSpinBox, QWidget
 
 from pial.analyses.registry import SEGMENT
 from pial.contours.model import FORCES
 from pial.editing import brain as steps
+from pial.settings import Setting, settings_in
 from pial.study.brain_settings import RECIPES
 from pial.study.edits.outlines import propagation_axis
 from pial.study.edits.segments import show_surface
 from pial.study.state import BRAIN
-from pial.tissue.methods import METHODS
-from pial.tissue.model import WHITE
+from pial.tissue.methods import METHODS, method_named
+from pial.tissue.model import WHITE, TissueSettings
 from pial_app.images import image_names
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
@@ -25,10 +26,20 @@ from pial_app.session import Session, Work
 from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.overlays import overlays
-from pial_app.widgets.controls import DropDown, boxed, button, column, form
+from pial_app.widgets.controls import DropDown, boxed, button, column, form, label
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 _NAME_PIXELS = 80
+_PARAMETERS = {
+    "iterations": ("Iterations", 1),
+    "field_mm": ("Field width", 10),
+    "mu": ("Smoothing μ", 0.05),
+    "grey_white": ("Grey/white", 0.01),
+    "csf_grey": ("CSF/grey", 0.01),
+    "beta": ("Prior β", 0.05),
+    "window_mm": ("Window", 4),
+}
+"""The title and the step of each method's own settings."""
 
 
 class BrainPanel(QWidget):
@@ -47,14 +58,21 @@ class BrainPanel(QWidget):
         self.outline = Card(
             "Outline",
             "Draw",
-            "Optional. Draw roughly round the brain on three to five slices, in any views, with a contour for each "
-            "separate piece. Your outlines overrule the automatic result.",
+            "Draw roughly round the brain on three to five slices, in any view.",
             self._start_outlining,
-            self.outlines,
+            shown=[self.outlines],
         )
         self.propagate, self.surface = self._propagate_card(), self._surface_card()
         self.cards = Cards(self.classify, self.isolate, self.outline, self.propagate, self.surface)
-        self.setLayout(column(self.run_all_button, self.cards, None, margin=8, spacing=8))
+        self.setLayout(
+            column(
+                self.run_all_button,
+                label("Or step by step, from your own outlines:", "muted"),
+                self.cards,
+                None,
+                margin=8,
+            )
+        )
         session.changed.connect(self._refresh)
 
     def run_all(self) -> None:
@@ -72,28 +90,18 @@ class BrainPanel(QWidget):
     def _classify_card(self) -> Card:
         fields, tissue = self._fields, "settings.tissue"
         self.method = fields.choice(f"{tissue}.method", METHODS, "How the tissues inside the brain are found")
+        offered = {one.path: one for one in settings_in(TissueSettings())}
+        self.parameters = {name: self._parameter(offered[name]) for name in _PARAMETERS}
+        contrast = fields.choice(f"{tissue}.contrast", _CONTRASTS, "The scan's weighting, which names the classes")
+        show = fields.view_choice("background", lambda: image_names(self._session.state), "The image under the overlay")
+        own = {_PARAMETERS[name][0]: field for name, field in self.parameters.items()}
+        self._method_form = form({"Method": self.method, "Contrast": contrast, **own, "Show": show})
         return Card(
             "Classify",
             "Run",
-            "Sorts the voxels into CSF, grey and white matter, and finds the scanner's gain field.",
+            "Sorts the voxels into tissues.",
             lambda: self._run("Classifying", steps.classify),
-            form(
-                {
-                    "Method": self.method,
-                    "Contrast": fields.choice(
-                        f"{tissue}.contrast", _CONTRASTS, "The scan's weighting, which names the classes"
-                    ),
-                    "Iterations": fields.number(
-                        f"{tissue}.iterations", 1, 50, 1, "", "More follow a stronger gain field"
-                    ),
-                    "Field width": fields.number(
-                        f"{tissue}.field_mm", 20, 300, 10, "mm", "How smooth the gain field is"
-                    ),
-                    "Show": fields.view_choice(
-                        "background", lambda: image_names(self._session.state), "The image under the overlay"
-                    ),
-                }
-            ),
+            self._method_form,
             fields.check(
                 "settings.use_atlas", "Use the adult atlas", "Turn this off for heads that no adult atlas fits"
             ),
@@ -104,6 +112,16 @@ class BrainPanel(QWidget):
                 self.show_tissue_dialog,
             ),
         )
+
+    def _parameter(self, setting: Setting) -> QDoubleSpinBox:
+        """Return the field of a method's own setting. One that is 0 at first is then found from the scan."""
+        assert setting.low is not None and setting.high is not None
+        tip, step = setting.help.partition(": ")[2], _PARAMETERS[setting.path][1]
+        field = self._fields.number(
+            f"settings.tissue.{setting.path}", setting.low, setting.high, step, setting.unit, tip
+        )
+        field.setSpecialValueText("" if setting.default else "Automatic")
+        return field
 
     def _isolate_card(self) -> Card:
         fields, path = self._fields, "settings.morphology"
@@ -117,7 +135,7 @@ class BrainPanel(QWidget):
             "Cortex": self._cortex,
             "Show": self.stage,
         }
-        about = "Cuts the thin connectors between brain and skull, and keeps the largest piece."
+        about = "Cuts the brain loose from the skull."
         return Card("Isolate", "Run", about, lambda: self._run("Isolating", steps.isolate), form(rows))
 
     def _propagate_card(self) -> Card:
@@ -135,12 +153,12 @@ class BrainPanel(QWidget):
         tip = "Let the balloon draw the boundary in “Segment the brain” too. Commands do that with --balloon"
         self.use_balloon = fields.check("settings.use_balloon", "Also in the one-click run", tip)
         settings = *self._balloons.values(), form({"Speed": SpeedChoice(self._jobs)}), self.use_balloon
-        about = "The balloon spreads from each outline through the slices, out to the brain's edge in the scan."
+        about = "A balloon spreads from your outlines to the brain's edge."
         return Card("Propagate", "Run", about, lambda: self._run("Propagating", steps.propagate), *settings)
 
     def _surface_card(self) -> Card:
         self.surface_choice = DropDown({BRAIN: "Brain"}, "What the 3D view shows", lambda _: self._show_surface())
-        about = "Shows the result in 3D. The Plan tab adds skin, slices, clipping and measurements."
+        about = "Shows the brain in 3D."
         return Card("Surface", "Show", about, self._show_surface, form({"Surface": self.surface_choice}))
 
     def _stages(self) -> dict[str, str]:
@@ -180,6 +198,9 @@ class BrainPanel(QWidget):
         state = self._session.state
         brain, from_white = state.segment(BRAIN), state.settings.morphology.recipe == "white"
         self._name_the_scan()
+        for name, field in self.parameters.items():
+            for widget in (field, self._method_form.labelForField(field)):
+                widget.setVisible(name in method_named(state.settings.tissue.method).settings)
         self._cortex.setEnabled(from_white)
         self._dilate.setEnabled(not from_white)
         whites = (
@@ -190,7 +211,7 @@ class BrainPanel(QWidget):
         self.surface_choice.show_value(in_3d[0] if in_3d else BRAIN)
         self.classify.show_done(state.head is not None)
         self.isolate.show_done(state.isolation is not None)
-        self.outline.show_done(bool(brain.outlines))
+        self.outline.show_done(brain.is_outlined)
         for is_led, settings in self._balloons.items():
             # Outlines have necks to cut, so the balloon has other settings with them than without.
             settings.setVisible(is_led == (propagation_axis(brain) is not None))

@@ -2,34 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer, pyqtSignal
-from PyQt5.QtWidgets import QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QWidget
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from pial.editing.doubts import UNCHECKED, SegmentDoubts, review
-from pial.findings import CHECK, FAILED, LEAK, MASK, MISSING, OK, Finding
+from pial.findings import CHECK, DANGER, DOUBT, FAILED, OK, REMARK, TISSUES, Finding
+from pial.study.edits.doubts import dismiss
 from pial.study.state import BRAIN
 from pial.volume import AXES
 from pial_app.jobs.runner import JobRunner
+from pial_app.panels.fixes import Fixes
 from pial_app.session import Session
 from pial_app.views.grid import ViewGrid
 from pial_app.widgets import theme
-from pial_app.widgets.controls import button, column, label, row
+from pial_app.widgets.controls import button, column, label, plain_tip, row
 
 _CALM_MS = 300
 """How long the study must rest before it is checked again."""
 _ROW_PADDING = QSize(10, 10)
-_STATUSES = {
-    OK: ("the checks found nothing doubtful.", theme.GOOD),
-    CHECK: ("the checks have doubts.", theme.WARNING),
-    FAILED: ("this result looks wrong.", theme.DANGER),
-    UNCHECKED: ("no check covers it, so look at it yourself.", theme.MUTED),
+_ICON_PIXELS = 18
+_BRAIN_VERDICTS = {
+    OK: "The brain's border and tissue classes passed their checks, which are no search for disease.",
+    CHECK: "The checks have doubts about the brain's border or the scan.",
+    FAILED: "The brain's border looks wrong.",
 }
-_ONLY_TISSUES = "the checks found nothing doubtful in the outline, but doubt the tissues."
-
-MendAt = Callable[[list[tuple[int, int, int]], bool], None]
-"""Previews a mend of the brain from voxels inside a fault, and whether they should be brain."""
+_ONLY_TISSUES = "The brain's border passed its checks, but the tissue classes are in doubt."
+_VERDICTS = {
+    OK: "its slices follow each other smoothly. Nothing else was checked.",
+    CHECK: "its propagation is in doubt.",
+    UNCHECKED: "no check covers it, so look at it yourself.",
+}
+_COLOURS = {OK: theme.GOOD, CHECK: theme.WARNING, FAILED: theme.DANGER, UNCHECKED: theme.MUTED}
+_LOOKS = {
+    DANGER: ("alert-octagon", theme.DANGER, theme.DANGER),
+    DOUBT: ("alert-outline", theme.WARNING, theme.TEXT),
+    REMARK: ("information-outline", theme.ACCENT, theme.MUTED),
+}
+"""The icon, its colour and that of the text."""
 
 
 class _WrappedRows(QStyledItemDelegate):
@@ -37,42 +47,44 @@ class _WrappedRows(QStyledItemDelegate):
 
     def sizeHint(self, option: QStyleOptionViewItem, index: QModelIndex) -> QSize:
         """Return a row's size at the width that its text really has."""
-        width = self.parent().viewport().width() - 2 * _ROW_PADDING.width()
+        width = self.parent().viewport().width() - 2 * _ROW_PADDING.width() - _ICON_PIXELS - 6
         return option.fontMetrics.boundingRect(0, 0, width, 0, Qt.TextWordWrap, index.data()).size() + _ROW_PADDING
 
 
 class ReviewPanel(QWidget):
-    """Lists the findings about the active segment. A click goes to one, and a button mends a leak or missing part."""
+    """Lists the doubts about the active segment, the gravest first. A click goes to one, and a button fixes it."""
 
     changed = pyqtSignal()
 
-    def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid, mend_at: MendAt | None = None) -> None:
+    def __init__(self, session: Session, jobs: JobRunner, views: ViewGrid, fixes: Fixes) -> None:
         super().__init__()
-        self._mend_at = mend_at
-        self._session, self._jobs, self._views = session, jobs, views
+        self._session, self._jobs, self._views, self._fixes = session, jobs, views, fixes
         self.review: SegmentDoubts | None = None
         self._reviewed: object = None
+        self._is_current = False
         self._timer = QTimer(self, singleShot=True, interval=_CALM_MS, timeout=self._start)
         self.status = label(wrap=True)
         self.list = QListWidget(wordWrap=True, focusPolicy=Qt.NoFocus, spacing=3, textElideMode=Qt.ElideNone)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
+        # Wrapped rows are measured before a scroll bar would appear, so its room is always kept.
+        self.list.setVerticalScrollBarPolicy(Qt.ScrollBarAlwaysOn)
         self.list.setVerticalScrollMode(QListWidget.ScrollPerPixel)
         self.list.setItemDelegate(_WrappedRows(self.list))
+        self.list.setIconSize(QSize(_ICON_PIXELS, _ICON_PIXELS))
         self.list.setMinimumHeight(60)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
         self.list.itemClicked.connect(lambda item: self._go_to(self.list.row(item)))
-        self._next = button("Next doubt", "", "Go to the next doubtful slice (N)", self.next_doubt)
-        self.suggest_button = button(
-            "Best slice", "draw", "Go to the slice where one more outline would help most", self._suggest
-        )
-        self.mend_button = button(
-            "Correct", "", "Preview the correction of the chosen leak or missing part", self._mend
-        )
-        self.list.currentRowChanged.connect(lambda _: self.mend_button.setEnabled(self._mendable() is not None))
-        buttons = row(self._next, self.mend_button, self.suggest_button)
-        self.setLayout(column(self.status, self.list, buttons, margin=8))
-        session.opened.connect(lambda: self._show(None))
+        self.list.currentRowChanged.connect(lambda _: self._show_buttons())
+        self._next = button("Next", "", "Go to the next doubtful place (N)", self.next_doubt)
+        self.fix_button = button("", "", "", self._fix, primary=True)
+        tip = "You have looked, and the result is right here. Reports still name a dismissed doubt"
+        self.dismiss_button = button("Dismiss", "", tip, self._dismiss)
+        tip = "Go to the slice where one more outline would help most"
+        self.suggest_button = button("Where to outline next", "draw", tip, self._suggest)
+        buttons = row(self.fix_button, self.dismiss_button, self._next)
+        self.setLayout(column(self.status, self.list, buttons, self.suggest_button, margin=8))
+        session.opened.connect(self._start_afresh)
         session.changed.connect(self._on_change)
         session.activated.connect(self._on_change)
 
@@ -99,55 +111,90 @@ class ReviewPanel(QWidget):
         """Drop a check that has not started."""
         self._timer.stop()
 
+    def _start_afresh(self) -> None:
+        self._reviewed = None
+        self._show(None)
+
     def _on_change(self) -> None:
         state, segment = self._session.state, self._session.active
         subject = (
             state.scan,
+            segment.id,
             state.blocks(segment.id),
             [state.blocks(tissue.id) for tissue in state.segments if tissue.within == BRAIN],
             state.head,
             state.kept_labels,
+            state.dismissed,
             segment.outlines,
             segment.locked_slices,
             segment.disagreement,
         )
         if subject != self._reviewed:
-            self._reviewed = subject
+            self._reviewed, self._is_current = subject, False
             self._timer.start()
+        self._share_doubts()
+        self._show_buttons()
+
+    def _share_doubts(self) -> None:
+        quality = self.review.quality if self.review and self._is_current else None
+        self._session.doubts = quality.findings if quality else None
 
     def _start(self) -> None:
-        state, segment_id = self._session.state, self._session.active.id
-        self._jobs.start_quietly(
-            "Checking the result", lambda progress: review(state, segment_id, progress), self._show
-        )
+        state, segment_id, subject = self._session.state, self._session.active.id, self._reviewed
+
+        def show(found: SegmentDoubts | None) -> None:
+            self._is_current = subject is self._reviewed
+            self._show(found)
+
+        self._jobs.start_quietly("Checking the result", lambda progress: review(state, segment_id, progress), show)
 
     def _show(self, found: SegmentDoubts | None) -> None:
         self.review = found
-        text, colour = _STATUSES[found.status] if found else ("There is no result to check yet.", theme.MUTED)
-        if found and found.quality and found.findings == found.quality.findings:
-            text = _ONLY_TISSUES if found.status == CHECK and found.quality.about(MASK).status == OK else text
-        if found and (state := self._session.state).has(found.segment_id):
-            text = f"{state.segment(found.segment_id).name}: {text}"
-            if found.segment_id != BRAIN and not state.is_empty(BRAIN):
-                text += " Select the brain to see its own doubts."
-        self.status.setText(text)
-        self.status.setStyleSheet(f"color: {colour}")
+        self._share_doubts()
+        self.status.setText(self._verdict(found))
+        self.status.setStyleSheet(f"color: {_COLOURS[found.status if found else UNCHECKED]}")
         self.list.clear()
-        # Wrapped rows are measured before a scroll bar would appear, so its room is kept while there are any.
-        self.list.setVerticalScrollBarPolicy(
-            Qt.ScrollBarAlwaysOn if found and found.findings else Qt.ScrollBarAlwaysOff
-        )
         for finding in found.findings if found else ():
-            self.list.addItem(self._describe(finding))
-        self._next.setEnabled(bool(found and any(finding.slices or finding.voxel for finding in found.findings)))
-        self.mend_button.setEnabled(self._mendable() is not None)
-        self.suggest_button.setEnabled(bool(found and found.suggestion))
+            name, icon_colour, text_colour = _LOOKS[finding.gravity]
+            item = QListWidgetItem(theme.icon(name, icon_colour), self._describe(finding), self.list)
+            item.setForeground(QColor(text_colour))
         for view in self._views.slices:
             view.show_doubt(found.doubt[view.axis] if found else None)
-        for widget in (self.list, self._next, self.mend_button):
-            widget.setVisible(self.has_doubts)
-        self.suggest_button.setVisible(self.suggest_button.isEnabled())
+        self.list.setVisible(self.has_doubts)
+        self._show_buttons()
         self.changed.emit()
+
+    def _verdict(self, found: SegmentDoubts | None) -> str:
+        """Return what was checked, and how that came out."""
+        state = self._session.state
+        if found is None or not state.has(found.segment_id):
+            return "There is no result to check yet."
+        if found.quality is None:
+            others = "" if state.is_empty(BRAIN) else " Select the brain to see its own checks."
+            return f"{state.segment(found.segment_id).name}: {_VERDICTS[found.status]}{others}"
+        doubts = [finding for finding in found.findings if finding.status != OK]
+        only_tissues = found.status == CHECK and all(finding.subject == TISSUES for finding in doubts)
+        text = _ONLY_TISSUES if only_tissues else _BRAIN_VERDICTS[found.status]
+        return f"{text} You dismissed {len(state.dismissed)} of their doubts." if state.dismissed else text
+
+    def _show_buttons(self) -> None:
+        chosen, findings = self._chosen(), self.review.findings if self.review else ()
+        fix = self._fixes.of(chosen) if chosen else None
+        self.fix_button.setVisible(fix is not None)
+        if fix is not None:
+            self.fix_button.setText(fix.title)
+            self.fix_button.setToolTip(plain_tip(fix.tip))
+        self.dismiss_button.setVisible(chosen is not None and chosen.status != FAILED)
+        # The list is of an earlier state until the check has run again.
+        self.fix_button.setEnabled(self._is_current)
+        self.dismiss_button.setEnabled(self._is_current)
+        self._next.setVisible(any(finding.slices or finding.voxel for finding in findings))
+        self.suggest_button.setVisible(bool(self.review and self.review.suggestion and self._session.active.outlines))
+
+    def _chosen(self) -> Finding | None:
+        """Return the doubt that the buttons are about: the highlighted one, or else the first."""
+        findings = self.review.findings if self.review else ()
+        return findings[min(max(self.list.currentRow(), 0), len(findings) - 1)] if findings else None
 
     def _describe(self, finding: Finding) -> str:
         if finding.axis is None or not finding.slices:
@@ -167,19 +214,14 @@ class ReviewPanel(QWidget):
         elif finding.axis is not None and finding.slices:
             self._session.show_slice(finding.axis, finding.slices[len(finding.slices) // 2])
 
-    def _mendable(self) -> int | None:
-        """Return the row of the chosen finding, or with none chosen the first, that a click can mend."""
-        findings = self.review.findings if self.review and self._mend_at else ()
-        rows = [place for place, finding in enumerate(findings) if finding.kind in (LEAK, MISSING) and finding.voxel]
-        return next((place for place in rows if self.list.currentRow() in (place, -1)), None)
+    def _fix(self) -> None:
+        if (chosen := self._chosen()) is not None and (fix := self._fixes.of(chosen)) is not None:
+            self._go_to(max(self.list.currentRow(), 0))
+            fix.run()
 
-    def _mend(self) -> None:
-        if (place := self._mendable()) is None or self.review is None or self._mend_at is None:
-            return
-        finding = self.review.findings[place]
-        assert finding.voxel is not None
-        self._go_to(place)
-        self._mend_at([finding.voxel], finding.kind == MISSING)
+    def _dismiss(self) -> None:
+        if (chosen := self._chosen()) is not None:
+            self._session.edit("Dismiss a doubt", lambda state: dismiss(state, chosen))
 
     def _suggest(self) -> None:
         if self.review is not None and self.review.suggestion is not None:

@@ -8,6 +8,7 @@ from pial.editing.segment_table import segment_table
 from pial.io.csv_table import tab_separated, write_csv
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
+from pial_app.widgets import theme
 from pial_app.widgets.controls import Table, ask_save_path, button, column, label, row
 
 _LIMITS = (
@@ -51,6 +52,9 @@ class SegmentTable(QDialog):
     def _show(self, cells: tuple[list[str], list[list[str]]]) -> None:
         self._cells = cells
         self.table.show_rows(*cells)
+        for place, cells_of_row in enumerate(cells[1]):
+            if cells[0][-1] == "Note" and cells_of_row[-1]:  # that column may be scrolled out of sight
+                self.table.item(place, 0).setIcon(theme.icon("alert-outline", theme.WARNING))
         self.table.setEnabled(True)
         self.copy_button.setEnabled(True)
 

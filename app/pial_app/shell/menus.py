@@ -21,6 +21,7 @@ from pial_app.shell.toolbar import ToolBar
 from pial_app.shell.workspace import PREFERENCES, Workspace
 from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import GROUPS
+from pial_app.views.tiles import toggle_tiles
 from pial_app.widgets.controls import plain_tip
 from pial_app.widgets.theme import icon
 from pial_app.worklist.bar import KEYS
@@ -185,6 +186,7 @@ class Menus:
             {"Axial": axial, "Sagittal": sagittal, "Coronal": coronal, "3D": views.scene}.items(), 1
         ):
             self.add(menu, f"{title} view alone", partial(views.toggle, pane), f"Ctrl+{key}")
+        self.add(menu, "One plane of several images", partial(toggle_tiles, session), "Ctrl+5")
 
     def _layers_menu(self, menu: QMenu) -> None:
         window, session = self._window, self._session

@@ -19,7 +19,7 @@ class StandingNotices:
         session.opened.connect(lambda: self._show_outdated([]))
         session.changed.connect(self._check)
         session.changed.connect(self._show_other_visit)
-        session.watch({"background", "second", "mix", "shown"}, self._show_other_visit)
+        session.watch({"background", "second", "mix", "shown", "tiles"}, self._show_other_visit)
 
     def _check(self) -> None:
         state = self._session.state
@@ -41,7 +41,8 @@ class StandingNotices:
     def _show_other_visit(self) -> None:
         session, state, text = self._session, self._session.state, ""
         layer, actions = session.shown.layer, {}
-        if layer is not None and layer.visit != state.visit and layer.role != MAP and session.mix == SINGLE:
+        is_alone = session.mix == SINGLE and not session.tiles
+        if layer is not None and layer.visit != state.visit and layer.role != MAP and is_alone:
             shown, opened = (visit_title(state, visit_id, with_date=False) for visit_id in (layer.visit, state.visit))
             text = f"This image is of {shown}. The segments on it, and whatever you draw, belong to {opened}."
             actions = {f"Open {shown}": partial(session.open_visit, layer.visit)}

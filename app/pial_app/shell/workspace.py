@@ -17,6 +17,7 @@ from pial_app.panels.cards import Card
 from pial_app.panels.change import ChangePanel
 from pial_app.panels.comparing import ComparePanel
 from pial_app.panels.editing import EditingPanel
+from pial_app.panels.fixes import Fixes
 from pial_app.panels.job_bar import JobBar
 from pial_app.panels.layers.bar import LayerBar
 from pial_app.panels.layers.panel import LayersPanel
@@ -150,7 +151,7 @@ class Workspace(QMainWindow):
         self.planning = PlanningPanel(session, jobs, self.views.scene, toolbox)
         self.segments, self.review = (
             SegmentsPanel(session, jobs),
-            ReviewPanel(session, jobs, self.views, toolbox.mend_at),
+            ReviewPanel(session, jobs, self.views, Fixes(self, session, jobs, toolbox, self.documents)),
         )
         self.compare, self.layer_bar = ComparePanel(session, jobs), LayerBar(session, self.documents.ask_layers)
         self.layers = LayersPanel(session, toolbox, self.documents)
@@ -222,7 +223,7 @@ class Workspace(QMainWindow):
 
     def _make_status_bar(self) -> None:
         self.probe, self.job_bar = Probe(self.session), JobBar(self.jobs)
-        for view in (*self.views.slices, *self.views.second_slices):
+        for view in self.views.all_slices:
             view.canvas.hovered.connect(self.probe.show_pointer)
         self.views.scene.canvas.hovered.connect(self.probe.show_point)
         bar = self.statusBar()

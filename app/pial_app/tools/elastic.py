@@ -11,6 +11,7 @@ from pial.analyses.structures.catalogue import HIPPOCAMPUS, STRUCTURES
 from pial.analyses.structures.fitting import DeepFit
 from pial.analyses.structures.labelling import ELASTIC
 from pial.analyses.structures.outlining import Contours, SliceBorders, centre_of, section_at
+from pial.analyses.structures.own_atlas import AtlasLabel
 from pial.contours.elastic.annealing import ElasticSettings
 from pial.editing.layer_fits import LayerFits
 from pial.editing.structures import FitCache
@@ -38,8 +39,10 @@ class ElasticTool(Tool):
         super().__init__(session)
         self.structure_id, self.settings, self.fits = HIPPOCAMPUS[0], ELASTIC, FitCache()
         self._layer_fits = LayerFits(self.fits)
-        self._fit: DeepFit | None = None
-        """What the outline on show rests on."""
+        self.own: AtlasLabel | None = None
+        """A label of the user's atlas, which then stands in for `structure_id`."""
+        self._basis: object = None
+        """What the contour on show rests on."""
         self.contours: Contours = ()
         self.started: Event[[]] = Event()
         """There are new frames, which each call of `advance` shows one of."""
@@ -63,7 +66,7 @@ class ElasticTool(Tool):
     def show(self) -> None:
         """Fit the atlas if need be, and outline the structure in the active view, on a slice that has it."""
         self._is_wanted = True
-        if self._known_fit() is not None:
+        if self._known_basis() is not None:
             self._find_slice()
             return
         fits, layer_id = self._layer_fits, shown_layer(self.session)
@@ -112,12 +115,13 @@ class ElasticTool(Tool):
         if self._place is None or not self.contours:
             return
         *_, self.contours = self.contours, *self._frames
-        structure, (axis, index), contours = STRUCTURES[self.structure_id], self._place, self.contours
+        own, structure, (axis, index), contours = self.own, STRUCTURES[self.structure_id], self._place, self.contours
 
         def change(state: State) -> State:
-            return set_exact(*ensure_structure(state, structure), axis, index, fill_outline(state, axis, contours))
+            state, segment_id = ensure_structure(state, structure) if own is None else own.ensure_segment(state)
+            return set_exact(state, segment_id, axis, index, fill_outline(state, axis, contours))
 
-        if self.session.state.with_role(structure.role) is None:
+        if self.session.state.with_role(self._role()) is None:
             self.session.edit(self.title, change)
             self._activate_segment()
         else:
@@ -141,20 +145,33 @@ class ElasticTool(Tool):
     def _known_fit(self) -> DeepFit | None:
         return self._layer_fits.known(self.session.state, shown_layer(self.session))
 
+    def _known_basis(self) -> object:
+        """Return the built-in atlas's fit if it is there. The user's atlas needs only the image."""
+        return self._known_fit() if self.own is None else self.session.shown.layer or self.session.state.scan
+
+    def _role(self) -> str:
+        return STRUCTURES[self.structure_id].role if self.own is None else self.own.role
+
     def _follow_image(self) -> None:
         """Settle the outline again if its image is no longer the one shown, or has been moved."""
-        if self._place is not None and self._section is not None and self._known_fit() is not self._fit:
+        if self._place is not None and self._section is not None and self._known_basis() is not self._basis:
             self._start(self._place, self._nudge)
             if self._place is None:
                 self.show()
 
     def _find_slice(self) -> None:
-        if not self._is_wanted or (fit := self._known_fit()) is None:
+        if not self._is_wanted or self._known_basis() is None:
             return
         axis = self.session.active_axis
         self._activate_segment()
         self._start((axis, self.session.view.cursor[axis]))
-        if not self.contours:
+        if self.contours:
+            return
+        if self.own is not None:
+            self.session.move_cursor(self.own.centre(self.session.state.scan))
+            if not self.contours:
+                self.session.notify(f"“{self.own.name}” does not lie in this scan.", is_error=True)
+        elif (fit := self._known_fit()) is not None:
             self.session.move_cursor(centre_of(fit, self.structure_id))
 
     def _follow_slice(self) -> None:
@@ -163,12 +180,15 @@ class ElasticTool(Tool):
 
     def _start(self, place: tuple[int, int], nudge: Array | None = None) -> None:
         self._clear()
-        self._fit = fit = self._known_fit()
-        if fit is None:
+        self._basis = self._known_basis()
+        if self._basis is None:
             self._place = None
             return
         self._place, self._nudge = place, np.zeros(2) if nudge is None else nudge
-        self._section = section_at(fit, self.structure_id, *place, self._nudge)
+        if self.own is not None:
+            self._section = self.own.section(self.session.state.scan, self.session.shown.read, *place, self._nudge)
+        elif (fit := self._known_fit()) is not None:
+            self._section = section_at(fit, self.structure_id, *place, self._nudge)
         self._animate()
 
     def _animate(self) -> None:
@@ -183,10 +203,10 @@ class ElasticTool(Tool):
         self.redraw.emit()
 
     def _activate_segment(self) -> None:
-        if (segment := self.session.state.with_role(STRUCTURES[self.structure_id].role)) is not None:
+        if (segment := self.session.state.with_role(self._role())) is not None:
             self.session.set_view(active_segment=segment.id)
 
     def _forget_fit(self) -> None:
         self.abandon()
-        self.fits, self._fit = FitCache(), None
+        self.fits, self._basis, self.own = FitCache(), None, None
         self._layer_fits = LayerFits(self.fits)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pial.spatial.planes import Plane
-from pial.study.edits.outlines import add_contour, enclosed_voxels
+from pial.study.edits.outlines import add_contour, add_turned_contour, enclosed_voxels
 from pial.study.edits.writing import paint
 from pial.volume import Array
 from pial_app.session import Session
@@ -104,10 +104,14 @@ class OutlineTool(SketchTool):
 
     title, icon, shortcut = "Outline", "draw", "O"
     hint = f"Draw round the segment, freehand or by clicking points. {_KEYS}"
-    fades_fills = True
+    fades_fills = any_plane = True
 
     def finish(self, segment_id: int, first: Pointer, contour: Array) -> bool:
-        """Add the contour to the slice's outline."""
+        """Add the contour to the outline on its slice or turned plane."""
+        if not first.plane.on_grid:
+            return self.session.edit(
+                "Outline", lambda state: add_turned_contour(state, segment_id, first.plane, contour)
+            )
         return self.session.edit("Outline", lambda state: add_contour(state, segment_id, *first.place, contour))
 
 

@@ -20,6 +20,7 @@ from pial_app.views.captions import Captions, Rim
 from pial_app.views.framing import Framing
 from pial_app.views.picture import Picture, divider_x
 from pial_app.views.shapes import paint_crosshair, paint_shapes, pen
+from pial_app.views.tiles import other_visit
 from pial_app.widgets import theme
 
 _WHEEL_NOTCH = 120
@@ -59,6 +60,8 @@ class Canvas(QWidget):
         self._session, self._toolbox, self._framing = session, toolbox, framing
         self.axis, self._is_second = axis, is_second
         self.plane = Plane(np.eye(4), axis, 0)
+        self.tile = ""
+        """The image that it shows while the images are tiled."""
         self.picture, self.captions = Picture(), Captions()
         self._shapes: Sequence[Shape] = ()
         self._crosshair = np.zeros(3)
@@ -136,10 +139,20 @@ class Canvas(QWidget):
         session, tool, button, handle = self._session, self._toolbox.current, event.button(), self.swipe_handle()
         gesture = self._gesture = _Gesture(button, "pan", self.plane, event.localPos())
         session.active_axis = self.axis
-        session.take_side(self._is_second)
-        if button == Qt.LeftButton and handle is not None and QLineF(handle, gesture.last).length() < 1.5 * GRAB_PIXELS:
+        if self.tile:
+            session.show_image(self.tile)
+        else:
+            session.take_side(self._is_second)
+        is_for_tool = button == Qt.LeftButton or (button == Qt.RightButton and tool.takes_right_button)
+        if is_for_tool and tool.edits_segment and (visit := other_visit(session, self.tile)) is not None:
+            gesture.purpose = "nothing"
+            session.notify("The tools now work on the visit that you clicked. Nothing changed yet.")
+            session.open_visit(visit)
+        elif (
+            button == Qt.LeftButton and handle is not None and QLineF(handle, gesture.last).length() < 1.5 * GRAB_PIXELS
+        ):
             gesture.purpose = "swipe"
-        elif button == Qt.LeftButton or (button == Qt.RightButton and tool.takes_right_button):
+        elif is_for_tool:
             gesture.purpose = "tool" if self._tool_works_here() else "nothing"
             pointer = self._pointer(event)
             if gesture.purpose == "tool":

@@ -1,4 +1,4 @@
-"""The slice views and the 3D view: two by two, three over three, or one at a time."""
+"""The slice views and the 3D view: two by two, three over three, one at a time, or one plane of several images."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from pial_app.jobs.runner import JobRunner
 from pial_app.scene.pane import ScenePane
-from pial_app.session import SIDE_BY_SIDE, Session
+from pial_app.session import MOST_TILES, SIDE_BY_SIDE, Session
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.framing import Framing
 from pial_app.views.live import Live
@@ -16,7 +16,7 @@ from pial_app.views.slice_view import SliceView
 
 
 class ViewGrid(QWidget):
-    """Lays the views out. `slices` show the first image, and `second_slices` the second when they are side by side."""
+    """Lays the views out. `slices` show the first image, and `further_slices[axis]` those that lie beside it."""
 
     def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__()
@@ -24,17 +24,19 @@ class ViewGrid(QWidget):
         self.live, self.framing = Live(session), Framing(session, self._sizes)
         make_view = partial(SliceView, session, toolbox, self.live, self.framing)
         self.slices = [make_view(axis) for axis in range(3)]
-        self.second_slices = [make_view(first.axis, first) for first in self.slices]
+        self.further_slices = [[make_view(first.axis, first) for _ in range(MOST_TILES - 1)] for first in self.slices]
+        self.all_slices = [*self.slices, *(view for views in self.further_slices for view in views)]
         self.scene = ScenePane(session, jobs)
         self.maximised: QWidget | None = None
-        self._is_paired = False
-        self._panes: list[QWidget] = [*self.slices, *self.second_slices, self.scene]
+        self._is_paired, self._tile_count = False, 0
+        self._panes: list[QWidget] = [*self.all_slices, self.scene]
         self._layout = QGridLayout(self, spacing=3)
         self._layout.setContentsMargins(0, 0, 0, 0)
         for pane in self._panes:
             pane.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
             pane.setParent(self)
-        for view in (*self.slices, *self.second_slices):
+        for view in self.all_slices:
+            view.plane_requested.connect(lambda axis: self.maximise(self.slices[axis]))
             view.canvas.maximise_requested.connect(partial(self.toggle, self.slices[view.axis]))
         self.scene.maximise_requested.connect(partial(self.toggle, self.scene))
         jobs.previewed.connect(self.live.take)
@@ -48,6 +50,8 @@ class ViewGrid(QWidget):
 
     def maximise(self, pane: QWidget | None) -> None:
         """Show one pane alone, or with None all of them."""
+        if self._tile_count and not isinstance(pane, SliceView):
+            self._session.set_view(tiles=())
         self.maximised = pane
         if self.isVisible():
             self.window().setFocus()  # a hidden pane would pass the focus to a button, which takes the arrows and Space
@@ -79,18 +83,27 @@ class ViewGrid(QWidget):
 
     def _rows(self) -> list[list[QWidget]]:
         pane, (sagittal, coronal, axial) = self.maximised, self.slices
-        if self._is_paired and isinstance(pane, SliceView):
-            return [[pane, self.second_slices[pane.axis]]]
+        if isinstance(pane, SliceView):
+            count = self._tile_count or 1 + self._is_paired
+            beside: list[QWidget] = [pane, *self.further_slices[pane.axis]][:count]
+            return [beside] if count < MOST_TILES else [beside[:2], beside[2:]]
         if pane is not None:
             return [[pane]]
         if self._is_paired:
-            return [[views[axis] for axis in (2, 0, 1)] for views in (self.slices, self.second_slices)]
+            return [[axial, sagittal, coronal], [self.further_slices[axis][0] for axis in (2, 0, 1)]]
         return [[axial, sagittal], [self.scene, coronal]]  # as in ITK-SNAP
 
     def _follow_mix(self) -> None:
-        if self._session.study is not None and self._is_paired != (self._session.mix == SIDE_BY_SIDE):
-            self._is_paired = not self._is_paired
-            self.maximise(self.maximised)
+        session = self._session
+        if session.study is None:
+            return
+        wanted = session.mix == SIDE_BY_SIDE, len(session.tiles)
+        if wanted != (self._is_paired, self._tile_count):
+            pane = None if self._tile_count and not session.tiles else self.maximised
+            self._is_paired, self._tile_count = wanted
+            self.maximise(
+                self.slices[session.active_axis] if session.tiles and not isinstance(pane, SliceView) else pane
+            )
 
     def _sizes(self) -> list[tuple[int, int, int]]:
         return [(view.axis, view.canvas.width(), view.canvas.height()) for view in self.slices if not view.isHidden()]

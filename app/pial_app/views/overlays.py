@@ -113,7 +113,7 @@ def _chosen(session: Session, live: Live, tool: Tool, sections: Sections) -> lis
         return _classes(latest if sections.plane.on_grid else live.whole_classes or latest, sections, opacity)
     opacity *= _FADED if tool.fades_fills or session.preview is not None else 1
     if draft is not None or name == "segments":
-        return list(_segments(state, draft, sections, opacity))
+        return list(segment_overlays(state, draft, sections, opacity))
     if name == "classes" and state.head is not None:
         return _classes(state.head.classification, sections, opacity)
     if name == "comparison" and session.comparison is not None:
@@ -128,7 +128,8 @@ def _chosen(session: Session, live: Live, tool: Tool, sections: Sections) -> lis
     return _keyed(codes * (inside | (codes == ERASED)), ORIGINS, opacity)
 
 
-def _segments(state: State, draft: Draft | None, sections: Sections, opacity: float) -> Iterator[MaskOverlay]:
+def segment_overlays(state: State, draft: Draft | None, sections: Sections, opacity: float) -> Iterator[MaskOverlay]:
+    """Yield the visible segments that the plane of `sections` cuts, with any stroke that is under way."""
     # An outline that groups other segments must not hide theirs.
     for segment in sorted(state.segments, key=lambda segment: segment.filled):
         if draft is not None and draft.segment_id == segment.id:

@@ -50,7 +50,7 @@ class Sections:
             self.shape = tuple(scan.shape[axis] for axis in plane_axes(plane.axis))
         else:
             low, high = (corner[:2] for corner in plane.bounds(scan.shape, scan.affine))
-            self.step = max(min(scan.spacing), float((high - low).max()) / _MOST_CELLS)
+            self.step = max(min(scan.spacing) / max(plane.spacing), float((high - low).max()) / _MOST_CELLS)
             self.first = low + self.step / 2
             self.shape = tuple(np.ceil((high - low) / self.step).astype(int).tolist())
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
-from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QSizePolicy, QWidget
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from pial.spatial.planes import Plane
+from pial.study.visits import visit_title
 from pial.volume import AXES, Array
-from pial_app.images import ShownImage, shown_image
+from pial_app.images import ShownImage, image_names, shown_image
 from pial_app.patient import patient_lines, series_line
 from pial_app.session import SIDE_BY_SIDE, SINGLE, Session
 from pial_app.tools.decorations import DECORATIONS
+from pial_app.tools.measuring import plan_shapes
 from pial_app.tools.tool import Shape, is_same_plane
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.canvas import Canvas
@@ -24,6 +27,7 @@ from pial_app.views.overlays import MaskOverlay, overlay_stack
 from pial_app.views.picture import OverlayDrawing
 from pial_app.views.sections import Sections
 from pial_app.views.slider import SliceSlider
+from pial_app.views.tiles import VisitSections, other_visit
 from pial_app.widgets import theme
 from pial_app.widgets.controls import boxed, column, icon_button, label, row
 
@@ -33,7 +37,10 @@ _CURSOR = {"cursor", "cursor_offset"}
 
 
 class SliceView(QWidget):
-    """A canvas under its title and slider. Given the `first` view of its axis, it shows the second image."""
+    """A canvas under its title and slider. Given the `first` view of its axis, it shows a further image."""
+
+    plane_requested = pyqtSignal(int)
+    """The axis across which the user wants the tiled images cut."""
 
     def __init__(
         self,
@@ -48,7 +55,10 @@ class SliceView(QWidget):
         self._session, self._toolbox, self._live = session, toolbox, live
         self.axis, self._is_second = axis, first is not None
         self._first: SliceView = first or self
-        self._pair = [self]
+        self._group = [self]
+        """In the first view of an axis, all the views of that axis."""
+        self._place = len(self._first._group) if first else 0
+        self._other_visit = VisitSections()
         self._sections = Sections()
         self._had_draft = False
         self.canvas, self.slider = Canvas(session, toolbox, framing, axis, self._is_second), SliceSlider()
@@ -59,7 +69,11 @@ class SliceView(QWidget):
         maximise = icon_button(
             "arrow-expand", "Maximise or restore (double-click)", self.canvas.maximise_requested.emit
         )
-        bar = row(self.title, self.slider, self._number, self.reset_button, maximise, spacing=2)
+        self.tile_menu = QMenu(self, aboutToShow=self._list_tile_choices)
+        self._tile_button = icon_button("layers-outline", "Choose this view's image, or the plane", lambda: None)
+        self._tile_button.setMenu(self.tile_menu)
+        self._tile_button.setPopupMode(self._tile_button.InstantPopup)
+        bar = row(self.title, self.slider, self._number, self.reset_button, self._tile_button, maximise, spacing=2)
         bar.setContentsMargins(8, 0, 0, 0)
         self.setLayout(column(boxed(bar, "bar"), self.canvas, spacing=0))
         # The bar and the canvas cover it, so Qt need not paint all the widgets behind for each new slice number.
@@ -67,7 +81,7 @@ class SliceView(QWidget):
 
         self.slider.valueChanged.connect(self._slide)
         if first is not None:
-            first._pair.append(self)  # which works the plane, overlays and shapes out once for both
+            first._group.append(self)  # which works the plane, overlays and shapes out once for all
             return
         session.view_changed.connect(self._on_view_changed)
         for event in (session.changed, session.preview_changed, live.changed, toolbox.changed):
@@ -76,13 +90,28 @@ class SliceView(QWidget):
 
     def show_doubt(self, doubt: Array | None) -> None:
         """Mark the slider with each slice's doubt, from 0 to 1."""
-        for view in self._pair:
+        for view in self._group:
             view.slider.doubt = np.zeros(0) if doubt is None else doubt
             view.slider.update()
 
     def showEvent(self, _event: object) -> None:
         """Catch up with what changed while the view was hidden."""
         self._first._refresh()
+
+    def _list_tile_choices(self) -> None:
+        session, tiles = self._session, self._session.tiles
+        self.tile_menu.clear()
+        for key, name in image_names(session.state).items():
+            # An image that another view shows changes places with this one.
+            chosen = [tiles[self._place] if tile == key else tile for tile in tiles]
+            chosen[self._place] = key
+            title = " · ".join((*self._visit_line(session.image(key)), name)).replace("&", "&&")
+            action = self.tile_menu.addAction(title, partial(session.set_view, tiles=tuple(chosen), background=key))
+            action.setCheckable(True)
+            action.setChecked(key == tiles[self._place])
+        self.tile_menu.addSeparator()
+        for axis, name in enumerate(AXES):
+            self.tile_menu.addAction(name.capitalize(), partial(self.plane_requested.emit, axis))
 
     def _slide(self, value: int) -> None:
         if self._session.is_turned:
@@ -97,7 +126,7 @@ class SliceView(QWidget):
             self._refresh_shapes()
         else:
             self._refresh()
-        if names & {*_CURSOR, "orientations"} and not any(view.canvas.is_dragged for view in self._pair):
+        if names & {*_CURSOR, "orientations"} and not any(view.canvas.is_dragged for view in self._group):
             self.canvas.keep_crosshair_in_view()
 
     def _on_tool_changed(self) -> None:
@@ -125,13 +154,18 @@ class SliceView(QWidget):
         self._had_draft = tool.draft is not None
         stack = overlay_stack(session, self._live, tool, self._sections)
         drawing = OverlayDrawing(stack, self._sections)
-        for view in self._pair:
+        for view in self._group:
             if view.isVisible():
                 view._show(plane, stack, drawing)
         self._refresh_shapes()
 
     def _show(self, plane: Plane, stack: list[MaskOverlay], drawing: OverlayDrawing) -> None:
-        canvas, images = self.canvas, self._images()
+        canvas, tiles = self.canvas, self._session.tiles
+        canvas.tile = tiles[self._place] if self._place < len(tiles) else ""
+        if (visit := other_visit(self._session, canvas.tile)) is not None:
+            stack = self._other_visit.overlays(self._session, visit, plane)
+            drawing = OverlayDrawing(stack, self._other_visit.sections)
+        images = self._images()
         canvas.plane, canvas.captions = plane, self._captions(images, stack)
         canvas.picture.set_images(plane, images, self._session.mix, self._session.view.mix_share)
         canvas.picture.set_overlays(drawing)
@@ -141,7 +175,7 @@ class SliceView(QWidget):
     def _images(self) -> list[ShownImage]:
         session, keys = self._session, self._session.image_keys
         if session.mix in (SINGLE, SIDE_BY_SIDE):
-            wanted: tuple[str, ...] = (keys[self._is_second],)
+            wanted: tuple[str, ...] = (self.canvas.tile or keys[self._is_second],)
         else:
             wanted = keys
         gain = self._live.classification.gain if self._live.classification else None
@@ -150,7 +184,8 @@ class SliceView(QWidget):
     def _captions(self, images: list[ShownImage], stack: list[MaskOverlay]) -> Captions:
         session, names = self._session, []
         for image in images:
-            is_acted_on = session.mix != SINGLE and image.key == session.shown.key
+            is_acted_on = (session.mix != SINGLE or bool(self.canvas.tile)) and image.key == session.shown.key
+            names += [(line, theme.TEXT) for line in self._visit_line(image)]
             names.append((image.name, theme.ACCENT if is_acted_on else theme.TEXT))
             if image.layer is not None and not session.hides_patient and (series := series_line(image.layer)):
                 names.append((series, theme.MUTED))
@@ -159,6 +194,12 @@ class SliceView(QWidget):
         patient = [] if session.hides_patient else patient_lines(images[0].layer or session.state.layers[0])
         legend: list[Line] = [(overlay.name, overlay.colour) for overlay in stack if overlay.name and self.axis == 2]
         return Captions([(line, theme.MUTED) for line in patient], names, legend)
+
+    def _visit_line(self, image: ShownImage) -> list[str]:
+        """Return the title of an image's visit, if the study has several."""
+        session, state = self._session, self._session.state
+        visit = image.layer.visit if image.layer else state.visit
+        return [visit_title(state, visit, not session.hides_patient)] if len(state.visits) > 1 else []
 
     def _refresh_bar(self, plane: Plane) -> None:
         session, slider, segment = self._session, self.slider, self._session.active
@@ -183,6 +224,7 @@ class SliceView(QWidget):
         self.title.setText(title)
         self.title.setToolTip(f"This plane lies {tilt:.0f}° off the scanner's {nearest} plane.")
         self.reset_button.setVisible(not plane.on_grid)
+        self._tile_button.setVisible(bool(self.canvas.tile))
 
     def _reach_mm(self, plane: Plane) -> tuple[int, int]:
         """Return how far the scan reaches below and above a turned plane."""
@@ -203,5 +245,13 @@ class SliceView(QWidget):
             crosshair = session.state.scan.to_world(cursor)
             if frame.axis == self.axis:
                 shapes += [Shape(contour, _MOVING_CONTOUR, "loop", width=2) for contour in frame.contours]
-        for view in self._pair:
-            view.canvas.show_shapes([shape for shape in shapes if len(shape.points)], crosshair)
+        shapes = [shape for shape in shapes if len(shape.points)]
+        for view in self._group:
+            if not view.isHidden():
+                is_own = not view.canvas.tile or other_visit(session, view.canvas.tile) is None
+                view.canvas.show_shapes(shapes if is_own else self._measuring(plane), crosshair)
+
+    def _measuring(self, plane: Plane) -> list[Shape]:
+        """Return the shapes that belong on another visit's image too: the measurements, but no segment's outlines."""
+        tool = self._toolbox.current
+        return [*plan_shapes(self._session, plane), *(() if tool.edits_segment else tool.sketch_on(plane))]

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import getpass
 from collections.abc import Callable
 from functools import partial
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QFrame, QLineEdit, QSizePolicy
 
-from pial_app.widgets.controls import button, icon_button, label, plain_tip, row
+from pial.cohort.model import GRADES
+from pial_app.widgets.controls import DropDown, button, icon_button, label, plain_tip, row
 from pial_app.worklist.controller import Worklist
 
 KEYS = {"Accept": "Ctrl+Return", "Correct": "Ctrl+M", "Reject": "Ctrl+R", "Previous": "Ctrl+Up", "Next": "Ctrl+Down"}
 
 
 class DecisionBar(QFrame):
-    """The buttons that accept, mend or reject the open case, and its note."""
+    """The buttons that accept, correct or reject the open case, with its rater, grade and note."""
 
     def __init__(self, worklist: Worklist, mend: Callable[[], object]) -> None:
         super().__init__()
@@ -25,7 +27,14 @@ class DecisionBar(QFrame):
         self.place, self.title = label(role="muted"), label(role="heading")
         self.title.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
         self.note = QLineEdit(placeholderText="Note for the summary", maxLength=500, focusPolicy=Qt.ClickFocus)
-        self.note.setFixedWidth(260)
+        self.note.setFixedWidth(240)
+        self.rater = QLineEdit(QSettings().value("rater", _login_name()), placeholderText="Rater", maxLength=80)
+        self.rater.setToolTip("Who decides. It is stored with each decision")
+        self.rater.setFocusPolicy(Qt.ClickFocus)
+        self.rater.setFixedWidth(110)
+        self.rater.textEdited.connect(lambda name: QSettings().setValue("rater", name))
+        grades = {"": "No grade"} | {grade: grade.capitalize() for grade in GRADES}
+        self.grade = DropDown(grades, "How good the result is, as you leave it", lambda _: None)
         self.note.textEdited.connect(worklist.type_note)
         self.accept_button = button(
             "Accept", "check", _tip("Keep this result, with any corrections, and go on", "Accept"), self.accept, True
@@ -39,7 +48,9 @@ class DecisionBar(QFrame):
         previous = icon_button("chevron-left", _tip("Previous case", "Previous"), partial(worklist.step, -1))
         following = icon_button("chevron-right", _tip("Next case, with no decision", "Next"), partial(worklist.step, 1))
         decisions = self.accept_button, self.mend_button, self.reject_button
-        layout = row(previous, self.place, following, self.title, self.note, *decisions, spacing=8)
+        layout = row(
+            previous, self.place, following, self.title, self.rater, self.grade, self.note, *decisions, spacing=8
+        )
         layout.setContentsMargins(6, 3, 8, 3)
         layout.setStretchFactor(self.title, 1)
         self.setLayout(layout)
@@ -48,11 +59,11 @@ class DecisionBar(QFrame):
 
     def accept(self) -> None:
         """Accept the open case with the typed note."""
-        self._worklist.accept(self.note.text())
+        self._worklist.accept(self.note.text(), self.rater.text(), self.grade.value)
 
     def reject(self) -> None:
         """Reject the open case with the typed note."""
-        self._worklist.reject(self.note.text())
+        self._worklist.reject(self.note.text(), self.rater.text(), self.grade.value)
 
     def _refresh(self) -> None:
         current, place = self._worklist.current, self._worklist.place
@@ -65,6 +76,14 @@ class DecisionBar(QFrame):
         if current.folder != self._case:
             self._case = current.folder
             self.note.setText(self._worklist.note)
+            self.grade.show_value(current.review.grade if current.review else "")
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return ""
 
 
 def _tip(text: str, action: str) -> str:

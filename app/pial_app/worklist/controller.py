@@ -108,13 +108,13 @@ class Worklist(QObject):
         if self.current is not None:
             self._typed[self.current.folder] = note
 
-    def accept(self, note: str) -> None:
+    def accept(self, note: str, rater: str, grade: str) -> None:
         """Keep the open case's result as it is on screen, and go on to the next case."""
-        self._decide(lambda row, state: review.accept(row, state, note))
+        self._decide(lambda row, state: review.accept(row, state, note, rater, grade))
 
-    def reject(self, note: str) -> None:
+    def reject(self, note: str, rater: str, grade: str) -> None:
         """Take the open case out of the summary, and go on to the next case."""
-        self._decide(lambda row, _: review.reject(row, note))
+        self._decide(lambda row, _: review.reject(row, note, rater, grade))
 
     def shut_down(self) -> None:
         """Stop loading the next case."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import sys
 from collections.abc import Callable
@@ -11,13 +12,25 @@ from pathlib import Path
 from PyQt5.QtCore import QObject, QProcess
 from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QLineEdit, QMessageBox, QWidget
 
+from pial.analyses.registry import SEGMENT, analysis_named, analysis_names
 from pial.cohort.folder import is_batch
+from pial.errors import PialError
 from pial_app.widgets import dialogs
-from pial_app.widgets.controls import ask_folder, column, form, icon_button, label, row
+from pial_app.widgets.controls import ask_folder, check_box, column, form, icon_button, label, row
 from pial_app.widgets.notices import Notices
 
 _STOP_MS = 3000
 _CASE_DONE = re.compile(r"^\[(\d+)/(\d+)\] ", re.MULTILINE)
+
+
+def _further_analyses() -> dict[str, str]:
+    """Return the title of each analysis that a batch can add to the brain's, by name."""
+    titles = {}
+    for name in analysis_names():
+        with contextlib.suppress(PialError):  # the Measures page tells of a plug-in that does not load
+            if name != SEGMENT and not analysis_named(name).spans_visits:
+                titles[name] = analysis_named(name).title.replace("&", "&&")
+    return titles
 
 
 class BatchDialog(QDialog):
@@ -28,6 +41,7 @@ class BatchDialog(QDialog):
         self.scans = QLineEdit(placeholderText="A folder of scans, of DICOM series, or a BIDS dataset")
         self.results = QLineEdit(placeholderText="An empty folder, or that of a batch to carry on")
         self.pattern = QLineEdit(placeholderText="Every scan; or such names as *t1*")
+        self.analyses = {name: check_box(title, "", lambda _: None) for name, title in _further_analyses().items()}
         self.buttons = QDialogButtonBox(QDialogButtonBox.Cancel, accepted=self.accept, rejected=self.reject)
         self.start_button = self.buttons.addButton("Start", QDialogButtonBox.AcceptRole)
         rows = {
@@ -38,6 +52,7 @@ class BatchDialog(QDialog):
                 self.results, icon_button("folder-outline", "Choose the folder", partial(self._browse, self.results))
             ),
             "Only": self.pattern,
+            "Also": column(*self.analyses.values(), spacing=2),
         }
         about = "You can go on working meanwhile. Scans that are done stay done if the batch is stopped."
         self.setLayout(column(form(rows), label(about, "muted", wrap=True), self.buttons, margin=12))
@@ -55,7 +70,8 @@ class BatchDialog(QDialog):
         """Return the arguments of `pial batch`."""
         pattern = self.pattern.text().strip()
         scans = Path(self.scans.text().strip()).expanduser().absolute()
-        return [str(scans), f"--output={self.folder}", *([f"--match={pattern}"] if pattern else [])]
+        further = [f"--with={name}" for name, box in self.analyses.items() if box.isChecked()]
+        return [str(scans), f"--output={self.folder}", *further, *([f"--match={pattern}"] if pattern else [])]
 
     def _browse(self, field: QLineEdit) -> None:
         if (folder := ask_folder(self, "Choose a folder")) is not None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pial.study.brain_settings import BrainSettings
 
 ACCEPTED, MENDED, REJECTED = "accepted", "mended", "rejected"
+GRADES = ("good", "fair", "poor")
 
 
 @dataclass(frozen=True)
@@ -87,3 +88,6 @@ class Review:
     recipe: str
     note: str = ""
     result: CaseResult | None = None
+    rater: str = ""
+    grade: str = ""
+    """One of `GRADES`, for the result as it was decided on; or empty."""

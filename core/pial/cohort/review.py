@@ -63,7 +63,7 @@ def open_case(row: CaseRow, progress: Progress = SILENT) -> State:
     return replace(state, view=View((x, y, z)))
 
 
-def accept(row: CaseRow, state: State, note: str = "") -> None:
+def accept(row: CaseRow, state: State, note: str = "", rater: str = "", grade: str = "") -> None:
     """Keep the result in `state` where no batch touches it. If it was edited, save it to `study_file` first."""
     state = _at_own_visit(state, _record(row))
     if state.is_empty(BRAIN):
@@ -71,7 +71,7 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
     folder = _reviewed_folder(row)
     if study_file(row).exists():
         _export_mended(folder, state, _record(row))
-        _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder))
+        _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder), rater, grade)
         return
     if row.result_folder != folder:
         if row.folder.read_record() != row.record:
@@ -81,13 +81,13 @@ def accept(row: CaseRow, state: State, note: str = "") -> None:
         for name in files_of_result(row.folder.path):
             if (row.folder.path / name).exists():
                 copy_file(row.folder.path / name, folder / name)
-    _decide(row, ACCEPTED, note, row.result)
+    _decide(row, ACCEPTED, note, row.result, rater, grade)
 
 
-def reject(row: CaseRow, note: str = "") -> None:
+def reject(row: CaseRow, note: str = "", rater: str = "", grade: str = "") -> None:
     """Store the decision that a case's result is not to be used."""
     _reviewed_folder(row)
-    _decide(row, REJECTED, note, None)
+    _decide(row, REJECTED, note, None, rater, grade)
 
 
 def _at_own_visit(state: State, record: Record) -> State:
@@ -115,11 +115,13 @@ def _record(row: CaseRow) -> Record:
     return row.record
 
 
-def _decide(row: CaseRow, decision: str, note: str, result: CaseResult | None) -> None:
+def _decide(row: CaseRow, decision: str, note: str, result: CaseResult | None, rater: str, grade: str) -> None:
     record = _record(row)
     # Accepting an earlier result again does not make it one of today's settings.
     recipe = row.review.recipe if row.review and row.reviewed and result else record.recipe
-    write_json(row.folder.review_file, Review(decision, now(), record.scan, recipe, note.strip(), result))
+    write_json(
+        row.folder.review_file, Review(decision, now(), record.scan, recipe, note.strip(), result, rater.strip(), grade)
+    )
     row.folder.review_file.touch()  # newer than the study, even if it says the same as before
 
 

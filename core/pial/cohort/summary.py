@@ -43,7 +43,7 @@ def _write_table(batch: Path, rows: Sequence[CaseRow], outlying: dict[str, list[
         *(re.sub(r"\W+", "_", name.lower()) + "_ml" for name in MAIN_VOLUMES),
         *("automatic_brain_ml", "results", "messages", "review_time", "review_note"),
         *(f"{name} (ml)" for name in further),
-        *("intracranial_ml", "tissue_status", "outlier", "report", "out_of_date", *figures),
+        *("intracranial_ml", "tissue_status", "outlier", "report", "out_of_date", "rater", "grade", *figures),
     ]
     write_csv(batch / SUMMARY, header, [_cells(row, further, figures, outlying[row.name]) for row in rows])
 
@@ -59,6 +59,7 @@ def _cells(row: CaseRow, further: Sequence[str], figures: Sequence[str], outlyin
         *(_number(row.volumes_ml.get(name)) for name in (*further, INTRACRANIAL_ROW)),
         *(row.tissue_status, " | ".join(outlying), _place(row, row.report_file)),
         " | ".join(row.result.out_of_date if row.result else ()),
+        *((row.review.rater, row.review.grade) if row.review else ("", "")),
         *("" if (value := row.figures.get(name)) is None else f"{value:.6g}" for name in figures),
     ]
 

@@ -38,7 +38,11 @@ def add_isolation(draft: EditDraft, progress: Progress) -> Isolation:
 def require_same_outlines(used: Segment, state: State) -> Segment:
     """Return the segment as it now is, unless an outline or pin that a step `used` has gone since."""
     segment = state.segment(used.id)
-    if not (set(used.outlines) <= set(segment.outlines) and set(used.pins) <= set(segment.pins)):
+    if not {*used.outlines, *used.turned_outlines, *used.pins} <= {
+        *segment.outlines,
+        *segment.turned_outlines,
+        *segment.pins,
+    }:
         raise _dropped("an outline or pin that it used has changed")
     return segment
 

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
-from pial.analyses.measures import brain_measures
-from pial.analyses.staleness import OUT_OF_DATE
-from pial.findings import CHECK, OK, Finding, Quality
+from pial.analyses.measures import brain_measures, brain_result
+from pial.analyses.staleness import OUT_OF_DATE, why_outdated
+from pial.findings import CHECK, OK, Finding, Quality, gravest_first
+from pial.morphology.balls import dilate
 from pial.progress import Progress
 from pial.spatial.distance import distance_mm
-from pial.study.edits.outlines import propagation_axis
+from pial.study.edits.doubts import is_dismissed
+from pial.study.edits.outlines import fill_outline, propagation_axis
 from pial.study.state import BRAIN, Segment, State
 from pial.volume import Array, Mask, plane, plane_axes
 
 UNCHECKED = "unchecked"
 """The status of a segment that is neither the brain nor propagated."""
+NOT_FOLLOWED = "not-followed"
+"""The kind of the remark on a rough outline that the balloon has overruled."""
 DOUBTFUL = 0.5
 """The doubt, from 0 to 1, above which a slice is listed."""
 _FULL_DISAGREEMENT = 0.2
@@ -27,6 +32,8 @@ _FULL_JUMP = 0.2
 _PLACE_MM = 6.0
 """How much of the other two sliders a finding marks, each side of its place."""
 _CORONAL = 1
+_ROUGHNESS_MM, _LEAST_OVERRULED_MM2 = 8.0, 200.0
+"""A rough outline was overruled if this much of it, or of the brain, lies further than that from the other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +87,31 @@ def review(state: State, segment_id: int, progress: Progress) -> SegmentDoubts |
         findings.append(
             Finding("It rests on one outline, so look at both its ends. Outline near each, or set a range.")
         )
+    own = findings[len(quality.findings) if quality else 0 :]
+    own = [replace(finding, kind=f"propagation:{segment_id}") for finding in own]
+    findings = [*(quality.findings if quality else ()), *(one for one in own if not is_dismissed(state, one))]
     passed = OK if quality or segment.disagreement is not None else UNCHECKED
     status = quality.status if quality and quality.status != OK else CHECK if findings else passed
     along = axis if axis is not None else next((found.axis for found in findings if found.axis is not None), _CORONAL)
     suggestion = _suggest(segment, mask, along, doubt[along])
-    return SegmentDoubts(segment_id, status, tuple(findings), doubt, suggestion, quality)
+    findings += [remark for remark in _overruled(state, segment, mask) if not is_dismissed(state, remark)]
+    return SegmentDoubts(segment_id, status, tuple(gravest_first(findings)), doubt, suggestion, quality)
+
+
+def _overruled(state: State, segment: Segment, mask: Mask) -> Iterator[Finding]:
+    """Yield a remark on each rough outline that has been propagated, and that the result departs far from."""
+    rough = [outline for outline in segment.outlines if not outline.exact]
+    if not rough or segment.disagreement is None or why_outdated(state, brain_result(state)) is not None:
+        return
+    for outline in rough:
+        drawn, found = fill_outline(state, outline.axis, outline.contours), plane(mask, outline.axis, outline.index)
+        pixel = [state.scan.spacing[side] for side in plane_axes(outline.axis)]
+        for verb, one, other in (("takes in more", drawn, found), ("leaves out some", found, drawn)):
+            if np.count_nonzero(one & ~dilate(other, pixel, _ROUGHNESS_MM)) * np.prod(pixel) > _LEAST_OVERRULED_MM2:
+                what = "than looks like brain" if one is drawn else "of what looks like brain"
+                message = f"Your outline {verb} {what}, and was not followed there."
+                yield Finding(message, outline.axis, (outline.index,), kind=NOT_FOLLOWED, status=OK)
+                break
 
 
 def _jumps(mask: Mask, axis: int, step_mm: float) -> Array:

@@ -11,6 +11,7 @@ from pial.analyses.brain.needs import with_outlines_carried
 from pial.analyses.brain.tissue_segments import tissue_input
 from pial.contours.model import Pin, Propagation, Seed, Span
 from pial.contours.snake.propagate import propagate_structure
+from pial.contours.turned import by_frame, carry_turned, track_turned
 from pial.editing.brain_estimate import add_isolation, require_same_outlines
 from pial.editing.mends import add_carried_mend, add_carried_mends
 from pial.errors import PialError
@@ -21,7 +22,7 @@ from pial.study.edits.segments import require_unlocked, update_segment
 from pial.study.edits.writing import compute
 from pial.study.layers import SCAN_LAYER
 from pial.study.state import BRAIN, Disagreement, Segment, State
-from pial.study.voxels import AUTOMATIC, PROPAGATED, Block, plane_box
+from pial.study.voxels import AUTOMATIC, PROPAGATED, Block, plane_box, whole_box
 from pial.volume import Mask
 
 AXIAL = 2
@@ -40,13 +41,25 @@ def add_propagation(
     """
     segment = require_unlocked(draft.state, segment_id)
     axis = propagation_axis(segment)
-    if axis is None and segment_id != BRAIN:
+    if segment_id == BRAIN:
+        _add_pass(
+            draft, BRAIN, AXIAL if axis is None else axis, seeds_of(draft.state, segment), span, layer_id, progress
+        )
+        return
+    if not segment.is_outlined:
         raise PialError(f"Outline “{segment.name}” on at least one slice first.")
-    if segment_id != BRAIN and _is_automatic(draft.state, segment_id):
-        add_carried_mends(draft, segment_id, draft.state.layer_voxels(layer_id, progress), progress)
-    else:
-        seeds = seeds_of(draft.state, segment)
-        _add_pass(draft, segment_id, AXIAL if axis is None else axis, seeds, span, layer_id, progress)
+    image, frames = draft.state.layer_voxels(layer_id, progress), by_frame(segment.turned_outlines)
+    scan, is_given = draft.state.scan.with_data(image), _is_automatic(draft.state, segment_id)
+    # The grid that has the most outlines is tracked, turned or not. The other outlines correct its result.
+    if frames and not is_given and len(frames[0]) > len(segment.outlines):
+        _add_mask(draft, segment, track_turned(scan, frames.pop(0), draft.state.snake, progress))
+        is_given = True
+    if axis is not None and is_given:
+        add_carried_mends(draft, segment_id, image, progress)
+    elif axis is not None:
+        _add_pass(draft, segment_id, axis, seeds_of(draft.state, segment), span, layer_id, progress)
+    for outlines in frames:
+        _add_mask(draft, segment, carry_turned(draft.state.mask(segment_id), scan, outlines, progress))
 
 
 def add_mend(
@@ -65,7 +78,7 @@ def add_mend(
     """
     state, segment = draft.state, draft.state.segment(segment_id)
     outline = segment.outline(axis, index)
-    is_tracked = segment_id != BRAIN and propagation_axis(segment) == axis and not _is_automatic(state, segment_id)
+    is_tracked = segment_id != BRAIN and propagation_axis(segment) == axis and not _is_patched(state, segment_id)
     if outline is not None and outline.exact and not is_tracked:
         add_carried_mend(draft, segment_id, axis, index, before, state.layer_voxels(layer_id, progress), progress)
     elif propagation_axis(segment) == axis:
@@ -99,7 +112,7 @@ def _add_pass_between_neighbours(
     anchors = [
         end for end in (first, last) if end in held and end != index and state.plane(segment.id, axis, end).any()
     ]
-    is_patched = segment.id != BRAIN and _is_automatic(state, segment.id)
+    is_patched = segment.id != BRAIN and _is_patched(state, segment.id)
     if is_patched:
         reach = max(round(STRUCTURE_PIN_MM / state.scan.spacing[axis]), 2)
         first, last = max(first, index - reach), min(last, index + reach)
@@ -126,6 +139,24 @@ def _neighbours(outlined: Sequence[int], first: int, last: int, count: int) -> S
 def _is_automatic(state: State, segment_id: int) -> bool:
     """Return whether a segment holds a result that did not come from its outlines."""
     return bool((state.block(segment_id).values == AUTOMATIC).any())
+
+
+def _is_patched(state: State, segment_id: int) -> bool:
+    """Return whether a change to a structure stays near its slice, since its slices' outlines alone do not make it."""
+    return _is_automatic(state, segment_id) or bool(state.segment(segment_id).turned_outlines)
+
+
+def _add_mask(draft: EditDraft, used: Segment, mask: Mask) -> None:
+    """Store a mask that came from turned outlines. Voxels of an automatic result are still known as such."""
+    is_automatic = draft.state.block(used.id).read(whole_box(mask.shape)) == AUTOMATIC
+    codes = Block.of(np.where(is_automatic, np.uint8(AUTOMATIC), np.uint8(PROPAGATED)) * mask)
+
+    def change(state: State) -> State:
+        require_same_outlines(used, state)
+        # A code of AUTOMATIC, which is 1, leaves the block's own codes as they are.
+        return update_segment(compute(state, used.id, codes, AUTOMATIC), used.id, disagreement=None)
+
+    draft.add(change)
 
 
 def _add_pass(
@@ -187,6 +218,7 @@ def _run_balloon(
         axis,
         seeds,
         pins=brain.pins,
+        turned=brain.turned_outlines,
         span=span,
         exact_leads=propagation_axis(brain) is not None,
         progress=progress.part(share, 1),

@@ -1,9 +1,10 @@
-"""A table of each segment's volume, diameters, and mean and standard deviation in each layer."""
+"""A table of each segment's volume, diameters, and mean and standard deviation in each layer of its visit."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from pial.analyses.staleness import outdated_results, outdated_segments
 from pial.measure.lesion import measure_lesion
 from pial.progress import SILENT, Progress
 from pial.study.state import BRAIN, State
@@ -17,13 +18,14 @@ def segment_table(state: State, progress: Progress = SILENT) -> tuple[list[str],
     """Return the header, and a row of text for each segment that has voxels. What cannot be measured is blank.
 
     The diameters are the longest on an axial slice and the longest at right angles to it; the brain and its tissues
-    have none. A layer on another grid is read at the scan's voxels by linear interpolation, which lowers its SD.
+    have none. A last column says which results are out of date, if any is.
+    A layer on another grid is read at the scan's voxels by linear interpolation, which lowers its SD.
     """
     header = ["Segment", "Volume (ml)", "Long axis (mm)", "Short axis (mm)"]
-    for layer in state.layers:
+    for layer in state.visit_layers:
         name = layer.name if layer.accepted else f"{layer.name} (fit unchecked)"
         header += [f"{name} mean", f"{name} SD"]
-    rows = []
+    rows, outdated = [], outdated_segments(state, outdated_results(state))
     for done, segment in enumerate(state.segments):
         progress.report(done / len(state.segments), "Measuring the segments")
         box = state.blocks(segment.id)[-1].box
@@ -33,10 +35,12 @@ def segment_table(state: State, progress: Progress = SILENT) -> tuple[list[str],
         if BRAIN not in (segment.id, segment.within):
             size = measure_lesion(mask, state.scan)
             cells[2:] = f"{size.longest_mm:.1f}", f"{size.perpendicular_mm:.1f}"
-        for layer in state.layers:
+        for layer in state.visit_layers:
             cells += _mean_and_sd(state.layer_voxels(layer.id, progress.unreported())[box][mask])
+        if outdated:
+            cells.append(outdated[segment.id].message if segment.id in outdated else "")
         rows.append(cells)
-    return header, rows
+    return [*header, "Note"] if outdated else header, rows
 
 
 def _mean_and_sd(values: Array) -> list[str]:

@@ -8,6 +8,7 @@ from pial.editing.propagation import add_propagation
 from pial.editing.structures import show_in_3d
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
+from pial.study.edits.writing import is_traced
 from pial.study.layers import SCAN_LAYER
 from pial.study.state import State
 from pial.study.study import Edit
@@ -17,6 +18,6 @@ def propagate_segment(state: State, segment_id: int, progress: Progress, layer_i
     """Track a segment from its outlines on the image layer `layer_id`. The first time, it is also shown in 3D."""
     draft = EditDraft(state)
     add_propagation(draft, segment_id, progress, layer_id=layer_id)
-    if state.segment(segment_id).disagreement is None:
+    if not is_traced(state, segment_id):
         draft.add(partial(show_in_3d, segment_id=segment_id))
     return draft.edit("Propagate")

@@ -11,10 +11,11 @@ from PIL import ImageColor
 
 from pial import __version__
 from pial.analyses.brain.checking import checked_brain
+from pial.analyses.brain.checks.reading import check_reading
 from pial.analyses.measures import brain_measures, figure_text, installed_analysis, measures_of, settings_that_ran
 from pial.analyses.registry import SEGMENT
 from pial.analyses.staleness import OUT_OF_DATE, outdated_results, outdated_segments
-from pial.findings import Quality
+from pial.findings import REMARK, Quality, gravest_first
 from pial.io.atomic import atomic_path
 from pial.io.details import scan_name
 from pial.io.result_names import INTRACRANIAL_ROW
@@ -66,8 +67,10 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         version=__version__,
         time=now().replace("T", " "),
         quality=quality,
-        findings=list(_findings(state, quality)),
         volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment)) for segment in present],
+        findings=list(
+            _findings(state, quality, [text for text in brain.warnings if text != brain.outdated] if brain else ())
+        ),
         intracranial=next((row for row in (brain.volumes if brain else ()) if row.name == INTRACRANIAL_ROW), None),
         outdated=outdated,
         outdated_segments=outdated_segments(state, outdated),
@@ -108,16 +111,15 @@ def _centre(state: State, segment: Segment) -> str:
     return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id)
 
 
-def _findings(state: State, quality: Quality | None) -> Iterator[str]:
-    if quality is None:
-        yield from state.scan.warnings
-        return
-    for finding in quality.findings:
-        if (axis := finding.axis) is None or not finding.slices:
-            yield finding.message
-        else:
+def _findings(state: State, quality: Quality | None, warnings: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Yield the gravity and the words of each finding, the gravest first, and then the warnings as remarks."""
+    for finding in gravest_first(quality.findings if quality else check_reading(state.scan)):
+        where = ""
+        if (axis := finding.axis) is not None and finding.slices:
             numbers = [state.scan.source.file_slice(axis, index, state.scan.shape[axis]) for index in finding.slices]
-            yield f"{finding.message} ({AXES[axis].capitalize()} slices {min(numbers)} to {max(numbers)} of the file.)"
+            where = f" ({AXES[axis].capitalize()} slices {min(numbers)} to {max(numbers)} of the file.)"
+        yield finding.gravity, finding.message + where
+    yield from ((REMARK, warning) for warning in warnings)
 
 
 def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:

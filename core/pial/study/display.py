@@ -6,6 +6,7 @@ from pial.spatial.grids import lattice_steps
 from pial.volume import Array, Mask, Volume, plane_axes
 
 _SAMPLES = 200_000
+_OFF_CENTRE_MM = 15.0
 _AIR_SHARE, _SMALLEST_HEAD_MM, _VERTEX_TO_EYES_MM = 0.12, 80.0, 125.0
 _WHITE_MATTER_GREY = 0.72
 """The brightest that the upper quartile of the head's middle is shown. On T1 that is white matter."""
@@ -47,6 +48,15 @@ def head_extent(scan: Volume) -> tuple[Array, Array]:
     if ((last - first) * mm).max() < _SMALLEST_HEAD_MM:
         return whole
     return np.maximum((first - 1) * steps, whole[0]), np.minimum((last + 1) * steps, whole[1])
+
+
+def first_cursor(scan: Volume) -> tuple[int, int, int]:
+    """Return the voxel in the middle of the scan, unless a long neck puts that far from the middle of the head."""
+    middle, head = np.array(scan.shape) // 2, np.mean(head_extent(scan), axis=0)
+    x, y, z = (
+        np.where(np.abs(head - middle) * scan.spacing > _OFF_CENTRE_MM, np.rint(head), middle).astype(int).tolist()
+    )
+    return x, y, z
 
 
 def _reach(head: Mask, axis: int) -> tuple[int, int]:

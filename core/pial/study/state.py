@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pial.contours.model import Pin, SnakeSettings
+from pial.contours.model import Pin, SnakeSettings, TurnedOutline
 from pial.errors import PialError
+from pial.findings import Finding
 from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
 from pial.spatial.planes import Orientation
@@ -91,11 +92,18 @@ class Segment:
     """For a group such as the striatum, the segments that it is the union of. It has no voxels of its own."""
     pair: tuple[str, str] | None = None
     """Its side, "left" or "right", and a word that it shares with its partner, for their asymmetry."""
+    turned_outlines: tuple[TurnedOutline, ...] = ()
+    """Outlines on planes that are no slices, oldest first. The brain's are rough, and any other segment's exact."""
 
     @property
     def is_lesion(self) -> bool:
         """Whether it is kept in the brain, cut out of the tissues, and left out of the atlases' fits."""
         return self.kind in LESION_KINDS
+
+    @property
+    def is_outlined(self) -> bool:
+        """Whether it has an outline, on a slice or on a turned plane."""
+        return bool(self.outlines or self.turned_outlines)
 
     @property
     def kept_slices(self) -> tuple[tuple[int, int], ...]:
@@ -151,6 +159,8 @@ class View:
     """Where the crosshair lies within the voxel `cursor`."""
     orientations: tuple[Orientation, ...] = ()
     """How the three views' planes are turned; none while they show the voxel grid."""
+    tiles: tuple[str, ...] = ()
+    """Two to four images, by the keys of `background`, of which one plane is shown side by side; or none."""
 
 
 @dataclass(frozen=True)
@@ -178,6 +188,10 @@ class VisitWork:
     anatomy: Anatomy | None = None
     kept_labels: tuple[KeptLabels, ...] = ()
     plan: Plan = field(default_factory=Plan)
+    doubts: tuple[Finding, ...] = ()
+    """The doubts about the brain that were listed when the user last changed the study."""
+    dismissed: tuple[Finding, ...] = ()
+    """The doubts that the user has looked at and set aside."""
 
     @property
     def work_fields(self) -> dict[str, Any]:
@@ -188,7 +202,7 @@ class VisitWork:
     def holds_anything(self) -> bool:
         """Whether it has voxels, outlines or marks."""
         has_voxels = any(block.values.any() for block in self.voxels.values())
-        return has_voxels or bool(self.plan.marks) or any(segment.outlines for segment in self.segments)
+        return has_voxels or bool(self.plan.marks) or any(segment.is_outlined for segment in self.segments)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,8 @@ class Method:
 
     title: str
     module: str
+    settings: tuple[str, ...]
+    """The fields of `TissueSettings` that are this method's own."""
     classifies_head: bool = False
     """Whether it can classify a whole head, scalp and all. For the others, EM finds the brain first."""
     strips_skull: bool = False
@@ -21,14 +23,17 @@ class Method:
 
 
 _TABLE = {
-    "em": Method("EM with a gain field", "pial.tissue.em", classifies_head=True),
-    "level-set": Method("Four-phase level set", "pial.tissue.level_set"),
-    "relative-threshold": Method("Relative thresholding", "pial.tissue.relative_threshold", strips_skull=True),
-    "gibbs": Method("Gibbs adaptive clustering", "pial.tissue.gibbs"),
+    "em": Method("EM with a gain field", "pial.tissue.em", ("iterations", "field_mm"), classifies_head=True),
+    "level-set": Method("Four-phase level set", "pial.tissue.level_set", ("iterations", "field_mm", "mu")),
+    "relative-threshold": Method(
+        "Relative thresholding", "pial.tissue.relative_threshold", ("grey_white", "csf_grey"), strips_skull=True
+    ),
+    "gibbs": Method("Gibbs adaptive clustering", "pial.tissue.gibbs", ("beta", "window_mm")),
 }
 
 METHODS = {name: method.title for name, method in _TABLE.items()}
 """Each method's title, by the name that settings and `--method` use."""
+METHOD_SETTINGS = tuple(dict.fromkeys(name for method in _TABLE.values() for name in method.settings))
 
 
 def method_named(name: str) -> Method:

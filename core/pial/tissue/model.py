@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from pial.progress import Progress
+from pial.settings import setting
 from pial.spatial.nodes import stretch
 from pial.spatial.resampling import sample
 from pial.volume import Array, Box, Mask, Shape, Volume, plane
@@ -56,9 +57,14 @@ class TissueSettings:
     classes: tuple[TissueClass, ...] = ADULT_CLASSES
     contrast: str = "auto"
     """Of the first channel: auto, t1, t2 or pd."""
-    iterations: int = 10
-    field_mm: float = 45.0
-    """The width of the low-pass filter that shapes the gain field."""
+    iterations: int = setting(10, "EM and the level set: the number of iterations", 1, 50)
+    field_mm: float = setting(45.0, "EM and the level set: how smooth the gain field is", 20, 300)
+    mu: float = setting(0.0, "the level set: Angelini's μ, which smooths the borders; 0 takes it from the noise", 0, 30)
+    grey_white: float = setting(0.0, "relative thresholding: Li's T_gw, from 0.75 to 0.99; 0 searches for it", 0, 0.99)
+    csf_grey: float = setting(0.0, "relative thresholding: Li's T_cg, from 0.1 to 0.99; 0 searches for it", 0, 0.99)
+    # The paper's β = 1 suits one compact structure, but closes sulci and thins cortex that is two voxels across.
+    beta: float = setting(0.4, "Gibbs clustering: Ashton's β, how strongly neighbours agree", 0, 5)
+    window_mm: float = setting(44.0, "Gibbs clustering: the width of the last and smallest window", 12, 160)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QWidget
 
 from pial_app.images import image_names
 from pial_app.session import BLEND, CHECKERBOARD, MIXES, SIDE_BY_SIDE, SINGLE, SWIPE, Session
+from pial_app.views.tiles import toggle_tiles
 from pial_app.widgets.controls import DropDown, boxed, button, icon_button, label, percent_slider, row, show_quietly
 
 MIX_BUTTONS = {
@@ -39,7 +40,7 @@ def next_layer(session: Session) -> None:
 def set_mix(session: Session, mix: str | None = None) -> None:
     """Show two images in one of the `MIXES`, or with None in the next."""
     if session.image_keys[1]:
-        session.set_view(mix=mix or MIXES[(MIXES.index(session.mix) + 1) % len(MIXES)])
+        session.set_view(mix=mix or MIXES[(MIXES.index(session.mix) + 1) % len(MIXES)], tiles=())
     else:
         session.notify(_NO_SECOND)
 
@@ -59,21 +60,25 @@ class LayerBar(QWidget):
             mix: icon_button(icon, f"{title} (C)", partial(set_mix, session, mix))
             for mix, (title, icon) in MIX_BUTTONS.items()
         }
-        for mix_button in self.mix_buttons.values():
-            mix_button.setCheckable(True)
-            mix_button.setAutoExclusive(True)
+        tip = "One plane of up to four images or visits (Ctrl+5)"
+        self.tile_button = icon_button("view-grid-outline", tip, partial(toggle_tiles, session))
+        for choice_button in (*self.mix_buttons.values(), self.tile_button):
+            choice_button.setCheckable(True)
+            choice_button.setAutoExclusive(True)
         self.share = percent_slider(
             "The second image's share, or the size of the squares", lambda share: session.set_view(mix_share=share)
         )
         self.share.setFixedWidth(90)
         swap = icon_button("swap-horizontal", "Switch the two images (X)", partial(switch_image, session))
-        self._comparing = boxed(row(swap, self.second, *self.mix_buttons.values(), self.share, spacing=3))
+        self._comparing = boxed(
+            row(swap, self.second, *self.mix_buttons.values(), self.tile_button, self.share, spacing=3)
+        )
         self.add_button = button("Add…", "layers-plus", "Add another image of this head as a layer (Ctrl+L)", add)
         layout = row(label("Image", "muted"), self.add_button, self.first, self._comparing)
         layout.setContentsMargins(12, 0, 8, 0)
         self.setLayout(layout)
         session.changed.connect(self._refresh)
-        session.watch({"background", "second", "mix", "mix_share"}, self._refresh)
+        session.watch({"background", "second", "mix", "mix_share", "tiles"}, self._refresh)
 
     def _refresh(self) -> None:
         session = self._session
@@ -83,6 +88,6 @@ class LayerBar(QWidget):
         self.second.offer({key: name for key, name in names.items() if key != first})
         self.second.show_value(second)
         self._comparing.setVisible(bool(second))
-        self.mix_buttons[session.mix].setChecked(True)
+        (self.tile_button if session.tiles else self.mix_buttons[session.mix]).setChecked(True)
         self.share.setEnabled(session.mix in (BLEND, SWIPE, CHECKERBOARD))
         show_quietly(self.share, round(100 * session.view.mix_share))

@@ -1,4 +1,4 @@
-"""Deep structures and the user's own: find all, or Atlas outline, Outline, Propagate and Measure."""
+"""Deep structures and the user's own: find all, or Fit the atlas, Outline, Propagate and Measure."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from pial.editing import structures
 from pial.editing.tracking import propagate_segment
 from pial.findings import SCAN
 from pial.study.edits.segments import add_segment, look_inside
+from pial.study.edits.writing import is_traced
 from pial.study.state import State
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
@@ -35,7 +36,7 @@ NEW_SEGMENT = "new"
 
 
 class StructuresPanel(QWidget):
-    """The Structures tab: the button that finds all, and a card for each step."""
+    """The Measures page: the button that finds all, and a card for each step."""
 
     def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__()
@@ -43,13 +44,11 @@ class StructuresPanel(QWidget):
         tip = "Left and right caudate, putamen, thalamus, hippocampus, amygdala and lateral ventricle, from the atlas"
         self.find_button = button("Find all structures", "auto-fix", tip, self.find_all, primary=True)
         self.find_button.setMinimumHeight(32)
-        self.atlas_controls, self.volumes = AtlasControls(toolbox), Volumes(session, jobs)
-        about = "Optional. The atlas's outline settles on the slice. Drag to nudge it."
-        self.atlas = Card("Atlas outline", "Show", about, self.atlas_controls.show_outline, self.atlas_controls)
+        self.atlas_controls, self.volumes = AtlasControls(session, jobs, toolbox), Volumes(session, jobs)
+        about = "Or one by one. An atlas's contour settles on the slice, as a first outline."
+        self.atlas = Card("Fit the atlas", "Show", about, self._show_atlas, self.atlas_controls)
         self.outline, self.propagate = self._outline_card(), self._propagate_card(jobs)
-        self.measure = Card(
-            "Measure", "3D", "Volumes, and area by slice. Dashed is the other side.", self._show_in_3d, self.volumes
-        )
+        self.measure = Card("Measure", "3D", "Volumes, and area by slice.", self._show_in_3d, self.volumes)
         self.cards = Cards(self.atlas, self.outline, self.propagate, self.measure)
         self.setLayout(
             column(self.find_button, OutdatedNote(session, registry.STRUCTURES), self.cards, None, margin=8, spacing=8)
@@ -73,10 +72,7 @@ class StructuresPanel(QWidget):
 
     def _outline_card(self) -> Card:
         self.segment_choice = DropDown({}, "What you outline", self._choose_segment)
-        about = (
-            "Draw exactly round a structure on three to five slices, with one near each end. Outlines in the other "
-            "views add to them."
-        )
+        about = "Draw exactly round it on three to five slices, with one near each end."
         return Card(
             "Outline", "Draw", about, self._draw, form({"Segment": self.segment_choice}), OutlineList(self._session)
         )
@@ -91,7 +87,7 @@ class StructuresPanel(QWidget):
             "Speed": SpeedChoice(jobs),
         }
         tracking = fields.check("snake.track_motion", "Track motion", "Follow the structure's drift between slices")
-        about = "The snake tracks the selected segment from its outlines, on the image that is shown."
+        about = "A snake fills the slices between, on the image that is shown."
         return Card("Propagate", "Run", about, self._propagate, self.range, form(rows), tracking)
 
     def _choose_segment(self, chosen: int | str | Structure) -> None:
@@ -108,7 +104,12 @@ class StructuresPanel(QWidget):
             active_segment=chosen if isinstance(chosen, int) else self._session.state.segments[-1].id
         )
 
+    def _show_atlas(self) -> None:
+        self.cards.open(self.atlas)
+        self.atlas_controls.show_outline()
+
     def _draw(self) -> None:
+        self.cards.open(self.outline)
         if self._own_active() is None:
             self._choose_segment(NEW_SEGMENT)
         self._session.set_view(overlay="segments", overlay_visible=True)
@@ -154,5 +155,5 @@ class StructuresPanel(QWidget):
         own = {segment.id: segment.name for segment in state.own_segments}
         self.segment_choice.offer({**own, NEW_SEGMENT: "A new segment", **missing})
         self.segment_choice.show_value(chosen or NEW_SEGMENT)
-        self.outline.show_done(chosen is not None and bool(active.outlines))
-        self.propagate.show_done(chosen is not None and active.disagreement is not None)
+        self.outline.show_done(chosen is not None and active.is_outlined)
+        self.propagate.show_done(chosen is not None and is_traced(state, chosen))

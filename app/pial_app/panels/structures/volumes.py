@@ -61,7 +61,7 @@ class Volumes(QWidget):
         self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
         self.table.cellClicked.connect(lambda at, _: self._select(at))
         self.plot = pg.PlotWidget(background=theme.CANVAS, enableMenu=False)
-        self.plot.setFixedHeight(120)
+        self.plot.setFixedHeight(100)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
         self.plot.setToolTip(plain_tip("The selected segment's area on each slice. The other side's is dashed."))
@@ -96,7 +96,7 @@ class Volumes(QWidget):
             table.item(place, 0).setToolTip(plain_tip(f"{figures.name}. {figures.note}"))
         table.horizontalHeader().setStretchLastSection(False)
         table.horizontalHeader().setSectionResizeMode(0, QHeaderView.Stretch)
-        table.setFixedHeight(26 + 18 * int(np.clip(len(measured.rows), 2, 10)))
+        table.setFixedHeight(26 + 18 * int(np.clip(len(measured.rows), 2, 6)))
         self.save_button.setEnabled(bool(measured.rows))
         self._show_selected()
 

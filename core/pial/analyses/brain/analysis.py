@@ -9,6 +9,7 @@ from pial.analyses.analysis import Analysis, Inputs, Outputs
 from pial.analyses.brain.needs import CHANNELS, GIVEN_MASK, OUTLINES, STAGES, TRAINING, Guidance
 from pial.analyses.brain.pipeline import Segmentation, segment_head
 from pial.analyses.brain.results import brain_files, measure_brain
+from pial.analyses.brain.steps import head_settings
 from pial.analyses.brain.tissue_segments import known_points, store_tissues
 from pial.analyses.needs import LESIONS, Need
 from pial.analyses.registry import SEGMENT
@@ -19,6 +20,7 @@ from pial.study.edits.segments import show_brain, update_segment
 from pial.study.edits.writing import compute
 from pial.study.state import BRAIN, Disagreement, State
 from pial.study.voxels import AUTOMATIC, PROPAGATED, Block
+from pial.tissue.methods import METHOD_SETTINGS, method_named
 from pial.tissue.model import TissueInput
 from pial.volume import Volume
 
@@ -41,6 +43,7 @@ def _run(inputs: Inputs, settings: BrainSettings, progress: Progress) -> Outputs
         axis=guidance.axis if settings.outline_axis is None or guidance.axis is None else settings.outline_axis,
         seeds=guidance.seeds,
         pins=guidance.pins,
+        turned=guidance.turned,
         earlier=inputs[STAGES],
         keeps_stages=inputs.keeps_steps,
         progress=progress,
@@ -81,7 +84,10 @@ def _unused(settings: BrainSettings, found: Segmentation, is_led: bool) -> tuple
         unused.append("morphology.dilate_mm" if settings.morphology.recipe == "white" else "morphology.cortex_mm")
     if settings.keeps_mask or settings.use_balloon != bool(found.balloon):
         unused.append("use_balloon")
-    return tuple(unused)
+    own = {*method_named(settings.tissue.method).settings}
+    if found.head is not None:
+        own |= {*method_named(head_settings(settings).tissue.method).settings}
+    return (*unused, *(f"tissue.{name}" for name in METHOD_SETTINGS if name not in own))
 
 
 ANALYSIS = Analysis(

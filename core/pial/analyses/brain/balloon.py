@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from pial.contours.model import Pin, Propagation, Seed, Span
+from pial.contours.model import Pin, Propagation, Seed, Span, TurnedOutline
 from pial.errors import PialError
 from pial.priors.model import BRAIN
 from pial.progress import SILENT, Progress
@@ -29,6 +29,7 @@ def propagate_outlines(
     seeds: Sequence[Seed],
     *,
     pins: Sequence[Pin] = (),
+    turned: Sequence[TurnedOutline] = (),
     span: Span | None = None,
     exact_leads: bool = False,
     progress: Progress = SILENT,
@@ -36,11 +37,19 @@ def propagate_outlines(
     """Return the solid brain that the balloon encloses, on the slices of `span` or on all. Previews `ContourFrame`s.
 
     The balloon starts from the rough outlines, or with `exact_leads` from any. Without them it starts from sections
-    of the isolated brain, and exact outlines mend its result.
+    of the isolated brain, and exact outlines mend its result. Outlines on `turned` planes lead a first, coarse balloon,
+    whose sections then count as rough outlines.
     """
     from pial.contours.balloon.propagate import propagate_brain
     from pial.contours.mends import carry_mends
+    from pial.contours.turned import by_frame, turned_balloon
 
+    if turned:
+        first = isolation.mask
+        for outlines in by_frame(turned):
+            first = turned_balloon(first, inputs.scan, outlines, settings.balloon, progress.unreported())
+        taken = {seed.index for seed in seeds if seed.axis in (axis, None)}
+        seeds = (*seeds, *(seed for seed in _automatic_seeds(first, axis) if seed.index not in taken))
     is_led = any(seed.mask.any() and (exact_leads or not seed.exact) for seed in seeds)
     scan, balloon = inputs.scan, settings.balloon if is_led else settings.unoutlined_balloon
     if not is_led:

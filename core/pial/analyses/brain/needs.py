@@ -8,7 +8,7 @@ from pial.analyses.brain.checking import checked_brain, priors_of, stored_priors
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.needs import LESIONS, Need, placed
 from pial.analyses.registry import SEGMENT
-from pial.contours.model import Pin, Seed, Span
+from pial.contours.model import Pin, Seed, Span, TurnedOutline
 from pial.priors.given_masks import require_brain_mask
 from pial.priors.model import Priors
 from pial.progress import Progress
@@ -26,16 +26,20 @@ class Guidance:
     axis: int | None = None
     seeds: tuple[Seed, ...] = ()
     pins: tuple[Pin, ...] = ()
+    turned: tuple[TurnedOutline, ...] = ()
 
 
 def _rough_outlines(state: State) -> dict[str, object]:
-    outlines = state.segment(BRAIN).outlines
-    return {f"{outline.axis}:{outline.index}": outline.contours for outline in outlines if not outline.exact}
+    brain = state.segment(BRAIN)
+    rough: dict[str, object] = {f"{one.axis}:{one.index}": one.contours for one in brain.outlines if not one.exact}
+    if brain.turned_outlines:
+        rough["-1:-1"] = [outline.in_world() for outline in brain.turned_outlines]  # they are on no axis and no slice
+    return rough
 
 
 def _guidance(state: State, _progress: Progress) -> Guidance:
     brain = state.segment(BRAIN)
-    return Guidance(propagation_axis(brain), seeds_of(state, brain), brain.pins)
+    return Guidance(propagation_axis(brain), seeds_of(state, brain), brain.pins, brain.turned_outlines)
 
 
 def _brain_sources(state: State) -> object:

@@ -12,7 +12,7 @@ from pial.analyses.brain import steps
 from pial.analyses.brain.balloon import propagate_outlines
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.brain.checks.reading import is_blank
-from pial.contours.model import MaskPreview, Pin, Propagation, Seed
+from pial.contours.model import MaskPreview, Pin, Propagation, Seed, TurnedOutline
 from pial.priors.model import Priors
 from pial.progress import SILENT, Progress
 from pial.study.brain_settings import BrainSettings
@@ -54,15 +54,16 @@ def segment_head(
     axis: int | None = None,
     seeds: Sequence[Seed] = (),
     pins: Sequence[Pin] = (),
+    turned: Sequence[TurnedOutline] = (),
     earlier: tuple[Head | None, Isolation | None] = (None, None),
     keeps_stages: bool = False,
     progress: Progress = SILENT,
 ) -> Segmentation:
     """Find the brain, unless `inputs.mask` gives it, and classify its tissues. With no brain, the mask is empty.
 
-    The balloon draws the final boundary if there are `seeds` or `pins`, or the settings ask for it. `axis` is that of
-    the rough outlines that lead it. The `earlier` steps are used again where they would come out the same.
-    `keeps_stages` keeps every intermediate mask of morphology, for a study to show.
+    The balloon draws the final boundary if there are `seeds`, `turned` outlines or `pins`, or the settings ask for it.
+    `axis` is that of the rough outlines that lead it. The `earlier` steps are used again where they would come out
+    the same. `keeps_stages` keeps every intermediate mask of morphology, for a study to show.
     """
     if inputs.mask is not None:
         return _classify_given(inputs, inputs.mask, settings, progress)
@@ -74,10 +75,19 @@ def segment_head(
     if isolation is not earlier[1]:
         progress.preview(lambda: MaskPreview(isolation.mask))
     mask, balloon = isolation.mask, None
-    if seeds or ((settings.use_balloon or pins) and mask.any()):
+    if seeds or ((settings.use_balloon or pins or turned) and mask.any()):
         along, part = _AXIAL if axis is None else axis, progress.part(0.75, 0.85)
         balloon = propagate_outlines(
-            inputs, head, isolation, settings, along, seeds, pins=pins, exact_leads=axis is not None, progress=part
+            inputs,
+            head,
+            isolation,
+            settings,
+            along,
+            seeds,
+            pins=pins,
+            turned=turned,
+            exact_leads=axis is not None,
+            progress=part,
         )
         mask = balloon.mask
     tissues = _tissues(inputs, mask, head, settings, progress.part(0.85 if balloon else 0.75, 1).unwatched())

@@ -15,6 +15,7 @@ from pial.analyses.measures import segments_of, verdict_json
 from pial.findings import CUT, MASK, TISSUES, Quality
 from pial.io.result_names import CLASSES_FILE, INTRACRANIAL_ROW, MASK_FILE, QUALITY_FILE, TISSUES_FILE
 from pial.measure.volumes import VolumeRow
+from pial.study.edits.doubts import is_dismissed, with_standing_doubts
 from pial.study.results import Result
 from pial.study.state import BRAIN, State
 from pial.threads import beside
@@ -32,6 +33,8 @@ def measure_brain(state: State, result: Result) -> Measures:
     with beside(lambda: brain.intracranial_ml) as skull_ml:
         quality = check_result(brain)
         intracranial_ml = skull_ml()
+    findings = with_standing_doubts(state, quality.findings, brain.trusted_fit is not None)
+    dismissed = [finding for finding in findings if is_dismissed(state, finding)]
     note, usual = quality.tissue_warning, [tissue.name for tissue in ADULT_CLASSES]
     classes = {
         tissue: state.volume_ml(BRAIN + tissue.value) for tissue in state.classes if state.has(BRAIN + tissue.value)
@@ -53,7 +56,8 @@ def measure_brain(state: State, result: Result) -> Measures:
     rows += [VolumeRow(part.name, state.volume_ml(part.id), segment=part.id) for part in parts]
     if brain.exclude is not None:
         rows.append(VolumeRow(LESIONS_ROW, int(brain.exclude.sum()) * state.scan.voxel_ml))
-    return Measures(quality.findings, tuple(rows))
+    listed = tuple(finding for finding in findings if finding not in dismissed)
+    return Measures(listed, tuple(rows), warnings=tuple(f"Dismissed by the user: {one.message}" for one in dismissed))
 
 
 def brain_files(state: State, _result: Result, measures: Measures) -> Files:

@@ -14,12 +14,14 @@ from pial.contours.model import Seed
 from pial.contours.seeds import draw_seeds
 from pial.morphology.balls import dilate, erode, opening
 from pial.progress import Progress
-from pial.volume import Array, Mask
+from pial.volume import Array, Mask, plane
 
 CLAIM_MM = 24.0
 """How far the balloon may inflate from a place that the user calls brain, whatever the estimate and the prior say."""
 _CUT_MM = 40.0
 """How far from an outline that leaves part of it out a clean estimate may be cut back."""
+_PART_OMITS = 1 / 3
+"""Of the brain's section. A careless outline that misses both temporal lobes omits less."""
 _SHORTFALL_MM = 14.0
 """How far it may inflate from a border of the estimate at which the scan shows no edge."""
 _BORDER_PATCH_MM, _EDGELESS_SHARE, _EDGE_CONTRAST = 8.0, 0.5, 0.15
@@ -64,10 +66,10 @@ class BrainTissue:
     def certain(self) -> Mask | None:
         """The voxels that no rough outline can cut off: estimate and prior agree, and no exact outline is against them.
 
-        None without a prior, and where an empty exact outline says that the brain ends.
+        None without a prior, where an empty exact outline says that the brain ends, and if only a part is meant.
         """
         exact = (seed for seeds in self.outlines.values() for seed in seeds if seed.exact)
-        if self.prior is None or not all(seed.mask.any() for seed in exact):
+        if self.prior is None or not all(seed.mask.any() for seed in exact) or self._is_a_part():
             return None
         grid = self.grid
         overruled = _widened(self._exact_markers.outside & (self._estimate_shares > 0.5), grid, _CUT_MM)
@@ -112,6 +114,16 @@ class BrainTissue:
         cells = necks.near_solid_tissue(np.ones(solid.shape, bool), solid, self._markers.inside, self.grid)
         plausible = self._like_brain & self.grid.enlarge(cells)
         return plausible if self.is_crude else plausible | self.estimate
+
+    def _is_a_part(self) -> bool:
+        """Return whether the outlines are of a part, such as a hemisphere: there are several, and each omits much."""
+        sections = [
+            (seed.mask, plane(self.estimate, axis, seed.index))
+            for axis, seeds in self.outlines.items()
+            for seed in seeds
+        ]
+        omit = (np.count_nonzero(brain & ~drawn) > _PART_OMITS * np.count_nonzero(brain) for drawn, brain in sections)
+        return len(sections) > 1 and all(omit) and not self._markers.drawn_inside
 
     def _beyond_edgeless_borders(self, held: Mask, missing: Mask) -> Mask:
         """Return the cells near those parts of the border of `held` at which the scan goes on as before."""

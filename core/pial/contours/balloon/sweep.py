@@ -96,7 +96,8 @@ class Sweep:
         down = regions[high]
         for index in range(high - 1, low, -1):
             down = self._advance(down, index, show)
-            disagreement[index] = disagreement_of(regions[index], down)
+            known = False if self.certain is None else self.certain[index]
+            disagreement[index] = disagreement_of(regions[index] | known, down | known)
             regions[index] |= down
             show.finish(index, regions[index])
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pial.contours.model import Pin, Seed
+from pial.contours.model import Pin, Seed, TurnedOutline
 from pial.contours.raster import fill_contours
 from pial.contours.turned import cut_voxels
 from pial.errors import PialError
@@ -52,6 +52,31 @@ def add_contour(state: State, segment_id: int, axis: int, index: int, contour: A
     return set_exact(state, segment_id, axis, index, mask)
 
 
+def add_turned_contour(state: State, segment_id: int, plane: Plane, contour: Array) -> State:
+    """Add a closed contour to the outline on a turned plane. No voxel changes until it is propagated."""
+    earlier = turned_outline_on(require_unlocked(state, segment_id), plane)
+    if not enclosed_voxels(state, plane, contour).values.size:
+        raise PialError("That outline encloses no voxel of the scan.")
+    contours = [plane.locate(points)[:, :2] for points in (earlier.in_world() if earlier else ())]
+    state = remove_turned_outline(state, segment_id, earlier)
+    outline = TurnedOutline(plane.axis, plane.to_world, (*contours, contour))
+    return update_segment(state, segment_id, turned_outlines=(*state.segment(segment_id).turned_outlines, outline))
+
+
+def turned_outline_on(segment: Segment, plane: Plane) -> TurnedOutline | None:
+    """Return the segment's turned outline that lies within half a millimetre of a plane, if it has one."""
+    for outline in segment.turned_outlines:
+        if np.abs((np.concatenate(outline.in_world()) - plane.to_world[:3, 3]) @ plane.normal).max() < 0.5:
+            return outline
+    return None
+
+
+def remove_turned_outline(state: State, segment_id: int, gone: TurnedOutline | None) -> State:
+    """Remove an outline on a turned plane. The segment's voxels stay."""
+    outlines = require_unlocked(state, segment_id).turned_outlines
+    return update_segment(state, segment_id, turned_outlines=tuple(other for other in outlines if other is not gone))
+
+
 def set_rough(state: State, axis: int, index: int, contours: tuple[Array, ...]) -> State:
     """Make the contours a slice's rough outline of the brain. With none, the outline goes."""
     state = remove_outline(state, BRAIN, axis, index)
@@ -79,7 +104,7 @@ def clear_outlines(state: State, segment_id: int) -> State:
     """Remove all of a segment's outlines but those on locked slices. Its voxels stay."""
     segment = require_unlocked(state, segment_id)
     kept = tuple(outline for outline in segment.outlines if (outline.axis, outline.index) in segment.locked_slices)
-    return update_segment(state, segment_id, outlines=kept)
+    return update_segment(state, segment_id, outlines=kept, turned_outlines=())
 
 
 def set_pins(state: State, segment_id: int, pins: Sequence[Pin]) -> State:
@@ -94,6 +119,8 @@ def propagation_axis(segment: Segment) -> int | None:
     The brain is led by its rough outlines. Of two axes with as many, it is that of the newest.
     """
     axes = [outline.axis for outline in reversed(segment.outlines) if segment.id != BRAIN or not outline.exact]
+    if not axes and segment.id == BRAIN:
+        axes = [int(np.abs(outline.normal).argmax()) for outline in reversed(segment.turned_outlines)]
     return max(axes, key=axes.count, default=None)
 
 

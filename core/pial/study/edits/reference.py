@@ -35,7 +35,8 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
     to_new, layers = np.linalg.inv(layer.transform), led_by(state.layers, layer)
     results = tuple(result.moved(to_new) if result.visit == state.visit else result for result in state.results)
     moved = replace(state, scan=layer.volume, layers=layers, plan=state.plan.moved(to_new), results=results, view=None)
-    moved = replace(moved, head=None, isolation=None, priors=None, gain=None)
+    moved = replace(moved, head=None, isolation=None, priors=None, gain=None, doubts=(), dismissed=())
+    moved = replace(moved, segments=tuple(_with_turned_outlines_moved(segment, to_new) for segment in state.segments))
     grid = _Regridding(state.scan, layer.volume, np.linalg.solve(layer.affine, state.scan.affine))
     if state.anatomy is not None:
         moved = replace(moved, anatomy=_moved_anatomy(state.anatomy, grid, to_new))
@@ -49,7 +50,7 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
     moved = replace(
         moved,
         voxels=voxels,
-        segments=tuple(_without_slices(segment, grid) for segment in state.segments),
+        segments=tuple(_without_slices(segment, grid) for segment in moved.segments),
         training=tuple(replace(one, voxel=at) for one in state.training if (at := grid.voxel(one.voxel))),
         kept_labels=tuple(replace(kept, labels=grid.labels(kept.labels)) for kept in state.kept_labels),
     )
@@ -96,6 +97,11 @@ def _with_kept_slices_painted(block: Block, segment: Segment) -> Block:
             codes = plane(values, axis, index - block.origin[axis])
             codes[...] = np.where(codes & INSIDE, PAINTED, ERASED)
     return Block(block.origin, values)
+
+
+def _with_turned_outlines_moved(segment: Segment, to_new: Array) -> Segment:
+    outlines = tuple(replace(outline, to_world=to_new @ outline.to_world) for outline in segment.turned_outlines)
+    return replace(segment, turned_outlines=outlines) if outlines else segment
 
 
 def _without_slices(segment: Segment, grid: _Regridding) -> Segment:

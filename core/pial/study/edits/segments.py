@@ -125,9 +125,11 @@ def show_brain(state: State) -> State:
 
 
 def look_inside(state: State) -> State:
-    """Make the brain's opaque surfaces translucent, since they would hide every structure."""
+    """Make the brain's opaque surfaces translucent, and the deep structures' too if they could bury a lesion."""
+    has_lesion = any(segment.is_lesion for segment in state.segments)
     for segment in state.segments:
-        if (segment.id == BRAIN or (segment.within == BRAIN and segment.in_3d)) and segment.opacity_3d == 1:
+        hides = segment.within == BRAIN or (has_lesion and segment.role.startswith("structure:"))
+        if (segment.id == BRAIN or (hides and segment.in_3d)) and segment.opacity_3d == 1:
             state = update_segment(state, segment.id, opacity_3d=_TRANSLUCENT)
     return state
 
@@ -138,7 +140,7 @@ def _is_free(state: State, segment_id: int) -> bool:
 
 def _unused_colour(state: State, segment_id: int) -> str:
     """Return a colour that is far from those of the latest segments, and from those that have a meaning."""
-    used = (*_MEANINGFUL, *(other.colour for other in state.segments[-_TRIED_COLOURS:]))
+    used = (*_MEANINGFUL, state.segment(BRAIN).colour, *(other.colour for other in state.segments[-_TRIED_COLOURS:]))
     taken = [to_rgb(colour) for colour in used if re.fullmatch("#[0-9a-fA-F]{6}", colour)]
     tried = (distinct_colour(segment_id + step) for step in range(_TRIED_COLOURS))
     return max(tried, key=lambda colour: min(math.dist(to_rgb(colour), other) for other in taken))

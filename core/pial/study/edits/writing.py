@@ -101,7 +101,7 @@ def compute(state: State, segment_id: int, result: Block, code: int = AUTOMATIC,
 def is_traced(state: State, segment_id: int) -> bool:
     """Return whether the user's outlines have been propagated in a segment, which no analysis may undo."""
     segment = state.segment(segment_id)
-    return bool(segment.outlines or segment.pins) and bool((state.block(segment_id).values == PROPAGATED).any())
+    return bool(segment.is_outlined or segment.pins) and bool((state.block(segment_id).values == PROPAGATED).any())
 
 
 def forget_painting(state: State, segment_id: int) -> State:

@@ -7,13 +7,12 @@ from pial.tissue.stripped import StrippedBrain
 
 __all__ = ["GibbsSettings", "classify", "cluster"]
 
-# The paper's β = 1 suits one compact structure, but closes sulci and thins cortex that is two voxels across.
-BRAIN_SETTINGS = GibbsSettings(beta=0.4, partial_volume=True)
-
 
 def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress = SILENT) -> Classification:
     """Classify CSF, grey and white matter inside `inputs.mask`, previewed after each pass."""
     brain = StrippedBrain.of(inputs, settings, "Gibbs clustering")
-    for ranks in cluster_passes(brain.image, brain.mask, brain.spacing, BRAIN_SETTINGS, progress, brain.fitted):
+    wider = (width for width in GibbsSettings.windows_mm[:-1] if width > settings.window_mm)
+    gibbs = GibbsSettings(beta=settings.beta, windows_mm=(*wider, settings.window_mm), partial_volume=True)
+    for ranks in cluster_passes(brain.image, brain.mask, brain.spacing, gibbs, progress, brain.fitted):
         brain.preview(ranks, progress)
     return brain.classification(ranks)

@@ -58,7 +58,9 @@ def _evolve(
             image = _eight_bit(brain.image / gain.within(brain.box), brain)
         counted = _representative(phases, brain.fitted) if parted else brain.fitted
         means = _phase_means(image[counted], phases[counted])
-        level_sets.step(image, means, max(paper_weight, noise_weight if parted else 0.0), progress)
+        level_sets.step(
+            image, means, (settings.mu or max(paper_weight, noise_weight)) if parted else paper_weight, progress
+        )
         phases = level_sets.phases()
     yield phases, gain
 

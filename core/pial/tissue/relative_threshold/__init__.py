@@ -19,7 +19,7 @@ def classify(inputs: TissueInput, settings: TissueSettings, progress: Progress =
     brain = StrippedBrain.of(inputs, settings, METHOD)
     require_t1(brain.contrast)
     relative = RelativeImage(brain.image, brain.fitted, brain.fitted, brain.spacing, progress.part(0, 0.4))
-    for thresholds in relative.search(progress.part(0.4, 0.7)):
+    for thresholds in relative.search(settings, progress.part(0.4, 0.7)):
         progress.preview(lambda: brain.classification(relative.labels(thresholds)))  # noqa: B023 (called at once)
     labels = relative.labels(thresholds)
     progress.report(0.8)

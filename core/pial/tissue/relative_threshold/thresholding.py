@@ -9,7 +9,7 @@ from pial.errors import PialError
 from pial.progress import Progress
 from pial.threads import in_parallel
 from pial.tissue.cells import Cells
-from pial.tissue.model import CSF, GREY, WHITE
+from pial.tissue.model import CSF, GREY, WHITE, TissueSettings
 from pial.tissue.noise import denoise, noise_level
 from pial.tissue.relative_threshold.graph import GradientGraph, least_along
 from pial.tissue.relative_threshold.ridges import negative_laplacian, prominence
@@ -64,7 +64,15 @@ class RelativeImage:
         progress.report(0.9)
         self._pairs = Pairs(image, region, searched, spacing)
 
-    def search(self, progress: Progress) -> Iterator[Thresholds]:
+    def search(self, settings: TissueSettings, progress: Progress) -> Iterator[Thresholds]:
+        """Yield better and better thresholds. One that `settings` gives is kept, and the other searched beside it."""
+        for name, value, least in (("T_gw", settings.grey_white, 0.75), ("T_cg", settings.csf_grey, 0.1)):
+            if value and not least <= value < 1:
+                raise PialError(f"{name} goes from {least} to 0.99, so it cannot be {value:g}; 0 searches for it")
+        for found in [self._with_best_csf(settings.grey_white)] if settings.grey_white else self._search_both(progress):
+            yield Thresholds(found.grey_white, settings.csf_grey or found.csf_grey)
+
+    def _search_both(self, progress: Progress) -> Iterator[Thresholds]:
         """Yield the paper's thresholds, then better ones: each is searched in turn while the other's labels stand."""
         nodes, found = self._pairs.nodes, _PAPER_THRESHOLDS
         least = self._least_ratios[nodes]

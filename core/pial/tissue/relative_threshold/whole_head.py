@@ -43,7 +43,7 @@ def classify_head(inputs: TissueInput, settings: TissueSettings, progress: Progr
     require_t1(resolve_contrast(settings.contrast, head.image, head.core, head.spacing))
     thresholding = progress.part(0.1, 0.3, "Searching the thresholds")
     relative = RelativeImage(head.image, head.mask & ~head.excluded, searched, head.spacing, thresholding.part(0, 0.6))
-    for thresholds in relative.search(thresholding.part(0.6, 1)):
+    for thresholds in relative.search(settings, thresholding.part(0.6, 1)):
         progress.preview(lambda: head.classification(relative.labels(thresholds), classes))  # noqa: B023 (called at once)
     for labels in strip(relative, thresholds, searched, head.excluded, progress.part(0.3, 0.8, "Isolating the brain")):
         progress.preview(partial(head.classification, labels, classes))

@@ -38,7 +38,11 @@ def check_extent(lattice: Lattice) -> Iterator[Finding]:
         yield lump.finding(MISSING, f"About {lump.ml:.0f} ml of brain seems to be missing, in the {lump.place}.")
     for hole in lattice.lumps(_holes(lattice), _LEAST_HOLE_ML):
         if not any((hole.nodes & lump.nodes).any() for lump in missing):
-            yield hole.finding(MISSING, f"The mask has a hole of {hole.ml:.0f} ml, in the {hole.place}.")
+            is_enclosed = fill_holes(closing(lattice.mask, lattice.spacing, _SULCUS_MM))[hole.nodes].mean() > 0.5
+            words = (
+                "The mask has a hole of {:.0f} ml" if is_enclosed else "About {:.0f} ml of brain seems to be missing"
+            )
+            yield hole.finding(MISSING, f"{words.format(hole.ml)}, in the {hole.place}.")
     if has_atlas and not missing and lattice.result.prediction is not None:
         tissue = lattice.predicted(TISSUE)
         trimmed = tissue & ~lattice.mask & ~lattice.looks_fluid
