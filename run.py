@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Set Pial up in this checkout, and run it. Needs nothing but Python 3.11 or later.
+"""Set Pial up in this checkout, and run it. Needs nothing but Python 3.11, 3.12 or 3.13.
 
 python run.py              open the workstation on the sample
 python run.py test [...]   run the tests; further words go to pytest
@@ -23,6 +23,7 @@ ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 LOCK = ROOT / "requirements.lock"
+PYTHONS = ((3, 13), (3, 12), (3, 11))
 
 LIBRARIES = {
     "libGL.so.1": "libgl1 libgl1-mesa-dri",
@@ -52,8 +53,13 @@ VENV_PACKAGE = f"python3.{sys.version_info.minor}-venv"
 
 
 def main(words: list[str]) -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
-        sys.exit(f"Pial needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    if sys.version_info[:2] not in PYTHONS and not PYTHON.exists():
+        if other := next(filter(None, (shutil.which(f"python{major}.{minor}") for major, minor in PYTHONS)), None):
+            return call(other, __file__, *words)
+        versions = f"Pial works with Python 3.11, 3.12 and 3.13, and this is {sys.version.split()[0]}."
+        if sys.version_info[:2] < min(PYTHONS):
+            sys.exit(versions)
+        say(f"{versions} Some of its libraries have no wheels for that, so setting up will need a C++ compiler.")
     command = words[0] if words else ""
     set_up(command)
     if command == "test":

@@ -15,6 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PYINSTALLER = "pyinstaller>=6.16,<7"
+BESIDE_AN_APP = ("LICENSE", "SOURCE.txt", "pial-source.tar.gz")
 
 
 def install(environment: Path) -> Path:
@@ -28,8 +29,17 @@ def install(environment: Path) -> Path:
     return python
 
 
-def add_companions(bundle: Path) -> None:
-    shutil.copy(ROOT / "LICENSE", bundle)
+def add_source(folder: Path) -> None:
+    """The GPL asks that the licence and the source go wherever the program goes."""
+    shutil.copy(ROOT / "LICENSE", folder)
+    shutil.copy(ROOT / "packaging" / "SOURCE.txt", folder)
+    listed = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True, encoding="utf-8")
+    with tarfile.open(folder / "pial-source.tar.gz", "w:gz") as archive:
+        for name in filter(None, listed.split("\0")):
+            archive.add(ROOT / name, f"pial-source/{name}")
+
+
+def add_menu_entry(bundle: Path) -> None:
     if sys.platform == "linux":
         shutil.copytree(ROOT / "packaging" / "linux", bundle, dirs_exist_ok=True)
         shutil.copy(ROOT / "resources" / "pial_resources" / "icon.svg", bundle / "pial.svg")
@@ -41,7 +51,8 @@ def pack(bundle: Path, version: str) -> Path:
         return Path(shutil.make_archive(str(name), "zip", bundle.parent, bundle.name))
     packed = Path(f"{name}.tar.gz")
     with tarfile.open(packed, "w:gz", compresslevel=6) as archive:
-        archive.add(bundle, bundle.name)
+        for path in (bundle, *(bundle.parent / name for name in BESIDE_AN_APP if sys.platform == "darwin")):
+            archive.add(path, path.name)
     return packed
 
 
@@ -55,8 +66,9 @@ def main() -> None:
     recipe = ROOT / "packaging" / "pial.spec"
     subprocess.run([python, "-m", "PyInstaller", "--noconfirm", "--log-level", "WARN", *places, recipe], check=True)
     bundle = arguments.output / ("Pial.app" if sys.platform == "darwin" else "pial")
-    if sys.platform != "darwin":  # a file added to an app would break its signature
-        add_companions(bundle)
+    # A file added to an app would break its signature, so on macOS they lie beside it.
+    add_source(bundle.parent if sys.platform == "darwin" else bundle)
+    add_menu_entry(bundle)
     version = subprocess.check_output([python, "-m", "pial_app", "--version"], text=True).split()[-1]
     print(f"Built {bundle} and {pack(bundle, version)}")
 

@@ -1,5 +1,6 @@
 """PyInstaller's recipe for the stand-alone bundle. `build_bundle.py` runs it. Only the Linux branches are tested."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import pial_resources
 HERE = Path(SPECPATH)
 # The system's OpenGL driver is loaded into the process, and needs the system's own versions of these.
 LEFT_TO_THE_SYSTEM = ("libstdc++.", "libgcc_s.", "libGL", "libEGL", "libX11", "libxcb.", "libz.", "libexpat.")
+CPP_RUNTIME = ("msvcp140", "vcruntime140", "concrt140")
+NEEDED_RUNTIME = ("msvcp140.dll", "msvcp140_1.dll", "vcruntime140.dll", "vcruntime140_1.dll")
 DECODERS = ("pylibjpeg", "libjpeg", "openjpeg", "jpeg_ls")
 
 
@@ -59,6 +62,16 @@ analysis = Analysis(
 if sys.platform == "linux":
     # A wheel's private copy has a hash in its name, and stays.
     analysis.binaries = [binary for binary in analysis.binaries if not binary[0].startswith(LEFT_TO_THE_SYSTEM)]
+if sys.platform == "win32":
+    # PyQt5's wheel brings an old C++ runtime. Once that is loaded, onnxruntime, which needs a newer one, cannot load.
+    analysis.binaries = [
+        binary
+        for binary in analysis.binaries
+        if not ("PyQt5" in Path(binary[1]).parts and Path(binary[0]).name.lower().startswith(CPP_RUNTIME))
+    ]
+    system = Path(os.environ["SYSTEMROOT"], "System32")
+    present = {binary[0].lower() for binary in analysis.binaries}
+    analysis.binaries += [(name, str(system / name), "BINARY") for name in NEEDED_RUNTIME if name not in present]
 
 archive, icon = PYZ(analysis.pure), raster_icon()
 consoles = {"win32": {"pial": True, "pialw": False}, "darwin": {"pial": False}}.get(sys.platform, {"pial": True})

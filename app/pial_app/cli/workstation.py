@@ -1,6 +1,7 @@
 """`pial` with no command: the window, or without a display the sample's result as a picture."""
 
 import argparse
+import importlib
 import os
 import socket
 import sys
@@ -29,6 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.sample:
             raise PialError("there is no display for the window; `pial segment SCAN -o DIR` needs none")
         return _segment_sample()
+    if sys.platform == "win32":
+        # PyQt5 brings an old C++ runtime. If that is loaded first, onnxruntime, which needs a newer one, cannot load.
+        importlib.import_module("onnxruntime")
     from pial_app.shell.application import run_window
 
     return run_window([SAMPLE_SCAN] if arguments.sample else arguments.paths)
