@@ -92,9 +92,9 @@ def test_a_series_is_fetched_worked_on_saved_and_sent_back(driver, archive, tmp_
     assert len(driver.state.layers) == 1 and not documents.is_modified
 
     question = send(driver)
-    assert IDENTIFIERS[2] in question and "joins this study" in question and "stored 9 files" in driver.notices[-1].text
+    assert IDENTIFIERS[2] in question and "joins this study" in question and "stored 3 files" in driver.notices[-1].text
     series = find_series(archive, find_studies(archive, Query(accession="A1")))
-    assert sorted(entry.modality for entry in series) == ["DOC", "MR", "MR", "RTSTRUCT", "SEG"]
+    assert sorted(entry.modality for entry in series) == ["DOC", "MR", "RTSTRUCT", "SEG"]
 
 
 def test_what_the_archive_refused_can_be_sent_again(driver, tmp_path):
@@ -116,4 +116,4 @@ def test_what_the_archive_refused_can_be_sent_again(driver, tmp_path):
         refused.clear()
         [button for button in notices.findChildren(QPushButton) if button.text() == "Send the rest"][-1].click()
         driver.settle()
-    assert len(stored) == 9 and stored[-1] == "SEG" and "archive" not in notices.texts
+    assert len(stored) == 3 and stored[-1] == "SEG" and "archive" not in notices.texts

@@ -242,7 +242,7 @@ class SendDialog(NavigationDialog):
         self.setWindowTitle("Send to the archive")
         self.names_patient.hide()
         self.note.setText(
-            "Sends the segments as SEG and RTSTRUCT, a series with the paths and segments burned in, and the plan as "
-            "a PDF. You will see whose study they join before anything is sent."
+            "Sends the segments as SEG and RTSTRUCT, a series with the paths and segments burned in, and the report "
+            "and plan as PDF. You will see whose study they join before anything is sent."
         )
         next(button for button in self.findChildren(QPushButton) if button.isDefault()).setText("Continue…")

@@ -2,26 +2,41 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from pial.editing.exchange import usual_segments
 from pial.export.navigation import export_navigation
+from pial.export.results_pdf import results_pdf
 from pial.io.dicom.derived import tolerating_source
 from pial.io.dicom.pdf_writing import write_encapsulated_pdf
 from pial.io.dicom.source_series import find_source
+from pial.planning.plan_warnings import plan_warnings
 from pial.progress import SILENT, Progress
-from pial.study.state import Segment, State
+from pial.study.state import BRAIN, Segment, State
 
 
 def write_for_archive(
     folder: Path, state: State, segments: Sequence[Segment] | None = None, progress: Progress = SILENT
 ) -> list[str]:
-    """Write the navigation export into an empty folder, with its PDF as a DICOM object too, and return warnings.
+    """Write the navigation export into an empty folder, with the report and the plan as DICOM too. Return warnings.
 
-    The scan must have its DICOM files, which say whose study the new objects join.
+    The scan must have its DICOM files, which say whose study the new objects join. An archive keeps what it gets for
+    ever, so a series with nothing burned in is left out, and so is the plan of a study without a path.
     """
     source = find_source(state.scan, progress.part(0, 0.1))
-    warnings = export_navigation(folder, state, segments, progress=progress.part(0.1, 1))
+    chosen = usual_segments(state) if segments is None else segments
+    warnings = export_navigation(folder, state, chosen, progress=progress.part(0.1, 0.9))
+    documents = {"report": results_pdf(state, source.slices[0].series.patient)}
+    if state.plan.trajectories:
+        documents["plan"] = (folder / "plan.pdf").read_bytes()
+    else:
+        about_paths = plan_warnings(state)
+        warnings = [warning for warning in warnings if warning not in about_paths or warning in state.scan.warnings]
+        if all(BRAIN in (segment.id, segment.within) for segment in chosen):
+            shutil.rmtree(folder / "burned-in")
     with tolerating_source():
-        write_encapsulated_pdf(folder / "plan.dcm", (folder / "plan.pdf").read_bytes(), "Pial plan", source)
+        for name, pdf in documents.items():
+            write_encapsulated_pdf(folder / f"{name}.dcm", pdf, f"Pial {name}", source)
     return warnings
