@@ -31,6 +31,7 @@ COMMANDS = {
     "convert": "write a scan or label map in another format",
     "register": "align one scan with another or with MNI space, and save the transform",
     "transform": "apply a saved transform to an image or label map",
+    "deface": "remove the face and ears from a scan, or those and the identifiers from a study",
     "mesh": "turn a label map into closed surfaces",
     "export": "write the results of a saved study",
     "pacs": "search a DICOM archive, fetch series from it, and send results to it",

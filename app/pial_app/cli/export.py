@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="with --navigation, this segment, by name or id (repeatable; default: the visible ones but the tissues)",
     )
+    parser.add_argument("--share", action="store_true", help="add the images, and leave out faces and identifiers")
     parser.add_argument("--no-patient", action="store_true", help="with --navigation, leave the patient out of the PDF")
     parser.add_argument("--layer", metavar="NAME", help="with --navigation, the image that the files refer to")
     add_new_series_arguments(parser)
@@ -58,15 +59,21 @@ def run(arguments: argparse.Namespace) -> int:
     patient = new_series_patient(arguments)
     if (arguments.segment or arguments.no_patient or arguments.layer or patient) and not arguments.navigation:
         raise PialError("--layer, --patient-name, --segment and --no-patient go with --navigation")
+    if arguments.share and arguments.navigation:
+        raise PialError("--share does not go with --navigation, whose files are for the patient's own treatment")
     state = load_study(arguments.study)
     has_paths = arguments.navigation and state.plan.trajectories
     has_results = not arguments.navigation and state.shown_results
     if not has_paths and not has_results and all(state.is_empty(segment.id) for segment in state.segments):
         raise PialError(f"{arguments.study}: nothing to export, since every segment is empty")
     if not arguments.navigation:
+        from pial.editing.layers import recall_patients
+        from pial.export.for_sharing import export_for_sharing
         from pial.export.results import export_results
 
-        written = export_results(arguments.output, state)
+        if arguments.share:
+            recall_patients(state)
+        written = (export_for_sharing if arguments.share else export_results)(arguments.output, state)
         warn(dict.fromkeys((*state.scan.warnings, *written.warnings)))
         return _status(written.quality)
     from pial.export.navigation import export_navigation

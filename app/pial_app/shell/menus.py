@@ -12,6 +12,7 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QActionGroup, QDialog, QMenu
 
 from pial_app.jobs.documents import recent_files
+from pial_app.jobs.sharing import Sharing
 from pial_app.jobs.transfers import IMPORTS
 from pial_app.panels.layers.bar import MIX_BUTTONS, next_layer, set_mix, switch_image
 from pial_app.scene import exports
@@ -38,6 +39,7 @@ class Menus:
         self.actions: dict[str, QAction] = {}
         self._need_study: list[QAction] = []
         self._tools: dict[type[Tool], QAction] = {}
+        self._sharing = Sharing(window, window.session, window.jobs, window.documents)
         self.toolbar = ToolBar()
         window.addToolBar(self.toolbar)
         bar = window.menuBar()
@@ -84,6 +86,7 @@ class Menus:
         menu.addSeparator()
         self.add(menu, "Save the study", window.documents.save, "Ctrl+S", tool_icon="content-save-outline")
         self.add(menu, "Save the study as…", window.documents.save_as, "Ctrl+Shift+S")
+        self.add(menu, "Save a copy for sharing…", self._sharing.ask_save_copy)
         self.add(menu, _KEEP_PATIENT, self._keep_patient).setCheckable(True)
         menu.addSeparator()
         importing, exporting = menu.addMenu("Import"), menu.addMenu("Export")
@@ -93,6 +96,7 @@ class Menus:
         self.add(exporting, "The selected segment…", partial(transfers.ask_export_segments, True))
         self.add(exporting, "All visible segments…", partial(transfers.ask_export_segments, False))
         self.add(exporting, "For navigation…", transfers.ask_export_navigation)
+        self.add(exporting, "For sharing, without the face…", self._sharing.ask_export)
         self.add(exporting, "Send to the archive…", lambda: self._archive().ask_send())
         exporting.addSeparator()
         for title, export in (
@@ -192,6 +196,8 @@ class Menus:
         window, session = self._window, self._session
         self.add(menu, "Add an image…", window.documents.ask_layers, "Ctrl+L")
         self.add(menu, "Make the shown layer the reference image", window.layers.roles.make_reference)
+        self.add(menu, "Import the layer's transform…", self._sharing.ask_import_transform)
+        self.add(menu, "Export the layer's transform…", self._sharing.ask_export_transform)
         self.add(menu, "Show the Layers panel", partial(window.show_panel, window.layers))
         menu.addSeparator()
         self.add(menu, "Switch the two images", partial(switch_image, session), "X")

@@ -5,6 +5,7 @@ holds it, so no writer can put it in a file by accident.
 """
 
 import json
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -34,6 +35,15 @@ class Patient:
             (self.birth_date, other.birth_date),
         )
         return any(own and theirs and own != theirs for own, theirs in pairs)
+
+    def blanked_in(self, text: str) -> str:
+        """Return the text with "…" in place of the ID, the birth date and each part of the name."""
+        born = self.birth_date
+        words = [self.id, born, born.replace("-", ""), *re.split(r"[\W_]+", self.name)]
+        telling = [word for word in words if len(word) >= (5 if word.isdecimal() else 2)]
+        for word in sorted(telling, key=len, reverse=True):
+            text = re.sub(rf"(?<![^\W\d_]){re.escape(word)}(?![^\W\d_])", "…", text, flags=re.IGNORECASE)
+        return text
 
 
 _patients: dict[tuple[str, str], Patient] = {}

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -55,12 +54,7 @@ class Series:
 
     def discreet(self, text: str) -> str:
         """Return the text without the patient's id, name or birth date, which scanners put into the names of files."""
-        born = self.patient.birth_date
-        words = [self.patient.id, born, born.replace("-", ""), *re.split(r"[\W_]+", self.patient.name)]
-        telling = [word for word in words if len(word) >= (5 if word.isdecimal() else 2)]
-        for word in sorted(telling, key=len, reverse=True):
-            text = re.sub(rf"(?<![^\W\d_]){re.escape(word)}(?![^\W\d_])", "…", text, flags=re.IGNORECASE)
-        return text
+        return self.patient.blanked_in(text)
 
 
 @dataclass(frozen=True, eq=False)
