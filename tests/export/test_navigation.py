@@ -47,7 +47,7 @@ TO_LPS = np.array([-1, -1, 1])
 def planned(scan):
     """A study with a brain, a round tumour to one side, and a path 3 mm wide."""
     from_centre = np.linalg.norm(scan.to_world(np.moveaxis(np.indices(scan.shape), 0, -1)) - CENTRE, axis=-1)
-    state = add_segment(compute(State(scan), BRAIN, Block.of(from_centre < 9)), "Tumour")
+    state = add_segment(compute(State(scan), BRAIN, Block.of(from_centre < 9)), "Tumour", kind="lesion")
     state = compute(state, state.segments[-1].id, Block.of(from_centre < RADIUS))
     plan = Plan().with_mark("trajectory", [ENTRY, TARGET], "Biopsy").with_changed_mark(0, width_mm=3.0)
     return replace(state, plan=plan, settings=replace(state.settings, use_atlas=False))

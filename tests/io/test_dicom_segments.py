@@ -13,6 +13,7 @@ from pial.io import read_labels, read_scan
 from pial.io.dicom.codes import category_item, meaning_of, type_item
 from pial.io.dicom.polygons import fill_polygons, trace_polygons
 from pial.io.segments import NamedMask, read_segments, write_segments
+from pial.study import kinds
 from pial.volume import Volume
 
 SHAPE = (14, 12, 9)
@@ -75,6 +76,9 @@ def test_the_validator_finds_no_error(tmp_path, kind, names):
         ("Right lateral ventricle", ("91723000", "66720007", "24028007")),
         ("Brain tumour 2", ("49755003", "108369006")),
         ("Lesion", ("49755003", "52988006")),
+        ("Tumour 12 mm", ("49755003", "108369006")),
+        ("Tumour bed", ("85756007", "85756007")),
+        ("Tumour + 5 mm", ("85756007", "85756007")),
         ("Tumour margin", ("85756007", "85756007")),
         ("Brainlab fiducial", ("85756007", "85756007")),
     ],
@@ -89,8 +93,32 @@ def test_segments_get_their_standard_codes(name, codes):
     assert tuple(code.CodeValue for code in items) == codes
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "meant"),
+    [
+        (kinds.TUMOUR_CORE, "Опухоль", "Neoplasm"),
+        (kinds.OEDEMA, "Tumour surroundings", "Edema"),
+        (kinds.INFARCT, "Tumour bed", "Lesion"),
+        (kinds.WHITE_MATTER_LESION, "White matter", "Lesion"),
+        (kinds.LESION, "Cyst", "Cyst"),
+        (kinds.LESION, "Left thalamus", "Lesion"),
+        (kinds.OTHER, "Tumour", "Tissue"),
+        (kinds.MARGIN, "Tumour", "Tissue"),
+        (kinds.BRAIN_KIND, "Gehirn", "Brain"),
+        (kinds.VENTRICLE, "Ventrikel", "BrainVentricle"),
+        (kinds.VENTRICLE, "Third ventricle", "ThirdVentricle"),
+        (kinds.VESSEL, "Tumour feeder", "BloodVessel"),
+        (kinds.TRACT, "Left arcuate", "CerebralWhiteMatter"),
+        (kinds.STRUCTURE, "Left hippocampus", "Hippocampus"),
+        (kinds.TISSUE, "Grey matter", "GrayMatter"),
+    ],
+)
+def test_a_segments_kind_outranks_its_name(kind, name, meant):
+    assert meaning_of(NamedMask(1, name, "", LABELS > 0, kind)).type == meant
+
+
 def test_seg_carries_the_codes(tmp_path, scan):
-    masks = [*masks_of(scan), NamedMask(3, "Segment 101", "", scan.data == 2, is_lesion=True)]
+    masks = [*masks_of(scan), NamedMask(3, "Segment 101", "", scan.data == 2, kind="lesion")]
     segments = written(tmp_path, scan, "seg", masks).SegmentSequence
     assert [segment.SegmentedPropertyTypeCodeSequence[0].CodeMeaning for segment in segments] == [
         "Brain",

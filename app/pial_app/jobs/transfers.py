@@ -55,7 +55,12 @@ def _table(path: Path, _state: State, _progress: Progress) -> tuple[Change, Sequ
 
 def _points(path: Path, _state: State, _progress: Progress) -> tuple[Change, Sequence[str]]:
     markups = read_markups(path)
-    return lambda state: exchange.import_markups(state, markups), ()
+    warnings = [
+        f"{path.name} gives no width for “{markup.name}”, so its clearances are those of a needle. Set its width."
+        for markup in markups
+        if markup.kind == "trajectory" and not markup.width_mm
+    ]
+    return lambda state: exchange.import_markups(state, markups), warnings
 
 
 IMPORTS: dict[str, tuple[Importer, str]] = {

@@ -110,7 +110,7 @@ def segments(*kinds: str, title: str = "") -> Need[list[NamedMask]]:
 
     def read(state: State, _progress: Progress) -> list[NamedMask]:
         filled = (segment for segment in chosen(state) if not state.is_empty(segment.id))
-        return [NamedMask(one.id, one.name, one.colour, state.mask(one.id), one.is_lesion) for one in filled]
+        return [NamedMask(one.id, one.name, one.colour, state.mask(one.id), one.kind) for one in filled]
 
     title = title or f"the segments of kind {' or '.join(KINDS[kind].lower() for kind in kinds)}"
     return Need(title, lambda state: voxels_of(state, chosen(state)), read)

@@ -17,7 +17,7 @@ from pial.io.segments import NamedMask
 from pial.study.edits.draft import Change
 from pial.study.edits.segments import add_segment, update_segment
 from pial.study.edits.writing import compute
-from pial.study.kinds import LESION, OTHER, TUMOUR_CORE, suggested_kind
+from pial.study.kinds import OTHER, suggested_kind
 from pial.study.plan import Kind
 from pial.study.state import BRAIN, Segment, State
 from pial.study.voxels import Block
@@ -35,8 +35,7 @@ def named_masks(state: State, segments: Iterable[Segment]) -> list[NamedMask]:
             key,
             segment.name,
             segment.colour,
-            is_lesion=segment.is_lesion,
-            is_target=segment.kind in (LESION, TUMOUR_CORE),
+            kind=segment.kind,
             cropped=_cropped(state, segment.id),
         )
         for key, segment in zip(ids, chosen, strict=True)

@@ -12,7 +12,6 @@ from pial.export.results_pdf import results_pdf
 from pial.io.dicom.derived import tolerating_source
 from pial.io.dicom.pdf_writing import write_encapsulated_pdf
 from pial.io.dicom.source_series import find_source
-from pial.planning.plan_warnings import plan_warnings
 from pial.progress import SILENT, Progress
 from pial.study.state import BRAIN, Segment, State
 
@@ -23,19 +22,16 @@ def write_for_archive(
     """Write the navigation export into an empty folder, with the report and the plan as DICOM too. Return warnings.
 
     The scan must have its DICOM files, which say whose study the new objects join. An archive keeps what it gets for
-    ever, so a series with nothing burned in is left out, and so is the plan of a study without a path.
+    ever, so a series with nothing burned in is left out, and so is the plan where nothing is planned.
     """
     source = find_source(state.scan, progress.part(0, 0.1))
     chosen = usual_segments(state) if segments is None else segments
     warnings = export_navigation(folder, state, chosen, progress=progress.part(0.1, 0.9))
     documents = {"report": results_pdf(state, source.slices[0].series.patient)}
-    if state.plan.trajectories:
+    if state.plan.trajectories or state.plan.openings:
         documents["plan"] = (folder / "plan.pdf").read_bytes()
-    else:
-        about_paths = plan_warnings(state)
-        warnings = [warning for warning in warnings if warning not in about_paths or warning in state.scan.warnings]
-        if all(BRAIN in (segment.id, segment.within) for segment in chosen):
-            shutil.rmtree(folder / "burned-in")
+    elif all(BRAIN in (segment.id, segment.within) for segment in chosen):
+        shutil.rmtree(folder / "burned-in")
     with tolerating_source():
         for name, pdf in documents.items():
             write_encapsulated_pdf(folder / f"{name}.dcm", pdf, f"Pial {name}", source)

@@ -35,10 +35,8 @@ class NamedMask:
     name: str
     colour: str
     cropped: CroppedMask
-    is_lesion: bool
-    """Whether it is known to be one, whatever its name."""
-    is_target: bool
-    """Whether it is known to be a tumour's core or a lesion of no other kind, and so a target of treatment."""
+    kind: str
+    """The kind that it has in a study, as a key of `study.kinds.KINDS`. One that was read from a file has ""."""
 
     def __init__(
         self,
@@ -46,14 +44,13 @@ class NamedMask:
         name: str,
         colour: str,
         mask: Mask | None = None,
-        is_lesion: bool = False,
+        kind: str = "",
         *,
         cropped: CroppedMask | None = None,
-        is_target: bool = False,
     ) -> None:
         """Take the voxels from `mask`, which covers the whole grid, or else from `cropped`."""
         cropped = cropped if mask is None else CroppedMask.of(mask)
-        vars(self).update(id=id, name=name, colour=colour, cropped=cropped, is_lesion=is_lesion, is_target=is_target)
+        vars(self).update(id=id, name=name, colour=colour, cropped=cropped, kind=kind)
 
     @property
     def mask(self) -> Mask:

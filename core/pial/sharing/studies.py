@@ -119,10 +119,8 @@ def _work_without(state: State, removed: Mask, patients: list[Patient], warnings
                 warnings.append(f"“{segment.name}” loses the {ml:.2f} ml that lie in the face or ears.")
                 segment = replace(segment, outlines=(), pins=())
         segments.append(replace(segment, name=_blanked(segment.name, patients)))
-    marks, bookmarks = (
-        tuple(replace(one, name=_blanked(one.name, patients)) for one in named)
-        for named in (state.plan.marks, state.plan.bookmarks)
-    )
+    marks = tuple(replace(mark, name=_blanked(mark.name, patients)) for mark in state.plan.marks)
+    bookmarks = tuple(replace(one, name=_blanked(one.name, patients)) for one in state.plan.bookmarks)
     labels = tuple(replace(one, name=_blanked(one.name, patients)) for one in state.kept_labels if not one.is_reference)
     work = replace(VisitWork(**state.work_fields), voxels={}, segments=tuple(segments), kept_labels=labels)
     return replace(_cleared(work, removed), voxels=voxels, plan=replace(state.plan, marks=marks, bookmarks=bookmarks))

@@ -1,4 +1,7 @@
-"""The standard codes for what a segment is, told by its name (PS3.16, context groups 7150, 7153 and 7159)."""
+"""The standard codes for what a segment is, (PS3.16, context groups 7150, 7153 and 7159).
+
+Its kind decides. Its name only makes the code more exact, or stands in where a label from a file has no kind.
+"""
 
 import re
 from dataclasses import dataclass
@@ -54,6 +57,20 @@ _ANATOMY = {
     "Bone": "bone|skull",
 }
 """As above, but for the whole name without its side or number."""
+_BY_KIND = {
+    "brain": (ANATOMY, "Brain", ""),
+    "tumour core": (ABNORMAL, "Neoplasm", ""),
+    "oedema": (ABNORMAL, "Edema", ""),
+    "white-matter lesion": (ABNORMAL, "Lesion", ""),
+    "infarct": (ABNORMAL, "Lesion", ""),
+    "lesion": (ABNORMAL, "Lesion", ".*"),
+    "ventricle": (ANATOMY, "BrainVentricle", ".*Ventricle"),
+    "vessel": (ANATOMY, "BloodVessel", ""),
+    "tract": (ANATOMY, "CerebralWhiteMatter", ""),
+    "margin": (TISSUE, TISSUE, ""),
+}
+"""By kind: the category, the type, and the more exact types that a name may give. The other kinds are any anatomy."""
+_ROUND_A_LESION = re.compile(r"\b(bed|margin|cavity|[cp]tv)\b|\+ ?\d")
 _CATEGORIES = {"GrayMatter": TISSUE, "WhiteMatter": TISSUE, "CerebrospinalFluid": "BodySubstance"}
 _SIDES = {"left": "Left", "lh": "Left", "l": "Left", "right": "Right", "rh": "Right", "r": "Right"}
 
@@ -68,21 +85,21 @@ class Meaning:
 
 
 def meaning_of(mask: NamedMask) -> Meaning:
-    """Return what the segment's name says it is; plain tissue if it says nothing known."""
+    """Return what a segment is; plain tissue if neither its kind nor its name says."""
     words = re.findall(r"[^\W_]+", mask.name.lower())
     name = " ".join(word for word in words if word not in _SIDES and not word.isdecimal())
-    if "margin" in words or "mm" in words:
-        return Meaning(TISSUE, TISSUE)
-    for keyword, pattern in _LESIONS.items():
-        if re.search(rf"\b({pattern})s?\d*\b", name):
-            return Meaning(ABNORMAL, keyword)
-    if mask.is_lesion:
-        return Meaning(ABNORMAL, "Lesion")
-    for keyword, pattern in _ANATOMY.items():
-        if re.fullmatch(f"({pattern})s?", name):
-            sides = {_SIDES[word] for word in words if word in _SIDES}
-            return Meaning(_CATEGORIES.get(keyword, ANATOMY), keyword, sides.pop() if len(sides) == 1 else "")
-    return Meaning(TISSUE, TISSUE)
+    sides = {_SIDES[word] for word in words if word in _SIDES}
+    side = sides.pop() if len(sides) == 1 else ""
+    lesion = next((key for key, word in _LESIONS.items() if re.search(rf"\b({word})s?\d*\b", name)), "")
+    lesion = "" if _ROUND_A_LESION.search(mask.name.lower().replace("_", " ")) else lesion
+    anatomy = next((key for key, whole in _ANATOMY.items() if re.fullmatch(f"({whole})s?", name)), "")
+    if mask.kind in _BY_KIND:
+        category, usual, exact = _BY_KIND[mask.kind]
+        named = lesion if category == ABNORMAL else anatomy
+        return Meaning(category, named if named and re.fullmatch(exact, named) else usual, side * (category == ANATOMY))
+    if lesion and not mask.kind:
+        return Meaning(ABNORMAL, lesion)
+    return Meaning(_CATEGORIES.get(anatomy, ANATOMY), anatomy, side) if anatomy else Meaning(TISSUE, TISSUE)
 
 
 def code_item(code: Code) -> Dataset:

@@ -94,8 +94,7 @@ def _observation(mask: NamedMask) -> Dataset:
     """Say what a region is. A tumour is a gross tumour volume, and other disease is left without a type."""
     meaning = meaning_of(mask)
     is_organ = meaning.category != ABNORMAL and meaning.type != "Tissue"
-    is_named_tumour = meaning.type == "Neoplasm" and not mask.is_lesion and "bed" not in mask.name.lower().split()
-    is_tumour = is_named_tumour or (mask.is_target and meaning.type in ("Neoplasm", "Necrosis", "Lesion"))
+    is_tumour = meaning.type == "Neoplasm" or (mask.kind == "lesion" and meaning.type in ("Necrosis", "Lesion"))
     return item(
         ObservationNumber=mask.id,
         ReferencedROINumber=mask.id,
