@@ -49,11 +49,13 @@ analysis = Analysis(
     [str(HERE / "entry.py")],
     hiddenimports=[
         *modules,
+        *collect_submodules("dipy", lambda name: "test" not in name and "viz" not in name),  # Cython hides its imports
         *(name for decoder in DECODERS for name in collect_submodules(decoder, lambda name: "test" not in name)),
     ],
     datas=[
         *collect_data_files("pial_resources"),
         *collect_data_files("highdicom"),
+        *collect_data_files("dipy", includes=["data/files/*.npz"]),
         *copy_metadata("pial", recursive=True),  # the libraries' licences, and the decoders' entry points
     ],
     excludes=["dask", "distributed", "matplotlib", "pytest", "tkinter", "OpenGL", "IPython"],

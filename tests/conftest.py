@@ -98,3 +98,11 @@ def example_plug_in(example_folder):
 
     with on_the_path(example_folder):
         yield
+
+
+@pytest.fixture(scope="session")
+def diffusion_phantom(segmented_state):
+    """Tensors for the small scan's brain. Oedema has wiped out 2 cm of the left corticospinal tract."""
+    from diffusion_phantom import Phantom
+
+    return Phantom(segmented_state.scan.with_data(segmented_state.tissues()), cut=((-22, -17, 4), 11))

@@ -1,4 +1,4 @@
-"""The images that a slice view can show: the study's layers, the corrected scan and the gain field. Free of Qt."""
+"""The images that a slice view can show: the study's layers, the corrected scan, the gain field and FA."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ from pial.spatial.transforms import apply_affine, translation
 from pial.study.display import automatic_levels
 from pial.study.layers import Layer
 from pial.study.state import State, View
+from pial.study.tracts import diffusion_layer
 from pial.study.voxels import box_shape, whole_box
 from pial.tissue.model import GainField
 from pial.volume import Array, Box, Volume
 
 SCAN, CORRECTED, FIELD = "scan", "corrected", "field"
-_FIELD_LEVELS = (0.6, 1.4)
+DIRECTIONS = "directions"
+_FIELD_LEVELS, _FA_LEVELS = (0.6, 1.4), (0.0, 0.7)
+_coloured_fa: WeakKeyDictionary[Layer, tuple[Array, Array]] = WeakKeyDictionary()
 _automatic: WeakKeyDictionary[Volume, tuple[float, float]] = WeakKeyDictionary()
 
 
@@ -38,6 +41,8 @@ class ShownImage:
     """None for an image that Pial computed."""
     gain: ShownImage | None = None
     """The field that is divided out of `values`."""
+    channels: Array | None = None
+    """For FA, the red, green and blue that are shown in place of `values`: shape (3, x, y, z)."""
 
     @property
     def is_on_grid(self) -> bool:
@@ -70,6 +75,8 @@ class ShownImage:
 def image_names(state: State) -> dict[str, str]:
     """Return the name of each image that the views can show, by key."""
     computed = {CORRECTED: "Corrected scan", FIELD: "Gain field"} if _gain(state) else {}
+    if diffusion_layer(state) is not None:
+        computed[DIRECTIONS] = "FA in direction colours"
     return {layer.key: layer.name for layer in state.layers} | computed
 
 
@@ -93,6 +100,10 @@ def shown_image(state: State, view: View, key: str, live_gain: GainField | None 
         affine, levels = state.scan.affine @ np.diag([*steps, 1]), levels or _FIELD_LEVELS
         name = "{}, {:.2g} to {:.2g}".format(names[key], *levels)
         return ShownImage(key, name, np.exp(gain.log_nodes), affine, levels, colour_map or "grey", state.scan)
+    if key == DIRECTIONS and (series := diffusion_layer(state)) is not None:
+        fa, channels = _fa_and_colours(series)
+        levels = levels or _FA_LEVELS
+        return ShownImage(key, names[key], fa, series.affine, levels, "rainbow", state.scan, series, channels=channels)
     layer = next(layer for layer in state.layers if layer.key == window_key(key))
     return ShownImage(
         key,
@@ -111,6 +122,16 @@ def _automatic_levels(volume: Volume) -> tuple[float, float]:
     if volume not in _automatic:
         _automatic[volume] = automatic_levels(volume.data)
     return _automatic[volume]
+
+
+def _fa_and_colours(layer: Layer) -> tuple[Array, Array]:
+    """Return FA, and its parts along the study's left-right, front-back and up-down axes."""
+    if layer not in _coloured_fa:
+        assert layer.diffusion is not None
+        fibres = np.moveaxis(layer.diffusion.fibres, 3, 0).astype(np.float32)
+        channels = np.abs(np.tensordot(layer.transform[:3, :3].astype(np.float32), fibres, 1))
+        _coloured_fa[layer] = np.linalg.norm(channels, axis=0), channels
+    return _coloured_fa[layer]
 
 
 def _gain(state: State) -> GainField | None:

@@ -26,12 +26,14 @@ from pial.io.atomic import atomic_path, make_folder, refuse_to_replace
 from pial.io.result_names import BRAIN_FILES, EXTRAS
 from pial.progress import SILENT, Progress
 from pial.study.brain_settings import BrainSettings
+from pial.study.diffusion import Diffusion
 from pial.study.edits.layers import add_layer
 from pial.study.edits.outlines import set_rough
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import compute
 from pial.study.kinds import LESION
 from pial.study.layers import SCAN_LAYER, Layer
+from pial.study.roles import DIFFUSION
 from pial.study.state import BRAIN, LogEntry, State, Visit
 from pial.study.study import now
 from pial.study.voxels import Block
@@ -54,6 +56,8 @@ class Given:
     """The visit's other images, by role."""
     role: str = ""
     """That of the scan itself, if it is known."""
+    series: tuple[Volume, Diffusion] | None = None
+    """A diffusion series as `prepare_series` gives it. Its unweighted image may be the scan itself."""
 
 
 @dataclass(frozen=True)
@@ -99,17 +103,38 @@ def study_of(scan: Volume, given: Given, progress: Progress = SILENT) -> tuple[S
     if given.exclude is not None:
         state = add_segment(state, "Lesion", "#ef6b6b", in_3d=True, kind=LESION)
         state = compute(state, state.segments[-1].id, Block.of(given.exclude))
-    warnings = []
-    for role, volume in (*(("", channel) for channel in given.channels), *given.images.items()):
+    warnings, images, series = [], dict(given.images), given.series
+    if DIFFUSION in images:
+        try:
+            series = _whole_series(images[DIFFUSION], progress)
+        except PialError as error:
+            warnings.append(f"The diffusion image gives no tracts: {error}")
+    if series is not None and series[0] is scan:
+        state = replace(state, layers=(replace(layer, role=DIFFUSION, diffusion=series[1]),))
+    elif series is not None:
+        images[DIFFUSION] = series[0]
+    for role, volume in (*(("", channel) for channel in given.channels), *images.items()):
         from pial.editing.layers import fitted_layer
 
         fit = fitted_layer(state, volume, progress, insists=not role) | {"is_channel": not role, "role": role}
+        fit["diffusion"] = series[1] if series and role == DIFFUSION else None
         state = add_layer(state, volume, layer_name(volume), **fit | {"accepted": not fit["doubt"]})
         warnings += [
             *volume.warnings,
             *([f"{volume.source.path or 'An image'}: {fit['doubt']}"] if fit["doubt"] else []),
         ]
     return state, warnings
+
+
+def _whole_series(volume: Volume, progress: Progress) -> tuple[Volume, Diffusion]:
+    """Read and prepare the diffusion series that a volume is one frame of."""
+    from pial.analyses.tracts.preparing import prepare_series
+    from pial.io.diffusion import read_diffusion
+
+    if not volume.source.path:
+        raise PialError("it is from no file, so it has no gradients")
+    series = read_diffusion(volume.source.path, series=volume.source.header.get("dicom", {}).get("stack"))
+    return prepare_series(series, progress=progress)
 
 
 def with_visit(state: State, scan: Volume, *, is_earlier: bool = False) -> State:

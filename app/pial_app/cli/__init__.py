@@ -26,6 +26,7 @@ COMMANDS = {
     "regions": "name the lobes and gyri of the cortex",
     "vessels": "find the enhancing vessels and the dural sinuses",
     "plan": "suggest a path to a lesion, and write it for navigation",
+    "tracts": "trace the motor, language and visual tracts in a diffusion series",
     "change": "measure how the brain changed between two visits",
     "compare": "measure overlap and edge distances between two label maps",
     "convert": "write a scan or label map in another format",

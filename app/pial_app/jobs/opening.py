@@ -22,6 +22,7 @@ from pial.study.state import State
 from pial.study.storage.archive import is_study, load_study
 from pial.study.study import Edit
 from pial.volume import Volume
+from pial_app.jobs.diffusion import DiffusionOpener
 from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers, import_kind
 from pial_app.session import Session
@@ -91,6 +92,9 @@ class Opener:
         if isinstance(found, Images):
             self._place(request, found)
         elif isinstance(found, ChoiceNeeded):
+            show = self._show if request.purpose == "open" else None
+            if DiffusionOpener(self._window, self._session, self._jobs, show).offer(found):
+                return
             if (frame := dialogs.FrameChooser(self._window, found).choose()) is not None:
                 self._jobs.start(request.title, partial(opening.read_frame, Path(found.path), frame), take)
         elif chosen := dialogs.ImageChooser(

@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import QMessageBox, QWidget
 
 from pial.analyses.staleness import outdated_results, outdated_segments
 from pial.editing import exchange
+from pial.editing.tracts import import_streamlines
 from pial.errors import PialError
 from pial.export.results import export_results
 from pial.io.binary_masks import read_mask
@@ -19,6 +20,7 @@ from pial.io.label_tables import read_label_table
 from pial.io.labels import is_segmentation
 from pial.io.markups import POINT_SUFFIXES, read_markups
 from pial.io.segments import read_segments, writable_formats, write_segments
+from pial.io.streamlines import STREAMLINE_SUFFIXES
 from pial.io.text import file_stem
 from pial.progress import Progress
 from pial.study.edits.draft import Change
@@ -68,6 +70,7 @@ IMPORTS: dict[str, tuple[Importer, str]] = {
     "Brain mask": (_brain, dialogs.IMAGE_FILTER),
     "Label table": (_table, dialogs.file_filter("Label tables", [".label", ".txt", ".ctbl", ".csv", ".tsv", ".lut"])),
     "Points": (_points, dialogs.file_filter("Point lists and measurements", list(POINT_SUFFIXES))),
+    "Streamlines": (import_streamlines, dialogs.file_filter("Streamlines", STREAMLINE_SUFFIXES)),
 }
 
 
@@ -75,6 +78,8 @@ def import_kind(path: Path) -> str | None:
     """Return the key in IMPORTS of a file that plainly belongs on a scan, and is not one itself."""
     if path.name.lower().endswith(tuple(POINT_SUFFIXES)):
         return "Points"
+    if path.name.lower().endswith(STREAMLINE_SUFFIXES):
+        return "Streamlines"
     try:
         return "Segments" if is_segmentation(path) else None
     except PialError:
@@ -103,7 +108,7 @@ class Transfers:
 
         def show() -> None:
             self._session.warn(warnings)
-            if kind == "Segments":
+            if kind in ("Segments", "Streamlines"):
                 self._session.set_view(active_segment=self._session.state.segments[-1].id)
 
         self._session.run(f"Importing {path.name}", work, show)

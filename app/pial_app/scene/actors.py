@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 from PIL import ImageColor
-from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
 from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkPolyData
 from vtkmodules.vtkFiltersCore import vtkAppendPolyData, vtkTubeFilter
 from vtkmodules.vtkFiltersSources import vtkLineSource, vtkPlaneSource, vtkSphereSource
 from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper, vtkTexture
 
 from pial.surface.colouring import palette_of
+from pial.surface.fibres import Fibres
 from pial.surface.mesh import Mesh, extract, polished
 from pial.surface.sections import Section
 from pial.surface.solid import Solid
@@ -99,6 +100,17 @@ def rod_actor(rods: tuple[Rod, ...]) -> vtkActor:
             together.AddInputConnection(tube.GetOutputPort())
     together.Update()
     return dress(_lit_actor(together.GetOutput()), rods[0].colour)
+
+
+def fibre_actor(fibres: Fibres, colour: str) -> vtkActor:
+    """Return streamlines as unlit lines. Each has a shade of its own, by which the eye can follow it."""
+    cells = vtkCellArray()
+    cells.SetData(*(numpy_to_vtkIdTypeArray(ids, deep=True) for ids in (fibres.starts, np.arange(len(fibres.points)))))
+    polydata = vtkPolyData(points=vtkPoints(data=numpy_to_vtk(fibres.points, deep=True)), lines=cells)
+    shades = np.repeat(np.random.default_rng(0).uniform(0.45, 1.15, len(fibres.starts) - 1), np.diff(fibres.starts))
+    colours = np.minimum(255 * np.outer(shades, rgb(colour)), 255).astype(np.uint8)
+    polydata.GetPointData().SetScalars(numpy_to_vtk(colours, deep=True))
+    return _actor(polydata, "//VTK::Light::Impl", "gl_FragData[0] = vec4(diffuseColor, 1.0);")
 
 
 def section_actor(section: Section) -> vtkActor:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,10 @@ class OffscreenWindow:
         for _, group in itertools.groupby(sorted(shot.rods, key=lambda rod: rod.colour), lambda rod: rod.colour):
             rods = tuple(group)
             props.append(self._kept(rods, "actor", lambda rods=rods: actors.rod_actor(rods)))
+        for fibres, colour in ((body.fibres, body.colour) for body in shot.bodies if body.fibres):
+            actor = self._kept(fibres, colour, partial(actors.fibre_actor, fibres, colour))
+            actor.GetProperty().SetLineWidth(max(shot.look.size[1] * shot.look.oversampling / 600, 1))
+            props.append(_clipped(actor, shot.clip))
         return props
 
     def _volume_layer(self, body: Body, shot: Shot) -> DepthImage:

@@ -13,6 +13,7 @@ import numpy as np
 from pial.errors import Cancelled, PialError
 from pial.processes import follow_parent
 from pial.surface.colouring import Colouring
+from pial.surface.fibres import Fibres
 from pial.surface.sections import Section, sections_of
 from pial.surface.solid import Solid
 from pial.surface.stage import Stage
@@ -82,7 +83,7 @@ class Renderer:
             self._process, self._sent = None, {}
 
     def _send(self, shot: Shot) -> None:
-        """Solids, sections and colourings cross the pipe once, and are then named by their identity."""
+        """Solids, sections, colourings and fibres cross the pipe once, and are then named by their identity."""
         message = io.BytesIO()
         packer = _Packer(message)
         packer.dump(shot)
@@ -97,7 +98,7 @@ class _Packer(pickle.Pickler):
         self.bulk: dict[int, object] = {}
 
     def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, Solid | Section | Colouring):
+        if not isinstance(value, Solid | Section | Colouring | Fibres):
             return None
         self.bulk[id(value)] = value
         return id(value)

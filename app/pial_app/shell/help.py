@@ -21,6 +21,7 @@ _READING_ORDER = (
     "viewing",
     "mending",
     "planning",
+    "tracts",
     "structures",
     "cohorts",
     "formats",

@@ -11,6 +11,7 @@ from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QAction, QActionGroup, QDialog, QMenu
 
+from pial_app.jobs.diffusion import ask_export_streamlines
 from pial_app.jobs.documents import recent_files
 from pial_app.jobs.sharing import Sharing
 from pial_app.jobs.transfers import IMPORTS
@@ -95,6 +96,7 @@ class Menus:
         self.add(exporting, "Mask, tissues and volumes…", transfers.ask_export_results, "Ctrl+E", tool_icon="export")
         self.add(exporting, "The selected segment…", partial(transfers.ask_export_segments, True))
         self.add(exporting, "All visible segments…", partial(transfers.ask_export_segments, False))
+        self.add(exporting, "The selected tract…", partial(ask_export_streamlines, window, self._session, window.jobs))
         self.add(exporting, "For navigation…", transfers.ask_export_navigation)
         self.add(exporting, "For sharing, without the face…", self._sharing.ask_export)
         self.add(exporting, "Send to the archive…", lambda: self._archive().ask_send())
@@ -195,6 +197,7 @@ class Menus:
     def _layers_menu(self, menu: QMenu) -> None:
         window, session = self._window, self._session
         self.add(menu, "Add an image…", window.documents.ask_layers, "Ctrl+L")
+        self.add(menu, "Add a diffusion series…", window.planning.series.opener.ask_file)
         self.add(menu, "Make the shown layer the reference image", window.layers.roles.make_reference)
         self.add(menu, "Import the layer's transform…", self._sharing.ask_import_transform)
         self.add(menu, "Export the layer's transform…", self._sharing.ask_export_transform)

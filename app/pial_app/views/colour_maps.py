@@ -1,5 +1,6 @@
 """The colour maps that a layer can be shown in."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -31,6 +32,13 @@ def colour(values: Array, levels: tuple[float, float], colour_map: str, black_is
     if values.dtype.kind == "f":
         pixels[np.isnan(values)] = 0
     return pixels
+
+
+def mixed(channels: Sequence[Array], levels: tuple[float, float], black_is_clear: bool = False) -> Array:
+    """Return red, green and blue intensities as pixels like those of `colour`."""
+    red, green, blue = (to_grey(values, levels).astype(np.uint32) for values in channels)
+    alpha = np.maximum.reduce([red, green, blue]) if black_is_clear else np.isfinite(channels[0]) * np.uint32(255)
+    return alpha << 24 | red << 16 | green << 8 | blue
 
 
 @cache

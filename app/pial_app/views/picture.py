@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from PyQt5 import sip
@@ -15,7 +16,7 @@ from pial.volume import plane as slice_of
 from pial_app.images import ShownImage
 from pial_app.session import BLEND, CHECKERBOARD, SINGLE, SWIPE
 from pial_app.tools.tool import is_same_plane
-from pial_app.views.colour_maps import colour, is_grey
+from pial_app.views.colour_maps import colour, is_grey, mixed
 from pial_app.views.overlays import MaskOverlay, blend, border
 from pial_app.views.sections import Sections
 from pial_app.views.shapes import pen
@@ -104,7 +105,11 @@ class Picture:
                 painter.fillRect(QRect(0, 0, size.width(), size.height()), QColor(theme.CANVAS))
             if (sampled := _sample(image, self._plane, visible, pixel)) is not None:
                 values, rectangle = sampled
-                pixels = colour(values, image.levels, image.colour_map, black_is_clear)
+                if image.channels is None:
+                    pixels = colour(values, image.levels, image.colour_map, black_is_clear)
+                else:
+                    parts = (_sample(replace(image, values=one), self._plane, visible, pixel) for one in image.channels)
+                    pixels = mixed([part[0] for part in parts if part], image.levels, black_is_clear)
                 painter.setTransform(to_screen)
                 painter.drawImage(rectangle, _image(pixels))
 

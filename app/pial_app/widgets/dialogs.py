@@ -82,10 +82,11 @@ class _PictureList(QDialog):
 
 
 class FrameChooser(_PictureList):
-    """Picks one of the frames of a 4D image."""
+    """Picks one of the frames of a 4D image, or of several series."""
 
     def __init__(self, parent: QWidget, needed: ChoiceNeeded) -> None:
-        super().__init__(parent, "Choose a frame", f"{needed.path} holds {len(needed.choices)} frames.")
+        kind = "frames" if needed.keyword == "frame" else "series"
+        super().__init__(parent, f"Choose a {needed.keyword}", f"{needed.path} holds {len(needed.choices)} {kind}.")
         self._choices = needed.choices
         for choice in needed.choices:
             self.list.addItem(QListWidgetItem(_thumbnail(choice.thumbnail), choice.description))

@@ -16,8 +16,16 @@ if TYPE_CHECKING:
 
 ENTRY_POINTS = "pial.analyses"
 SEGMENT, STRUCTURES, REGIONS, VESSELS, CHANGE = "segment", "structures", "regions", "vessels", "change"
+TRACTS = "tracts"
 
-BUILT_IN = {SEGMENT: "brain", STRUCTURES: "structures", REGIONS: "regions", VESSELS: "vessels", CHANGE: "change"}
+BUILT_IN = {
+    SEGMENT: "brain",
+    STRUCTURES: "structures",
+    REGIONS: "regions",
+    VESSELS: "vessels",
+    CHANGE: "change",
+    TRACTS: "tracts",
+}
 """The folder of each, whose module `analysis` has an `ANALYSIS`. One that others rest on comes before them."""
 
 

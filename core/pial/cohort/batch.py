@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pial.analyses.registry import analysis_named
+from pial.analyses.registry import TRACTS, analysis_named
 from pial.cohort import bids
 from pial.cohort.cluster import require_dask, run_on_cluster
 from pial.cohort.companions import group_scans
@@ -82,7 +82,9 @@ def run_batch(batch: Batch, callbacks: BatchCallbacks) -> BatchResult:
     companions = {}
     if batch.analyses:
         has_visits = any(analysis_named(name).spans_visits for name in batch.analyses)
-        companions = group_scans(scans, inputs, folder, has_visits, callbacks.progress.part(0, 0))
+        companions = group_scans(
+            scans, inputs, folder, has_visits, callbacks.progress.part(0, 0), TRACTS in batch.analyses
+        )
         scans = list(companions)
     for warning in warnings:
         callbacks.on_warning(warning)

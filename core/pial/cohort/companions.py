@@ -16,18 +16,25 @@ from pial.cohort.naming import relative_place
 from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.discovery import FoundScan
+from pial.io.gradients import has_fsl_gradients
 from pial.io.suffixes import IMAGE_READERS, stem_of, suffix_of
 from pial.progress import Progress
 from pial.study.digests import digest
-from pial.study.roles import CONTRAST_T1, FLAIR, T1, T2, named_role, without_role_words
+from pial.study.roles import CONTRAST_T1, DIFFUSION, FLAIR, T1, T2, named_role, without_role_words
 from pial.volume import Volume
 
 _ROLES = (T1, CONTRAST_T1, FLAIR, T2)
 """From the best to the worst scan for a case's brain."""
+_DERIVED = r"adc|trace|tensor|(?<![a-z])((col)?fa|iso|exp)(?![a-z])"
 
 
 def group_scans(
-    chosen: Sequence[FoundScan], inputs: Sequence[Path], batch: Path, with_visits: bool, progress: Progress
+    chosen: Sequence[FoundScan],
+    inputs: Sequence[Path],
+    batch: Path,
+    with_visits: bool,
+    progress: Progress,
+    with_diffusion: bool = False,
 ) -> dict[FoundScan, tuple[Companion, ...]]:
     """Return the companions of each scan that stays a case. Of a visit's chosen scans, that is the best one.
 
@@ -37,7 +44,7 @@ def group_scans(
     """
     visits: dict[tuple[str, str], list[FoundScan]] = {}
     for scan in dict.fromkeys((*chosen, *_neighbours(chosen, inputs, progress))):
-        if _role(scan) in _ROLES:
+        if _role(scan) in _ROLES or (with_diffusion and _is_diffusion_series(scan)):
             visits.setdefault(_occasion(scan), []).append(scan)
 
     def companion(scan: FoundScan, role: str) -> Companion:
@@ -51,10 +58,15 @@ def group_scans(
     for scan in chosen:
         role, (patient, date) = _role(scan), (occasion := _occasion(scan))
         better = _ROLES[: _ROLES.index(role)] if role in _ROLES else ()
+        if role == DIFFUSION and only(occasion, role) == [scan]:
+            better = _ROLES
         if only(occasion, role) and any(other in wanted for one in better for other in only(occasion, one)):
             continue
         contrasts = [
-            companion(other, one) for one in _ROLES if role in _ROLES and one != role for other in only(occasion, one)
+            companion(other, one)
+            for one in (*_ROLES, DIFFUSION)
+            if role in _ROLES and one != role
+            for other in only(occasion, one)
         ]
         earlier = sorted(
             (key for key in visits if key[0] == patient and _order(key[1]) < _order(date)),
@@ -71,7 +83,9 @@ def read_companions(folder: CaseFolder) -> tuple[dict[Companion, Volume], list[s
     for companion in folder.case.companions:
         path = folder.place_of(companion)
         try:
-            volumes[companion] = read_scan(path, series=companion.series)
+            volumes[companion] = read_scan(
+                path, series=companion.series, frame=0 if companion.role == DIFFUSION else None
+            )
         except PialError as error:
             warnings.append(f"Left out: {str(error).replace(str(path), path.name)}")
     return volumes, warnings
@@ -98,6 +112,12 @@ def _role(scan: FoundScan) -> str:
         role = named_role(contrast)
         return CONTRAST_T1 if role == T1 and any(entity.startswith("ce-") for entity in entities) else role
     return named_role(scan.description.split(", ")[0] if scan.series else stem_of(scan.path))
+
+
+def _is_diffusion_series(scan: FoundScan) -> bool:
+    """The maps that a scanner derives from a series bear its name too."""
+    is_acquired = not re.search(_DERIVED, scan.description, re.I) if scan.series else has_fsl_gradients(scan.path)
+    return _role(scan) == DIFFUSION and is_acquired
 
 
 def _occasion(scan: FoundScan) -> tuple[str, str]:

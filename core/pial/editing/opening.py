@@ -113,7 +113,9 @@ def read_images(found: Sequence[FoundScan], progress: Progress = SILENT) -> Imag
         try:
             images.add(read_scan(scan.path, series=scan.series, progress=step))
         except ChoiceNeeded as needed:
-            errors.append(f"{name} holds {len(needed.choices)} volumes; add it on its own to choose one")
+            errors.append(
+                f"{name} holds {len(needed.choices)} volumes; add it on its own to choose one or to find tracts"
+            )
         except PialError as error:
             errors.append(str(error))
     if len(errors) == len(found):

@@ -24,6 +24,7 @@ from pial.io.dicom.source_series import NoSource, find_source
 from pial.io.discovery import find_patient
 from pial.io.leftovers import temporary_folder
 from pial.io.markups import write_trajectory
+from pial.io.streamlines import write_streamlines
 from pial.io.text import file_stem, plain_name
 from pial.io.volumes import with_true_source
 from pial.planning.burn_in import burn_in
@@ -38,6 +39,7 @@ from pial.study.edits.reference import with_reference
 from pial.study.layers import SCAN_LAYER, Layer
 from pial.study.plan import MARK_COLOURS, Mark
 from pial.study.state import BRAIN, Segment, State
+from pial.study.tracts import streamlines_of
 from pial.study.voxels import Block
 from pial.surface.export import mask_mesh, write_surfaces
 from pial.surface.formats import Surface
@@ -88,6 +90,7 @@ def export_navigation(
         writer = _NavigationWriter(draft, state, layer, chosen, progress.part(0, 0.1))
         patient = writer.dicom(new_series, progress.part(0.1, 0.5))
         writer.paths()
+        writer.streamlines()
         writer.surfaces(progress.part(0.5, 0.7))
         series = None if layer_id == SCAN_LAYER else layer
         patient = patient if names_patient else None
@@ -160,6 +163,14 @@ class _NavigationWriter:
             if ((ends < -0.5) | (ends > np.subtract(scan.shape, 0.5))).any():
                 self.warnings.append(f"“{path.name}” leaves the scan, so the images show only part of it.")
 
+    def streamlines(self) -> None:
+        """Write each tract's streamlines as `.tck`."""
+        for segment in self._segments:
+            if lines := [apply_affine(self._to_layer, line) for line in streamlines_of(self._state, segment)]:
+                name = f"segment-{segment.id}-{file_stem(segment.name)}.tck"
+                write_streamlines(self._folder / name, lines, self._layer.volume)
+                self.contents.append(f"{name}: the streamlines of “{plain_name(segment.name)}”, in RAS as .tck has it.")
+
     def surfaces(self, progress: Progress) -> None:
         """Write each segment, flap and burr hole as STL."""
         state, count = self._state, len(self._segments) + 1
@@ -205,7 +216,7 @@ class _NavigationWriter:
             "warnings": warnings,
         }
         (self._folder / _FIGURES).write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
-        self.contents.append(f"{_FIGURES}: the paths, openings and warnings, for programs. It alone counts in RAS.")
+        self.contents.append(f"{_FIGURES}: the paths, openings and warnings, for programs. It counts in RAS.")
 
     def _surface(self, name: str, title: str, mask: Volume, progress: Progress) -> None:
         mesh = mask_mesh(replace(mask, affine=self._to_layer @ mask.affine), mask.data, progress)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pial.analyses.measures import brain_measures
 from pial.analyses.regions.dkt import REGIONS
-from pial.analyses.registry import VESSELS
+from pial.analyses.registry import TRACTS, VESSELS
 from pial.analyses.staleness import outdated_results
 from pial.analyses.vessels.analysis import EXPECTED_SINUSES
 from pial.errors import PialError
@@ -20,9 +20,10 @@ from pial.planning.region_names import CENTRAL, region_encounters
 from pial.planning.routes import route_faults
 from pial.planning.vault import WITHOUT_ATLAS, find_scalp
 from pial.progress import SILENT, Progress
-from pial.study.kinds import VENTRICLE, VESSEL
+from pial.study.kinds import TRACT, VENTRICLE, VESSEL
 from pial.study.plan import Mark
 from pial.study.state import BRAIN, State
+from pial.study.tracts import LIMITS, diffusion_layer
 
 THICKEST_MM = 1.6
 """On thicker slices, half a slice is too large an error for figures that are given to a tenth of a mm."""
@@ -76,6 +77,7 @@ def study_warnings(state: State) -> list[str]:
         *_unsegmented_hazards(state),
         state.anatomy.doubt if state.anatomy else "",
         *(finding.message for finding in (vessels.findings if vessels else ())),
+        *_tract_warnings(state),
         *(f"“{margin.name}” is out of date: add the margin again." for margin in short_margins(state)),
         *(
             f"The fit of “{layer.name}” to the scan has not been accepted."
@@ -103,6 +105,18 @@ def _unsegmented_hazards(state: State) -> list[str]:
     if lacking:
         warnings.insert(0, f"The {' and '.join(lacking)} are not segmented, so clearance from them is not checked.")
     return warnings
+
+
+def _tract_warnings(state: State) -> list[str]:
+    """A tract that was not found is missing from a path's clearances, where its absence would look like safety."""
+    result, series = state.result(TRACTS), diffusion_layer(state)
+    has_tracts = any(segment.kind == TRACT for segment in state.own_segments)
+    if result is not None:
+        return [*(finding.message for finding in result.findings), LIMITS]
+    if series is None or series.diffusion is None:
+        return [LIMITS] * has_tracts
+    unsought = "The motor, language and visual tracts have not been sought, so clearance from them is not checked."
+    return [unsought, *([*(finding.message for finding in series.diffusion.findings), LIMITS] * has_tracts)]
 
 
 def brain_warnings(state: State, progress: Progress = SILENT) -> list[str]:

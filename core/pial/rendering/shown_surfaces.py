@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from pial.progress import SILENT, Progress
 from pial.rendering.cortex_surface import cortex_solid, tissue_solid
 from pial.study.plan import MARK_COLOURS, Hemisphere, Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
+from pial.study.tracts import stored_streamlines, streamlines_of
 from pial.surface.camera import Point, as_point, unit
+from pial.surface.fibres import Fibres
 from pial.surface.skin import skin_solid
 from pial.surface.solid import Solid, make_solid
 from pial.surface.stage import Body, Rod
@@ -22,6 +25,8 @@ SKIN, VOLUME, REGIONS, CLEARANCE, OUTLINE, ADDED, REMOVED = range(-1, -8, -1)
 SCALP, OPENED_SKIN, LESION_PLACES = range(-20, -23, -1)
 """The keys of the parts that are no segments."""
 
+_FIBRES = -100
+"""Less a segment's id, the key of its streamlines."""
 _CORTEX_COLOUR = "#f0cdbb"
 _HANDLE_MM = 25.0
 _BALLS_MM = {"ruler": 1.0, "angle": 1.0, "flap": 1.5, "burr hole": 1.2}
@@ -42,6 +47,10 @@ def shown_parts(state: State, view: SceneView) -> list[Part]:
     """Return the solids that a view shows: segments, the volume rendering and the skin."""
     keys = [segment.id for segment in state.segments if segment.in_3d and not _gives_way(segment, view)]
     parts = [Part(key, sources(state, key), view.hemisphere if is_of_brain(state, key) else "both") for key in keys]
+    for segment in map(state.segment, keys):
+        if (stored := stored_streamlines(state, segment)) is not None:
+            made_from = stored, state.block(segment.id)
+            parts.append(Part(_FIBRES - segment.id, made_from, make=partial(_fibres, state, segment)))
     if view.volume:
         parts.append(_volume_part(state, view))
     return [*parts, skin_part(state)] if view.skin else parts
@@ -95,7 +104,8 @@ def bodies(state: State, view: SceneView, built: Mapping[int, Any]) -> tuple[Bod
         solid, is_outer = built.get(segment.id), is_of_brain(state, segment.id)
         if solid is not None and segment.in_3d and segment.opacity_3d > 0 and not _gives_way(segment, view):
             regions = built.get(REGIONS) if is_outer else None
-            found.append(Body(solid, colour_in_3d(segment), segment.opacity_3d, is_outer, segment.id, regions))
+            body = Body(solid, colour_in_3d(segment), segment.opacity_3d, is_outer, segment.id, regions)
+            found.append(replace(body, fibres=built.get(_FIBRES - segment.id)))
     if view.volume and (volume := built.get(VOLUME)) is not None:
         regions = built.get(REGIONS) if view.volume_preset == "cortex" else None
         found.append(Body(volume, _CORTEX_COLOUR, view.volume_opacity, True, VOLUME, regions, view.volume_preset))
@@ -132,6 +142,10 @@ def sources(state: State, segment_id: int) -> tuple[object, ...]:
     """Return the objects that a segment's surface is made from. While they are the same, so is the surface."""
     tissues = [(kind.kind, state.block(BRAIN + kind.value)) for kind in state.classes] if segment_id == BRAIN else []
     return (state.scan, *state.blocks(segment_id), *tissues)
+
+
+def _fibres(state: State, segment: Segment, _progress: Progress) -> Fibres | None:
+    return Fibres.of(lines) if (lines := streamlines_of(state, segment)) else None
 
 
 def _gives_way(segment: Segment, view: SceneView) -> bool:

@@ -12,6 +12,7 @@ from pial.io.details import Patient
 from pial.progress import SILENT, Progress
 from pial.spatial.grids import same_grid
 from pial.spatial.resampling import resample_onto
+from pial.study.diffusion import Diffusion
 from pial.volume import Array, Volume
 
 SCAN_LAYER = 0
@@ -44,6 +45,8 @@ class Layer:
     visit: int = FIRST_VISIT
     output: str = ""
     """For a map, the analysis that computed it."""
+    diffusion: Diffusion | None = None
+    """For a diffusion series, its tensors."""
 
     @property
     def key(self) -> str:

@@ -45,6 +45,10 @@ class Streamlines:
     points: Array
     lengths: Array
 
+    def moved(self, transform: Array) -> Streamlines:
+        """Return the lines carried by a transform of RAS mm."""
+        return replace(self, points=apply_affine(transform, self.points).astype(self.points.dtype))
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -79,6 +83,6 @@ class Result:
         Its findings lose their voxels, which belong to the grid that is being left.
         """
         maps = (replace(one, volume=replace(one.volume, affine=transform @ one.volume.affine)) for one in self.maps)
-        lines = (replace(one, points=apply_affine(transform, one.points)) for one in self.streamlines)
+        lines = (one.moved(transform) for one in self.streamlines)
         findings = (replace(finding, axis=None, slices=(), voxel=None) for finding in self.findings)
         return replace(self, maps=tuple(maps), streamlines=tuple(lines), findings=tuple(findings))

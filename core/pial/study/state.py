@@ -20,7 +20,7 @@ from pial.study.brain_stages import Head, Isolation
 from pial.study.kinds import BRAIN_KIND, LESION_KINDS, OTHER
 from pial.study.layers import FIRST_VISIT, SCAN_LAYER, Layer, voxels_on_grid
 from pial.study.plan import Plan, SceneView
-from pial.study.results import Result
+from pial.study.results import Result, Streamlines
 from pial.study.voxels import EMPTY, INSIDE, Block, plane_box, union, whole_box
 from pial.tissue.model import ADULT_CLASSES, GainField, TissueClass, TrainingPoint
 from pial.volume import Array, Box, Mask, Volume
@@ -94,6 +94,8 @@ class Segment:
     """Its side, "left" or "right", and a word that it shares with its partner, for their asymmetry."""
     turned_outlines: tuple[TurnedOutline, ...] = ()
     """Outlines on planes that are no slices, oldest first. The brain's are rough, and any other segment's exact."""
+    streamlines: Streamlines | None = None
+    """Those of a tract that the user tracked or imported. A result keeps those that it found."""
 
     @property
     def is_lesion(self) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pial.surface.camera import Camera, Clip, Point, corners
 from pial.surface.colouring import Colouring
+from pial.surface.fibres import Fibres
 from pial.surface.solid import Solid
 from pial.volume import Array, Volume
 
@@ -28,6 +29,8 @@ class Body:
     """Colours that vary over the surface, and replace `colour` wherever they are given."""
     preset: str = ""
     """With a key of `PRESETS`, the solid holds intensities and is drawn by volume rendering."""
+    fibres: Fibres | None = None
+    """A tract's streamlines, which are drawn opaque within it."""
 
 
 @dataclass(frozen=True)

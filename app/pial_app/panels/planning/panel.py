@@ -19,6 +19,7 @@ from pial_app.panels.planning.path_review import AvoidSection, PathReviewSection
 from pial_app.panels.planning.path_views import PathViews
 from pial_app.panels.planning.suggestions import SuggestionsSection
 from pial_app.panels.planning.surfaces import SurfacesSection
+from pial_app.panels.planning.tracts import FindSection, SeriesSection, TrackingSection
 from pial_app.panels.planning.volume import VolumeSection
 from pial_app.scene import exports
 from pial_app.scene.pane import ScenePane
@@ -59,11 +60,18 @@ class PlanningPanel(QWidget):
             _card("On the way", self.review),
             _card("Keep clear of", self.avoid),
         )
+        self.series, self.tracts = SeriesSection(session, jobs), FindSection(session)
+        self.tracking = TrackingSection(session)
         pages = {
             "Anatomy": (
                 _card("Lesion", self.lesion),
                 _card("Ventricles and vessels", self.hazards),
                 _card("Cortex", self.cortex),
+            ),
+            "Tracts": (
+                _card("Diffusion series", self.series),
+                _card("Motor, language and visual", self.tracts),
+                _card("Through segments", self.tracking),
             ),
             "Path": (self._suggested, _card("Paths and measurements", self.marks), *self._path_cards),
             "Flap": (_card("Craniotomy", self.craniotomy), _card("Along the scalp", self.craniotomy.distances)),

@@ -37,6 +37,8 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
     moved = replace(state, scan=layer.volume, layers=layers, plan=state.plan.moved(to_new), results=results, view=None)
     moved = replace(moved, head=None, isolation=None, priors=None, gain=None, doubts=(), dismissed=())
     moved = replace(moved, segments=tuple(_with_turned_outlines_moved(segment, to_new) for segment in state.segments))
+    segments = (replace(one, streamlines=one.streamlines and one.streamlines.moved(to_new)) for one in moved.segments)
+    moved = replace(moved, segments=tuple(segments))
     grid = _Regridding(state.scan, layer.volume, np.linalg.solve(layer.affine, state.scan.affine))
     if state.anatomy is not None:
         moved = replace(moved, anatomy=_moved_anatomy(state.anatomy, grid, to_new))
