@@ -192,11 +192,13 @@ class Session:
             self.notify("Apply or discard the preview first.", is_error=True)
         return self.preview is None
 
-    def open_visit(self, visit_id: int) -> None:
+    def open_visit(self, visit_id: int, then: Callable[[], object] | None = None) -> None:
         """Work on another visit, as one undo step, once the steps that are running have ended."""
-        if visit_id != self.state.visit and self.may_leave_grid():
+        if visit_id == self.state.visit and then is not None:
+            then()
+        elif visit_id != self.state.visit and self.may_leave_grid():
             label = f"Open {visit_title(self.state, visit_id, with_date=False)}"
-            self.run(label, lambda *_: Edit(label, lambda state: at_visit(state, visit_id)))
+            self.run(label, lambda *_: Edit(label, lambda state: at_visit(state, visit_id)), then)
 
     def analyse(self, name: str, settings: Any = None, then: Callable[[], object] | None = None) -> None:
         """Queue an analysis, after those that it rests on. Without `settings` it runs with those of its last result."""

@@ -3,26 +3,28 @@ import json
 import numpy as np
 import pytest
 
+from pial.editing.exchange import usual_segments
 from pial.export.results import write_results
 from pial.io import read_labels
 from pial.spatial.transforms import rigid_transform
 from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import add_segment
 from pial.study.edits.writing import paint
-from pial.study.state import State
+from pial.study.kinds import VENTRICLE, VESSEL
+from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study, save_study
 from pial.study.visits import at_visit
 from pial.study.voxels import Block
 from pial.volume import Volume
 
 
-def test_a_lesion_that_grew_between_two_visits_is_tabulated_and_kept(driver, window, small_scan, tmp_path):
+def test_a_structure_that_grew_between_two_visits_is_tabulated_and_kept(driver, window, small_scan, tmp_path):
     radius = 2 * np.linalg.norm(np.moveaxis(np.indices(small_scan.shape), 0, -1) - (60, 58, 52), axis=-1)
     earlier, later = (small_scan.data * np.clip((radius - mm) / 2 + 0.5, 0.15, 1) for mm in (9, 11))
-    state = add_segment(State(small_scan.with_data(earlier)), "<b>Cyst</b>")
+    state = add_segment(State(small_scan.with_data(earlier)), "<b>Cyst</b>", kind=VENTRICLE)
     state = paint(state, state.segments[-1].id, Block.of(radius < 9))
     moved = Volume.from_array(later, rigid_transform((3, -4, 2), (3, 0, 2)) @ small_scan.affine)
-    state = add_segment(state, "Stroke of the brush")
+    state = add_segment(state, "Stroke of the brush", kind=VESSEL)
     state = paint(state, state.segments[-1].id, Block((30, 50, 50), np.ones((9, 9, 1), np.uint8)))
     driver.show(add_layer(state, small_scan.with_data(earlier.max() - earlier), "Another contrast"))
     window.session.edit("Add", lambda state: add_layer(state, moved, "A year later", visit=1))
@@ -39,6 +41,8 @@ def test_a_lesion_that_grew_between_two_visits_is_tabulated_and_kept(driver, win
     assert "“Stroke of the brush” is too thin" in view.doubts.text() and "Cyst" not in view.doubts.text()
     later_visit = at_visit(driver.state, 1)
     assert later_visit.volume_ml(later_visit.segments[-2].id) == pytest.approx(float(after), rel=0.1)
+
+    assert driver.state.segment(BRAIN) in usual_segments(driver.state) and not window.session.outdated
 
     write_results(tmp_path, driver.state, ["change"])
     assert json.loads((tmp_path / "change.json").read_text())["segments"][0]["after_ml"] == pytest.approx(

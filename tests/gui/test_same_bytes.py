@@ -34,6 +34,7 @@ CASES = {
     "structures": Case(("structures", T1)),
     "regions": Case(("regions", T1)),
     "vessels": Case(("vessels", T1, "--t1c", ENHANCED), images={"t1c": ENHANCED}),
+    "follow": Case(("follow", T1, LATER), scan=LATER, earlier=(T1,)),
     "change": Case(("change", T1, LATER), scan=LATER, earlier=(T1,)),
     "rim": Case(("rim", T1)),
 }

@@ -13,6 +13,7 @@ from pial.io import read_scan
 from pial.job import Given, Job, Outcome, run_job, study_of
 from pial.settings import with_values
 from pial.study.brain_settings import BrainSettings
+from pial.study.results import Table
 from pial.study.roles import ROLES
 from pial.volume import Volume
 from pial_app.cli import FAILED_RESULT
@@ -75,12 +76,16 @@ def print_outcome(outcome: Outcome, analysis: Analysis) -> int:
     warn(dict.fromkeys((*outcome.warnings, *(doubt for doubt in doubts if doubt not in outcome.state.scan.warnings))))
     lines: list[Any] = [f"{row.name:24}{row.ml:7.2f} ml" for row in measures.volumes if row.segment is not None]
     lines += [f"{name:24}{figure_text(value)}" for name, value in measures.figures.items()]
-    for table in measures.tables:
-        widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-        for name, *cells in (table.header, *table.rows):
-            lines.append("  ".join((name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]))))
+    lines += [line for table in measures.tables for line in (*table_lines(table), table.note)]
     sys.stdout.writelines(f"{line}\n" for line in (*lines, analysis.limits) if line)
     return FAILED_RESULT if outcome.quality.status == FAILED else 0
+
+
+def table_lines(table: Table) -> list[str]:
+    """Return a table's header and rows, with their columns lined up."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    rows = (table.header, *table.rows)
+    return ["  ".join((name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]))) for name, *cells in rows]
 
 
 def _roles(analysis: Analysis) -> list[str]:

@@ -106,6 +106,14 @@ class Documents(QObject):
         """Ask for image files, and add them as layers."""
         self.add_layers(ask_open_paths(self._window, "Add layers", dialogs.IMAGE_FILTER))
 
+    def add_visit(self, paths: Sequence[Path]) -> None:
+        """Add images as `add_layers` does, but never to a visit that the study has."""
+        self._opener.load(paths, "visit")
+
+    def ask_visit(self) -> None:
+        """Ask for the images of another visit, and add them."""
+        self.add_visit(ask_open_paths(self._window, "Add a visit", dialogs.IMAGE_FILTER))
+
     def register_again(self, layer_id: int) -> None:
         """Register a layer once more, starting from where it lies now."""
         label = "Register a layer"

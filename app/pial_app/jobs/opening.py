@@ -28,8 +28,8 @@ from pial_app.jobs.transfers import Transfers, import_kind
 from pial_app.session import Session
 from pial_app.widgets import dialogs
 
-Purpose = Literal["open", "add", "channel", "drop"]
-"""To make a new study, to add layers or channels to the open one, or whichever suits the files."""
+Purpose = Literal["open", "add", "channel", "visit", "drop"]
+"""To make a new study, to add layers, channels or a visit to the open one, or whichever suits the files."""
 
 _ADD, _OPEN = "Add as layers", "Open as a new study"
 _LEAVE_OUT, _ADD_ANYWAY = "Leave out", "Add anyway"
@@ -150,7 +150,8 @@ class Opener:
 
         def work(state: State, progress: Progress) -> Edit:
             draft = EditDraft(state)
-            warnings.extend(opening.add_images(draft, wanted, progress, request.purpose == "channel"))
+            is_channel, is_visit = request.purpose == "channel", request.purpose == "visit"
+            warnings.extend(opening.add_images(draft, wanted, progress, is_channel, is_visit))
             return draft.edit("Add layers" if wanted.scans else "Import segments")
 
         def show() -> None:

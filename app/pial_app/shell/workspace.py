@@ -14,10 +14,10 @@ from pial_app.jobs.runner import JobRunner
 from pial_app.jobs.transfers import Transfers
 from pial_app.panels.brain import BrainPanel
 from pial_app.panels.cards import Card
-from pial_app.panels.change import ChangePanel
 from pial_app.panels.comparing import ComparePanel
 from pial_app.panels.editing import EditingPanel
 from pial_app.panels.fixes import Fixes
+from pial_app.panels.follow_up.panel import FollowUpPanel
 from pial_app.panels.job_bar import JobBar
 from pial_app.panels.layers.bar import LayerBar
 from pial_app.panels.layers.panel import LayersPanel
@@ -159,7 +159,8 @@ class Workspace(QMainWindow):
         self.structures = StructuresPanel(session, jobs, toolbox)
         self.planning.structures_requested.connect(self.structures.find_all)
         self.planning.navigation_requested.connect(self.transfers.ask_export_navigation)
-        self.change, self.segment_table = ChangePanel(session, jobs), SegmentTable(self, session, jobs)
+        self.change = FollowUpPanel(session, jobs, toolbox, self.documents.ask_visit)
+        self.segment_table = SegmentTable(self, session, jobs)
         self.work_tabs = _tabs(self._make_pages(), 310)
         tabs = {"Review": self.review, "Edit": self.editing, "Layers": self.layers, "Compare": self.compare}
         self.check_tabs = _tabs(tabs, 300)

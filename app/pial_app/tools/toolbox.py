@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pial.study.events import Event
 from pial.study.state import BRAIN
 from pial_app.session import Session
+from pial_app.tools.callipers import CallipersTool
 from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.elastic import ElasticTool
 from pial_app.tools.live_wire import LiveWireTool
@@ -29,7 +30,7 @@ GROUPS: tuple[tuple[type[Tool], ...], ...] = (
     (OutlineTool, CorrectTool, LesionTool),
     (BrushTool, PolygonTool, LiveWireTool, ThresholdTool, RegionGrowTool, FillTool, IslandTool),
     (RedrawTool, PinTool, ElasticTool, TrainingTool),
-    (*MEASURING_TOOLS, *OPENING_TOOLS),
+    (*MEASURING_TOOLS, CallipersTool, *OPENING_TOOLS),
 )
 
 

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 ENTRY_POINTS = "pial.analyses"
 SEGMENT, STRUCTURES, REGIONS, VESSELS, CHANGE = "segment", "structures", "regions", "vessels", "change"
 TRACTS = "tracts"
+FOLLOW = "follow"
 
 BUILT_IN = {
     SEGMENT: "brain",
     STRUCTURES: "structures",
     REGIONS: "regions",
     VESSELS: "vessels",
+    FOLLOW: "follow",
     CHANGE: "change",
     TRACTS: "tracts",
 }

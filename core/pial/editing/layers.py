@@ -25,6 +25,7 @@ from pial.spatial.transforms import shift_and_turn
 from pial.study.brain_settings import BrainSettings
 from pial.study.edits.draft import Change, EditDraft
 from pial.study.edits.layers import add_layer, propose_fit
+from pial.study.edits.visits import new_visit_id
 from pial.study.layers import SCAN_LAYER, Layer
 from pial.study.state import State
 from pial.volume import Array, Volume
@@ -75,15 +76,22 @@ def fitted_layer(
 
 
 def add_layers(
-    state: State, volumes: Sequence[Volume], progress: Progress = SILENT, is_channel: bool = False
+    state: State,
+    volumes: Sequence[Volume],
+    progress: Progress = SILENT,
+    is_channel: bool = False,
+    is_visit: bool = False,
 ) -> Change:
     """Return the change that adds the volumes as layers for the user to check, each in the visit that it seems of.
 
     An image is registered to its visit's reference image. That of a new visit is its best scan, and is registered to
-    the open visit's. A channel always joins the open visit.
+    the open visit's. A channel always joins the open visit. With `is_visit`, none joins a visit that is there.
     """
     draft = EditDraft(state)
     visits = [state.visit] * len(volumes) if is_channel else likely_visits(state, volumes)
+    if is_visit:
+        known, unused = {visit.id for visit in state.visits}, max(new_visit_id(state), *(at + 1 for at in visits), 0)
+        visits = [unused if at in known else at for at in visits]
     for done, (volume, visit_id) in enumerate(_references_first(state, volumes, visits)):
         name = _distinct_name(volume, [layer.volume for layer in draft.state.layers])
         step = progress.part(done / len(volumes), (done + 1) / len(volumes), f"Registering {name}")

@@ -124,10 +124,12 @@ def read_images(found: Sequence[FoundScan], progress: Progress = SILENT) -> Imag
     return images
 
 
-def add_images(draft: EditDraft, images: Images, progress: Progress = SILENT, is_channel: bool = False) -> list[str]:
+def add_images(
+    draft: EditDraft, images: Images, progress: Progress = SILENT, is_channel: bool = False, is_visit: bool = False
+) -> list[str]:
     """Add the scans as registered layers and the label maps as segments, and return the warnings."""
     warnings = list(images.warnings)
-    draft.add(add_layers(draft.state, images.scans, progress.part(0, 0.9), is_channel))
+    draft.add(add_layers(draft.state, images.scans, progress.part(0, 0.9), is_channel, is_visit))
     for labels in images.label_maps:
         try:
             change, noted = add_label_map(draft.state, labels, progress.part(0.9, 1))

@@ -8,8 +8,10 @@ import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from pial.errors import PialError
+from pial.io.acquisition import acquisition_in_sidecar
 from pial.io.suffixes import stem_of
 from pial.io.text import read_text
 from pial.volume import Source, Volume
@@ -100,7 +102,7 @@ def stated(modality: object = "", description: object = "") -> dict[str, str]:
     return {key: value for key, value in entries.items() if value}
 
 
-def stated_in_sidecar(path: Path) -> dict[str, str]:
+def stated_in_sidecar(path: Path) -> dict[str, Any]:
     """Return `stated` of the JSON file that BIDS and dcm2niix put beside an image; nothing if it does not read."""
     sidecar = path.with_name(f"{stem_of(path)}.json")
     try:
@@ -110,7 +112,7 @@ def stated_in_sidecar(path: Path) -> dict[str, str]:
     if not isinstance(fields, dict):
         return {}
     modality = fields.get("Modality") or ("MR" if "MagneticFieldStrength" in fields else "")
-    return stated(modality, fields.get("SeriesDescription"))
+    return stated(modality, fields.get("SeriesDescription")) | acquisition_in_sidecar(fields)
 
 
 def scan_name(source: Source) -> str:

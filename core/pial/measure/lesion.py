@@ -60,7 +60,7 @@ def measure_lesion(mask: Mask, scan: Volume) -> LesionSize:
             axes = np.array([(np.cos(angle), np.sin(angle)), (-np.sin(angle), np.cos(angle))])
             along = axes @ points.T
             low, extent = along.min(axis=1) - max(scan.spacing[:2]), np.ptp(along, axis=1) + 2 * max(scan.spacing[:2])
-            if _merit(*extent, least) <= best:
+            if _merit(extent[0], extent[1], least) <= best:
                 continue
             step = max(_FINEST_STEP_MM, min(scan.spacing[:2]) / 2, float(extent.max()) / _MOST_STEPS)
             origin, steps = to_voxels @ (low @ axes), step * axes @ to_voxels.T

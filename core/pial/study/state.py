@@ -62,6 +62,16 @@ class Reach:
     last: int
 
 
+@dataclass(frozen=True)
+class Callipers:
+    """The two diameters of a lesion, as the user dragged them."""
+
+    made_for: str
+    """The digest of the lesion's voxels. Once those change, the callipers no longer count."""
+    ends: tuple[float, ...]
+    """Four points in fractional voxels, one after the other."""
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
     """A named region and how it is shown. Its voxels are in `State.voxels`."""
@@ -96,6 +106,7 @@ class Segment:
     """Outlines on planes that are no slices, oldest first. The brain's are rough, and any other segment's exact."""
     streamlines: Streamlines | None = None
     """Those of a tract that the user tracked or imported. A result keeps those that it found."""
+    callipers: tuple[Callipers, ...] = ()
 
     @property
     def is_lesion(self) -> bool:

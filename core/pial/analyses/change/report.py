@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,14 @@ from PIL import Image
 
 from pial import __version__
 from pial.analyses.analysis import Files, Measures
+from pial.analyses.follow.course import percent_change
+from pial.analyses.follow.report import lesion_masks, lesion_section, segments_file, white_matter_map
+from pial.analyses.follow.tables import lesion_figures
+from pial.analyses.follow.timeline import timeline_of
+from pial.analyses.measures import measures_of
+from pial.analyses.registry import FOLLOW
+from pial.findings import Quality
 from pial.io.masks import NamedMask
-from pial.io.segments import write_segments
 from pial.pages.slices import Figure, middle, slice_picture, tiled
 from pial.pages.templates import render_template
 from pial.spatial.resampling import resample_onto
@@ -26,8 +31,9 @@ from pial.volume import Volume
 
 SUBTRACTION_WINDOW = (-0.4, 0.4)
 SEGMENTS_FILE, REPORT_FILE, FIGURES_FILE = "segments_after.nii.gz", "change.html", "change.json"
+WHITE_MATTER_FILE = "lesion_change.nii.gz"
 _SIDE, _SHOWN_FROM_MM = 330, 0.25
-_CARRIED = "Each segment was carried to the other visit by registration. Check it there: a new lesion is not found."
+_CARRIED = "A segment that only one visit has is carried to the other by registration, which follows moving edges."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +45,9 @@ class SegmentChange:
     after_ml: float
 
     @property
-    def pct(self) -> float:
-        """The change as a share of the earlier volume."""
-        return 100 * (self.after_ml / self.before_ml - 1)
+    def pct(self) -> float | None:
+        """The change as a share of the earlier volume, or None if the segment is new."""
+        return percent_change(self.after_ml, self.before_ml)
 
 
 def segment_changes(state: State, result: Result) -> list[SegmentChange]:
@@ -53,16 +59,32 @@ def segment_changes(state: State, result: Result) -> list[SegmentChange]:
     source, target = (at_visit(state, result.data[key]) for key in ("drawn_at", "carried_to"))
     rows, is_backward = [], result.data["drawn_at"] != result.visit
     for row in result.data["segments"]:
-        if not source.has(row["id"]) or (carried := target.with_role(row["role"])) is None:
+        is_given = "given" in row and target.has(row["given"])
+        other = target.segment(row["given"]) if is_given else target.with_role(row.get("role", "-"))
+        if not source.has(row["id"]) or other is None:
             continue
         drawn, ml = source.segment(row["id"]), source.volume_ml(row["id"])
-        is_corrected = bool(carried.outlines) or (target.block(carried.id).values & MANUAL).any()
-        volumes = ml, target.volume_ml(carried.id) if is_corrected else ml * row["ratio"]
-        mask = source.mask(drawn.id) if is_backward else target.mask(carried.id)
+        is_own = is_given or bool(other.outlines) or (target.block(other.id).values & MANUAL).any()
+        volumes = ml, target.volume_ml(other.id) if is_own else ml * row["ratio"]
+        mask = source.mask(drawn.id) if is_backward else target.mask(other.id)
         if volumes[is_backward]:
-            rows.append(
-                SegmentChange(NamedMask(drawn.id, drawn.name, drawn.colour, mask), *volumes[:: 1 - 2 * is_backward])
-            )
+            before_ml, after_ml = volumes[::-1] if is_backward else volumes
+            rows.append(SegmentChange(NamedMask(drawn.id, drawn.name, drawn.colour, mask), before_ml, after_ml))
+    return rows
+
+
+def lesion_changes(state: State) -> list[SegmentChange]:
+    """Return a row for each lesion segment that the first and the last visit both have, be it empty."""
+    if (result := state.result(FOLLOW)) is None:
+        return []
+    first, last = (at_visit(state, state.visits[at].id) for at in (0, -1))
+    earlier, later = ({named.id: named for named in lesion_masks(visit)} for visit in (first, last))
+    rows = []
+    for key, named in (earlier | later).items():
+        if result.settings["as_given"] or key in earlier.keys() & later.keys():
+            there = later.get(key) or NamedMask(key, named.name, named.colour, np.zeros(last.scan.shape, bool))
+            before_ml = earlier[key].count * first.scan.voxel_ml if key in earlier else 0.0
+            rows.append(SegmentChange(there, before_ml, there.count * last.scan.voxel_ml))
     return rows
 
 
@@ -73,46 +95,59 @@ def segments_table(rows: list[SegmentChange]) -> Table:
 
 
 def summary(measures: Measures) -> str:
-    """Return the brain's change as a sentence."""
-    if (pct := measures.figures.get("brain_pct")) is None:
+    """Return the change of the brain and its ventricles as sentences."""
+    if measures.figures.get("brain_pct") is None:
         return "The two visits cannot be compared."
-    return f"The brain changed by {pct:+.2f}% ({measures.figures['brain_ml']:+.1f} ml)."
+    sentences = []
+    for part, title in (("brain", "brain"), ("ventricles", "lateral ventricles")):
+        pct, ml, rate = (measures.figures.get(f"{part}_{name}") for name in ("pct", "ml", "pct_per_year"))
+        digits = 2 if part == "brain" else 0
+        if pct is not None:
+            yearly = "" if rate is None else f", which is {rate:+.{digits}f}% a year"
+            sentences.append(f"The {title} changed by {pct:+.{digits}f}% ({ml:+.1f} ml){yearly}.")
+    return " ".join(sentences)
 
 
-def change_figures(state: State, result: Result, measures: Measures) -> dict[str, Any]:
-    """Return the contents of `change.json`."""
-    rows = segment_changes(state, result)
-    return {
+def all_findings(state: State, measures: Measures) -> Quality:
+    """Return the verdict on the brain's change together with that on the lesions, if they were followed."""
+    lesions = measures_of(state, result).findings if (result := state.result(FOLLOW)) else ()
+    return Quality.of(dict.fromkeys((*lesions, *measures.findings)))
+
+
+def change_files(state: State, result: Result, measures: Measures) -> Files:
+    """Return the maps, the segments at the later visit, the report and, last, the figures.
+
+    If the lesions were followed, they lead the report.
+    """
+    if not result.maps:
+        return {}  # an earlier Pial stored none of its figures
+    maps, last = {one.key: one.volume for one in result.maps}, at_visit(state, state.visits[-1].id)
+    files: dict[str, Any] = {f"{key}.nii.gz": one.with_data(np.nan_to_num(one.data)) for key, one in maps.items()}
+    rows, quality = [*lesion_changes(state), *segment_changes(state, result)], all_findings(state, measures)
+    masks = [row.later for row in rows if row.later.cropped.shape == last.scan.shape]
+    if masks:
+        files[SEGMENTS_FILE] = segments_file(last.scan, masks)
+    pictures = list(_figures(maps, measures.figures["brain_pct"] is not None))
+    sections, lesions = [{"title": summary(measures), "tables": measures.tables, "figures": pictures}], []
+    if (followed := state.result(FOLLOW)) is not None:
+        timeline, measured = timeline_of(state, followed), measures_of(state, followed)
+        sections, lesions = [lesion_section(timeline, measured), *sections], lesion_figures(timeline)
+        files |= {f"change_{table.key}.csv": table for table in measured.tables}
+    if (changes := white_matter_map(last)) is not None:
+        files[WHITE_MATTER_FILE] = changes
+    figures = {
         **measures.figures,
-        "status": measures.quality.status,
-        "findings": [{"message": finding.message} for finding in measures.findings],
+        "status": quality.status,
+        "findings": [{"message": finding.message, "kind": finding.kind} for finding in quality.findings],
         "segments": [
             {"name": row.later.name, "before_ml": row.before_ml, "after_ml": row.after_ml, "pct": row.pct}
             for row in rows
         ],
+        "lesions": lesions,
         "before_to_after": result.data["before_to_after"],
     }
-
-
-def change_files(state: State, result: Result, measures: Measures) -> Files:
-    """Return the maps, the segments at the later visit, the report and, last, the figures."""
-    if not result.maps:
-        return {}  # an earlier Pial stored none of its figures
-    maps = {one.key: one.volume for one in result.maps}
-    files: dict[str, Any] = {f"{key}.nii.gz": one.with_data(np.nan_to_num(one.data)) for key, one in maps.items()}
-    if rows := segment_changes(state, result):
-        (later,) = {result.data["drawn_at"], result.data["carried_to"]} - {result.visit}
-        files[SEGMENTS_FILE] = partial(
-            write_segments, scan=at_visit(state, later).scan, masks=[row.later for row in rows]
-        )
-    figures = list(_figures(maps, measures.figures["brain_pct"] is not None))
-    page = render_template(
-        "change.html", summary=summary(measures), measures=measures, figures=figures, version=__version__
-    )
-    return files | {
-        REPORT_FILE: page,
-        FIGURES_FILE: json.dumps(change_figures(state, result, measures), indent=2) + "\n",
-    }
+    page = render_template("change.html", findings=quality.findings, sections=sections, version=__version__)
+    return files | {REPORT_FILE: page, FIGURES_FILE: json.dumps(figures, indent=2) + "\n"}
 
 
 def _figures(maps: dict[str, Volume], has_figure: bool) -> Iterator[Figure]:

@@ -4,16 +4,18 @@ import statistics
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydicom.pixels import pixel_array
 
 from pial.errors import PialError
+from pial.io.acquisition import acquisition_of
 from pial.io.checks import check_size
 from pial.io.choices import Choice, ChoiceNeeded, choose_frame, thumbnail
 from pial.io.details import CONTRAST_KEY, DESCRIPTION_KEY, MODALITY_KEY, remember_patient
 from pial.io.dicom.files import names_one_image, parsing
-from pial.io.dicom.slices import Slice, digest
+from pial.io.dicom.slices import FrameAttributes, Slice, digest
 from pial.io.dicom.spacing import SliceGrid, fill_grid, listed, slice_grid
 from pial.io.dicom.stacks import FolderContents, Stack, grouped, read_headers
 from pial.io.stored import StoredImage, rescaled
@@ -50,11 +52,27 @@ def read_frame(
         MODALITY_KEY: stack.series.modality,
         DESCRIPTION_KEY: stack.series.discreet(stack.series.description),
         **({CONTRAST_KEY: True} if stack.series.has_contrast_agent else {}),
+        **_acquisition(slices[0]),
     }
     remember_patient(path, stack.fingerprint, stack.series.patient)
     image = StoredImage("DICOM", grid.shape, 1, grid.affine, read, slices[0].assumed, warnings, header)
     with parsing(path):
         return image.volume(path, image.read(0, progress))
+
+
+def _acquisition(image: Slice) -> dict[str, Any]:
+    """Return the entry of `Source.header` on how a slice was acquired. An enhanced file states some of it by frame."""
+    groups = {"EchoTime": ("MREcho", "EffectiveEchoTime"), "ReceiveCoilName": ("MRReceiveCoil", "ReceiveCoilName")}
+    with parsing(image.shown_path):
+        frame = FrameAttributes(image.file.dataset(pixels=False), image.index)
+
+        def field(name: str) -> Any:
+            try:
+                return frame.dataset.get(name) or frame.get(*groups.get(name, ("MRTimingAndRelatedParameters", name)))
+            except (ValueError, TypeError, LookupError):
+                return None
+
+        return acquisition_of(field, image.image_type)
 
 
 def frames_in(path: Path, stack: Stack) -> list[list[Slice]]:

@@ -51,12 +51,17 @@ def assign_visit(state: State, layer_id: int, visit_id: int | None) -> State:
     return with_listed_visits(replace(state, layers=(*(one for one in state.layers if one is not layer), moved)))
 
 
+def iso_date(text: str) -> str:
+    """Return a date as in "2020-01-31", or "" for a blank. Anything else raises `PialError`."""
+    try:
+        return datetime.date.fromisoformat(text.strip()).isoformat() if text.strip() else ""
+    except ValueError as error:
+        raise PialError(f"“{text}” is not a date. Write it as in 2020-01-31.") from error
+
+
 def set_date(state: State, visit_id: int, date: str) -> State:
     """Give a visit a date as in "2020-01-31". A blank one leaves it to the DICOM header."""
-    try:
-        date = datetime.date.fromisoformat(date.strip()).isoformat() if date.strip() else ""
-    except ValueError as error:
-        raise PialError(f"“{date}” is not a date. Write it as in 2020-01-31.") from error
+    date = iso_date(date)
     if visit_of(state, visit_id).date == date:
         return state
     visits = tuple(replace(visit, date=date) if visit.id == visit_id else visit for visit in state.visits)

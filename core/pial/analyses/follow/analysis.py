@@ -1,0 +1,126 @@
+"""Following the lesions through all visits, as an analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pial.analyses.analysis import Analysis, Inputs, Measures, Outputs
+from pial.analyses.follow.follower import Follower
+from pial.analyses.follow.headers import header_findings
+from pial.analyses.follow.outlines import BACKWARDS, FORWARDS, is_followed_here, key_of, lesion_segments
+from pial.analyses.follow.report import follow_files
+from pial.analyses.follow.tables import tables_of, totals
+from pial.analyses.follow.timeline import timeline_of
+from pial.analyses.needs import Need, layer_with_role, placed
+from pial.analyses.registry import FOLLOW
+from pial.analyses.staleness import why_outdated
+from pial.findings import Finding
+from pial.progress import Progress
+from pial.settings import setting
+from pial.study.results import Result
+from pial.study.roles import CONTRAST_T1, FLAIR, role_of
+from pial.study.state import State
+from pial.study.visits import at_visit
+
+
+@dataclass(frozen=True)
+class FollowSettings:
+    """What is looked for."""
+
+    white_matter: bool = setting(False, "find new, grown and shrunk white-matter lesions on FLAIR", flag="lesions")
+    as_given: bool = setting(False, "every visit is outlined already, so a lesion without an outline is not there")
+
+
+def has_lesions(state: State) -> bool:
+    """Say whether any visit has an outline to follow."""
+    return any(not visit.is_empty(segment.id) for visit in _visits(state) for segment in lesion_segments(visit))
+
+
+def wants_following(state: State) -> bool:
+    """Say whether there are lesions that have not been followed as they are now."""
+    result = state.result(FOLLOW)
+    return has_lesions(state) and (result is None or why_outdated(state, result) is not None)
+
+
+def _visits(state: State, _progress: Progress | None = None) -> list[State]:
+    return [at_visit(state, visit.id) for visit in state.visits]
+
+
+def _images(state: State) -> object:
+    return [
+        [
+            (role_of(one), placed(one))
+            for one in visit.visit_layers
+            if one is visit.layers[0] or role_of(one) in (CONTRAST_T1, FLAIR)
+        ]
+        for visit in _visits(state)
+    ]
+
+
+def _outlines(state: State) -> object:
+    """Only the voxels that were followed from count. Any other correction is in every figure at once."""
+    visits, sources = _visits(state), []
+    roles = [{segment.role for segment in visit.segments} for visit in visits]
+    for at, visit in enumerate(visits):
+        later, earlier = set().union(*roles[at + 1 :]), set().union(*roles[:at])
+        for segment in lesion_segments(visit):
+            block, key = visit.block(segment.id), key_of(segment)
+            teaches = f"{FORWARDS}{key}" in later or (
+                f"{BACKWARDS}{key}" in earlier and not segment.role.startswith(FORWARDS)
+            )
+            if is_followed_here(segment) or not visit.is_empty(segment.id):
+                sources.append((at, key, segment.kind, block if teaches else None))
+    return sources
+
+
+IMAGES = Need("the visits' images", _images, _visits)
+OUTLINES = Need("the outlines that the lesions were followed from", _outlines, _visits)
+
+
+def _run(inputs: Inputs, settings: FollowSettings, progress: Progress) -> Outputs:
+    visits, findings = inputs[OUTLINES], []
+    if not has_lesions(visits[0]) and not settings.white_matter:
+        findings.append(Finding("There was no lesion to follow. Outline one at any visit.", kind="no-lesion"))
+    follower, pairs = Follower(visits, progress.part(0, 0.2, "Registering the visits")), len(visits) - 1
+    for later in range(1, len(visits)):
+        part = progress.part(0.2, 0.8).part((later - 1) / pairs, later / pairs)
+        if not settings.as_given:
+            follower.follow(later - 1, later, part.part(0, 0.6))
+        if settings.white_matter:
+            follower.compare_white_matter(later, part.part(0.6, 1, "Comparing the white matter"))
+    for later in () if settings.as_given else range(pairs, 0, -1):
+        follower.follow(later, later - 1, progress.part(0.8, 1).part(1 - later / pairs, 1 - (later - 1) / pairs))
+    to_first = [[visit.visit, matrix.tolist()] for visit, matrix in zip(visits, follower.to_first, strict=True)]
+    return Outputs(tuple(follower.segments), findings=(*findings, *follower.findings), data={"to_first": to_first})
+
+
+def _first_settings(state: State) -> FollowSettings:
+    """With nothing outlined, visits that all have a FLAIR are compared for their white matter."""
+    return FollowSettings(not has_lesions(state) and all(layer_with_role(visit, FLAIR) for visit in _visits(state)))
+
+
+def _measure(state: State, result: Result) -> Measures:
+    timeline = timeline_of(state, result)
+    missing = (
+        Finding(f"“{lesion.name}” is not outlined at visit {at}, so nothing is said of it there.", kind="not-outlined")
+        for lesion in timeline.lesions
+        for at, stage in enumerate(lesion.stages, 1)
+        if stage.volume_ml is None
+    )
+    findings = (*header_findings(state), *result.findings, *missing)
+    return Measures(findings, figures=totals(timeline), tables=tables_of(timeline))
+
+
+ANALYSIS = Analysis(
+    FOLLOW,
+    "Lesions through time",
+    1,
+    (IMAGES, OUTLINES),
+    FollowSettings,
+    _run,
+    action="Follow the lesions",
+    spans_visits=True,
+    measure=_measure,
+    files=follow_files,
+    first_settings=_first_settings,
+)
