@@ -1,10 +1,10 @@
 """The room that the images and each job's steps get on a small laptop."""
 
 import numpy as np
-from PyQt5.QtCore import QPoint, Qt
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFrame
 
-from driver import AXIAL, pixels_of
+from driver import AXIAL, pixels_of, wait_until
 from pial.study.state import State
 from pial.volume import Volume
 from pial_app.panels.cards import Card
@@ -53,12 +53,20 @@ def test_every_step_of_every_job_is_in_sight_with_its_settings_folded(driver, se
     assert [tabs.tabText(index) for index in range(5)] == ["Brain", "Lesions", "Measures", "Follow-up", "Plan"]
     assert not window.brain.method.isVisible()
     assert window.segments.height() > 2 * window.check_tabs.height(), "an empty review takes no room"
+
+    def out_of_sight():
+        driver.settle()
+        cards = list(filter(Card.isVisible, tabs.findChildren(Card)))
+        return [card.header.text() for card in cards if card.run_button.visibleRegion().boundingRect().height() < 20]
+
+    for card in (*window.brain.cards.steps, None):
+        window.brain.cards.open(card)
+        wait_until(lambda: not out_of_sight(), 20)
+    window.resize(1366, 690)  # what a title bar and a task bar leave
+    wait_until(lambda: window.height() == 690)
     for index in range(tabs.count()):
         tabs.setCurrentIndex(index)
-        driver.settle()
-        for card in filter(Card.isVisible, tabs.findChildren(Card)):
-            corner = card.run_button.mapTo(tabs, QPoint(0, card.run_button.height()))
-            assert corner.y() <= tabs.height(), card.header.text()
+        wait_until(lambda: not out_of_sight(), 20)
 
 
 def test_open_takes_several_files(driver, monkeypatch):

@@ -170,7 +170,7 @@ class Documents(QObject):
         self.remember(path)
         self._session.notify(f"Saved {path}")
         if self._session.preview is not None:
-            self._session.notify("The preview was not saved. Press Enter to accept it, and save again.", is_error=True)
+            self._session.notify("The preview was not saved. Press Enter to apply it, and save again.", is_error=True)
         return True
 
     def may_close(self) -> bool:
@@ -182,7 +182,7 @@ class Documents(QObject):
             return True
         question, detail = f"Save your work on “{self.title}”?", "What you do not save is lost."
         if (preview := self._session.preview) is not None:
-            detail = f"Saving accepts the change that is previewed: {preview.summary}. {detail}"
+            detail = f"Saving applies the change that is previewed: {preview.summary}. {detail}"
         answer = dialogs.ask(self._window, question, detail, QMessageBox.Save | QMessageBox.Discard)
         if answer == QMessageBox.Save:
             return self._session.accept_preview() and self.save()

@@ -35,7 +35,7 @@ from pial_app.widgets.controls import ask_folder, ask_open_path
 
 Importer = Callable[[Path, State, Progress], tuple[Change, Sequence[str]]]
 """Reads a file into a change of the study, and warnings."""
-_PREVIEW_LEFT_OUT = "The export lacks the change that is previewed. Press Enter to accept it, and export again."
+_PREVIEW_LEFT_OUT = "The export lacks the change that is previewed. Press Enter to apply it, and export again."
 
 
 def _segments(path: Path, state: State, progress: Progress) -> tuple[Change, Sequence[str]]:

@@ -1,9 +1,11 @@
-"""The brain's workflow: Classify, Isolate, Outline, Propagate, Surface."""
+"""The brain's workflow: Classify, Isolate, Outline, Propagate, Correct, Surface."""
 
 from __future__ import annotations
 
+from functools import partial
+
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QDoubleSpinBox, QWidget
+from PyQt5.QtWidgets import QDoubleSpinBox, QGridLayout, QWidget
 
 from pial.analyses.registry import SEGMENT
 from pial.contours.model import FORCES
@@ -15,7 +17,6 @@ from pial.study.edits.segments import show_surface
 from pial.study.state import BRAIN
 from pial.tissue.methods import METHODS, method_named
 from pial.tissue.model import WHITE, TissueSettings
-from pial_app.images import image_names
 from pial_app.jobs.runner import JobRunner
 from pial_app.panels.cards import Card, Cards
 from pial_app.panels.fields import Fields
@@ -23,7 +24,9 @@ from pial_app.panels.job_bar import SpeedChoice
 from pial_app.panels.outlining import OutlineList
 from pial_app.panels.tissue_dialog import TissueDialog
 from pial_app.session import Session, Work
+from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.sketching import OutlineTool
+from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.overlays import overlays
 from pial_app.widgets.controls import DropDown, boxed, button, column, form, label
@@ -43,7 +46,7 @@ _PARAMETERS = {
 
 
 class BrainPanel(QWidget):
-    """The Brain tab: the one-click button, and a card for each step."""
+    """The Brain page: the one-click button, and a card for each step."""
 
     def __init__(self, session: Session, jobs: JobRunner, toolbox: Toolbox) -> None:
         super().__init__()
@@ -59,11 +62,13 @@ class BrainPanel(QWidget):
             "Outline",
             "Draw",
             "Draw roughly round the brain on three to five slices, in any view.",
-            self._start_outlining,
+            partial(self._take_up, OutlineTool),
             shown=[self.outlines],
         )
         self.propagate, self.surface = self._propagate_card(), self._surface_card()
-        self.cards = Cards(self.classify, self.isolate, self.outline, self.propagate, self.surface)
+        about = "Click a gap, or right-click a leak."
+        self.correct = Card("Correct", "Start", about, partial(self._take_up, CorrectTool))
+        self.cards = Cards(self.classify, self.isolate, self.outline, self.propagate, self.correct, self.surface)
         self.setLayout(
             column(
                 self.run_all_button,
@@ -93,9 +98,13 @@ class BrainPanel(QWidget):
         offered = {one.path: one for one in settings_in(TissueSettings())}
         self.parameters = {name: self._parameter(offered[name]) for name in _PARAMETERS}
         contrast = fields.choice(f"{tissue}.contrast", _CONTRASTS, "The scan's weighting, which names the classes")
-        show = fields.view_choice("background", lambda: image_names(self._session.state), "The image under the overlay")
         own = {_PARAMETERS[name][0]: field for name, field in self.parameters.items()}
-        self._method_form = form({"Method": self.method, "Contrast": contrast, **own, "Show": show})
+        # Unlike a form, a grid leaves no gap for the rows of the other methods.
+        self._method_form = QGridLayout(spacing=5)
+        self._method_form.setColumnStretch(1, 1)
+        for place, (title, field) in enumerate({"Method": self.method, "Contrast": contrast, **own}.items()):
+            self._method_form.addWidget(label(title, "muted"), place, 0)
+            self._method_form.addWidget(field, place, 1)
         return Card(
             "Classify",
             "Run",
@@ -175,12 +184,13 @@ class BrainPanel(QWidget):
     def _show_result(self) -> None:
         self._session.set_view(overlay="classes" if self._session.state.is_empty(BRAIN) else "segments")
 
-    def _start_outlining(self) -> None:
+    def _take_up(self, tool: type[Tool]) -> None:
+        """Take up a tool on the brain, with the views showing what it works on."""
         view = self._session.view
         overlay = "segments" if view.overlay.startswith("stage:") else view.overlay
         background = "scan" if view.background == "field" else view.background
         self._session.set_view(active_segment=BRAIN, overlay_visible=True, overlay=overlay, background=background)
-        self._toolbox.select(OutlineTool)
+        self._toolbox.select(tool)
 
     def _show_surface(self) -> None:
         chosen = self.surface_choice.value
@@ -199,7 +209,8 @@ class BrainPanel(QWidget):
         brain, from_white = state.segment(BRAIN), state.settings.morphology.recipe == "white"
         self._name_the_scan()
         for name, field in self.parameters.items():
-            for widget in (field, self._method_form.labelForField(field)):
+            title = self._method_form.itemAt(self._method_form.indexOf(field) - 1).widget()
+            for widget in (title, field):
                 widget.setVisible(name in method_named(state.settings.tissue.method).settings)
         self._cortex.setEnabled(from_white)
         self._dilate.setEnabled(not from_white)

@@ -12,7 +12,7 @@ from pial_app.widgets import theme
 from pial_app.widgets.controls import Table, ask_save_path, button, column, label, row
 
 _LIMITS = (
-    "“Brain” includes its CSF. The axes are those of the largest axial section of any one piece. A layer on another "
+    "“Brain” includes its CSF. The axes are measured on one axial slice, within one piece. A layer on another "
     "grid is interpolated, which lowers its SD; one that misses part of a segment gives it no figures."
 )
 
@@ -30,7 +30,7 @@ class SegmentTable(QDialog):
         foot = row(label(_LIMITS, "muted", wrap=True), self.copy_button, self.save_button)
         foot.setStretch(0, 1)
         self.setLayout(column(self.table, foot, margin=10))
-        self.resize(820, 400)
+        self.resize(960, 480)
         session.changed.connect(self._refresh)
 
     def present(self) -> None:
@@ -52,6 +52,7 @@ class SegmentTable(QDialog):
     def _show(self, cells: tuple[list[str], list[list[str]]]) -> None:
         self._cells = cells
         self.table.show_rows(*cells)
+        self.table.horizontalHeader().setStretchLastSection(False)
         for place, cells_of_row in enumerate(cells[1]):
             if cells[0][-1] == "Note" and cells_of_row[-1]:  # that column may be scrolled out of sight
                 self.table.item(place, 0).setIcon(theme.icon("alert-outline", theme.WARNING))

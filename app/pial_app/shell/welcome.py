@@ -29,9 +29,11 @@ class Welcome(QWidget):
         logo = label()
         logo.setPixmap(QApplication.windowIcon().pixmap(96, 96))
         self.sample_button = button("Try the sample", "brain", "A real T1 head scan", partial(open_path, SAMPLE_SCAN))
+        self.archive_button = button("From the archive…", "server-network", "Find a patient in a PACS", lambda: None)
         starts = [
             button("Open scans or a study…", "file-outline", "Ctrl+O", ask_file, primary=True),
             button("Open a folder…", "folder-outline", "DICOM series, or the results of a batch", ask_folder),
+            self.archive_button,
             button("Start a batch…", "folder-multiple-outline", "Segment many scans, then review them", ask_batch),
             self.sample_button,
         ]

@@ -20,6 +20,7 @@ class Window(Workspace):
     def __init__(self) -> None:
         super().__init__()
         self.menus = Menus(self)
+        self.welcome.archive_button.clicked.connect(self.menus.actions["Open from the archive…"].trigger)
         self._restore_layout()
         self.documents.changed.connect(self._show_title)
         self.session.watch({"hides_patient"}, self._show_title)

@@ -25,7 +25,7 @@ class SliceSlider(QAbstractSlider):
     def __init__(self) -> None:
         super().__init__(orientation=Qt.Horizontal, focusPolicy=Qt.NoFocus)
         self.setFixedHeight(20)
-        self.setToolTip(plain_tip("Blue marks: outlined slices. White marks: locked slices. Amber and red: doubtful."))
+        self.setToolTip(plain_tip("Blue marks: outlined slices. White marks: locked slices. Amber: doubtful."))
         self.outlined: Sequence[int] = ()
         self.locked: Sequence[int] = ()
         self.doubt: Array = np.zeros(0)
@@ -66,7 +66,7 @@ class SliceSlider(QAbstractSlider):
         painter.fillRect(QRectF(_MARGIN, _GROOVE_Y - 1, self.width() - 2 * _MARGIN, 2), QColor(theme.DISABLED))
         width = max(self.x_of(1) - self.x_of(0), 2)
         for index in np.flatnonzero((self.doubt > 0.15) & self._on_grid).tolist():
-            colour = QColor(theme.DANGER if self.doubt[index] >= 1 else theme.WARNING)
+            colour = QColor(theme.WARNING)
             colour.setAlphaF(float(self.doubt[index]))
             painter.fillRect(QRectF(self.x_of(index) - width / 2, _GROOVE_Y + 3, width, 4), colour)
         painter.setRenderHint(QPainter.Antialiasing)

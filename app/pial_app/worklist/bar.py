@@ -37,13 +37,20 @@ class DecisionBar(QFrame):
         self.grade = DropDown(grades, "How good the result is, as you leave it", lambda _: None)
         self.note.textEdited.connect(worklist.type_note)
         self.accept_button = button(
-            "Accept", "check", _tip("Keep this result, with any corrections, and go on", "Accept"), self.accept, True
+            "Accept case",
+            "check",
+            _tip("Keep this result, with any corrections, and go on", "Accept"),
+            self.accept,
+            True,
         )
         self.mend_button = button(
             "Correct", "auto-fix", _tip("Take the Correct tool to the first doubt", "Correct"), mend
         )
         self.reject_button = button(
-            "Reject", "close", _tip("Leave this case's volumes out of the summary, and go on", "Reject"), self.reject
+            "Reject case",
+            "close",
+            _tip("Leave this case's volumes out of the summary, and go on", "Reject"),
+            self.reject,
         )
         previous = icon_button("chevron-left", _tip("Previous case", "Previous"), partial(worklist.step, -1))
         following = icon_button("chevron-right", _tip("Next case, with no decision", "Next"), partial(worklist.step, 1))

@@ -137,7 +137,7 @@ class Worklist(QObject):
         if (row := self.current) is None:
             return
         if self._toolbox.is_computing:
-            self._session.notify("The mending is still being computed. Decide once you have seen it.")
+            self._session.notify("The correction is still being computed. Decide once you have seen it.")
             return
         self._toolbox.current.accept()
         self._toolbox.accept_preview()
@@ -155,7 +155,7 @@ class Worklist(QObject):
         if (documents.is_modified or documents.file != study) and not documents.save_to(study):
             return
         if documents.file != study:
-            self._session.notify("Your mending is saved apart, so the case has no new decision.", is_error=True)
+            self._session.notify("Your corrections are saved apart, so the case has no new decision.", is_error=True)
             return
         try:
             wait_for(partial(store, row, self._session.state))

@@ -55,7 +55,9 @@ def _add_carried(
     draft: EditDraft, segment_id: int, unmended: Mask, held: Sequence[Seed], image: Array, progress: Progress
 ) -> None:
     state, used = draft.state, draft.state.segment(segment_id)
-    mask = carry_mends(unmended, image, state.scan.spacing, 0, held, progress=progress.part(0, 1, "Carrying the mend"))
+    mask = carry_mends(
+        unmended, image, state.scan.spacing, 0, held, progress=progress.part(0, 1, "Carrying the correction")
+    )
     changed = mask != state.mask(segment_id)
     if (box := bounding_box(changed, 1)) is None:
         return

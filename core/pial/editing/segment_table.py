@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from pial.analyses.measures import measures_of
+from pial.analyses.registry import SEGMENT
 from pial.analyses.staleness import outdated_results, outdated_segments
 from pial.measure.lesion import measure_lesion
 from pial.progress import SILENT, Progress
@@ -18,14 +20,14 @@ def segment_table(state: State, progress: Progress = SILENT) -> tuple[list[str],
     """Return the header, and a row of text for each segment that has voxels. What cannot be measured is blank.
 
     The diameters are the longest on an axial slice and the longest at right angles to it; the brain and its tissues
-    have none. A last column says which results are out of date, if any is.
+    have none. A last column says which volumes are out of date or in doubt, if any is.
     A layer on another grid is read at the scan's voxels by linear interpolation, which lowers its SD.
     """
     header = ["Segment", "Volume (ml)", "Long axis (mm)", "Short axis (mm)"]
     for layer in state.visit_layers:
         name = layer.name if layer.accepted else f"{layer.name} (fit unchecked)"
         header += [f"{name} mean", f"{name} SD"]
-    rows, outdated = [], outdated_segments(state, outdated_results(state))
+    rows, notes = [], _notes(state)
     for done, segment in enumerate(state.segments):
         progress.report(done / len(state.segments), "Measuring the segments")
         box = state.blocks(segment.id)[-1].box
@@ -37,10 +39,22 @@ def segment_table(state: State, progress: Progress = SILENT) -> tuple[list[str],
             cells[2:] = f"{size.longest_mm:.1f}", f"{size.perpendicular_mm:.1f}"
         for layer in state.visit_layers:
             cells += _mean_and_sd(state.layer_voxels(layer.id, progress.unreported())[box][mask])
-        if outdated:
-            cells.append(outdated[segment.id].message if segment.id in outdated else "")
+        if notes:
+            cells.append(notes.get(segment.id, ""))
         rows.append(cells)
-    return [*header, "Note"] if outdated else header, rows
+    return [*header, "Note"] if notes else header, rows
+
+
+def _notes(state: State) -> dict[int, str]:
+    """Return what the results say against their segments' volumes, by the segment's id."""
+    notes = {key: reason.message for key, reason in outdated_segments(state, outdated_results(state)).items()}
+    for result in state.shown_results:
+        measures = measures_of(state, result)
+        notes |= {row.segment: row.note for row in measures.volumes if row.segment is not None and row.note}
+        if result.analysis == SEGMENT and (warning := measures.quality.tissue_warning):
+            tissues = (segment.id for segment in state.segments if segment.within == BRAIN)
+            notes |= dict.fromkeys(tissues, f"{measures.outdated} {warning}".strip())
+    return notes
 
 
 def _mean_and_sd(values: Array) -> list[str]:

@@ -44,7 +44,7 @@ class FitCard(QFrame):
         """An accepted layer whose fit the user wants to see again."""
         self.text, self.doubt = label(wrap=True), label(wrap=True)
         self.doubt.setStyleSheet(f"color: {theme.WARNING}")
-        self.accept_button = button("They meet", "check", "The layer lies on the scan", self._accept, primary=True)
+        self.accept_button = button("Accept fit", "check", "The layer lies on the scan", self._accept, primary=True)
         self.drag_button = button("Drag", "arrow-all", NudgeTool.hint, partial(toolbox.select, NudgeTool))
         self.drag_button.setCheckable(True)
         toolbox.changed.connect(lambda: self.drag_button.setChecked(isinstance(toolbox.current, NudgeTool)))

@@ -111,7 +111,9 @@ class Volumes(QWidget):
         if not ids:
             return
         chosen = ids.index(active) if (active := self._session.view.active_segment) in ids else 0
-        self.table.selectRow(chosen)
+        self.table.clearSelection()
+        if active in ids:
+            self.table.selectRow(chosen)
         for place, style in ((self._measured.rows[chosen].partner, Qt.DashLine), (chosen, Qt.SolidLine)):
             if place is not None:
                 self._plot(place, style)

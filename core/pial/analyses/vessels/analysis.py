@@ -36,7 +36,7 @@ def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
     segments = tuple(
         FoundSegment(role, name, Block.of(mask), VESSEL, colour, {"in_3d": True, **looks})
         for role, name, mask, colour, looks in (
-            (VESSELS, "Vessels", found.vessels, "#ff8a1f", {}),
+            (VESSELS, "Vessels", found.vessels, "#d81b4a", {}),
             (SINUSES, "Dural sinuses", found.sinuses, "#3d7bff", {}),
             (EXPECTED_SINUSES, "Dural sinuses (expected)", found.expected_sinuses, "#8fd3e8", faint),
         )
