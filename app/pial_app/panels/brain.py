@@ -29,7 +29,7 @@ from pial_app.tools.sketching import OutlineTool
 from pial_app.tools.tool import Tool
 from pial_app.tools.toolbox import Toolbox
 from pial_app.views.overlays import overlays
-from pial_app.widgets.controls import DropDown, boxed, button, column, form, label
+from pial_app.widgets.controls import DropDown, boxed, button, column, form, label, row
 
 _CONTRASTS = {"auto": "Detect", "t1": "T1", "t2": "T2", "pd": "Proton density"}
 _NAME_PIXELS = 80
@@ -111,14 +111,16 @@ class BrainPanel(QWidget):
             "Sorts the voxels into tissues.",
             lambda: self._run("Classifying", steps.classify),
             self._method_form,
-            fields.check(
-                "settings.use_atlas", "Use the adult atlas", "Turn this off for heads that no adult atlas fits"
-            ),
-            button(
-                "Classes and channels…",
-                "chart-histogram",
-                "Your own classes, training points and further contrasts",
-                self.show_tissue_dialog,
+            row(
+                fields.check(
+                    "settings.use_atlas", "Use the adult atlas", "Turn this off for heads that no adult atlas fits"
+                ),
+                button(
+                    "Classes…",
+                    "chart-histogram",
+                    "Your own classes, training points and further contrasts",
+                    self.show_tissue_dialog,
+                ),
             ),
         )
 

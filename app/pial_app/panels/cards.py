@@ -104,10 +104,12 @@ class Cards(QWidget):
 
     def _fit(self) -> None:
         """Show as many sentences as leave every step in sight."""
-        if self._area is None or self._opened is not None or not self.isVisible():
+        if self._area is None or not self.isVisible():
             return
         page = self._area.widget()
-        heights = {card: card.about_height for card in self.steps if not card.isHidden()}
+        heights = {
+            card: card.about_height for card in self.steps if not card.isHidden() and self._opened in (None, card)
+        }
         room = self._area.viewport().height() - page.heightForWidth(page.width())
         room += sum(height for card, height in heights.items() if not card.about.isHidden())
         for card, height in heights.items():

@@ -176,8 +176,9 @@ class Menus:
         self._add_switch(menu, "Hide the patient's details", "hides_patient", "Ctrl+Shift+H")
         menu.addSeparator()
         steps, lists = self._window.sides
-        self.add(menu, "Fold the left panel", partial(self._window.fold, steps), "F7")
-        self.add(menu, "Fold the right panel", partial(self._window.fold, lists), "F8")
+        folding = menu.addMenu("Fold the panels")
+        self.add(folding, "Fold the left panel", partial(self._window.fold, steps), "F7")
+        self.add(folding, "Fold the right panel", partial(self._window.fold, lists), "F8")
         self.add(
             menu,
             "Fold both panels",
