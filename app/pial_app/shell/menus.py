@@ -130,12 +130,14 @@ class Menus:
     def _tools_menu(self, menu: QMenu) -> None:
         toolbox, exclusive = self._window.toolbox, QActionGroup(menu)
         for group in GROUPS:
-            if any(kind.on_toolbar for kind in group):
+            is_usual = any(kind.on_toolbar for kind in group)
+            listing = menu if is_usual else menu.addMenu("More tools")
+            if is_usual:
                 self.toolbar.addSeparator()
             for kind in group:
                 keys = [kind.shortcut] if kind.shortcut else []
                 action = self._tools[kind] = self.add(
-                    menu,
+                    listing,
                     kind.title,
                     partial(toolbox.select, kind),
                     *keys,
@@ -180,7 +182,7 @@ class Menus:
         self.add(folding, "Fold the left panel", partial(self._window.fold, steps), "F7")
         self.add(folding, "Fold the right panel", partial(self._window.fold, lists), "F8")
         self.add(
-            menu,
+            folding,
             "Fold both panels",
             partial(self._window.fold, steps, lists),
             "F9",
