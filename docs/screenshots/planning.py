@@ -36,11 +36,15 @@ def synthetic_lesion(scan: Volume) -> Mask:
 
 
 def planned_study() -> State:
-    """Return the sample with a synthetic lesion, its cortex named, its ventricles, and a path."""
-    state = add_segment(State(read_scan(SAMPLE_SCAN)), "Synthetic lesion", "#35e06f", in_3d=True, kind="lesion")
+    """Return the sample with a synthetic lesion, its cortex named, its ventricles, expected sinuses and a path."""
+    state = add_segment(State(read_scan(SAMPLE_SCAN)), "Synthetic lesion", "#e84bd0", in_3d=True, kind="lesion")
     lesion_id, lesion = state.segments[-1].id, Block.of(synthetic_lesion(state.scan))
-    state = analysed(state.with_block(lesion_id, lesion), {"regions": None, "structures": None})
-    kept = {lesion_id, *(state.with_role(STRUCTURES[label].role).id for label in VENTRICLE)}
+    state = analysed(state.with_block(lesion_id, lesion), {"regions": None, "structures": None, "vessels": None})
+    kept = {
+        lesion_id,
+        state.with_role("expected sinuses").id,
+        *(state.with_role(STRUCTURES[label].role).id for label in VENTRICLE),
+    }
     for segment in state.own_segments:
         state = state if segment.id in kept else remove_segment(state, segment.id)
     aimed = state.plan.with_mark("trajectory", [TOWARDS_ENTRY, LESION_AT], "Biopsy")
@@ -48,7 +52,7 @@ def planned_study() -> State:
 
 
 def main(state: State) -> None:
-    """Write the three pictures."""
+    """Write the four pictures."""
     application = start_application("1440x900")
     from driver import Driver
     from pial_app.scene.mesh_cache import adjust_scene
@@ -80,6 +84,19 @@ def main(state: State) -> None:
     driver.screenshot(IMAGES / "planning-window.png")
     hero = photograph((1200, 860), marked=True, outlined=lesion)
     hero.save(IMAGES / "planning-lesion.jpg", quality=92, subsampling=0)
+
+    before = session.view.scene
+    panel.path_views.along.click()
+    panel.reveal(panel.craniotomy)
+    panel.craniotomy.suggest.click()
+    driver.settle_3d()
+    panel.craniotomy.look.click()
+    driver.window.views.maximise(pane)
+    driver.settle_3d()
+    driver.screenshot(IMAGES / "planning-flap.png")
+    driver.window.views.maximise(pane)
+    session.edit("Remove the flap", lambda now: replace(now, plan=state.plan))
+    session.set_view(scene=before)
 
     tile, wider = (460, 410), CAMERA.zoomed(0.86)
     change_brain(opacity_3d=1.0)

@@ -115,6 +115,7 @@ def test_from_the_schwannomas_scan_to_an_exported_plan_with_a_flap(driver, refer
             QTest.keyClicks(dialog.patient_id, "VS-1")
             dialog.accept()
 
+    monkeypatch.setattr("pial.export.plan_pdf._SIDE", 200)
     monkeypatch.setattr(transfers, "ask_folder", lambda *_: tmp_path / "plan")
     (timer := QTimer(interval=10, timeout=answer)).start()
     scene.press(scene.panel.navigation)

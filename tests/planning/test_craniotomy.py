@@ -63,7 +63,7 @@ def test_the_distances_follow_a_moved_landmark_and_stop_at_the_scans_edge(study)
     )
     in_air = study.plan.with_moved_point(1, 0, (0, 55, 0))
     assert place_on_scalp(find_scalp(study), in_air, point).cells[:2] == ("–", "16 mm left")
-    topless = replace(study, scan=Volume.from_array(study.scan.data[:, :, :-7], study.scan.affine), voxels={})
+    topless = replace(study, scan=Volume.from_array(study.scan.data[:, :, :-14], study.scan.affine), voxels={})
     assert place_on_scalp(find_scalp(topless), study.plan, on_ball(160, 20)).behind_nasion is None
 
 

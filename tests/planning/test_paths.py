@@ -1,5 +1,6 @@
 """A path's coordinates, the regions that it crosses, its warnings, and the PDF that states them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +20,10 @@ from pial.planning.plan_warnings import review_path, study_warnings, thick_slice
 from pial.planning.region_names import CENTRAL_COLOURS, region_at, region_colouring
 from pial.spatial.planes import along_line
 from pial.spatial.transforms import apply_affine, rigid_transform
-from pial.study.edits.segments import remove_segment, update_segment
+from pial.study.edits.segments import add_segment, remove_segment, update_segment
+from pial.study.voxels import Block
 from pial.surface.colouring import palette_of
-from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL, VESSEL_AT, tilted_study, with_path
+from planning_phantom import LESION, LESION_AT, MNI_SCALE, MNI_SHIFT, VESSEL, VESSEL_AT, ball, tilted_study, with_path
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +114,16 @@ def test_the_pdf_states_the_plan_and_names_the_patient_only_if_asked(study, tmp_
 
     write_plan_pdf(tmp_path / "a.pdf", replace(state, voxels={}))
     assert "Patient: not named" in PdfReader(tmp_path / "a.pdf").pages[0].extract_text()
+
+
+def test_the_pdf_keeps_each_lesions_own_colour_and_states_its_size(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan_pdf, "_SIDE", 320)
+    state = add_segment(
+        update_segment(study, LESION, name="Core", kind="tumour core"), "Oedema", "#20ff20", kind="oedema"
+    )
+    oedema = ball(study.scan, LESION_AT, 16) & ~study.mask(LESION)
+    write_plan_pdf(tmp_path / "a.pdf", replace(state.with_block(state.segments[-1].id, Block.of(oedema)), anatomy=None))
+    page = PdfReader(tmp_path / "a.pdf").pages[0]
+    red, green, _ = np.moveaxis(np.asarray(page.images[0].image).astype(int), 2, 0)
+    assert 0 < np.ptp(np.nonzero(red - green > 90)[0]) < np.ptp(np.nonzero(green - red > 90)[0])
+    assert re.search(r"Core.* It measures 1[5-7] × 1[5-7] mm", " ".join(page.extract_text().split()))

@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from phantoms import dice
+from pial.analyses.brain.checking import priors_of
 from pial.analyses.runner import run_analysis
+from pial.analyses.vessels.finding import find_vessels
+from pial.analyses.vessels.sinuses import LargeVessels
 from pial.errors import PialError
 from pial.io import read_labels, read_scan
+from pial.planning.measuring import doubt_about
 from pial.rendering.shown_surfaces import VOLUME, bodies, build_part, shown_parts
 from pial.spatial.transforms import translation
 from pial.study.edits.layers import add_layer, remove_layer, set_role
@@ -105,3 +109,32 @@ def test_crumbs_are_dropped_unless_they_are_spared():
     places_mm = np.array([(0, 0, 0), (14, 0, 0), (0, 14, 0)])
     solid = make_solid(scan, ball(scan, 0, 8) | ball(scan, places_mm[1], 3) | ball(scan, places_mm[2], 3))
     assert solid.without_crumbs(0.5, spared=places_mm[2:]).contains(places_mm).tolist() == [True, False, True]
+
+
+def test_a_sheet_of_dura_is_no_vessel_even_where_a_vein_meets_it(study):
+    x, y, z = np.moveaxis(places(study.scan), -1, 0)
+    vein = np.hypot(x - VEIN_X, z) <= VEIN_MM
+    sheet = np.clip(1.5 - np.abs(y + 0.3 * z) / 1.2, 0, 1)
+    image = 100 + np.maximum(120 * vein, 35 * sheet) + np.random.default_rng(0).normal(0, 3, vein.shape)
+    found = find_vessels(image.astype(np.float32), study.scan.spacing, study.mask(BRAIN), study.mask(BRAIN))
+    assert (
+        found[vein & study.mask(BRAIN)].mean() > 0.9 and found[(sheet > 0.5) & ~vein & study.mask(BRAIN)].mean() < 0.1
+    )
+
+
+def test_a_sinus_that_is_not_seen_is_shown_as_expected_and_the_rest_as_partly_found(segmented_state):
+    scan, brain, priors = segmented_state.scan, segmented_state.mask(BRAIN), priors_of(segmented_state)
+    x, y, z = np.moveaxis(places(scan), -1, 0)
+    blood = LargeVessels.laid_on(priors.atlas_fit, tuple(map(slice, (0, 0, 0), scan.shape))).sinuses > 0.3
+    clot, veins = (x < -25) & (y < -55), brain & (np.hypot(x % 24 - 12, z % 24 - 12) < 2)
+    image = np.where((blood & ~clot) | veins, 220, np.where(blood, 50, scan.data)).astype(np.float32)
+    state = run_analysis(state := add_layer(segmented_state, scan.with_data(image), "C", role="t1c"), "vessels").change(
+        state
+    )
+    sinuses, expected = (state.with_role(role) for role in ("sinuses", "expected sinuses"))
+    assert state.mask(sinuses.id)[blood & ~clot].mean() > 0.95
+    assert (state.mask(expected.id) | state.mask(sinuses.id) | veins)[blood & clot].mean() > 0.9
+    assert [finding.message.rpartition(": ")[2] for finding in state.result("vessels").findings] == [
+        "left transverse sinus."
+    ]
+    assert (doubt_about(state, sinuses), doubt_about(state, expected)) == ("partly found", "expected")

@@ -12,20 +12,18 @@ import numpy as np
 from pial import __version__
 from pial.analyses.regions.dkt import DISCLAIMER
 from pial.errors import PialError
+from pial.export.craniotomy_page import write_craniotomy_page
 from pial.export.pdf_pages import ALERT, MUTED, Pages
-from pial.export.plan_pictures import STANDARD_PLANES, PlanePictures, camera_along, scene_picture
+from pial.export.plan_pictures import GLASS, STANDARD_PLANES, PlanePictures, camera_along, scene_picture
 from pial.io.atomic import atomic_path
 from pial.io.details import Patient, description_of, modality_of, scan_name
 from pial.measure.lesion import measure_lesion
 from pial.measure.trajectory import passage, path_angles
 from pial.planning.coordinates import SCANNER, coordinate_systems, series_system
-from pial.planning.craniotomy import review_openings
 from pial.planning.lesion_planning import centre_of, depth_of, lesion_outline, path_to
-from pial.planning.measuring import PASSAGE_HEADER, centre_in_words, place, stereotaxic_place
-from pial.planning.openings import Opening, opened_skin
+from pial.planning.measuring import EXPECTED, PASSAGE_HEADER, centre_in_words, doubt_about, place, stereotaxic_place
 from pial.planning.plan_warnings import PathReview, brain_warnings, opening_warnings, review_path, study_warnings
 from pial.planning.region_names import CENTRAL_COLOURS, region_colouring
-from pial.planning.scalp_distances import PLACE_HEADER, SCALP_LANDMARKS, TAPE_NOTE, place_on_scalp
 from pial.planning.segment_kinds import (
     avoided_segments,
     is_margin,
@@ -33,26 +31,25 @@ from pial.planning.segment_kinds import (
     possible_lesions,
 )
 from pial.planning.sides import lesion_places, seen_from, side_in_words
-from pial.planning.vault import Scalp, find_scalp, scalp_solid
+from pial.planning.vault import find_scalp, scalp_solid
 from pial.progress import SILENT, Progress
-from pial.rendering.shown_plan import opening_camera, opening_rods, outline_rods
+from pial.rendering.shown_plan import outline_rods
 from pial.rendering.shown_surfaces import Part, build_part, colour_in_3d
 from pial.spatial.planes import along_line
-from pial.study.kinds import VESSEL
+from pial.study.kinds import OEDEMA, VESSEL
 from pial.study.layers import Layer
 from pial.study.plan import MARK_COLOURS, Mark, SceneView
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
-from pial.surface.camera import Clip, as_point
+from pial.surface.camera import as_point
 from pial.surface.colouring import palette_of
-from pial.surface.stage import Body, Rod
+from pial.surface.stage import Body
 from pial.volume import Array
 
 _SIDE, _SMALL_SIDE = 640, 340
 _PROBE_VIEWS, _PROBE_VIEW_MM = 6, 50.0
 _MOST_DRAWN_LESIONS = 3
 _LISTED_WITHIN_MM = 20.0
-_GLASS, _SEEN_MM, _BEYOND_TARGET_MM = 0.3, 60.0, 10.0
 _PALE_GYRI = 0.6
 _EXPORT = "Export"
 _NOT_A_DEVICE = "Pial is research software, not a certified medical device."
@@ -209,71 +206,12 @@ class _PlanWriter:
         self._passages(review)
 
     def craniotomy_page(self, progress: Progress) -> None:
-        """Write the flaps and burr holes: on the scalp, looked through, and measured from the landmarks."""
-        pages, state = self.pages, self._state
-        if not state.plan.openings or (scalp := find_scalp(state, progress)) is None:
-            return
-        reviews = review_openings(state, progress)
-        pages.add_page()
-        pages.heading("Craniotomy", 14)
-        for review in reviews:
-            for warning in review.warnings:
-                pages.paragraph(f"⚠ {review.opening.mark.name}: {warning}", ALERT)
-        rows = [(one.opening.mark.name, one.size, *one.place.cells, one.sinus or "–") for one in reviews]
-        rows += [
-            (f"Entry of {path.name}", "", *place_on_scalp(scalp, state.plan, path.points[0]).cells, "")
-            for path in state.plan.trajectories
-        ]
-        pages.rows(
-            [("Centre of", "Size", *PLACE_HEADER, "Rim to a sinus"), *rows], (4.2, 2.8, 2.6, 2.8, 2.8, 4), "LRRRRR"
-        )
-        pages.paragraph(TAPE_NOTE, MUTED, 7.5)
-        openings = [review.opening for review in reviews]
-        rims = opening_rods(openings)
-        shell = Body(opened_skin(scalp, state.mask(BRAIN), openings), SceneView.skin_colour)
-        flaps = [opening for opening in openings if opening.mark.kind == "flap"]
-        for opening in flaps or openings:
-            progress.check()
-            self._opening_views(scalp, opening, shell, rims)
-        marks = dict.fromkeys((opening.mark.kind.capitalize(), MARK_COLOURS[opening.mark.kind]) for opening in openings)
-        self._legend(with_gyri=state.anatomy is not None, more=list(marks))
-
-    def _opening_views(self, scalp: Scalp, opening: Opening, shell: Body, rims: Sequence[Rod]) -> None:
-        state, inward, skin = self._state, -opening.outward, self._bodies["scalp"]
-        # Lines are drawn over the picture, so those on the far side of the head are left out.
-        near = [rim for rim in rims if scalp.outward(rim.points) @ inward < 0]
-        path = next((path for path in state.plan.trajectories if opening.covers(path.points[0])), None)
-        landmarks = [
-            mark
-            for mark in state.plan.marks
-            if mark.kind == "landmark" and mark.name in SCALP_LANDMARKS and scalp.outward(mark.points) @ inward < 0.2
-        ]
-        whole = camera_along(inward, skin)
-        close = opening_camera(opening, path)
-        # What lies beyond the target would shine through, and seem to be in the way.
-        deepest = opening.centre + _SEEN_MM * inward if path is None else np.array(path.points[1])
-        near_half = Clip.through(deepest + _BEYOND_TARGET_MM * close.axes[2], -close.axes[2])
-        under = [replace(skin[0], opacity=_GLASS), *self._bodies["sinuses"]]
-        self.pages.heading(f"{opening.mark.name}, {seen_from(inward).lower()}", room_mm=190)
-        self.pages.pictures(
-            [
-                ("On the scalp", scene_picture(skin, whole, _SIDE, near, path, landmarks)),
-                ("Over the sinuses and lesions", scene_picture(under, whole, _SIDE, near, path, clip=near_half)),
-            ],
-            2,
-        )
-        cortex = self._bodies["cortex"]
-        glass = [replace(body, opacity=_GLASS) if body.key == BRAIN else body for body in cortex]
-        self.pages.pictures(
-            [
-                ("Through the opening", scene_picture([shell, *cortex], close, _SIDE, near, path)),
-                (
-                    "With the cortex translucent",
-                    scene_picture([shell, *glass], close, _SIDE, near, path, clip=near_half),
-                ),
-            ],
-            2,
-        )
+        """Write the flaps and burr holes, if there are any."""
+        state = self._state
+        if state.plan.openings and (scalp := find_scalp(state, progress)) is not None:
+            write_craniotomy_page(self.pages, state, scalp, self._bodies, _SIDE, progress)
+            keys = {mark.kind.capitalize(): MARK_COLOURS[mark.kind] for mark in state.plan.openings}
+            self._legend(with_gyri=state.anatomy is not None, more=list(keys.items()))
 
     def _path_views(self, path: Mark) -> None:
         entry, target = np.array(path.points)
@@ -330,7 +268,9 @@ class _PlanWriter:
             for segment in self._outlined
             if not is_margin(segment)
         ]
-        solid_ones = [(segment, Body(solid, segment.colour)) for segment, solid in solids if solid]
+        # Oedema would hide the core that it surrounds, and what is only expected should not look as if it were seen.
+        faint = [one for one in self._outlined if one.kind == OEDEMA or doubt_about(state, one) == EXPECTED]
+        solid_ones = [(one, Body(solid, one.colour, GLASS if one in faint else 1.0)) for one, solid in solids if solid]
         # A net of vessels would hide all that lies under the cortex.
         inner = [body for segment, body in solid_ones if segment.kind != VESSEL]
         # The gyri are pale, since a lesion keeps the colour that it has in the window, which is often their red.
@@ -341,7 +281,7 @@ class _PlanWriter:
             "scalp": [Body(scalp, SceneView.skin_colour)] if scalp else [],
             "sinuses": [body for segment, body in solid_ones if is_sinus(segment) or segment in self._lesions],
             "cortex": [brain, *(body for _, body in solid_ones)] if brain else [],
-            "inside": [replace(brain, opacity=_GLASS, colouring=None), *inner] if brain else inner,
+            "inside": [replace(brain, opacity=GLASS, colouring=None), *inner] if brain else inner,
         }
 
     def _who(self) -> str:

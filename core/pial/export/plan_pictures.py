@@ -30,6 +30,8 @@ STANDARD_PLANES = (
     Orientation((0, -1, 0), (0, 0, 1), "Sagittal", as_seen=True),
 )
 """As a radiologist sees them, with the patient's right on the left."""
+GLASS = 0.3
+"""The opacity of a surface that is looked through."""
 
 _PATH_COLOUR, _SCALE_COLOUR = MARK_COLOURS["trajectory"], "#dde3ea"
 _NEAR_PLANE_MM = 4.0

@@ -45,7 +45,7 @@ def view_picture(
         points = [tuple(point) for point in camera.project(mark.points, picture.size).tolist()]
         is_far = ((np.subtract(mark.points, camera.focus) @ camera.axes[2]) > _FAR_SIDE_MM).all()
         colour = MARK_COLOURS[mark.kind] + ("38" if is_far else "ff")
-        pen.line(points, colour, width=2)
+        pen.line(points + points[: mark.kind == "flap"], colour, width=2)
         for point in points:
             pen.circle(point, 3, colour)
     pen.text((6, 6), title, "#dde3ea", ImageFont.load_default(side // 26))

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pial.analyses.registry import VESSELS
-from pial.analyses.vessels.analysis import EXPECTED_SINUSES, SINUSES
+from pial.analyses.vessels.analysis import EXPECTED_SINUSES, SINUSES, THICK_SLICES
+from pial.analyses.vessels.pipeline import MISSED_SINUS
 from pial.io.csv_table import write_csv
 from pial.measure.trajectory import Passage, angle_degrees, passage
 from pial.planning.segment_kinds import avoided_segments
@@ -62,8 +63,8 @@ def doubt_about(state: State, segment: Segment) -> str:
     if segment.role == EXPECTED_SINUSES:
         return EXPECTED
     if segment.role == SINUSES:
-        missed = state.with_role(EXPECTED_SINUSES)
-        return PARTLY_FOUND if missed is not None and not state.is_empty(missed.id) else ""
+        findings = result.findings if (result := state.result(VESSELS)) else ()
+        return PARTLY_FOUND if any(finding.kind in (MISSED_SINUS, THICK_SLICES) for finding in findings) else ""
     # Thin vessels do not show, and tensors miss the fibres that cross others.
     return PARTLY_FOUND if segment.role == VESSELS or segment.kind == TRACT else ""
 

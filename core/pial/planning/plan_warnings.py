@@ -18,6 +18,7 @@ from pial.planning.lesion_planning import short_margins
 from pial.planning.measuring import Encounter, encounters
 from pial.planning.region_names import CENTRAL, region_encounters
 from pial.planning.routes import route_faults
+from pial.planning.segment_kinds import has_sinuses
 from pial.planning.vault import WITHOUT_ATLAS, find_scalp
 from pial.progress import SILENT, Progress
 from pial.study.kinds import TRACT, VENTRICLE, VESSEL
@@ -102,6 +103,8 @@ def _unsegmented_hazards(state: State) -> list[str]:
             warnings.append(
                 f"The {title} are not segmented but for {names}, so clearance from the rest is not checked."
             )
+    if state.with_role(VESSELS) and not has_sinuses(state):
+        lacking.append("dural sinuses")
     if lacking:
         warnings.insert(0, f"The {' and '.join(lacking)} are not segmented, so clearance from them is not checked.")
     return warnings

@@ -7,6 +7,7 @@ from functools import partial
 from pial.analyses.registry import REGIONS, SEGMENT, STRUCTURES, VESSELS
 from pial.analyses.runner import is_wanted, run_analysis
 from pial.errors import PialError
+from pial.planning.segment_kinds import has_sinuses
 from pial.progress import Progress
 from pial.study.edits.draft import EditDraft
 from pial.study.edits.segments import update_segment
@@ -23,7 +24,7 @@ def add_hazards(draft: EditDraft, progress: Progress) -> list[str]:
     """
     failures, known = [], {segment.id for segment in draft.state.segments}
     for done, name in enumerate(_ANALYSES):
-        if is_wanted(draft.state, name):
+        if is_wanted(draft.state, name) or (name == VESSELS and not has_sinuses(draft.state)):
             part = progress.part(done / len(_ANALYSES), (done + 1) / len(_ANALYSES))
             try:
                 draft.add(run_analysis(draft.state, name, None, part).change)

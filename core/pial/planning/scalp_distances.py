@@ -38,6 +38,8 @@ _OUTWARD = {NASION: (0, 1, 0), VERTEX: (0, 0, 1), INION: (0, -1, 0), LEFT_TRAGUS
 _UNDER_SKIN_MM, _FROM_ATLAS_MM, _ON_SKIN_MM = 20.0, 10.0, 3.0
 _STEP = np.radians(1.5)
 _INSIDE_MM = 40.0
+_LONGEST_CUT_MM = 40.0
+"""Where the scan's edge flattens this much of a head, the tape falls short by about half a millimetre."""
 _TILTS = np.radians((0, -12, 12, -24, 24))
 
 
@@ -72,10 +74,15 @@ def with_scalp_landmarks(scalp: Scalp, plan: Plan) -> Plan:
             [SCALP_LANDMARKS[name], np.subtract(SCALP_LANDMARKS[name], _UNDER_SKIN_MM * unit(_OUTWARD[name]))]
         )
         expected, inside = scalp.scan.to_world(lookup.from_atlas(scalp.fit, ends.T.astype(np.float32)))
-        point = scalp.along(inside, expected - inside)
-        # A blurred face must not pass for the nasion, but fat and muscle do vary that much elsewhere.
-        is_near = point is not None and np.linalg.norm(point - expected) < _FROM_ATLAS_MM * (1 if name == NASION else 2)
-        plan = plan.with_mark("landmark", [point if point is not None and is_near else expected], name)
+        (point,) = exit_points(scalp.skin, inside, expected - inside)
+        beyond_mm = np.linalg.norm(point - inside) - np.linalg.norm(expected - inside)
+        # A blurred face must not pass for the nasion. Elsewhere fat and muscle vary more, and a tight field of view may
+        # just touch the skin.
+        if is_within_scan(scalp.scan, point):
+            is_skin = abs(beyond_mm) < _FROM_ATLAS_MM * (1 if name == NASION else 2)
+        else:
+            is_skin = name != NASION and 0 < beyond_mm < 2 * _FROM_ATLAS_MM
+        plan = plan.with_mark("landmark", [point if is_skin else expected], name)
     return plan
 
 
@@ -90,7 +97,7 @@ def add_scalp_landmarks(state: State, progress: Progress = SILENT) -> Edit:
 def place_on_scalp(scalp: Scalp, plan: Plan, point: ArrayLike) -> ScalpPlace:
     """Return the distances of a point of the skin from a plan's scalp landmarks."""
     point, midline = np.asarray(point, float), [plan.landmark(name) for name in (NASION, VERTEX, INION)]
-    if None in midline or not _is_on_skin(scalp, point):
+    if None in midline or not (_is_on_skin(scalp, point) and is_within_scan(scalp.scan, point)):
         return ScalpPlace()
     nasion, vertex, inion = np.array(midline)
     if not np.linalg.norm(right := np.cross(inion - nasion, vertex - nasion)):
@@ -100,8 +107,9 @@ def place_on_scalp(scalp: Scalp, plan: Plan, point: ArrayLike) -> ScalpPlace:
     arc = _section(scalp, centre, nasion, vertex, _angle(centre, nasion, vertex, inion) + np.radians(40))
     foot = int(np.nan_to_num(np.linalg.norm(arc - point, axis=1), nan=np.inf).argmin())
     tragus = plan.landmark(LEFT_TRAGUS if is_left else RIGHT_TRAGUS)
+    has_nasion = _is_on_skin(scalp, nasion) and is_within_scan(scalp.scan, nasion)
     return ScalpPlace(
-        _taut_length(scalp, arc[: foot + 1], centre) if _is_on_skin(scalp, nasion) else None,
+        _taut_length(scalp, arc[: foot + 1], centre) if has_nasion else None,
         tape_mm(scalp, arc[foot], point),
         None if tragus is None else tape_mm(scalp, np.array(tragus), point),
         "left" if is_left else "right",
@@ -149,7 +157,9 @@ def _section(scalp: Scalp, centre: Array, start: Array, towards: Array, angle: f
 
 def _taut_length(scalp: Scalp, arc: Array, centre: Array) -> float | None:
     """Return the length of a line in a plane round `centre`, drawn taut over its hollows."""
-    if not (np.isfinite(arc).all() and is_within_scan(scalp.scan, arc).all()):
+    if not np.isfinite(arc).all():
+        return None
+    if np.linalg.norm(np.diff(arc, axis=0), axis=1) @ ~is_within_scan(scalp.scan, arc[1:]) > _LONGEST_CUT_MM:
         return None
     taut: list[Array] = []
     for point in arc:
@@ -165,4 +175,4 @@ def _taut_length(scalp: Scalp, arc: Array, centre: Array) -> float | None:
 
 def _is_on_skin(scalp: Scalp, point: Array) -> bool:
     is_inside = scalp.skin.contains(point + _ON_SKIN_MM * np.vstack([np.eye(3), -np.eye(3)]))
-    return bool(is_inside.any() and not is_inside.all() and is_within_scan(scalp.scan, point))
+    return bool(is_inside.any() and not is_inside.all())

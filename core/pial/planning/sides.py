@@ -17,7 +17,7 @@ from pial.volume import Array
 _ALL, _MOST = 0.95, 0.7
 """The shares of a lesion's voxels from which it is called wholly or mostly on one side."""
 _VIEWPOINTS = ("the left", "the right"), ("behind", "the front"), ("below", "above")
-_NAMED_FROM = 0.4
+_NAMED_FROM = 0.37
 
 
 def side_in_words(state: State, segment_id: int, progress: Progress = SILENT) -> str:
@@ -60,7 +60,8 @@ def first_direction(places: tuple[LesionPlace, ...], middle: Point) -> Point:
 def seen_from(line_of_sight: ArrayLike) -> str:
     """Return from where a 3D view looks, as in "Seen from the left and behind"."""
     towards_eye = -unit(line_of_sight)
-    axes = [axis for axis in np.argsort(-np.abs(towards_eye)) if abs(towards_eye[axis]) > _NAMED_FROM][:2]
+    # The side comes first, since it is what must not be mistaken.
+    axes = [axis for axis in (0, *1 + np.argsort(-np.abs(towards_eye[1:]))) if abs(towards_eye[axis]) > _NAMED_FROM][:2]
     return f"Seen from {' and '.join(_VIEWPOINTS[axis][int(towards_eye[axis] > 0)] for axis in axes)}"
 
 

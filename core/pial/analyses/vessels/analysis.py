@@ -6,6 +6,7 @@ from pial.analyses.analysis import Analysis, FoundSegment, Inputs, NoSettings, O
 from pial.analyses.brain.needs import BRAIN_MASK, PRIORS
 from pial.analyses.needs import LESIONS, image
 from pial.analyses.registry import VESSELS
+from pial.analyses.vessels.pipeline import find_vessels_and_sinuses
 from pial.errors import PialError
 from pial.findings import Finding
 from pial.progress import Progress
@@ -16,15 +17,14 @@ from pial.study.voxels import Block
 ENHANCED = image(CONTRAST_T1, or_scan=True)
 SINUSES, EXPECTED_SINUSES = "sinuses", "expected sinuses"
 """The roles of two of its segments. That of the third is the analysis's name."""
+THICK_SLICES = "thick-slices"
 
 _THICKEST_MM = 2.5
-_THICK_SLICES = "The contrast T1 has thick slices: its vessels are incomplete, and partly dura."
+_THICK = "The contrast T1 has thick slices: its vessels are incomplete, and partly dura."
 
 
 def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
     """Lesions are left out, since they enhance too."""
-    from pial.analyses.vessels.pipeline import find_vessels_and_sinuses
-
     enhanced, priors = inputs[ENHANCED], inputs[PRIORS]
     assert enhanced is not None
     values, masks = enhanced.on_grid(progress.part(0, 0.2)), (inputs[BRAIN_MASK], inputs[LESIONS])
@@ -43,7 +43,7 @@ def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
         if mask.any()
     )
     is_thick = found.vessels.any() and max(enhanced.layer.volume.spacing) > _THICKEST_MM
-    return Outputs(segments, findings=found.findings + (Finding(_THICK_SLICES, kind="thick-slices"),) * bool(is_thick))
+    return Outputs(segments, findings=found.findings + (Finding(_THICK, kind=THICK_SLICES),) * bool(is_thick))
 
 
 ANALYSIS = Analysis(

@@ -10,12 +10,16 @@ from pial.analyses.vessels.finding import BEYOND_BRAIN_MM, brain_and_vessel_leve
 from pial.analyses.vessels.sinuses import LargeVessels, blood_level, enhancing_along, missed_stretches, sinus_names
 from pial.errors import PialError
 from pial.findings import Finding
+from pial.intensities import is_hounsfield
 from pial.morphology.balls import dilate
 from pial.priors.intracranial import intracranial_mask
 from pial.priors.model import TISSUE, VENTRICLES, Prediction, Priors
 from pial.progress import SILENT, Progress
 from pial.spatial.resampling import resize
 from pial.volume import Array, Box, Mask, Spacing, bounding_box
+
+MISSED_SINUS = "missed-sinus"
+"""The kind of the finding that a stretch of a sinus was not found."""
 
 _ROUND_BRAIN_MM = 15.0
 _SHRUNKEN_BRAIN_MM = 6.0
@@ -67,7 +71,8 @@ def find_vessels_and_sinuses(
         searched |= inside & dilate(brain[box], spacing, _SHRUNKEN_BRAIN_MM)
     relative = image[box] / resize(shading(image[box], spacing, brain[box]), searched.shape)
     white, _ = brain_and_vessel_levels(relative[brain[box]][::7])
-    if white > 0 and not _has_bright_fluid(relative, brain[box], prediction, box):
+    # On CT the skull would pass for blood.
+    if white > 0 and not is_hounsfield(image) and not _has_bright_fluid(relative, brain[box], prediction, box):
         vessels[box] = find_vessels(relative, spacing, brain[box], searched & is_free, progress.part(0.1, 0.7))
     has_contrast = vessels.sum() >= _LEAST_SHARE * brain.sum()
     vessels &= has_contrast
@@ -98,7 +103,7 @@ def find_vessels_and_sinuses(
         return FoundVessels(vessels, sinuses, expected)
     names = ", ".join(sinus_names(fit, np.argwhere(gaps) + [side.start for side in box]))
     warning = f"Stretches of the dural sinuses were not found, and are shown where the atlas expects them: {names}."
-    return FoundVessels(vessels, sinuses, expected, (Finding(warning, kind="missed-sinus"),))
+    return FoundVessels(vessels, sinuses, expected, (Finding(warning, kind=MISSED_SINUS),))
 
 
 def _has_bright_fluid(image: Array, brain: Mask, prediction: Prediction | None, box: Box) -> bool:
