@@ -138,3 +138,11 @@ def test_a_sinus_that_is_not_seen_is_shown_as_expected_and_the_rest_as_partly_fo
         "left transverse sinus."
     ]
     assert (doubt_about(state, sinuses), doubt_about(state, expected)) == ("partly found", "expected")
+
+
+def test_the_bright_streaks_of_a_flair_scan_are_no_vessels(segmented_state):
+    scan, (x, _, z) = segmented_state.scan, np.moveaxis(places(segmented_state.scan), -1, 0)
+    streaks = segmented_state.mask(BRAIN) & (np.hypot(x % 24 - 12, z % 24 - 12) < 2)
+    state = State(scan.with_data(np.where(streaks, 220, scan.data)), priors=priors_of(segmented_state))
+    state = set_role(state.with_block(BRAIN, segmented_state.block(BRAIN)), 0, "flair")
+    assert [segment.name for segment in with_vessels(state).own_segments] == ["Dural sinuses (expected)"]

@@ -35,7 +35,7 @@ def write_craniotomy_page(
     for review in reviews:
         for warning in review.warnings:
             pages.paragraph(f"⚠ {review.opening.mark.name}: {warning}", ALERT)
-    rows = [("Centre of", "Size", *PLACE_HEADER, "Rim to a sinus")]
+    rows: list[tuple[str, ...]] = [("Centre of", "Size", *PLACE_HEADER, "Rim to a sinus")]
     rows += [(one.opening.mark.name, one.size, *one.place.cells, one.sinus or "–") for one in reviews]
     rows += [
         (f"Entry of {path.name}", "", *place_on_scalp(scalp, state.plan, path.points[0]).cells, "")

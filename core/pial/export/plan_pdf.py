@@ -92,7 +92,8 @@ class _PlanWriter:
         self._reviews = {path: review_path(state, path, progress.part(0, 0)) for path in state.plan.trajectories}
         drawn = self.drawn_lesions()
         others = [segment for segment in dict.fromkeys(avoided_segments(state) + self._margins) if segment not in drawn]
-        self._outlined = others + drawn
+        # A core shares its edge with the oedema round it, so it is outlined last.
+        self._outlined = others + drawn[::-1]
         self._planes = PlanePictures(state, self._outlined)
         self._bodies = self._make_bodies(progress)
         self.pages = Pages(self._who(), f"Pial {__version__}  ·  {self._time}  ·  {_NOT_A_DEVICE}")

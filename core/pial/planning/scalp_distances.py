@@ -75,7 +75,7 @@ def with_scalp_landmarks(scalp: Scalp, plan: Plan) -> Plan:
         )
         expected, inside = scalp.scan.to_world(lookup.from_atlas(scalp.fit, ends.T.astype(np.float32)))
         (point,) = exit_points(scalp.skin, inside, expected - inside)
-        beyond_mm = np.linalg.norm(point - inside) - np.linalg.norm(expected - inside)
+        beyond_mm = float(np.linalg.norm(point - inside) - np.linalg.norm(expected - inside))
         # A blurred face must not pass for the nasion. Elsewhere fat and muscle vary more, and a tight field of view may
         # just touch the skin.
         if is_within_scan(scalp.scan, point):

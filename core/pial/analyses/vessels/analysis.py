@@ -11,7 +11,7 @@ from pial.errors import PialError
 from pial.findings import Finding
 from pial.progress import Progress
 from pial.study.kinds import VESSEL
-from pial.study.roles import CONTRAST_T1
+from pial.study.roles import CONTRAST_T1, DIFFUSION, FLAIR, T2, role_of
 from pial.study.voxels import Block
 
 ENHANCED = image(CONTRAST_T1, or_scan=True)
@@ -28,8 +28,11 @@ def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
     enhanced, priors = inputs[ENHANCED], inputs[PRIORS]
     assert enhanced is not None
     values, masks = enhanced.on_grid(progress.part(0, 0.2)), (inputs[BRAIN_MASK], inputs[LESIONS])
+    seems_t1 = role_of(enhanced.layer) not in (T2, FLAIR, DIFFUSION)
     try:
-        found = find_vessels_and_sinuses(values, inputs.scan.spacing, *masks, priors, progress.part(0.2, 1))
+        found = find_vessels_and_sinuses(
+            values, inputs.scan.spacing, *masks, priors, progress.part(0.2, 1), seems_t1=seems_t1
+        )
     except PialError as error:
         raise PialError(f"No vessels were found in “{enhanced.layer.name}”: {error}.") from error
     faint = {"filled": False, "opacity_3d": 0.45}

@@ -48,6 +48,8 @@ def find_vessels_and_sinuses(
     lesions: Mask | None,
     priors: Priors | None,
     progress: Progress = SILENT,
+    *,
+    seems_t1: bool = True,
 ) -> FoundVessels:
     """Find the enhancing vessels and dural sinuses, or raise `PialError` if there is nothing to show.
 
@@ -58,6 +60,7 @@ def find_vessels_and_sinuses(
         lesions: what enhances but is known to be no vessel.
         priors: without a trusted fit of the atlas, the sinuses are not sought.
         progress: hears of the work, and may cancel it.
+        seems_t1: if not, tubes count as vessels only where the sinuses enhance too. On FLAIR they are lesions.
     """
     if (box := bounding_box(brain, tuple(int(_ROUND_BRAIN_MM / step) + 1 for step in spacing))) is None:
         raise PialError("they are sought in and on the brain, and there is none")
@@ -77,7 +80,7 @@ def find_vessels_and_sinuses(
     has_contrast = vessels.sum() >= _LEAST_SHARE * brain.sum()
     vessels &= has_contrast
     if fit is None:
-        if not has_contrast:
+        if not (has_contrast and seems_t1):
             raise PialError(_NO_CONTRAST)
         warning = "The head atlas does not fit this scan, so the dural sinuses were not sought."
         return FoundVessels(vessels, sinuses, expected, (Finding(warning, kind="no-atlas"),))
@@ -85,6 +88,8 @@ def find_vessels_and_sinuses(
     progress.report(0.7, "Following the sinuses")
     atlas = LargeVessels.laid_on(fit, box)
     if not has_contrast or (blood := blood_level(relative / white, atlas)) is None:
+        has_contrast &= seems_t1
+        vessels &= has_contrast
         expected[box] = atlas.expected_sinuses & ~vessels[box]
         lacking = (
             "The dural sinuses do not enhance" if has_contrast else "No vessel enhances, as without contrast agent"
