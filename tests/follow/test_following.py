@@ -48,8 +48,8 @@ def dice(found, truth):
 @pytest.mark.parametrize(("outer", "level"), [(16, 140), (16, 150), (22, 140), (13.5, 140)])
 def test_a_rim_is_found_without_its_cavity_or_the_vessel(outer, level):
     images = matched(scan(*rim(11, 16), 0), scan(*rim(11, outer), 1, level))
-    found, truth = follow_lesion(images, thick(rim(11, 16)[0]) > 0.5).mask, thick(rim(11, outer)[0]) > 0.5
-    assert dice(found, truth) > 0.8 and found.sum() == pytest.approx(truth.sum(), rel=0.2)
+    found, truth = follow_lesion(images, thick(rim(11, 16)[0]) > 0.5).mask, thick(rim(11, outer)[0])
+    assert found.sum() == pytest.approx(truth.sum(), rel=0.15) and found[truth > 0.7].mean() > 0.9
     assert not found[thick(RADIUS) < 8].any() and not found[thick(RADIUS) > outer + 5].any()
 
 

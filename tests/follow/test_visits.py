@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from dicom_series import classic_slices, numbered_voxels, save
 from lesion_visits import FRONT, LEFT, RIGHT, ball_ml, distance_from, outlined, visit
 from pial.analyses.follow.analysis import FollowSettings
 from pial.analyses.follow.headers import header_findings
@@ -12,8 +13,10 @@ from pial.analyses.staleness import outdated_results
 from pial.io import read_labels, read_scan, write_volume
 from pial.io.acquisition import acquisition_differences
 from pial.job import analysed, with_visit
+from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import remove_segment
 from pial.study.edits.writing import paint
+from pial.study.roles import MAP
 from pial.study.state import State
 from pial.study.visits import at_visit, in_visit
 from pial.study.voxels import Block
@@ -167,3 +170,16 @@ def test_sidecars_that_differ_are_named_and_a_scanners_own_adjustment_is_not(tmp
     ]
     assert [one.kind for one in header_findings(study(first, second))] == ["other-protocol"]
     assert not list(header_findings(study(first, scan("c", EchoTime="soon", Manufacturer=None, ImageType=3))))
+
+
+def test_dicom_visits_in_the_wrong_order_or_from_another_scanner_are_named(tmp_path):
+    def scan(name, **attributes):
+        return read_scan(save(tmp_path / name, classic_slices(numbered_voxels(), **attributes)))
+
+    first = scan("a", StudyDate="20240101", ManufacturerModelName="Alpha", SoftwareVersions=["1", "b"], FlipAngle=9)
+    second = scan("b", StudyDate="20220101", ManufacturerModelName="Beta", SoftwareVersions=["1", "b"], FlipAngle=15)
+    order, protocol = header_findings(study(first, second))
+    assert order.kind == "wrong-order"
+    assert next(header_findings(add_layer(study(first, second), first, "Subtraction", role=MAP))) == order
+    assert protocol.message.endswith(": the scanner was Alpha, then Beta; the flip angle was 9°, then 15°.")
+    assert [one.kind for one in header_findings(study(second, first))] == ["other-protocol"]

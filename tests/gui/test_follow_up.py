@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QApplication
 
 from lesion_visits import LEFT, RIGHT, ball_ml, outlined, visit
 from pial.io import write_volume
+from pial.job import with_visit
 from pial.study.kinds import OTHER
 from pial.study.state import State
 from pial.study.storage.archive import load_study
@@ -91,3 +92,27 @@ def test_two_lesions_are_followed_over_three_visits_corrected_saved_and_reopened
     report = (tmp_path / "report" / "follow.html").read_text("utf-8")
     assert "&lt;b&gt;Tumour" in report and figures[5][9] in report and "<b>" not in report
     assert not driver.errors
+
+
+def test_changes_in_the_white_matter_are_stepped_through_and_a_removed_one_stays_away(driver, window, small_scan):
+    state = State(visit(small_scan, {RIGHT: 8, LEFT: 9}))
+    driver.show(with_visit(state, visit(small_scan, {RIGHT: 14}, 2)))
+    page, spots = window.change, window.change.following.spots
+    window.show_panel(page)
+    page.white_matter.click()
+    page.follow_button.click()
+    driver.settle()
+    assert spots.text.text() == "2 to look at" and "no FLAIR" in page.following.doubts.text()
+
+    for title, centre, radius in (("Grown", RIGHT, 14), ("Shrunk or gone", LEFT, 9)):
+        spots.next_button.click()
+        driver.settle()
+        assert title in spots.text.text() and page.visits.buttons[1].isChecked()
+        assert 2 * np.linalg.norm(np.subtract(window.session.view.cursor, centre)) <= radius
+    spots.remove_button.click()
+    driver.settle()
+    page.follow_button.click()
+    driver.settle()
+    assert page.following.headline.text() == "White matter: 1 grown." and not driver.errors
+    page.visits.side_by_side.click()
+    assert len(window.session.tiles) == 2

@@ -66,7 +66,7 @@ def compare_visits(before: Visit, after: Visit, progress: Progress = SILENT) -> 
         for part in ("brain", "ventricles", "lesions")
     )
     diseased = dilate(lesions[0] | lesions[1], grid.spacing, _LESION_MARGIN_MM)
-    fluid = measure_fluid(halfway, before.levels[:2], brains[0] | brains[1], ventricles, diseased)
+    fluid = measure_fluid(halfway, before.levels, brains[0] | brains[1], ventricles, diseased)
     forward, backward = (
         measure_edge_shift(own, visit.tissue, other, _placed(fluid.region | diseased, grid, own), progress)
         for visit, (own, other) in ((before, images), (after, images[::-1]))

@@ -16,7 +16,7 @@ from pial.spatial.resampling import blur
 from pial.volume import Array, Mask, Volume
 
 _WINDOW = (0.2, 0.8)
-"""Between CSF (0) and grey matter (1), the brightness over which a voxel turns from fluid to tissue."""
+"""Between CSF (0) and tissue (1), the brightness over which a voxel turns from fluid to tissue."""
 _FAR_MM, _AROUND_MM, _LEAST_ML, _NAMED_FROM_ML = 2.0, 5.0, 0.25, 2.0
 _WALL_MM = 3.0
 
@@ -36,15 +36,15 @@ class FluidChange:
 
 def measure_fluid(
     images: tuple[Volume, Volume],
-    levels: tuple[float, float],
+    levels: tuple[float, float, float],
     brain: Mask,
     ventricles: tuple[Mask, Mask],
     lesions: Mask,
 ) -> FluidChange:
-    """Compare two images on one grid, with NaN where they do not reach. `levels` are those of CSF and grey matter."""
+    """Compare two images on one grid, with NaN where they do not reach. `levels` are of CSF, grey and white."""
     grid, spacing = images[0], images[0].spacing
     known = brain & np.isfinite(images[0].data + images[1].data)
-    before, after = (_tissue_share(image, levels) for image in images)
+    before, after = (_tissue_share(image, *levels[:2]) for image in images)
     gain, counted = np.where(known, after - before, 0), known & ~lesions
     near_ventricles = dilate(ventricles[0] | ventricles[1], spacing, _WALL_MM)
     region, findings, reach_mm = np.zeros(grid.shape, bool), [], max(_FAR_MM, min(spacing) * 1.01)
@@ -64,12 +64,14 @@ def measure_fluid(
             )
     volumes = None
     if ventricles[0].any() and ventricles[1].any():
+        # Their walls are partly white matter and partly grey.
+        before, after = (_tissue_share(image, levels[0], sum(levels[1:]) / 2) for image in images)
         first_ml = float(np.sum(1 - before[dilate(ventricles[0], spacing, _FAR_MM) & known])) * grid.voxel_ml
-        volumes = first_ml, max(first_ml - float(gain[near_ventricles & counted].sum()) * grid.voxel_ml, 0.0)
+        widening_ml = float((before - after)[near_ventricles & counted].sum()) * grid.voxel_ml
+        volumes = first_ml, max(first_ml + widening_ml, 0.0)
     return FluidChange(region, float(gain[region].sum()) * grid.voxel_ml, tuple(findings), volumes)
 
 
-def _tissue_share(image: Volume, levels: tuple[float, float]) -> Array:
-    fluid, grey = levels
-    scaled = (blur(np.nan_to_num(image.data), image.spacing, 0.5) - fluid) / ((grey - fluid) or 1.0)
+def _tissue_share(image: Volume, fluid: float, tissue: float) -> Array:
+    scaled = (blur(np.nan_to_num(image.data), image.spacing, 0.5) - fluid) / ((tissue - fluid) or 1.0)
     return np.clip((scaled - _WINDOW[0]) / (_WINDOW[1] - _WINDOW[0]), 0, 1)

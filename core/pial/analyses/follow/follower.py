@@ -38,7 +38,7 @@ from pial.study.state import Segment, State
 from pial.study.voxels import Block
 from pial.volume import Array, Mask, Spacing, bounding_box
 
-_LEAST_IN_VIEW, _GOOD_FIT, _LEAST_VESSELS_RATIO = 0.95, 0.6, 0.5
+_LEAST_IN_VIEW, _GOOD_FIT, _LEAST_VESSELS_RATIO = 0.8, 0.6, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,11 +171,15 @@ class Follower:
             progress.report(done / len(outlines))
             own, name = pair.on_source(outline.mask), f"“{outline.segment.name}”"
             ml = np.count_nonzero(outline.mask) * pair.source_grid.voxel_ml
-            if _share_in_view(outline.mask, pair) < _LEAST_IN_VIEW or own.sum() * images.source.voxel_ml < ml / 2:
+            if (
+                in_view := _share_in_view(outline.mask, pair)
+            ) < _LEAST_IN_VIEW or own.sum() * images.source.voxel_ml < ml / 2:
                 self._note(
                     "not-followed", f"{name} was not followed: it is not all within the brain that {where} shows."
                 )
                 continue
+            if in_view < 0.99:
+                self._note("cut", f"The scan of {where} lacks {1 - in_view:.0%} of {name}, so it reads too small.")
             found = follow_lesion(images, own)
             for doubt in _doubts(found, name, where, volume_error_ml(ml, pair.target_grid.spacing)):
                 self._note(*doubt)

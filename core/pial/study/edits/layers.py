@@ -28,7 +28,9 @@ def add_layer(state: State, volume: Volume, name: str, **more: Any) -> State:
     layer_id = max(state.next_layer_id, *(layer.id + 1 for layer in state.layers))
     more.setdefault("visit", state.visit)
     layer = Layer(layer_id, next(free for free in numbered if free not in taken), volume, **more)
-    return with_listed_visits(replace(state, layers=(*state.layers, layer), next_layer_id=layer_id + 1))
+    state = replace(state, layers=(*state.layers, layer), next_layer_id=layer_id + 1)
+    # A result's own map must not put the visits in another order than the one that it was measured in.
+    return state if layer.role == MAP else with_listed_visits(state)
 
 
 def remove_layer(state: State, layer_id: int) -> State:
