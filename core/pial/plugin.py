@@ -46,7 +46,7 @@ class Inputs:
         scan = self._inputs.scan
         return Image(scan.with_data(_read_only(scan.data)))
 
-    def __getitem__(self, name: str) -> Array | None:
+    def __getitem__(self, name: str) -> Any:
         if name not in self._needs:
             raise PialError(f"the analysis reads '{name}', which is not among its needs")
         value = self._inputs[_NEEDS[name]]

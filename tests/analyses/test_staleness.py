@@ -10,6 +10,7 @@ import pytest
 from enhancement import with_bright_veins
 from pial.analyses.analysis import Inputs, Outputs
 from pial.analyses.brain.needs import OUTLINES, STAGES
+from pial.analyses.measures import settings_that_ran
 from pial.analyses.needs import LESIONS, PlacedImage
 from pial.analyses.registry import analysis_named, analysis_names
 from pial.analyses.runner import add_outputs, run_analysis, settings_for, update_results
@@ -22,6 +23,7 @@ from pial.editing.propagation import add_mend
 from pial.errors import PialError
 from pial.export.html import report_html
 from pial.export.results import export_results
+from pial.io.markups import read_markups
 from pial.io.masks import NamedMask
 from pial.job import analysed
 from pial.planning.plan_warnings import study_warnings
@@ -40,6 +42,7 @@ from pial.study.visits import at_visit
 from pial.study.voxels import Block
 from pial.tissue.model import GREY, TissueClass, TrainingPoint
 from pial.tissue.presets import NEWBORN_CLASSES
+from pial.volume import Volume
 from studies import plain
 
 TUMOUR = Block((38, 36, 34), np.ones((8, 8, 8), np.uint8))
@@ -203,6 +206,9 @@ def test_a_lesion_marked_after_naming_the_cortex_is_said_everywhere_until_one_st
     for name in ("quality.json", "regions_quality.json"):
         assert json.loads((tmp_path / name).read_text())["findings"][0]["kind"] == "out-of-date"
 
+    assert message in (tmp_path / "measurements.csv").read_text("utf-8-sig")
+    assert [markup.name for markup in read_markups(tmp_path / "measurements.csv")] == ["AC", "PC", "Midline"]
+
     moved = replace(state, plan=state.plan.with_moved_point(1, 0, (0, -24, 0)))
     updated = update_results(moved).change(moved)
     assert messages(updated) == {} and not updated.anatomy.regions[TUMOUR.box].any()
@@ -228,6 +234,25 @@ def test_an_outline_puts_the_brain_out_of_date_until_it_is_propagated(segmented)
     assert "segment" in messages(draft.state), "the other new outline lies beyond that pass"
     add_mend(draft, BRAIN, 2, 36, SILENT)
     assert messages(draft.state) == {}
+
+
+def test_the_balloon_that_an_outline_set_off_is_the_one_that_is_reported(segmented):
+    draft = EditDraft(outlines.set_rough(segmented, 2, 30, trace_contours(segmented.plane(BRAIN, 2, 30))))
+    add_mend(draft, BRAIN, 2, 30, SILENT)
+    ran = dict(settings_that_ran(draft.state.result("segment")))
+    assert ran["Balloon: elasticity"] == "1.5 mm" and "Unoutlined balloon: elasticity" not in ran
+
+
+def test_another_reference_image_and_back_stays_out_of_date_and_an_update_keeps_the_outlined_brain(segmented):
+    scan = segmented.scan
+    state = layers.add_layer(segmented, Volume.from_array(scan.data[..., ::2], scan.affine * [1, 1, 2, 1]), "Thick")
+    state = outlines.set_exact(
+        state, BRAIN, 2, 30, state.plane(BRAIN, 2, 30) & (np.arange(scan.shape[0]) > 20)[:, None]
+    )
+    back = with_reference(with_reference(state, 1)[0], 1)[0]
+    assert back.scan is scan and "the reference image" in messages(back)["segment"]
+    updated = update_results(back).change(back)
+    assert not messages(updated) and np.array_equal(updated.mask(BRAIN), back.mask(BRAIN))
 
 
 def test_an_imported_mask_is_kept_when_its_tissues_are_updated(segmented):

@@ -9,12 +9,17 @@ import numpy as np
 from cohorts import run_here, summary_of, write_head
 from pial.cohort import review
 from pial.cohort.companions import group_scans
+from pial.cohort.folder import CaseFolder
 from pial.cohort.inputs import gather_scans
-from pial.cohort.rows import read_rows
+from pial.cohort.model import Case, CaseResult, Record, Review
+from pial.cohort.rows import CaseRow, read_rows
 from pial.cohort.summary import write_summary
 from pial.errors import PialError
+from pial.io.details import Patient
+from pial.io.discovery import FoundScan
 from pial.job import with_visit
 from pial.progress import SILENT
+from pial.study.brain_settings import BrainSettings
 from pial.study.edits.writing import paint
 from pial.study.state import BRAIN
 from pial.study.storage.archive import save_study
@@ -50,6 +55,33 @@ def test_one_patients_folder_is_one_case_and_namesakes_of_others_stay_apart(tmp_
         "flat/p2_t1.nii": [("flair", "p2_flair.nii")],
     }
     assert grouped(tmp_path, (), ["p2_flair"]) == {"flat/p2_flair.nii": [("t1", "p2_t1.nii")]}
+
+
+def test_words_in_a_patients_id_and_a_shared_placeholder_join_no_scans(tmp_path):
+    names = "T101_t1.nii", "T201_flair.nii", "KM_t1.nii", "CE_flair.nii", "p7_t1.nii", "p7_post_t1.nii"
+    assert grouped(tmp_path, names) == {name: [] for name in names}
+
+    def series(folder, description, patient_id, date):
+        patient = Patient("", patient_id, "", date)
+        return FoundScan(tmp_path / folder, folder, "1", description, patient=patient, study=date + patient_id)
+
+    for patient_id, count in (("Anonymous", 0), ("4711", 1)):
+        scans = [series("a", "T1", patient_id, "2020-01-01"), series("b", "T1", patient_id, "2021-01-01")]
+        scans.append(replace(series("c", "FLAIR", patient_id, "2020-01-01"), study="another examination"))
+        assert [len(one) for one in group_scans(scans, [tmp_path], tmp_path, True, SILENT).values()] == [0, count, 0]
+
+
+def test_reviewed_figures_do_not_outlast_the_scan_that_they_came_from():
+    def row(decision):
+        old, new = (CaseResult("ok", (), {"Brain": 1200, "Vessels": ml}, "ok", ("vessels",)) for ml in (9, 30))
+        record = Record(
+            "", "recipe", BrainSettings(), scan="t1", result=new, analyses={"vessels": 1}, companions=("b",)
+        )
+        review = Review(decision, "", "t1", "recipe", result=old, analyses={"vessels": 1}, companions=("a",))
+        return CaseRow(CaseFolder(Path(), Case("one", "", "")), record, review)
+
+    assert (row("accepted").volumes_ml["Vessels"], row("accepted").out_of_date) == (30, [])
+    assert row("mended").out_of_date == ["vessels"] and "Out of date: vessels" in row("mended").messages[0]
 
 
 def test_bids_gives_a_sessions_contrasts_and_the_subjects_earlier_sessions(tmp_path):

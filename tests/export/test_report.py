@@ -89,7 +89,7 @@ def test_the_lesion_shows_through_the_brain_on_its_own_side(state, name, expecte
 
 
 def test_measurements_as_csv_run_no_formula(state, tmp_path):
-    write_measurements(tmp_path / "a.csv", state.plan)
+    write_measurements(tmp_path / "a.csv", state)
     with (tmp_path / "a.csv").open(encoding="utf-8-sig") as file:
         trajectory, landmark, angle = csv.DictReader(file)
     assert (trajectory["name"], trajectory["value"], trajectory["r2"]) == (MARKUP, "50.0", "-18.0")

@@ -3,6 +3,7 @@
 import io
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from pial.study.state import State
 from pial.tissue.model import ADULT_CLASSES
 from pial.volume import Volume
 from pial_app.cli import main
+from studies import blank_state
 
 SCAN = Volume.from_array(numbered_voxels(), TILTED)
 TISSUES = SCAN.with_data((SCAN.data // 70).astype(np.uint8))
@@ -43,7 +45,7 @@ def test_the_table_of_measurements_comes_back_as_the_same_marks(tmp_path):
     plan = plan.with_mark("trajectory", [(-30, 2, 60), (-9, 1, 5.25)], "Biopsie, côté").with_changed_mark(
         3, width_mm=1.8
     )
-    write_measurements(tmp_path / "measurements.csv", plan)
+    write_measurements(tmp_path / "measurements.csv", replace(blank_state(), plan=plan))
     assert import_markups(State(SCAN), read_markups(tmp_path / "measurements.csv")).plan == plan
 
 

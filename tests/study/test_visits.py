@@ -14,16 +14,18 @@ from pial.errors import PialError
 from pial.io import read_scan, write_volume
 from pial.io.masks import NamedMask
 from pial.spatial.transforms import apply_affine, rigid_transform, translation
-from pial.study.edits.layers import add_layer, nudge_layer, remove_layer
+from pial.study.edits.layers import add_layer, nudge_layer, propose_fit, remove_layer, set_role
 from pial.study.edits.outlines import set_exact
 from pial.study.edits.reference import with_reference
-from pial.study.edits.segments import add_segment, update_segment
+from pial.study.edits.segments import add_segment, remove_segment, update_segment
 from pial.study.edits.visits import assign_visit, move_earlier, set_date
 from pial.study.edits.writing import compute, paint
 from pial.study.kinds import suggested_kind
 from pial.study.roles import guessed_role, named_role
 from pial.study.state import BRAIN, State
 from pial.study.storage.archive import load_study, save_study
+from pial.study.storage.journal import Journal
+from pial.study.storage.records import list_records
 from pial.study.storage.recovery import find_abandoned
 from pial.study.study import Edit, Study
 from pial.study.visits import at_visit, reference_of
@@ -178,3 +180,31 @@ def test_a_version_2_journal_comes_back_with_its_lesions_and_its_undo(tmp_path):
     study.undo()
     study.undo()
     assert study.state.excluded == () and study.state.mask(101).sum() == 8
+
+
+def test_a_journal_that_lost_the_opening_of_a_visit_puts_the_later_strokes_in_that_visit(worked, tmp_path):
+    study, dab = Study(assign_visit(worked, 1, None)), Block((1, 1, 1), np.ones((2, 2, 2), np.uint8))
+    journal = Journal.start(tmp_path, study, "head", "", pytest.fail)
+    study.apply(Edit("Open", lambda state: at_visit(state, 1)))
+    study.apply(Edit("Brush", lambda state: paint(state, BRAIN, dab)))
+    journal.close(keep=True)
+    opening, content = list_records(journal.path)[2], bytearray(journal.path.read_bytes())
+    content[opening.start + 12 : opening.end] = bytes(opening.end - opening.start - 12)
+    journal.path.write_bytes(content)
+    state = find_abandoned(tmp_path)[0].rebuild().state
+    assert at_visit(state, 1).mask(BRAIN).sum() == 8 and at_visit(state, 0).is_empty(BRAIN)
+
+
+def test_a_doubted_fit_is_no_reference_and_one_role_does_not_undo_another(worked):
+    with pytest.raises(PialError, match="Accept the fit"):
+        with_reference(propose_fit(worked, 1, MOTION, "It may be another head."), 1)
+    assert [layer.role for layer in set_role(set_role(worked, 0, "other"), 1, "other").layers] == ["other", "other"]
+    assert [layer.role for layer in set_role(set_role(worked, 0, "t1c"), 1, "t1c").layers] == ["other", "t1c"]
+
+
+def test_a_group_is_its_members_as_they_are(worked):
+    study = Study(add_segment(worked, "Both", members=(101, 102)))
+    assert study.state.volume_ml(103) == pytest.approx(worked.volume_ml(101) + worked.volume_ml(102))
+    for member in (101, 102):
+        study.apply(Edit("Remove", lambda state, member=member: remove_segment(state.with_block(103, EMPTY), member)))
+    assert study.state.is_empty(103)

@@ -45,6 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser, output: tuple[str, str] = _FO
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the analysis, write and print its results, and return the exit status."""
+    return print_outcome(outcome_of(arguments), arguments.analysis)
+
+
+def outcome_of(arguments: argparse.Namespace) -> Outcome:
+    """Run the analysis that the flags ask for, and write its results."""
     analysis: Analysis = arguments.analysis
     settings = with_values(analysis.settings(), values_of_flags(arguments))
     scan, given, warnings = read_inputs(arguments)
@@ -53,8 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     with terminal_progress() as progress:
         state, doubts = study_of(scan, given, progress.part(0, 0.05))
-        outcome = run_job(state, job, [*warnings, *doubts], progress.part(0.05, 1))
-    return print_outcome(outcome, analysis)
+        return run_job(state, job, [*warnings, *doubts], progress.part(0.05, 1))
 
 
 def read_inputs(arguments: argparse.Namespace) -> tuple[Volume, Given, list[str]]:

@@ -64,7 +64,7 @@ class JobRunner(QObject):
         super().__init__(parent)
         self.pacer = Pacer(DEFAULT_FRAMES_PER_SECOND)
         self.current: Job | None = None
-        self._session = session
+        self._session, self._study = session, session.study
         self._queue: deque[_Queued] = deque()
         self._quiet: dict[str, Job] = {}
         self._next_quiet: dict[str, Job] = {}
@@ -177,7 +177,15 @@ class JobRunner(QObject):
 
     def _leave_study(self) -> None:
         """Drop the jobs of the study that was open. An export that has its snapshot runs to its end."""
-        self._drop_waiting_exports("cancelled, because another study was opened")
+        is_same_study, self._study = self._session.study is self._study, self._session.study
+        if is_same_study and self.current is None:
+            self._cancel_quiet()
+            return  # A step opened another visit or changed the reference image, and the jobs behind it come next.
+        if is_same_study and (
+            steps := [job.title for job in (self.current, *self._queue) if job and not job.is_export]
+        ):
+            self._session.warn([f"Cancelled, because the visit or reference image changed: {', '.join(steps)}."])
+        self._drop_waiting_exports(f"cancelled, because another {'visit' if is_same_study else 'study'} was opened")
         self._queue.clear()
         if not self.exports:
             self.cancel()

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from pial.analyses.registry import TRACTS, analysis_named
 from pial.cohort import bids
 from pial.cohort.cluster import require_dask, run_on_cluster
-from pial.cohort.companions import group_scans
+from pial.cohort.companions import describe_groups, group_scans
 from pial.cohort.digests import stamp_files
 from pial.cohort.folder import INDEX, SUMMARY, CaseFolder, is_batch, read_cases, write_cases
 from pial.cohort.inputs import gather_scans
@@ -85,6 +85,7 @@ def run_batch(batch: Batch, callbacks: BatchCallbacks) -> BatchResult:
         companions = group_scans(
             scans, inputs, folder, has_visits, callbacks.progress.part(0, 0), TRACTS in batch.analyses
         )
+        warnings += describe_groups(companions, scans)
         scans = list(companions)
     for warning in warnings:
         callbacks.on_warning(warning)

@@ -8,8 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pial.cohort import bids
-from pial.cohort.digests import digest_scan
-from pial.cohort.folder import CaseFolder
+from pial.cohort.folder import MANIFEST, CaseFolder
 from pial.cohort.inputs import gather_scans
 from pial.cohort.model import Companion
 from pial.cohort.naming import relative_place
@@ -19,12 +18,12 @@ from pial.io.discovery import FoundScan
 from pial.io.gradients import has_fsl_gradients
 from pial.io.suffixes import IMAGE_READERS, stem_of, suffix_of
 from pial.progress import Progress
-from pial.study.digests import digest
 from pial.study.roles import CONTRAST_T1, DIFFUSION, FLAIR, T1, T2, named_role, without_role_words
 from pial.volume import Volume
 
 _ROLES = (T1, CONTRAST_T1, FLAIR, T2)
 """From the best to the worst scan for a case's brain."""
+_PLACEHOLDER = r"[\W_]*(anon[a-z]*|unknown|none|removed|n/?a|test|patient|x+|0+|12345\d*)?[\W_]*"
 _DERIVED = r"adc|trace|tensor|(?<![a-z])((col)?fa|iso|exp)(?![a-z])"
 
 
@@ -38,7 +37,7 @@ def group_scans(
 ) -> dict[FoundScan, tuple[Companion, ...]]:
     """Return the companions of each scan that stays a case. Of a visit's chosen scans, that is the best one.
 
-    Scans are of one visit by their BIDS subject and session, or their DICOM patient and date, or by lying in one
+    Scans are of one visit by their BIDS subject and session, or their DICOM examination, or by lying in one
     folder with names that differ only in the contrast. A contrast that a visit has twice is left out, as
     either may be meant.
     """
@@ -91,9 +90,12 @@ def read_companions(folder: CaseFolder) -> tuple[dict[Companion, Volume], list[s
     return volumes, warnings
 
 
-def digest_companions(volumes: Mapping[Companion, Volume]) -> str:
-    """Return a digest of the companions' roles and voxels, or "" if there are none."""
-    return digest([(companion.role, digest_scan(volume)) for companion, volume in volumes.items()]) if volumes else ""
+def describe_groups(cases: Mapping[FoundScan, Sequence[Companion]], chosen: Sequence[FoundScan]) -> list[str]:
+    """Return a warning if some of the chosen scans are no cases of their own, which says where to check them."""
+    if not (count := len(chosen) - len(cases)):
+        return []
+    scans = "1 scan goes" if count == 1 else f"{count} scans go"
+    return [f"{scans} with another case as its other contrast; {MANIFEST} lists each case's companions"]
 
 
 def _neighbours(chosen: Sequence[FoundScan], inputs: Sequence[Path], progress: Progress) -> list[FoundScan]:
@@ -125,10 +127,11 @@ def _occasion(scan: FoundScan) -> tuple[str, str]:
     if place := bids.place_in_dataset(scan.path):
         subject = scan.path.parents[place.count("/") - 1]
         return str(subject), next((part for part in Path(place).parts if part.startswith("ses-")), "")
-    if scan.patient is not None and (scan.patient.id or scan.patient.name):
-        # An anonymiser may give every patient one name, so the series must also lie near each other.
-        home = scan.path.parent.parent
-        return ascii((str(home), scan.patient.id, scan.patient.name, scan.patient.birth_date)), scan.patient.study_date
+    if (patient := scan.patient) is not None and scan.study:
+        # An anonymiser may give every patient one name and ID. Only the examination's UID then tells them apart.
+        is_known = bool(patient.id) and not re.fullmatch(_PLACEHOLDER, patient.id, re.IGNORECASE)
+        who = (patient.id, patient.name, patient.birth_date) if is_known else scan.study
+        return ascii(who), f"{patient.study_date} {scan.study}"
     return ascii((str(scan.path if scan.series else scan.path.parent), without_role_words(stem_of(scan.path)))), ""
 
 

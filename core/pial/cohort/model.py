@@ -74,8 +74,8 @@ class Record:
     """Whether the cause of the error lay outside the scan, so that another run may succeed."""
     analyses: dict[str, int] = field(default_factory=dict)
     """The version of each further analysis that was asked for."""
-    companions: str = ""
-    """A digest of the companions' voxels."""
+    companions: tuple[str, ...] = ()
+    """A digest of each companion's voxels."""
 
 
 @dataclass(frozen=True)
@@ -91,3 +91,6 @@ class Review:
     rater: str = ""
     grade: str = ""
     """One of `GRADES`, for the result as it was decided on; or empty."""
+    analyses: dict[str, int] = field(default_factory=dict)
+    companions: tuple[str, ...] = ()
+    """These two are as in `Record`, for the further analyses in `result`."""

@@ -70,8 +70,12 @@ def accept(row: CaseRow, state: State, note: str = "", rater: str = "", grade: s
         raise PialError("There is no brain to accept: segment it, or reject the case.")
     folder = _reviewed_folder(row)
     if study_file(row).exists():
-        _export_mended(folder, state, _record(row))
-        _decide(row, MENDED if _differs(row, state) else ACCEPTED, note, read_result(folder), rater, grade)
+        state = _export_mended(folder, state, _record(row))
+        # The study may hold other scans than the last run had, so the review says what its own figures came from.
+        analyses = {result.analysis: result.version for result in state.shown_results}
+        companions = tuple(digest_scan(layer.volume) for layer in state.layers if not layer.output)
+        decision = MENDED if _differs(row, state) else ACCEPTED
+        _decide(row, decision, note, read_result(folder), rater, grade, (analyses, companions))
         return
     if row.result_folder != folder:
         if row.folder.read_record() != row.record:
@@ -81,13 +85,14 @@ def accept(row: CaseRow, state: State, note: str = "", rater: str = "", grade: s
         for name in files_of_result(row.folder.path):
             if (row.folder.path / name).exists():
                 copy_file(row.folder.path / name, folder / name)
-    _decide(row, ACCEPTED, note, row.result, rater, grade)
+    made_by = row.review if row.review and row.result is row.review.result else _record(row)
+    _decide(row, ACCEPTED, note, row.result, rater, grade, (made_by.analyses, made_by.companions))
 
 
 def reject(row: CaseRow, note: str = "", rater: str = "", grade: str = "") -> None:
     """Store the decision that a case's result is not to be used."""
     _reviewed_folder(row)
-    _decide(row, REJECTED, note, None, rater, grade)
+    _decide(row, REJECTED, note, None, rater, grade, ({}, ()))
 
 
 def _at_own_visit(state: State, record: Record) -> State:
@@ -96,8 +101,8 @@ def _at_own_visit(state: State, record: Record) -> State:
     return at_visit(state, next(layers, state.layers[0]).visit)
 
 
-def _export_mended(folder: Path, state: State, record: Record) -> None:
-    """Write the mended brain with its report and thumbnail, and the batch's further files and analyses made from it."""
+def _export_mended(folder: Path, state: State, record: Record) -> State:
+    """Write the mended brain with the batch's further files and analyses, and return the study that has those."""
     # A brain that is out of date would be found anew on the way, and that is not the one that was accepted.
     if why_outdated(state, brain_result(state)) is None:
         for name in record.analyses:
@@ -107,6 +112,7 @@ def _export_mended(folder: Path, state: State, record: Record) -> None:
     files, _ = extra_files(state, [*extras, "report"], report_in_3d="report" in record.extras)
     export_results(folder, state, extras=files)
     write_thumbnail(folder, state.scan, state.mask(BRAIN))
+    return state
 
 
 def _record(row: CaseRow) -> Record:
@@ -115,12 +121,21 @@ def _record(row: CaseRow) -> Record:
     return row.record
 
 
-def _decide(row: CaseRow, decision: str, note: str, result: CaseResult | None, rater: str, grade: str) -> None:
+def _decide(
+    row: CaseRow,
+    decision: str,
+    note: str,
+    result: CaseResult | None,
+    rater: str,
+    grade: str,
+    made_from: tuple[dict[str, int], tuple[str, ...]],
+) -> None:
     record = _record(row)
     # Accepting an earlier result again does not make it one of today's settings.
     recipe = row.review.recipe if row.review and row.reviewed and result else record.recipe
     write_json(
-        row.folder.review_file, Review(decision, now(), record.scan, recipe, note.strip(), result, rater.strip(), grade)
+        row.folder.review_file,
+        Review(decision, now(), record.scan, recipe, note.strip(), result, rater.strip(), grade, *made_from),
     )
     row.folder.review_file.touch()  # newer than the study, even if it says the same as before
 

@@ -62,9 +62,24 @@ class CaseRow:
     def _has_gained_analyses(self, accepted: CaseResult) -> bool:
         """Return whether the last run found the very brain that was accepted, and ran further analyses on it."""
         automatic, is_as_run = self.automatic, self.decision == ACCEPTED and not self._has_other_recipe
-        if automatic is None or not is_as_run or not set(automatic.analyses) > set(accepted.analyses):
+        if automatic is None or not is_as_run or automatic.volumes_ml.get("Brain") != accepted.volumes_ml.get("Brain"):
             return False
-        return accepted.volumes_ml.items() <= automatic.volumes_ml.items()
+        return set(automatic.analyses) > set(accepted.analyses) or bool(self._superseded(accepted))
+
+    def _superseded(self, reviewed: CaseResult) -> list[str]:
+        """Return the reviewed analyses that the last run made from other companions, or in another version."""
+        record, review = self.record, self.review
+        if record is None or review is None:
+            return []
+        has_changed = not set(record.companions) <= set(review.companions)
+        asked = (name for name in reviewed.analyses if name in record.analyses)
+        return [name for name in asked if has_changed or review.analyses.get(name) != record.analyses[name]]
+
+    @property
+    def out_of_date(self) -> list[str]:
+        """The analyses whose figures in the result that counts are out of date."""
+        reviewed = self.reviewed if self.reviewed is not self.automatic else None
+        return [*(self.result.out_of_date if self.result else ()), *(self._superseded(reviewed) if reviewed else ())]
 
     @property
     def lacking_analyses(self) -> list[str]:
@@ -147,6 +162,9 @@ class CaseRow:
             return "Mending has been saved but not yet accepted."
         if self.review is not None and self.decision == OUTDATED:
             return f"The scan has changed since it was {self.review.decision}, so that decision no longer counts."
+        if self.reviewed and self.reviewed is not self.automatic and (stale := self._superseded(self.reviewed)):
+            cause = "the patient's other scans or the analysis have changed since it was reviewed"
+            return f"Out of date: {', '.join(stale)}; {cause}."
         if lacking := self.lacking_analyses:
             return f"The reviewed result has no {' or '.join(lacking)}. Open it and accept it again to add that."
         return f"It was {self.decision} under other settings or another version." if self._has_other_recipe else ""

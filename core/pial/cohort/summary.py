@@ -58,7 +58,7 @@ def _cells(row: CaseRow, further: Sequence[str], figures: Sequence[str], outlyin
         *((row.review.time, row.review.note) if row.review else ("", "")),
         *(_number(row.volumes_ml.get(name)) for name in (*further, INTRACRANIAL_ROW)),
         *(row.tissue_status, " | ".join(outlying), _place(row, row.report_file)),
-        " | ".join(row.result.out_of_date if row.result else ()),
+        " | ".join(dict.fromkeys(row.out_of_date)),
         *((row.review.rater, row.review.grade) if row.review else ("", "")),
         *("" if (value := row.figures.get(name)) is None else f"{value:.6g}" for name in figures),
     ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from pial.analyses.registry import SEGMENT, analysis_named
 from pial.analyses.runner import update_results
-from pial.cohort.companions import digest_companions, read_companions
+from pial.cohort.companions import read_companions
 from pial.cohort.digests import digest_recipe, digest_scan
 from pial.cohort.folder import RESULT_FILES, CaseFolder, files_of_result, read_result, write_json
 from pial.cohort.model import Companion, Record
@@ -61,7 +61,9 @@ def run_task(task: CaseTask) -> bool:
         scan, frame = _read(task)
         record = replace(record, scan=digest_scan(scan), frame=frame, warnings=scan.warnings)
         others, unread = read_companions(task.folder)
-        record = replace(record, companions=digest_companions(others), warnings=(*record.warnings, *unread))
+        record = replace(
+            record, companions=tuple(sorted(map(digest_scan, others.values()))), warnings=(*record.warnings, *unread)
+        )
         is_same = earlier is not None and (earlier.scan, earlier.companions) == (record.scan, record.companions)
         if earlier is not None and is_same and task.is_served_by(earlier):
             write_json(task.folder.record_file, replace(earlier, stamp=task.stamp))

@@ -9,12 +9,10 @@ from pathlib import Path
 
 from pial.io.details import patient_of
 from pial.study.edits.visits import new_visit_id
-from pial.study.roles import CONTRAST_T1, FLAIR, MAP, T1, T2, guessed_role, role_of
+from pial.study.roles import MAP, ONCE_A_VISIT, guessed_role, role_of
 from pial.study.state import State
 from pial.study.visits import date_of, reference_of
 from pial.volume import Volume
-
-_ONCE_A_VISIT = (T1, CONTRAST_T1, T2, FLAIR)
 
 
 def likely_visits(state: State, volumes: Sequence[Volume]) -> list[int]:
@@ -30,7 +28,7 @@ def likely_visits(state: State, volumes: Sequence[Volume]) -> list[int]:
     for occasion in sorted({_occasion(volume) for volume in volumes} - known.keys()):
         held = {guessed_role(volume) for volume in volumes if _occasion(volume) == occasion}
         is_stated = occasion[0] == own[0] != "folder"
-        if is_stated or not roles.isdisjoint(held & {*_ONCE_A_VISIT}):
+        if is_stated or not roles.isdisjoint(held & {*ONCE_A_VISIT}):
             known[occasion], fresh = fresh, fresh + 1
         else:
             known[occasion], roles = state.visit, roles | held

@@ -73,7 +73,7 @@ def export_results(folder: Path, state: State, progress: Progress = SILENT, extr
     if state.plan.marks:
         from pial.planning.measuring import write_measurements
 
-        files[_MEASUREMENTS] = partial(write_measurements, plan=state.plan)
+        files[_MEASUREMENTS] = partial(write_measurements, state=state)
     listed = {row.segment for result in results for row in measures_of(state, result).volumes}
     rows = [row for row in marked_volumes(state) if row.segment not in listed]
     return _write(folder, state, results, files, rows, (), (), is_export=True)

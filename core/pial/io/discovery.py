@@ -34,6 +34,8 @@ class FoundScan:
     spacing: tuple[float, ...] = field(default=(), compare=False)
     patient: Patient | None = field(default=None, compare=False, repr=False)
     thumbnail: Array | None = field(default=None, compare=False, repr=False)
+    study: str = field(default="", compare=False, repr=False)
+    """The UID of its examination."""
 
 
 def find_scans(path: str | Path, *, progress: Progress = SILENT) -> list[FoundScan]:
@@ -79,6 +81,7 @@ def list_series(path: str | Path, *, thumbnails: bool = False, progress: Progres
                 stack.spacing,
                 stack.series.patient,
                 stack_thumbnail(stack, progress) if thumbnails else None,
+                stack.series.study[1],
             )
             found.append(scan)
     return found

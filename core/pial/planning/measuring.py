@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pial.analyses.registry import VESSELS
+from pial.analyses.registry import REGIONS, VESSELS
+from pial.analyses.staleness import outdated_results
 from pial.analyses.vessels.analysis import EXPECTED_SINUSES, SINUSES, THICK_SLICES
 from pial.analyses.vessels.pipeline import MISSED_SINUS
 from pial.io.csv_table import write_csv
@@ -16,8 +17,9 @@ from pial.measure.trajectory import Passage, angle_degrees, passage
 from pial.planning.segment_kinds import avoided_segments
 from pial.planning.sides import side_in_words
 from pial.progress import SILENT, Progress
+from pial.study.anatomy import LANDMARKS_MNI
 from pial.study.kinds import TRACT
-from pial.study.plan import Mark, Plan
+from pial.study.plan import Mark
 from pial.study.state import Segment, State
 from pial.surface.camera import Point, as_point
 
@@ -126,11 +128,12 @@ def encounters(state: State, trajectory: Mark, progress: Progress = SILENT) -> l
     return sorted(found, key=lambda met: (not met.passage.spans, met.passage.clearance_mm, met.passage.spans))
 
 
-def write_measurements(path: str | Path, plan: Plan) -> None:
+def write_measurements(path: str | Path, state: State) -> None:
     """Write a CSV row for each mark: its length or angle, its points in RAS mm, and its width.
 
-    A flap has a row for each of its corners.
+    A flap has a row for each of its corners. AC, PC and Midline get a note while the cortex's names are out of date.
     """
+    plan, outdated = state.plan, [one.message for one in outdated_results(state) if one.analysis == REGIONS]
     places = [f"{side}{number}" for number in (1, 2, 3) for side in "ras"]
     rows = []
     for mark in plan.marks:
@@ -141,4 +144,5 @@ def write_measurements(path: str | Path, plan: Plan) -> None:
         for some in [[corner] for corner in mark.points] if mark.kind == "flap" else [list(mark.points)]:
             points = [round(mm, 2) for point in some for mm in point]
             rows.append([mark.name, mark.kind, *value, *points, *[""] * (len(places) - len(points)), width])
-    write_csv(path, ["name", "kind", "value", "unit", *places, "width_mm"], rows)
+            rows[-1] += [message * (mark.kind == "landmark" and mark.name in LANDMARKS_MNI) for message in outdated]
+    write_csv(path, ["name", "kind", "value", "unit", *places, "width_mm", *["note"] * len(outdated)], rows)

@@ -25,6 +25,8 @@ ROLES = {
     OTHER_IMAGE: "Other",
 }
 """The title of each role that a user can give a layer."""
+ONCE_A_VISIT = (T1, CONTRAST_T1, T2, FLAIR)
+"""The roles that a visit usually has one image of."""
 MAP = "map"
 """The role of an image that an analysis computed."""
 
@@ -32,8 +34,8 @@ _START, _END = r"(?<![a-z\d])", r"(?![a-z])"
 _WORDS = {
     DIFFUSION: rf"{_START}(dwi|dti|dmri|diff(usion)?){_END}",
     FLAIR: r"flair|tirm|dark.?fluid",
-    T2: rf"{_START}(3d)?t2w?{_END}",
-    T1: rf"{_START}(3d)?t1(w?(ce?|gd)|w)?|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe",
+    T2: rf"{_START}(3d)?t2(?!\d)w?{_END}",
+    T1: rf"{_START}(3d)?t1(?!\d)(w?(ce?|gd)|w)?|mp[-_ ]?2?rage|spgr|bravo|tfl|tfe",
     OTHER_IMAGE: rf"{_START}(pdw?|swi|adc|bold|asl|tof){_END}",
 }
 _ENHANCED = r"\+ ?c|c ?\+|t1w?(c|gd)|(?<![a-z])(gd|gad|gado|ce|km|post|contrast)(?![a-z])"
@@ -69,8 +71,14 @@ def named_role(name: str) -> str:
 
 def without_role_words(name: str) -> str:
     """Return what is left of a name without the words for its contrast, which is what one patient's files share."""
-    rest = re.sub("|".join((*_WORDS.values(), _ENHANCED)), " ", name, flags=re.IGNORECASE)
-    return " ".join(re.findall(r"[^\W_]+", rest.casefold()))
+    rest, follows_t1 = [], False
+    for word in re.findall(r"[^\W_]+", name.casefold()):
+        # Before the contrast, "KM" or "post" may as well be initials or an operation.
+        if any(re.fullmatch(pattern, word) for pattern in _WORDS.values()):
+            follows_t1 = bool(re.fullmatch(_WORDS[T1], word))
+        elif not (follows_t1 and re.fullmatch(f"c|{_ENHANCED}", word)):
+            rest.append(word)
+    return " ".join(rest)
 
 
 def _names(volume: Volume) -> tuple[str, ...]:

@@ -328,6 +328,10 @@ class State(VisitWork):
         """Return a segment's stored voxels, before they are cut to the brain."""
         if members := self._groups.get(segment_id):
             return _united(tuple(self.voxels.get(member, EMPTY) for member in members))
+        return self.own_block(segment_id)
+
+    def own_block(self, segment_id: int) -> Block:
+        """Return the voxels that are stored for this very segment. A group has none."""
         return self.voxels.get(segment_id, EMPTY)
 
     @cached_property

@@ -134,7 +134,7 @@ class MarksSection(QWidget):
     def _save(self) -> None:
         if path := ask_save_path(self, "Save the measurements", "measurements.csv", {".csv": "CSV table"}):
             try:
-                write_measurements(path, self._session.state.plan)
+                write_measurements(path, self._session.state)
             except PialError as error:
                 self._session.notify(str(error), is_error=True)
             else:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import msgspec
+
 from pial.analyses.brain.checking import checked_brain, priors_of, stored_priors
 from pial.analyses.brain.checks.checked_brain import CheckedBrain
 from pial.analyses.needs import LESIONS, Need, placed
@@ -83,6 +85,14 @@ def with_outlines_carried(state: State, used: State, axis: int, span: Span | Non
     """Record in the brain's result that the balloon has been run again on some slices, from the outlines of `used`."""
     if (result := state.result(SEGMENT)) is None or result.settings.get("keeps_mask", True):
         return state
+    balloon, unused = msgspec.to_builtins(used.settings.balloon), {*result.unused}
+    if propagation_axis(used.segment(BRAIN)) is not None:
+        if "balloon" not in unused and result.settings["balloon"] != balloon:
+            return state  # Its slices now come from two settings, so it stays out of date.
+        unused = (unused - {"balloon"}) | (
+            {"unoutlined_balloon"} if span in (None, (0, used.scan.shape[axis])) else set()
+        )
+        result = replace(result, settings=result.settings | {"balloon": balloon}, unused=tuple(sorted(unused)))
 
     def is_covered(key: str) -> bool:
         title, _, place = key.partition("#")
@@ -93,4 +103,4 @@ def with_outlines_carried(state: State, used: State, axis: int, span: Span | Non
 
     inputs = {key: word for key, word in result.inputs.items() if not is_covered(key)}
     inputs |= {key: word for key, word in OUTLINES.digests(used).items() if is_covered(key)}
-    return state if inputs == result.inputs else state.with_result(replace(result, inputs=inputs))
+    return state.with_result(replace(result, inputs=inputs))

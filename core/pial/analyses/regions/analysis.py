@@ -18,7 +18,7 @@ from pial.findings import Finding
 from pial.measure.volumes import VolumeRow
 from pial.progress import SILENT, Progress
 from pial.study.anatomy import Anatomy
-from pial.study.results import Result, Table
+from pial.study.results import Result
 from pial.study.state import State
 from pial.volume import Array, Mask, Volume
 
@@ -56,11 +56,7 @@ def _measure(state: State, _result: Result) -> Measures:
     findings = (*brain.findings, *([Finding(anatomy.doubt, kind="template")] if anatomy.doubt else []))
     note = " ".join(filter(None, (brain.quality.tissue_warning, anatomy.doubt)))
     volumes = region_volumes(anatomy.regions, state.scan.voxel_ml)
-    points = tuple((name, *(f"{mm:.1f}" for mm in point)) for name, point in anatomy.landmarks().items())
-    landmarks = Table("landmarks", "The template's landmarks", ("Landmark", "R mm", "A mm", "S mm"), points)
-    return Measures(
-        findings, tuple(VolumeRow(name, ml, note=note) for name, ml in volumes.items()), tables=(landmarks,)
-    )
+    return Measures(findings, tuple(VolumeRow(name, ml, note=note) for name, ml in volumes.items()))
 
 
 def _files(state: State, _result: Result, measures: Measures) -> Files:

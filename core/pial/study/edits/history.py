@@ -30,8 +30,8 @@ class Delta:
         if new.scan is not old.scan:
             # Patches hold places on one grid, so with another scan all the voxels are replaced.
             return cls(values | {"voxels": new.voxels}, {})
-        touched = [key for key in old.voxels.keys() | new.voxels.keys() if old.block(key) is not new.block(key)]
-        patches = {key: old.block(key).patch_to(new.block(key)) for key in touched}
+        touched = [key for key in old.voxels.keys() | new.voxels.keys() if old.own_block(key) is not new.own_block(key)]
+        patches = {key: old.own_block(key).patch_to(new.own_block(key)) for key in touched}
         return cls(values, {key: patch for key, patch in patches.items() if patch is not None})
 
     def __bool__(self) -> bool:
@@ -41,7 +41,7 @@ class Delta:
         """Return the changed state, and the delta that changes it back."""
         voxels, old_patches = dict(state.voxels), {}
         for key, patch in self.patches.items():
-            block = state.block(key)
+            block = state.own_block(key)
             old_patches[key] = block if block.box == patch.box else Block.at(patch.box, block.read(patch.box))
             voxels[key] = block.overwritten(patch)
         old_values = {name: getattr(state, name) for name in self.values}
@@ -53,7 +53,7 @@ class Delta:
         patches = self.patches | later.patches
         for key in self.patches.keys() & later.patches.keys():
             box = union(self.patches[key].box, later.patches[key].box)
-            under = Block.at(box, state.block(key).read(box))
+            under = Block.at(box, state.own_block(key).read(box))
             patches[key] = under.overwritten(self.patches[key]).overwritten(later.patches[key])
         return Delta(self.values | later.values, patches)
 

@@ -12,7 +12,7 @@ from pial.errors import PialError
 from pial.io.details import patient_of
 from pial.study.edits.visits import require_no_work_on, with_listed_visits
 from pial.study.layers import SCAN_LAYER, Layer
-from pial.study.roles import MAP, ROLES
+from pial.study.roles import MAP, ONCE_A_VISIT, OTHER_IMAGE, ROLES
 from pial.study.state import State
 from pial.study.visits import reference_of
 from pial.volume import Array, Volume
@@ -40,13 +40,13 @@ def remove_layer(state: State, layer_id: int) -> State:
 
 
 def set_role(state: State, layer_id: int, role: str) -> State:
-    """Say what kind of image a layer is. Of a visit's images with one role, analyses take the one named last."""
+    """Say what kind of image a layer is. An image that was named as the visit's T1, say, becomes Other."""
     layer = state.layer(layer_id)
     if layer.role == MAP or role not in ROLES:
         raise PialError(f"“{layer.name}” cannot have the role {role}.")
     for other in state.layers:
-        if other is not layer and (other.visit, other.role) == (layer.visit, role):
-            state = _update(state, other.id, role="")
+        if other is not layer and (other.visit, other.role) == (layer.visit, role) and role in ONCE_A_VISIT:
+            state = _update(state, other.id, role=OTHER_IMAGE)
     return _update(state, layer_id, role=role)
 
 

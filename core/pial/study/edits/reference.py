@@ -11,7 +11,9 @@ from pial.progress import SILENT, Progress
 from pial.spatial.resampling import resample
 from pial.spatial.transforms import apply_affine, box_corners, translation
 from pial.study.anatomy import Anatomy
-from pial.study.layers import SCAN_LAYER
+from pial.study.edits.writing import is_traced
+from pial.study.layers import SCAN_LAYER, Layer
+from pial.study.results import Result
 from pial.study.roles import MAP
 from pial.study.state import BRAIN, Segment, State
 from pial.study.visits import led_by
@@ -32,8 +34,12 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
         raise PialError("The segments lie on this image already. Show another layer first.")
     if layer.role == MAP or layer.visit != state.visit:
         raise PialError(f"“{layer.name}” is no scan of the open visit. Open its visit first.")
+    if layer.doubt:
+        raise PialError(
+            f"Accept the fit of “{layer.name}” first, since every segment would go through it. {layer.doubt}"
+        )
     to_new, layers = np.linalg.inv(layer.transform), led_by(state.layers, layer)
-    results = tuple(result.moved(to_new) if result.visit == state.visit else result for result in state.results)
+    results = tuple(_left_behind(state, result, to_new) for result in state.results)
     moved = replace(state, scan=layer.volume, layers=layers, plan=state.plan.moved(to_new), results=results, view=None)
     moved = replace(moved, head=None, isolation=None, priors=None, gain=None, doubts=(), dismissed=())
     moved = replace(moved, segments=tuple(_with_turned_outlines_moved(segment, to_new) for segment in state.segments))
@@ -44,6 +50,8 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
         moved = replace(moved, anatomy=_moved_anatomy(state.anatomy, grid, to_new))
     if layer.is_on_grid_of(state.scan):
         return moved, []
+    # Without its outlines, nothing else would keep the next run from replacing a segment that the user traced.
+    traced = {one.id for one in state.own_segments if one.role and not one.locked and is_traced(state, one.id)}
     voxels = {}
     for done, segment in enumerate(state.segments):
         progress.report(done / len(state.segments), "Carrying the segments")
@@ -52,11 +60,22 @@ def with_reference(state: State, layer_id: int, progress: Progress = SILENT) -> 
     moved = replace(
         moved,
         voxels=voxels,
-        segments=tuple(_without_slices(segment, grid) for segment in moved.segments),
+        segments=tuple(_without_slices(segment, grid, segment.id in traced) for segment in moved.segments),
         training=tuple(replace(one, voxel=at) for one in state.training if (at := grid.voxel(one.voxel))),
         kept_labels=tuple(replace(kept, labels=grid.labels(kept.labels)) for kept in state.kept_labels),
     )
-    return moved, _warnings(state, moved, layer.name)
+    return moved, _warnings(state, moved, layer, traced)
+
+
+def _left_behind(state: State, result: Result, to_new: Array) -> Result:
+    """Return a result that stays out of date even if the earlier reference image returns, since voxels were lost."""
+    if result not in state.shown_results:
+        return result
+    settings, brain = result.settings, state.segment(BRAIN)
+    if "keeps_mask" in settings and (brain.kept_slices or brain.outlines or brain.pins):
+        settings = settings | {"keeps_mask": True}  # The outlines that shaped the brain go, so its mask must stay.
+    result = replace(result, settings=settings, inputs=result.inputs | {"the reference image#before": ""})
+    return result.moved(to_new) if result.visit == state.visit else result
 
 
 class _Regridding:
@@ -106,17 +125,19 @@ def _with_turned_outlines_moved(segment: Segment, to_new: Array) -> Segment:
     return replace(segment, turned_outlines=outlines) if outlines else segment
 
 
-def _without_slices(segment: Segment, grid: _Regridding) -> Segment:
+def _without_slices(segment: Segment, grid: _Regridding, locks: bool) -> Segment:
     pins = tuple(replace(pin, voxel=at) for pin in segment.pins if (at := grid.voxel(pin.voxel)))
-    return replace(segment, outlines=(), pins=pins, locked_slices=(), reach=None, disagreement=None)
+    return replace(
+        segment, locked=segment.locked or locks, outlines=(), pins=pins, locked_slices=(), reach=None, disagreement=None
+    )
 
 
 def _moved_anatomy(anatomy: Anatomy, grid: _Regridding, to_new: Array) -> Anatomy:
     return replace(anatomy, regions=grid.labels(anatomy.regions), to_mni=anatomy.to_mni.after(np.linalg.inv(to_new)))
 
 
-def _warnings(old: State, new: State, name: str) -> list[str]:
-    warnings = []
+def _warnings(old: State, new: State, layer: Layer, traced: set[int]) -> list[str]:
+    name, warnings = layer.name, []
     for segment in (old.segment(BRAIN), *old.own_segments):
         before, after = old.volume_ml(segment.id), new.volume_ml(segment.id)
         if before and not after:
@@ -125,4 +146,8 @@ def _warnings(old: State, new: State, name: str) -> list[str]:
             warnings.append(f"“{segment.name}” went from {before:.2f} to {after:.2f} ml on the grid of “{name}”.")
     if outlined := [f"“{segment.name}”" for segment in old.segments if segment.outlines or segment.locked_slices]:
         warnings.append(f"The outlined slices of {', '.join(outlined)} are no slices of “{name}”. Their voxels stay.")
+    if locked := [f"“{segment.name}”" for segment in old.segments if segment.id in traced]:
+        warnings.append(f"Locked, so that no update replaces your tracing: {', '.join(locked)}.")
+    if not layer.accepted:
+        warnings.append(f"The segments went through the fit of “{name}”, which you had not accepted. Check them.")
     return [*warnings, "Undo brings back the earlier reference image with every voxel."] if warnings else []

@@ -26,7 +26,7 @@ from pial.study.layers import Layer
 from pial.study.storage.archive import describe
 from pial.study.storage.container import pack
 from pial.study.storage.migrations import VERSION
-from pial.study.storage.records import RECORD_HEADER, StoredArrays
+from pial.study.storage.records import RECORD_HEADER, StoredArrays, grid_of
 from pial.study.study import Action, Study, now
 
 SUFFIX = ".journal"
@@ -138,6 +138,7 @@ class Journal:
             if "layers" in values:
                 values = values | {"layers": _without_patients(values["layers"])}
             record |= {"merge_key": action.merge_key, "values": values, "patches": action.delta.patches}
+            record["grid"] = grid_of(self._study.state)
         self._append(record)
 
     def _append(self, record: dict[str, Any]) -> None:

@@ -16,6 +16,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from pial.study.digests import digest, rounded
+from pial.study.state import State
 from pial.study.storage.container import ArrayEntry, DamagedError, Unpacker, unpack
 from pial.volume import Array
 
@@ -30,6 +32,11 @@ class JournalRecord:
     start: int
     end: int
     is_intact: bool
+
+
+def grid_of(state: State) -> list[object]:
+    """Return what a step's record says of the voxels that it changed: the open visit's id, and a digest of its grid."""
+    return [state.visit, digest((state.scan.shape, rounded(state.scan.affine)))]
 
 
 def list_records(path: Path) -> list[JournalRecord]:

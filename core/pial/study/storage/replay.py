@@ -22,8 +22,9 @@ from pial.study.state import State
 from pial.study.storage.archive import build_state, format_version, load_study
 from pial.study.storage.container import ArrayEntry, DamagedError, Unpacker, build, with_arrays
 from pial.study.storage.migrations import Plain, migrate
-from pial.study.storage.records import JournalRecord, StoredArrays, open_record
+from pial.study.storage.records import JournalRecord, StoredArrays, grid_of, open_record
 from pial.study.study import Action, Study
+from pial.study.visits import at_visit
 from pial.study.voxels import Block
 from pial.volume import Array, Volume
 
@@ -57,6 +58,7 @@ class Replay:
             progress.report(record.end / self._records[-1].end)
             try:
                 with open_record(self._path, record) as container:
+                    _open_its_visit(container.document, study)
                     action = self._action(container, record, study.state)
             except DamagedError:
                 # An empty step takes its place, so that a later undo does not take back the step before it.
@@ -173,6 +175,18 @@ class Replay:
             return array
 
         return with_arrays(plain, read)
+
+
+def _open_its_visit(document: Plain, study: Study) -> None:
+    """Make sure that a step meets the grid that it was made on, though the step that led there may have been lost."""
+    state = study.state
+    if "grid" not in document or "scan" in document["values"] or document["grid"] == grid_of(state):
+        return
+    for visit in state.visits:
+        if grid_of(opened := at_visit(state, visit.id)) == document["grid"]:
+            study.perform(Action("do", _LOST_STEP, Delta.between(state, opened)))
+            return
+    raise DamagedError("a step was made on an image that is lost")
 
 
 def _can_follow(action: Action, study: Study) -> bool:
