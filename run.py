@@ -54,8 +54,10 @@ VENV_PACKAGE = f"python3.{sys.version_info.minor}-venv"
 
 def main(words: list[str]) -> int:
     if sys.version_info[:2] not in PYTHONS and not PYTHON.exists():
-        if other := next(filter(None, (shutil.which(f"python{major}.{minor}") for major, minor in PYTHONS)), None):
-            return call(other, __file__, *words)
+        for other in filter(None, (shutil.which(f"python{major}.{minor}") for major, minor in PYTHONS)):
+            # A version manager has stand-ins for versions that are not in use, and those fail.
+            if not subprocess.run([other, "-c", ""], capture_output=True, check=False).returncode:
+                return call(other, __file__, *words)
         versions = f"Pial works with Python 3.11, 3.12 and 3.13, and this is {sys.version.split()[0]}."
         if sys.version_info[:2] < min(PYTHONS):
             sys.exit(versions)

@@ -15,8 +15,12 @@ from archives import dcmtk_archive, scripted_archive
 from dialog_driver import answer_next_dialog, choose_text
 from dicom_series import IDENTIFIERS, classic_slices, numbered_voxels, save
 from driver import wait_until
+from pial.io import read_scan
 from pial.io.pacs.searching import Query, find_series, find_studies
 from pial.io.pacs.sending import gather_files, send_files
+from pial.study.edits.layers import add_layer
+from pial.study.state import State
+from pial.volume import Volume
 from pial_app.jobs.documents import recent_files
 from studies import numbered_stroke
 
@@ -106,7 +110,9 @@ def test_what_the_archive_refused_can_be_sent_again(driver, tmp_path):
         stored.append(event.dataset.Modality)
         return 0
 
-    driver.open(save(tmp_path / "scan", SLICES))
+    # The segments lie on an image without DICOM files, so the results refer to the layer that has them.
+    series = read_scan(save(tmp_path / "scan", SLICES))
+    driver.show(add_layer(State(Volume.from_array(series.data, series.affine)), series, "T1"))
     paint(driver)
     with scripted_archive({evt.EVT_C_STORE: store}, searches=False) as archive:
         QSettings().setValue("archive", json.dumps(asdict(archive)))

@@ -164,5 +164,6 @@ def test_a_paths_width_survives_slicer_which_keeps_no_line_diameter(tmp_path):
     write_trajectory(file := tmp_path / "path.mrk.json", "Biopsy", [(1, 2, 3), (4, 5, 6)], 8.0, "#ff0000")
     document = json.loads(file.read_text())
     del document["markups"][0]["display"]
+    document["markups"][0]["controlPoints"][1]["label"] = "renamed"
     file.write_text(json.dumps(document))
     assert [(path.name, path.width_mm) for path in read_markups(file)] == [("Biopsy", 8.0)]

@@ -48,14 +48,16 @@ class ArchiveJobs:
 
     def ask_send(self) -> None:
         """Ask which segments to send, write them, and show whose study they join before sending."""
-        if ".dcm" not in writable_formats(self._session.state.scan):
+        images = [layer for layer in self._session.state.visit_layers if not layer.output]
+        if not (sources := [layer for layer in images if ".dcm" in writable_formats(layer.volume)]):
             self._session.notify(f"Nothing can be sent: {NoSource.of(self._session.state.scan)}.", is_error=True)
             return
         if (archive := self._archive()) is None:
             return
-        dialog = SendDialog(self._window, self._session.state)
+        dialog = SendDialog(self._window, self._session.state, sources)
         if dialog.exec():
-            work = partial(self._prepare, archive, self._documents.fetched.new_folder(), dialog.segment_ids)
+            folder = self._documents.fetched.new_folder()
+            work = partial(self._prepare, archive, folder, dialog.segment_ids, dialog.layer.value)
             self._jobs.export("Preparing to send", work, lambda prepared: self._confirm(archive, *prepared))
         dialog.deleteLater()
 
@@ -91,9 +93,10 @@ class ArchiveJobs:
 
     @staticmethod
     def _prepare(
-        archive: Archive, folder: Path, segment_ids: list[int], state: State, progress: Progress
+        archive: Archive, folder: Path, segment_ids: list[int], layer_id: int, state: State, progress: Progress
     ) -> tuple[list[Outgoing], list[str]]:
-        warnings = write_for_archive(folder, state, [state.segment(key) for key in segment_ids], progress.part(0, 0.9))
+        segments = [state.segment(key) for key in segment_ids]
+        warnings = write_for_archive(folder, state, segments, layer_id, progress.part(0, 0.9))
         files = gather_files([folder])
         lines = describe_destination(archive, files, progress.part(0.9, 1))
         return files, [*lines, *(f"⚠ {warning}" for warning in warnings)]

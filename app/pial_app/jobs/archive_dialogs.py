@@ -24,6 +24,7 @@ from pial.errors import PialError
 from pial.io.pacs.connection import OWN_TITLE, Archive, echo
 from pial.io.pacs.searching import Query, SeriesEntry, StudyEntry, find_series, find_studies
 from pial.progress import Progress
+from pial.study.layers import Layer
 from pial.study.state import State
 from pial_app.jobs.export_dialogs import NavigationDialog
 from pial_app.jobs.runner import JobRunner
@@ -235,14 +236,19 @@ class SearchDialog(_ArchiveDialog):
 
 
 class SendDialog(NavigationDialog):
-    """Asks which segments go back to the archive."""
+    """Asks which segments go back to the archive, and to which of the `layers` they refer."""
 
-    def __init__(self, parent: QWidget, state: State) -> None:
+    def __init__(self, parent: QWidget, state: State, layers: Sequence[Layer]) -> None:
         super().__init__(parent, state)
         self.setWindowTitle("Send to the archive")
+        self.layer.offer({layer.id: layer.name for layer in layers})
         self.names_patient.hide()
+        next(button for button in self.findChildren(QPushButton) if button.isDefault()).setText("Continue…")
+        self._refresh()
+
+    def _refresh(self) -> None:
+        super()._refresh()
         self.note.setText(
             "Sends the segments as SEG and RTSTRUCT, a series with the paths and segments burned in, and the report "
             "and plan as PDF. You will see whose study they join before anything is sent."
         )
-        next(button for button in self.findChildren(QPushButton) if button.isDefault()).setText("Continue…")

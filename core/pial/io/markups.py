@@ -104,13 +104,14 @@ def _from_json(path: Path, text: str) -> list[Markup]:
 
 
 def _as_trajectory(markup: dict[str, Any], points: list[Markup]) -> list[Markup]:
-    """Return the trajectory that a line is if its ends are named as `write_trajectory` names them, else nothing."""
-    if markup.get("type") != "Line" or tuple(point.name.split()[-1] for point in points) != _PATH_ENDS:
+    """Return the trajectory that a line is if `write_trajectory` named or described its ends, else nothing."""
+    descriptions = " ".join(str(point.get("description")) for point in markup.get("controlPoints", ()))
+    is_named = tuple(point.name.split()[-1] for point in points) == _PATH_ENDS
+    if markup.get("type") != "Line" or len(points) != 2 or not (is_named or "Path width" in descriptions):
         return []
     display, name = markup.get("display", {}), points[0].name.removesuffix(_PATH_ENDS[0]).strip()
     # Earlier releases wrote the width only into the display's properties.
     width = to_number(str(display.get("lineDiameter"))) if display.get("curveLineSizeMode") == "UseLineDiameter" else 0
-    descriptions = " ".join(str(point.get("description")) for point in markup["controlPoints"])
     if widths := re.findall(r"width\W{0,3}(\d+(?:[.,]\d+)?) ?mm", descriptions, re.IGNORECASE):
         width = max(to_number(stated) or 0.0 for stated in widths)
     return [Markup("trajectory", name, points[0].points + points[1].points, max(width or 0.0, 0.0))]

@@ -117,12 +117,14 @@ def _work_without(state: State, removed: Mask, patients: list[Patient], warnings
             voxels[segment.id] = Block(block.origin, np.where(cut, 0, block.values))
             if ml := np.count_nonzero(state.mask(segment.id, block.box) & cut) * state.scan.voxel_ml:
                 warnings.append(f"“{segment.name}” loses the {ml:.2f} ml that lie in the face or ears.")
-                segment = replace(segment, outlines=(), pins=())
+                segment = replace(segment, outlines=(), turned_outlines=(), pins=())
         segments.append(replace(segment, name=_blanked(segment.name, patients)))
     marks = tuple(replace(mark, name=_blanked(mark.name, patients)) for mark in state.plan.marks)
     bookmarks = tuple(replace(one, name=_blanked(one.name, patients)) for one in state.plan.bookmarks)
     labels = tuple(replace(one, name=_blanked(one.name, patients)) for one in state.kept_labels if not one.is_reference)
-    work = replace(VisitWork(**state.work_fields), voxels={}, segments=tuple(segments), kept_labels=labels)
+    work = replace(
+        VisitWork(**state.work_fields), voxels={}, segments=tuple(segments), kept_labels=labels, doubts=(), dismissed=()
+    )
     return replace(_cleared(work, removed), voxels=voxels, plan=replace(state.plan, marks=marks, bookmarks=bookmarks))
 
 
@@ -148,7 +150,8 @@ def _blanked(text: str, patients: list[Patient]) -> str:
 def _may_be_shared(result: Result, state: State, patients: list[Patient]) -> bool:
     """Return whether a result is known to hold only numbers and Pial's own words."""
     text = repr((result.findings, result.tables, result.figures, result.settings))
-    quotes_a_name = any(f"“{layer.name}”" in text for layer in state.layers)
+    naming_files = (warning for layer in state.layers for warning in layer.volume.warnings if "(" in warning)
+    quotes_a_name = any(name in text for name in (*(f"“{layer.name}”" for layer in state.layers), *naming_files))
     return not (result.maps or result.data or result.spans_visits or quotes_a_name or _blanked(text, patients) != text)
 
 
