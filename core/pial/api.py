@@ -275,9 +275,11 @@ def grow(scan: Image, marks: Image, *, channels: Sequence[Image] = ()) -> Image:
     """Return the mask of a lesion from `marks`: 1 is inside it, and 2 outside. Its edges follow those of `scan`."""
     from pial.marks.lesion import grow_lesion
     from pial.marks.model import Marks
+    from pial.priors.finding import find_prediction
 
     clicks = Marks.from_labels(_on_grid(marks, scan))
-    return scan.with_data(grow_lesion([scan.data, *_aligned(channels, scan)], scan.spacing, clicks))
+    images = [scan.data, *_aligned(channels, scan)]
+    return scan.with_data(grow_lesion(images, scan.spacing, clicks, prediction=find_prediction(scan._volume)))
 
 
 def regions(brain: Brain) -> Image:

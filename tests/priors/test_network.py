@@ -1,5 +1,7 @@
 """The network's prediction, and the pipeline's use of it."""
 
+import hashlib
+import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -18,7 +20,7 @@ from pial.morphology.balls import closing, dilate
 from pial.morphology.components import fill_holes
 from pial.priors.atlas.reduced import reduce_scan
 from pial.priors.model import BRAIN, INTRACRANIAL, Region
-from pial.priors.network import WEIGHTS_FILE, predict
+from pial.priors.network import LESION_WEIGHTS_FILE, WEIGHTS_FILE, predict
 from pial.study.brain_settings import BrainSettings
 from pial.tissue.model import TissueInput
 from pial.volume import Volume
@@ -40,7 +42,13 @@ def prediction(segmented_state):
 
 
 def test_the_weights_are_small_enough_to_ship():
-    assert WEIGHTS_FILE.stat().st_size < 10_000_000
+    assert WEIGHTS_FILE.stat().st_size + LESION_WEIGHTS_FILE.stat().st_size < 10_000_000
+
+
+@pytest.mark.parametrize("weights", [LESION_WEIGHTS_FILE])
+def test_the_weights_are_those_that_the_training_recorded(weights):
+    record = json.loads(weights.with_suffix(".json").read_text())
+    assert hashlib.sha256(weights.read_bytes()).hexdigest() == record["weights"]
 
 
 @pytest.mark.parametrize("side", [-1, 1])

@@ -22,6 +22,7 @@ COMMANDS = {
     "propagate": "carry outlines on a few slices through the volume",
     "mend": "repair a brain mask where it is marked",
     "grow": "outline a lesion from a few marks",
+    "lesions": "find white-matter lesions, tumours and infarcts",
     "structures": "find the deep structures with the atlas",
     "regions": "name the lobes and gyri of the cortex",
     "vessels": "find the enhancing vessels and the dural sinuses",

@@ -78,8 +78,8 @@ def print_outcome(outcome: Outcome, analysis: Analysis) -> int:
     measures = measures_of(outcome.state, result)
     doubts = (finding.message for finding in measures.quality.findings)
     warn(dict.fromkeys((*outcome.warnings, *(doubt for doubt in doubts if doubt not in outcome.state.scan.warnings))))
-    lines: list[Any] = [f"{row.name:24}{row.ml:7.2f} ml" for row in measures.volumes if row.segment is not None]
-    lines += [f"{name:24}{figure_text(value)}" for name, value in measures.figures.items()]
+    lines: list[Any] = [f"{row.name:23} {row.ml:7.2f} ml" for row in measures.volumes if row.segment is not None]
+    lines += [f"{name:23} {figure_text(value)}" for name, value in measures.figures.items()]
     lines += [line for table in measures.tables for line in (*table_lines(table), table.note)]
     sys.stdout.writelines(f"{line}\n" for line in (*lines, analysis.limits) if line)
     return FAILED_RESULT if outcome.quality.status == FAILED else 0

@@ -9,6 +9,7 @@ from pial.errors import PialError
 from pial.io import read_scan, write_volume
 from pial.marks.lesion import grow_lesion
 from pial.measure.lesion import measure_lesion
+from pial.priors.finding import find_prediction
 from pial.progress import Progress
 from pial.spatial.registration import align_channel
 from pial.volume import Array, Volume
@@ -39,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise PialError(f"{arguments.marks}: there is no mark inside the lesion (value 1)")
     with terminal_progress() as progress:
         channels = [_read_channel(path, scan, progress.part(0, 0.7)) for path in arguments.channel]
-        lesion = grow_lesion([scan.data, *channels], scan.spacing, marks, progress.part(0.7, 1))
+        lesion = grow_lesion([scan.data, *channels], scan.spacing, marks, progress.part(0.7, 1), find_prediction(scan))
     write_volume(arguments.output, scan.with_data(lesion.astype(np.uint8)))
     size = measure_lesion(lesion, scan)
     print(f"Lesion: {size.volume_ml:.2f} ml, {size.diameters}")

@@ -49,12 +49,20 @@ class OutdatedNote(QWidget):
 class ResultView(QWidget):
     """The findings, figures and tables of an analysis's stored result, measured again whenever the study changes.
 
-    `summarise` words the figures. Without it they are listed.
+    `summarise` words the figures. Without it they are listed. Without `with_tables`, the page shows those itself.
     """
 
-    def __init__(self, session: Session, name: str, summarise: Callable[[Measures], str] | None = None) -> None:
+    def __init__(
+        self,
+        session: Session,
+        name: str,
+        summarise: Callable[[Measures], str] | None = None,
+        *,
+        with_tables: bool = True,
+    ) -> None:
         super().__init__()
         self._session, self._name, self._summarise = session, name, summarise
+        self._with_tables = with_tables
         self.outdated = OutdatedNote(session, name)
         self.summary, self.doubts, self.limits = label(wrap=True), label(wrap=True), label(role="muted", wrap=True)
         self.tables: list[Table] = []
@@ -88,6 +96,7 @@ class ResultView(QWidget):
         self.doubts.setStyleSheet(f"color: {theme.DANGER if shown.quality.status == FAILED else theme.WARNING}")
         volumes = tuple((row.name, f"{row.ml:.2f}") for row in shown.volumes)
         tables = [table for table in (results.Table("", "", ("Segment", "ml"), volumes), *shown.tables) if table.rows]
+        tables = tables if self._with_tables else []
         analysis = result and installed_analysis(result)
         notes = (table.note.removeprefix(shown.outdated).strip() for table in tables)
         self.limits.setText(" ".join(filter(None, (*notes, analysis.limits if analysis else ""))))

@@ -176,7 +176,7 @@ class Workspace(QMainWindow):
 
     def _make_pages(self) -> dict[str, QWidget]:
         """Return the side panel's page for each of the user's jobs. Each ends in the step that makes its document."""
-        self.lesions = LesionsPanel(self.session, self.toolbox, self.save_report)
+        self.lesions = LesionsPanel(self.session, self.jobs, self.toolbox, self.save_report)
         self.brain.cards.add(Card("Report", "Save…", "Volumes, checks and pictures.", self.save_report))
         self.plug_ins = PlugIns(self.session, self.structures.cards)
         about = "Every segment's volume, diameters and intensities, to copy or save."

@@ -18,8 +18,10 @@ ENTRY_POINTS = "pial.analyses"
 SEGMENT, STRUCTURES, REGIONS, VESSELS, CHANGE = "segment", "structures", "regions", "vessels", "change"
 TRACTS = "tracts"
 FOLLOW = "follow"
+LESIONS = "lesions"
 
 BUILT_IN = {
+    LESIONS: "lesions",
     SEGMENT: "brain",
     STRUCTURES: "structures",
     REGIONS: "regions",

@@ -8,12 +8,13 @@ from itertools import count
 
 import numpy as np
 
-from pial.analyses.brain.checking import priors_of
+from pial.analyses.brain.checking import priors_of, stored_priors
 from pial.errors import PialError
 from pial.marks.lesion import grow_lesion
 from pial.marks.mending import correct_region, mend_mask
 from pial.marks.model import Marks
 from pial.measure.lesion import measure_lesion
+from pial.priors.finding import find_prediction
 from pial.progress import Progress
 from pial.study.edits.preview import Preview, preview_edit
 from pial.study.edits.segments import add_segment, look_inside, require_unlocked, set_kind
@@ -47,7 +48,11 @@ def preview_lesion(
     state: State, segment_id: int | None, images: list[Array], marks: Marks, exclude: bool, progress: Progress
 ) -> Preview:
     """Preview a lesion, in a new segment if none is given. With `exclude` it is left out of the tissues."""
-    lesion = grow_lesion(images, state.scan.spacing, marks, progress)
+    priors = stored_priors(state)
+    prediction = priors.prediction if priors else None
+    if priors is None and state.settings.use_atlas:
+        prediction = find_prediction(state.scan, progress.part(0, 0))
+    lesion = grow_lesion(images, state.scan.spacing, marks, progress, prediction)
 
     def finish(now: State, lesion_id: int) -> State:
         now = look_inside(now)

@@ -75,7 +75,11 @@ class Prediction:
 
     def probability(self, regions: Iterable[Region], where: Box | Sequence[int]) -> Array:
         """Return that probability on the scan's grid: all of it given its shape, or a box, whose slices may step."""
-        return along_axes(*self._on_lattice(self.coarse(regions), where))
+        return self.on_scan(self.coarse(regions), where)
+
+    def on_scan(self, values: Array, where: Box | Sequence[int]) -> Array:
+        """Return an image of the network's grid on the scan's, as `probability` does."""
+        return along_axes(*self._on_lattice(values, where))
 
     def mask(self, regions: Iterable[Region], shape: Sequence[int]) -> Mask:
         """Return the voxels of a scan of `shape` that are more likely than not in `regions`."""

@@ -1,0 +1,1 @@
+"""White-matter lesions, tumours and infarcts, found without a click (docs/lesions.md)."""
