@@ -79,7 +79,11 @@ def measure_misalignment(tensors: Tensors, transform: Array, scan: Volume, progr
             progress.report(place / len(blocks))
             if (shift := _best_shift(values, voxels[block], maps[block], axes)) is not None:
                 shifts[place] = np.linalg.norm(reference.affine[:3, :3] @ shift)
-    return Misalignment(np.array([points[block].mean(axis=0) for block in blocks]).reshape(-1, 3), shifts)
+    centres = np.array([points[block].mean(axis=0) for block in blocks]).reshape(-1, 3)
+    # A single block may match a wrong gyrus, while distortion is shared with its neighbours.
+    neighbours, is_measured = cKDTree(centres).query_ball_point(centres, 1.25 * _BETWEEN_MM), np.isfinite(shifts)
+    shifts[is_measured] = [np.nanmedian(shifts[near]) for near in neighbours[is_measured]]
+    return Misalignment(centres, shifts)
 
 
 def _best_shift(values: Array, voxels: Array, maps: Array, axes: Array) -> Array | None:

@@ -113,7 +113,7 @@ def _measure(state: State, result: Result) -> Measures:
         if "fa" not in tract or (segment := state.with_role(tract["role"])) is None:
             rows.append((tract["name"], "removed" if "fa" in tract else "not found", "", ""))
         else:
-            off_mm = "?" if tract["off_mm"] is None else f"{tract['off_mm']:.1f}"
+            off_mm = "?" if tract["off_mm"] is None else f"{tract['off_mm']:.0f}"
             rows.append((segment.name, str(len(streamlines_of(state, segment))), f"{tract['fa']:.2f}", off_mm))
     header = ("Tract", "Lines", "FA", "Off mm")[: 4 if result.figures else 3]
     note = " ".join(f"{bundle.name.capitalize()}: {bundle.limit}" for bundle in BUNDLES)

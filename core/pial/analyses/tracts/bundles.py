@@ -69,7 +69,7 @@ _MIDLINE = Zone(x=(-_FAR, 1))
 CORTICOSPINAL = Bundle(
     "corticospinal",
     "corticospinal tract",
-    ("#3d8bff", "#62d0ff"),
+    ("#ff4fd8", "#e3adff"),
     gates=(
         Zone((5, 26), (-27, -7), (-15, -12), "the cerebral peduncle"),
         Zone((12, 36), (-32, -4), (7, 10), "the internal capsule"),
@@ -87,7 +87,7 @@ CORTICOSPINAL = Bundle(
 ARCUATE = Bundle(
     "arcuate",
     "arcuate fasciculus",
-    ("#2fc98f", "#b4f04a"),
+    ("#9acd1e", "#d6f58c"),
     gates=(
         Zone((26, 52), (-22, -19), (18, 42), "the white matter above the insula"),
         Zone((30, 58), (-60, -32), (5, 8), "the back of the temporal lobe"),
@@ -104,7 +104,7 @@ ARCUATE = Bundle(
 OPTIC_RADIATION = Bundle(
     "optic_radiation",
     "optic radiation",
-    ("#ffd23d", "#ff9a3d"),
+    ("#ffd23d", "#fff0b0"),
     gates=(
         Zone((16, 33), (-34, -20), (-10, 8), "the lateral geniculate body"),
         Zone((30, 46), (-58, -55), (-10, 18), "the outer wall of the lateral ventricle"),
