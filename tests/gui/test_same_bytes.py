@@ -10,9 +10,13 @@ import pytest
 
 import pial
 from cohorts import run_here, summary_of
+from diffusion_phantom import save_series
 from enhancement import with_bright_veins
+from pial.analyses.regions.mni import register_to_mni
 from pial.analyses.registry import BUILT_IN
+from pial.analyses.tracts.preparing import correct_motion, fit_tensors
 from pial.io import write_volume
+from pial.spatial.registration import register_rigid
 from pial_app.cli import main
 
 
@@ -25,10 +29,13 @@ class Case:
     scan: str = "ses-1/anat/sub-1_ses-1_T1w.nii.gz"
     images: dict[str, str] = field(default_factory=dict)
     earlier: tuple[str, ...] = ()
+    series: str = ""
+    """A diffusion series. Its command segments no brain, and so has no balloon."""
 
 
 T1, ENHANCED = Case.scan, "ses-1/anat/sub-1_ses-1_ce-gad_T1w.nii.gz"
 LATER = "ses-2/anat/sub-1_ses-2_T1w.nii.gz"
+DWI = "ses-1/dwi/sub-1_ses-1_dwi.nii.gz"
 CASES = {
     "segment": Case(("segment", T1)),
     "structures": Case(("structures", T1)),
@@ -36,6 +43,7 @@ CASES = {
     "vessels": Case(("vessels", T1, "--t1c", ENHANCED), images={"t1c": ENHANCED}),
     "follow": Case(("follow", T1, LATER), scan=LATER, earlier=(T1,)),
     "change": Case(("change", T1, LATER), scan=LATER, earlier=(T1,)),
+    "tracts": Case(("tracts", DWI, "--reference", T1), series=DWI),
     "rim": Case(("rim", T1)),
 }
 
@@ -47,12 +55,13 @@ def scans_of(head):
 
 def by_command(case, subject, folder):
     words = [str(subject / word) if (subject / word).exists() else word for word in case.command]
-    assert main([*words, "--balloon", "-o", str(folder)]) == 0
+    assert main([*words, *["--balloon"] * (not case.series), "-o", str(folder)]) == 0
     return folder
 
 
 def by_api(name, case, subject, folder):
     images = {role: pial.load(subject / path) for role, path in case.images.items()}
+    images |= {"diffusion": pial.load(subject / case.series, frame=0)} if case.series else {}
     earlier = [pial.load(subject / path) for path in case.earlier]
     pial.analyse(name, pial.load(subject / case.scan), images=images, earlier=earlier, balloon=True).save(folder)
     return folder
@@ -70,6 +79,9 @@ def by_window(driver, name, case, subject, folder):
     driver.open(first)
     driver.window.documents.add_layers(others)
     driver.settle()
+    if case.series:
+        driver.window.planning.series.opener.load(subject / case.series)
+        driver.settle()
     if name == "segment":
         driver.press(driver.window.brain.run_all_button)
     else:
@@ -92,13 +104,25 @@ def record_of(folder, name):
     return {key: record[key] for key in ("settings", "inputs", "digest", "status", "findings", "figures")}
 
 
+@pytest.fixture
+def quick_tracts(memo, monkeypatch):
+    """Few seeds, and no registration twice for arguments with the same bytes."""
+    monkeypatch.setattr("pial.analyses.tracts.finding._SEEDS", 300)
+    with memo.in_place_of(correct_motion, fit_tensors, register_rigid, register_to_mni):
+        yield
+
+
 @pytest.mark.parametrize("name", [*BUILT_IN, "rim"])
-def test_every_way_gives_the_same_bytes(name, example_plug_in, driver, coarse_scan, tmp_path):
+def test_every_way_gives_the_same_bytes(name, example_plug_in, driver, coarse_scan, tmp_path, request):
     case, subject = CASES[name], tmp_path / "bids" / "sub-1"
     for path, scan in scans_of(coarse_scan).items():
         if path in (case.scan, *case.images.values(), *case.earlier):
             (subject / path).parent.mkdir(parents=True, exist_ok=True)
             write_volume(subject / path, scan)
+    if case.series:
+        request.getfixturevalue("quick_tracts")
+        (subject / case.series).parent.mkdir()
+        save_series(subject / case.series, request.getfixturevalue("diffusion_phantom").series(6))
     (subject.parent / "dataset_description.json").write_text("{}")
 
     command = by_command(case, subject, tmp_path / "command")

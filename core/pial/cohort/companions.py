@@ -105,6 +105,8 @@ def _neighbours(chosen: Sequence[FoundScan], inputs: Sequence[Path], progress: P
         found += gather_scans(inputs, ["*"], progress)[0]
     for folder in dict.fromkeys(scan.path.parent for scan in chosen if scan.path in inputs and not scan.series):
         found += [FoundScan(path) for path in sorted(folder.iterdir()) if suffix_of(path, IMAGE_READERS)]
+    for session in dict.fromkeys(scan.path.parent.parent for scan in chosen if bids.place_in_dataset(scan.path)):
+        found += map(FoundScan, sorted(session.glob("dwi/*_dwi.nii*")))
     return found
 
 
