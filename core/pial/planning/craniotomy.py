@@ -62,7 +62,7 @@ def review_openings(state: State, progress: Progress = SILENT) -> list[OpeningRe
             mm, segment = min(((opening.distance_mm(at), key) for key, at in sinuses.items()), key=lambda met: met[0])
             mm = max(mm - min(state.scan.spacing) / 2, 0)
             doubt = f" ({doubt})" if (doubt := doubt_about(state, segment)) else ""
-            sinus = "" if math.isinf(mm) else f"{mm:.0f} mm{doubt}"
+            sinus = f"none near{doubt}" if math.isinf(mm) else f"{mm:.0f} mm{doubt}"
             if mm < 1:
                 warnings.append(f"It lies {'beside' if mm else 'over'} “{segment.name}”{doubt}.")
         crossings = [_meets_brain(state, path) for path in state.plan.trajectories]
