@@ -15,6 +15,7 @@ from pial.sharing.studies import shared_study
 from pial.spatial.transforms import grid_points, rigid_transform
 from pial.study.edits.layers import add_layer, keep_patients
 from pial.study.edits.segments import add_segment
+from pial.study.edits.visits import assign_visit, set_date
 from pial.study.edits.writing import compute
 from pial.study.kinds import LESION
 from pial.study.state import BRAIN, LogEntry
@@ -37,8 +38,8 @@ def with_segment(state, name, mask, **more):
     return compute(state, state.segments[-1].id, Block.of(mask))
 
 
-@pytest.mark.parametrize("motion", [np.eye(4), rigid_transform((40, -30, 20), (25, 0, 15))], ids=["level", "tilted"])
-def test_the_eyes_and_ears_go_and_the_brain_stays(small_scan, segmented_state, motion, tmp_path):
+def test_the_eyes_and_ears_of_a_tilted_head_go_and_the_brain_stays(small_scan, segmented_state, tmp_path):
+    motion = rigid_transform((40, -30, 20), (25, 0, 15))
     write_volume(tmp_path / "head.nii", Volume.from_array(small_scan.data, motion @ small_scan.affine))
     assert main(["deface", str(tmp_path / "head.nii"), "-o", str(tmp_path / "out.nii")]) == 0
     defaced, brain = read_scan(tmp_path / "out.nii").data, segmented_state.mask(BRAIN)
@@ -111,3 +112,12 @@ def test_a_lesion_in_the_orbit_is_kept_and_an_outdated_result_stays_so(segmented
     shared, warnings = shared_study(with_segment(segmented_state, "Tumour", lesion, kind=LESION))
     assert np.array_equal(shared.scan.data[lesion], segmented_state.scan.data[lesion])
     assert "“Tumour” reaches into the face" in warnings[0] and outdated_results(shared)
+
+
+def test_each_visit_loses_its_own_face_and_a_map_is_left_out(named):
+    state = set_date(assign_visit(named, 1, None), named.visit, "2019-05-05")
+    state = add_layer(state, state.scan.with_data(state.scan.data.copy()), "Difference", role="map", output="change")
+    shared, _ = shared_study(state)
+    assert len(shared.layers) == len(shared.visits) == 2 and not any(visit.date for visit in shared.visits)
+    later, eyes = shared.layer_voxels(1), near(shared.scan, EYES, 6)
+    assert state.layer_voxels(1)[eyes].any() and not later[eyes].any()

@@ -6,9 +6,11 @@ import numpy as np
 
 from pial.progress import SILENT, Progress
 from pial.spatial.deformation import Deformation
-from pial.spatial.resampling import resample_onto, sample
-from pial.spatial.transforms import grid_points, translation
+from pial.spatial.resampling import resample, resample_onto, sample
+from pial.spatial.transforms import apply_affine, grid_points, translation
 from pial.volume import Array, Volume
+
+_SLAB = 4
 
 
 def apply_transform(
@@ -30,9 +32,12 @@ def apply_transform(
         return like.with_data(resample_onto(moving, like, placement, order=order, outside=0, progress=progress))
     to_moving = transform.inverse(like) if inverse else transform
     moved = np.empty(like.shape, np.float32 if order else moving.data.dtype)
-    for index in range(len(moved)):
-        progress.report(index / len(moved))
-        (points,) = grid_points(like.affine @ translation((index, 0, 0)), (1, *like.shape[1:]))
-        places = moving.to_voxel(to_moving.forward(points))
-        moved[index] = sample(moving.data, np.moveaxis(places, -1, 0), order=order, outside=0)
+    to_voxels = np.linalg.solve(moving.affine, to_moving.affine)
+    for start in range(0, len(moved), _SLAB):
+        progress.report(start / len(moved))
+        slab, grid = moved[start : start + _SLAB], like.affine @ translation((start, 0, 0))
+        # This is `forward` for a whole grid, on which the displacements can be interpolated much faster.
+        shifts = [resample(part, np.linalg.solve(to_moving.grid, grid), slab.shape) for part in to_moving.displacement]
+        places = apply_affine(to_voxels, grid_points(grid, slab.shape) + np.stack(shifts, axis=-1))
+        slab[:] = sample(moving.data, np.moveaxis(places, -1, 0), order=order, outside=0)
     return like.with_data(moved)
