@@ -30,7 +30,9 @@ class Case:
     images: dict[str, str] = field(default_factory=dict)
     earlier: tuple[str, ...] = ()
     series: str = ""
-    """A diffusion series. Its command segments no brain, and so has no balloon."""
+    """A diffusion series."""
+    has_balloon: bool = True
+    """False for a command that segments no brain."""
 
 
 T1, ENHANCED = Case.scan, "ses-1/anat/sub-1_ses-1_ce-gad_T1w.nii.gz"
@@ -43,7 +45,8 @@ CASES = {
     "vessels": Case(("vessels", T1, "--t1c", ENHANCED), images={"t1c": ENHANCED}),
     "follow": Case(("follow", T1, LATER), scan=LATER, earlier=(T1,)),
     "change": Case(("change", T1, LATER), scan=LATER, earlier=(T1,)),
-    "tracts": Case(("tracts", DWI, "--reference", T1), series=DWI),
+    "tracts": Case(("tracts", DWI, "--reference", T1), series=DWI, has_balloon=False),
+    "lesions": Case(("lesions", "--t1", T1), has_balloon=False),
     "rim": Case(("rim", T1)),
 }
 
@@ -55,7 +58,7 @@ def scans_of(head):
 
 def by_command(case, subject, folder):
     words = [str(subject / word) if (subject / word).exists() else word for word in case.command]
-    assert main([*words, *["--balloon"] * (not case.series), "-o", str(folder)]) == 0
+    assert main([*words, *["--balloon"] * case.has_balloon, "-o", str(folder)]) == 0
     return folder
 
 
