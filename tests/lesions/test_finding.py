@@ -17,7 +17,7 @@ from pial.analyses.measures import measures_of
 from pial.editing.lesions import reject_lesion, rename_lesion
 from pial.errors import PialError
 from pial.io import read_labels, read_scan, write_volume
-from pial.job import analysed
+from pial.job import Given, analysed, study_of
 from pial.study import kinds
 from pial.volume import Volume
 from pial_app.cli import main
@@ -83,6 +83,13 @@ def test_an_image_that_may_not_line_up_is_left_out_and_named(found):
     measures = measures_of(state, state.result("lesions"))
     assert "was not used" in measures.findings[0].message and "Without contrast T1" in measures.warnings[0]
     assert measures.figures["Tumour core (ml)"] is None
+
+
+def test_a_flair_that_covers_part_of_the_brain_is_searched_and_named(patient):
+    slab = Volume.from_array(patient.flair.data[:, :, :-24], patient.flair.affine)
+    state = analysed(study_of(slab, Given(role="flair"))[0], {"lesions": None})
+    assert "cut" in [finding.kind for finding in state.result("lesions").findings]
+    assert lesion_at(state, PLAQUES["right"]).segment.kind == kinds.WHITE_MATTER_LESION
 
 
 def test_the_command_lines_up_a_moved_t1_and_fills_it_on_its_own_grid(segmented_state, tmp_path, capsys):

@@ -99,7 +99,7 @@ class LesionTable(QWidget):
             item = self.table.item(index, 0)
             item.setIcon(swatch(lesion.segment.colour))
             item.setToolTip(plain_tip(_described(lesion)))
-        self.table.setFixedHeight(28 + self.table.verticalHeader().defaultSectionSize() * min(len(rows), _MOST_ROWS))
+        self.table.setFixedHeight(32 + self.table.verticalHeader().defaultSectionSize() * min(len(rows), _MOST_ROWS))
         self.table.clearSelection()
         self.setVisible(bool(lesions))
         if self._goes_on:

@@ -137,7 +137,11 @@ def _outline_figures(state: State, progress: Progress) -> Iterator[Figure]:
         indices = np.unique(np.linspace(box[2].start, box[2].stop, _SERIES_SLICES + 2)[1:-1].astype(int))
         series = [slice_picture(scan, masks, 2, index, _SIDE * 3 // 4, levels) for index in indices]
         yield Figure("Axial slices, from below", tiled(series, 4))
-    drawn = [(segment, mask) for segment, (mask, _) in zip(shown, masks, strict=True) if not segment.role]
+    drawn = [
+        (segment, mask)
+        for segment, (mask, _) in zip(shown, masks, strict=True)
+        if segment.is_lesion or not segment.role
+    ]
     for segment, mask in drawn[:_MAX_CLOSE_UPS]:
         progress.report(0.7)
         widest = [int(np.count_nonzero(mask, axis=plane_axes(axis)).argmax()) for axis in range(3)]

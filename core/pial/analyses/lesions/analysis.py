@@ -10,15 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from pial.analyses.analysis import Analysis, Files, FoundSegment, Inputs, Measures, NoSettings, Outputs
+from pial.analyses.brain.checks.reading import check_reading
 from pial.analyses.lesions.finding import Contrasts, FoundLesions, Label, find_lesions
 from pial.analyses.lesions.listing import PLACES_MAP, Lesion, list_lesions, places_of
 from pial.analyses.lesions.places import ZONES, map_places, place_of
 from pial.analyses.measures import label_map, verdict_json, volume_rows
 from pial.analyses.needs import Need, PlacedImage, layer_with_role, placed
 from pial.analyses.registry import LESIONS as NAME
-from pial.findings import SCAN, TISSUES, Finding
+from pial.findings import CUT, SCAN, TISSUES, Finding
 from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
+from pial.priors.atlas import maps, space
 from pial.priors.atlas.model import CONVINCING_SCORE
 from pial.progress import Progress
 from pial.spatial.resampling import resample
@@ -28,7 +30,7 @@ from pial.study.results import Map, Result, Table
 from pial.study.roles import CONTRAST_T1, FLAIR, ROLES, T1, T2
 from pial.study.state import State
 from pial.study.voxels import EMPTY, Block
-from pial.volume import Volume
+from pial.volume import Array, Volume
 
 LABELS_FILE, TABLE_FILE, FILLED_FILE, SUMMARY_FILE = "lesions.nii.gz", "lesions.csv", "filled.nii.gz", "lesions.json"
 LABELS = {
@@ -47,6 +49,7 @@ _LOOKS = {
     kinds.INFARCT: ("Infarct or cavity", "#4cc9f0"),
 }
 _THICKEST_MM = 3.5
+_MOST_UNSEEN = 0.03
 
 
 def _image_or_doubt(role: str) -> Need[PlacedImage | None]:
@@ -74,9 +77,9 @@ def found_segment(kind: str, voxels: Block = EMPTY) -> FoundSegment:
 def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
     given = {role: image for role, need in IMAGES.items() if (image := inputs[need]) is not None}
     findings = [
-        Finding(f"“{layer.name}” was not used. {layer.doubt}", kind="alignment", subject=SCAN)
-        for layer in (image.layer for image in given.values())
-        if layer.doubt
+        Finding(f"The {ROLES[role]} was not used. {image.layer.doubt}", kind="alignment", subject=SCAN)
+        for role, image in given.items()
+        if image.layer.doubt
     ]
     given = {role: image for role, image in given.items() if not image.layer.doubt}
     # The network takes one T1-weighted and one T2-weighted image, so the weaker of a pair is not used.
@@ -88,7 +91,7 @@ def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
     found = find_lesions(Contrasts(**images), progress.part(0.05, 0.9))
     blocks = {kind: Block.of(found.labels == label) for kind, label in LABELS.items()}
     places = map_places(found.prediction, found.pose, scan.affine)
-    findings += [*_doubts_about_images(given), *_doubted_patches(found, scan, places)]
+    findings += [*_doubts_about_images(given, found.pose), *_doubted_patches(found, scan, places)]
     if found.score < CONVINCING_SCORE and not any(
         blocks[kind].values.size for kind in LABELS.keys() - {kinds.WHITE_MATTER_LESION}
     ):
@@ -98,16 +101,18 @@ def _run(inputs: Inputs, _settings: NoSettings, progress: Progress) -> Outputs:
         tuple(found_segment(kind, block) for kind, block in blocks.items() if block.values.size),
         (Map(PLACES_MAP, "Places", places, is_shown=False),),
         findings=tuple(findings),
-        data={"roles": list(given), "names": [image.layer.name for image in given.values()]},
+        data={"roles": list(given)},
         change=look_inside,
     )
 
 
-def _doubts_about_images(given: dict[str, PlacedImage]) -> Iterator[Finding]:
+def _doubts_about_images(given: dict[str, PlacedImage], pose: Array) -> Iterator[Finding]:
+    brain = space.transform(pose, space.node_points(maps.load_atlas().near_brain(6.0, 0.0)))
     for role, image in given.items():
-        volume = image.layer.volume
-        for warning in volume.warnings:
-            yield Finding(warning, kind="reading", subject=SCAN)
+        volume, voxels = image.layer.volume, space.transform(np.linalg.inv(image.layer.affine), brain).T
+        if (unseen := ((voxels < -0.5) | (voxels > np.subtract(volume.shape, 0.5))).any(axis=1).mean()) > _MOST_UNSEEN:
+            message = f"The {ROLES[role]} leaves out about {unseen:.0%} of the brain, so lesions there are missed."
+            yield Finding(message, kind=CUT, subject=SCAN)
         if (thickness := max(volume.spacing)) > _THICKEST_MM:
             message = f"The {ROLES[role]} has slices {thickness:.1f} mm apart, so small lesions are missed."
             yield Finding(message, kind="thick-slices", subject=SCAN)
@@ -126,8 +131,7 @@ def _doubted_patches(found: FoundLesions, scan: Volume, places: Volume) -> Itera
 def _unseen(result: Result) -> str:
     """Return which images were searched, and what those cannot show."""
     roles = result.data["roles"]
-    used = " and ".join(f"“{name}” as {ROLES[role]}" for role, name in zip(roles, result.data["names"], strict=True))
-    sentences = [f"Searched in {used}."]
+    sentences = [f"Searched in the {' and the '.join(ROLES[role] for role in roles)}."]
     if CONTRAST_T1 not in roles:
         sentences.append("Without contrast T1, enhancement cannot be seen, and a tumour's core counts as oedema.")
     if FLAIR not in roles and T2 not in roles:
@@ -162,7 +166,9 @@ def _measure(state: State, result: Result) -> Measures:
     )
     table = Table(NAME, "Each lesion", ("Lesion", "Where", "ml", "Axial diameters"), rows)
     segments = [state.segment(one) for one in state.excluded if not state.is_empty(one)]
-    return Measures(result.findings, volume_rows(state, segments), figures, (table,), (_unseen(result),))
+    layers = filter(None, (layer_with_role(state, role) for role in result.data["roles"]))
+    read = [finding for layer in layers for finding in check_reading(layer.volume)]
+    return Measures((*read, *result.findings), volume_rows(state, segments), figures, (table,), (_unseen(result),))
 
 
 def _files(state: State, _result: Result, measures: Measures) -> Files:
