@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from pial.analyses.change.report import all_findings, segment_changes, summary
+from pial.analyses.change.report import all_findings, lesion_changes, segment_changes, summary
 from pial.analyses.follow.analysis import FollowSettings, has_lesions
 from pial.analyses.measures import measures_of
 from pial.analyses.registry import CHANGE, FOLLOW
@@ -48,8 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
     quality = all_findings(state, measures := measures_of(state, result))
     warn([*outcome.warnings, *(finding.message for finding in quality.findings)])
     print(summary(measures))
-    for row in segment_changes(state, result):
-        print(f"{row.later.name:24}{row.before_ml:8.2f} ml, then {row.after_ml:.2f} ml ({row.pct:+.1f}%)")
+    for row in (*lesion_changes(state), *segment_changes(state, result)):
+        share = "new" if row.pct is None else f"{row.pct:+.1f}%"
+        print(f"{row.later.name:24}{row.before_ml:8.2f} ml, then {row.after_ml:.2f} ml ({share})")
     for table in measures_of(state, followed).tables if (followed := state.result(FOLLOW)) else ():
         print("", *table_lines(table), table.note, sep="\n")
     return FAILED_RESULT if quality.status == FAILED else 0

@@ -84,8 +84,10 @@ def study_of_visits(
 
 
 def _with_lesions(state: State, change: Change) -> State:
-    """A label whose name suggests no kind is a lesion, unless it has a side or is as large as a lobe."""
+    """A label whose name suggests no kind is a lesion, unless it is as large as a lobe or part of an atlas."""
     state = change(state)
+    is_atlas = any(segment.pair and not segment.is_lesion for segment in state.own_segments)
     for segment in (one for one in lesion_segments(state) if one.kind == OTHER):
-        state = set_kind(state, segment.id, LESION if state.volume_ml(segment.id) < _LARGEST_LESION_ML else STRUCTURE)
+        is_lesion = not is_atlas and state.volume_ml(segment.id) < _LARGEST_LESION_ML
+        state = set_kind(state, segment.id, LESION if is_lesion else STRUCTURE)
     return state

@@ -8,10 +8,16 @@ from PIL import Image, ImageDraw, ImageFont
 
 from pial.analyses.follow.timeline import Lesion, Timeline
 from pial.study.edits.segments import distinct_colour
+from pial_resources import FOLDER
 
 MOST_PLOTTED = 8
 _SIZE, _AREA = (1980, 720), (130, 40, 1480, 630)
 _INK, _RULE = "#1c2530", "#d9dee5"
+
+
+def text_font(pixels: int) -> ImageFont.FreeTypeFont:
+    """Return a font that has the letters of most names."""
+    return ImageFont.truetype(FOLDER / "fonts" / "DejaVuSans.ttf", pixels)
 
 
 def plotted(timeline: Timeline) -> list[tuple[Lesion, str]]:
@@ -31,7 +37,7 @@ def time_axis(timeline: Timeline) -> list[tuple[float, str]]:
 
 def volume_plot(timeline: Timeline) -> Image.Image:
     """Return a line for each lesion, with its error at each visit."""
-    picture, font = Image.new("RGB", _SIZE, "white"), ImageFont.load_default(26)
+    picture, font = Image.new("RGB", _SIZE, "white"), text_font(24)
     draw, (left, top, right, bottom) = ImageDraw.Draw(picture), _AREA
     lesions, axis = plotted(timeline), time_axis(timeline)
     highest = max((one.volume_ml or 0) + (one.error_ml or 0) for lesion, _ in lesions for one in lesion.stages)

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from pial import __version__
 from pial.analyses.analysis import Files, Measures
 from pial.analyses.follow.outlines import SPOTS, image_for, key_of, lesion_segments
-from pial.analyses.follow.plot import plotted, volume_plot
+from pial.analyses.follow.plot import plotted, text_font, volume_plot
 from pial.analyses.follow.tables import diameters_text, headline, lesion_figures, spot_title
 from pial.analyses.follow.timeline import Piece, Timeline, timeline_of
 from pial.analyses.follow.white_matter import GROWN, SHRUNK
@@ -89,7 +89,7 @@ def _figures(timeline: Timeline) -> Iterator[Figure]:
         kind, pictures = next(pieces for pieces in lesion.pieces if pieces)[0].segment.kind, []
         for at, (visit, stage) in enumerate(zip(timeline.visits, lesion.stages, strict=True)):
             size = "" if not stage.volume_ml else f", {stage.volume_ml:.2f} ml"
-            across = [diameters_text(piece).replace("×", "x") for piece in lesion.measured(at)[:1]]
+            across = [diameters_text(piece) for piece in lesion.measured(at)[:1]]
             lines = f"Visit {at + 1} {timeline.dates[at]}", f"{stage.call}{size}", *across
             place = lesion.measured(at)[0].centre if across else timeline.place(lesion, at)
             pictures.append(_picture(visit, kind, place, lesion.pieces[at], lesion.measured(at), lines))
@@ -98,7 +98,7 @@ def _figures(timeline: Timeline) -> Iterator[Figure]:
     pictures = []
     for at, piece in (spot for spot in largest if spot[0]):
         title, earlier = (
-            f"{spot_title(piece)}, {1000 * piece.size.volume_ml:.0f} cubic mm",
+            f"{spot_title(piece)}, {1000 * piece.size.volume_ml:.0f} mm³",
             timeline.carried(piece.centre, at, at - 1),
         )
         pictures.append(_picture(timeline.visits[at - 1], WHITE_MATTER_LESION, earlier, (), (), (f"Visit {at}",)))
@@ -126,7 +126,7 @@ def _picture(
         for line in pixels:
             draw.line(line.ravel().tolist(), _CALLIPER_COLOUR, 2)
     first = f"{lines[0].strip()}, slice {grid.source.file_slice(2, index, grid.shape[2])}"
-    draw.multiline_text((8, _SIDE + 2), f"{first}\n{', '.join(lines[1:])}", "#dde3ea", ImageFont.load_default(18))
+    draw.multiline_text((8, _SIDE + 2), f"{first}\n{', '.join(lines[1:])}", "#dde3ea", text_font(16))
     return picture
 
 
