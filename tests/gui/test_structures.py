@@ -8,8 +8,10 @@ from pial.analyses.structures.catalogue import STRUCTURES
 from pial.contours.model import ContourFrame
 from pial.contours.raster import fill_contours
 from pial.io import write_volume
+from pial.spatial.deformation import Deformation
 from pial.spatial.planes import turned
 from pial.spatial.transforms import translation
+from pial.study.anatomy import Anatomy
 from pial.study.edits.layers import add_layer
 from pial.study.edits.segments import add_segment, look_inside
 from pial.study.state import State
@@ -151,14 +153,17 @@ def test_a_structure_is_traced_across_its_long_axis_and_its_outlines_are_kept(dr
     assert outlines.summary.text() == "2 turned" and driver.errors == []
 
 
-def test_the_user_s_own_atlas_settles_on_the_scan(driver, tmp_path):
+@pytest.mark.parametrize("is_in_mni", [False, True])
+def test_the_user_s_own_atlas_settles_on_the_scan(driver, tmp_path, is_in_mni):
     scan, inside = rod()
     shifted = np.roll(inside, 3, axis=0)
-    write_volume(tmp_path / "atlas.nii.gz", scan.with_data(7 * shifted.astype(np.uint8)))
+    to_atlas = translation((-30, -35, -30)) if is_in_mni else np.eye(4)
+    anatomy = Anatomy(np.zeros(scan.shape, np.int16), Deformation(to_atlas, np.zeros((3, 2, 2, 2)), np.eye(4)), 1.0)
+    write_volume(tmp_path / "atlas.nii.gz", Volume.from_array(7 * shifted.astype(np.uint8), to_atlas))
     (tmp_path / "atlas.lut.txt").write_text("7 Rod 200 100 50 0\n")
-    panel, tool = open_panel(driver, State(scan)), driver.window.toolbox.tool(ElasticTool)
+    panel, tool = open_panel(driver, State(scan, anatomy=anatomy)), driver.window.toolbox.tool(ElasticTool)
     driver.session.show_slice(AXIAL, 2)
-    panel.atlas_controls.load_atlas(tmp_path / "atlas.nii.gz", is_in_mni=False)
+    panel.atlas_controls.load_atlas(tmp_path / "atlas.nii.gz", is_in_mni)
     wait_until(lambda: tool.contours and panel.atlas_controls.is_settled)
     driver.key(Qt.Key_Return)
     index, segment = driver.session.view.cursor[AXIAL], driver.session.active
