@@ -10,6 +10,7 @@ from pathlib import Path
 from PyQt5.QtWidgets import QWidget
 
 from pial.analyses.brain.checking import stored_priors
+from pial.analyses.registry import LESIONS
 from pial.editing import brain as steps
 from pial.editing.doubts import NOT_FOLLOWED
 from pial.editing.reorienting import reorientations, reoriented
@@ -28,7 +29,6 @@ from pial.tissue.presets import NEWBORN_CLASSES
 from pial_app.jobs.documents import Documents
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
-from pial_app.tools.marking import LesionTool
 from pial_app.tools.mending import mend_slice
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets import dialogs
@@ -64,7 +64,7 @@ class Fixes:
             correct = partial(self._toolbox.mend_at, [doubt.voxel], doubt.kind == MISSING)
             return Fix("Correct", "Preview the correction of this whole fault", correct)
         if doubt.kind == LESION_LIKE:
-            return Fix("Add lesion", "Draw a stroke across it", partial(self._toolbox.select, LesionTool))
+            return Fix("Find lesions", "Search this visit's images", partial(self._session.analyse, LESIONS))
         if doubt.kind == NOT_FOLLOWED:
             return Fix(
                 "Follow exactly", "Make the brain on this slice just what you drew", partial(self._follow, doubt)

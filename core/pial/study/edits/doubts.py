@@ -66,9 +66,9 @@ def is_same_doubt(state: State, one: Finding, other: Finding) -> bool:
 
 
 def _stands(state: State, doubt: Finding, has_atlas: bool) -> bool:
-    """A fault stands while its deepest voxel is as it was, and a doubt about the header until the atlas clears it."""
+    """A fault stands while its deepest voxel is as it was. Other doubts stand while the atlas is not there to ask."""
     if doubt.voxel is None:
         return doubt.kind == ORIENTATION and not has_atlas
     if any(state.block(lesion).holds(doubt.voxel) for lesion in state.excluded):
         return False
-    return state.block(BRAIN).holds(doubt.voxel) != (doubt.kind == MISSING)
+    return not has_atlas if doubt.kind == LESION_LIKE else state.block(BRAIN).holds(doubt.voxel) == (doubt.kind == LEAK)
