@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from pial.analyses.analysis import Analysis, Inputs, Measures, Outputs
 from pial.analyses.follow.follower import Follower
 from pial.analyses.follow.headers import header_findings
-from pial.analyses.follow.outlines import BACKWARDS, FORWARDS, is_followed_here, key_of, lesion_segments
+from pial.analyses.follow.needs import CORRECTIONS, IMAGES, OUTLINES, SCAN_ROLES, SCANS, given_segments, visit_inputs
 from pial.analyses.follow.report import follow_files
 from pial.analyses.follow.tables import tables_of, totals
 from pial.analyses.follow.timeline import timeline_of
-from pial.analyses.needs import Need, layer_with_role, placed
+from pial.analyses.needs import Need, layer_with_role
 from pial.analyses.registry import FOLLOW
 from pial.analyses.staleness import why_outdated
 from pial.findings import Finding
 from pial.progress import Progress
 from pial.settings import setting
 from pial.study.results import Result
-from pial.study.roles import CONTRAST_T1, FLAIR, role_of
+from pial.study.roles import FLAIR
 from pial.study.state import State
 from pial.study.visits import at_visit
 
@@ -33,7 +34,7 @@ class FollowSettings:
 
 def has_lesions(state: State) -> bool:
     """Say whether any visit has an outline to follow."""
-    return any(not visit.is_empty(segment.id) for visit in _visits(state) for segment in lesion_segments(visit))
+    return any(map(given_segments, _visits(state)))
 
 
 def wants_following(state: State) -> bool:
@@ -42,55 +43,28 @@ def wants_following(state: State) -> bool:
     return has_lesions(state) and (result is None or why_outdated(state, result) is not None)
 
 
-def _visits(state: State, _progress: Progress | None = None) -> list[State]:
+def _visits(state: State) -> list[State]:
     return [at_visit(state, visit.id) for visit in state.visits]
 
 
-def _images(state: State) -> object:
-    return [
-        [
-            (role_of(one), placed(one))
-            for one in visit.visit_layers
-            if one is visit.layers[0] or role_of(one) in (CONTRAST_T1, FLAIR)
-        ]
-        for visit in _visits(state)
-    ]
-
-
-def _outlines(state: State) -> object:
-    """Only the voxels that were followed from count. Any other correction is in every figure at once."""
-    visits, sources = _visits(state), []
-    roles = [{segment.role for segment in visit.segments} for visit in visits]
-    for at, visit in enumerate(visits):
-        later, earlier = set().union(*roles[at + 1 :]), set().union(*roles[:at])
-        for segment in lesion_segments(visit):
-            block, key = visit.block(segment.id), key_of(segment)
-            teaches = f"{FORWARDS}{key}" in later or (
-                f"{BACKWARDS}{key}" in earlier and not segment.role.startswith(FORWARDS)
-            )
-            if is_followed_here(segment) or not visit.is_empty(segment.id):
-                sources.append((at, key, segment.kind, block if teaches else None))
-    return sources
-
-
-IMAGES = Need("the visits' images", _images, _visits)
-OUTLINES = Need("the outlines that the lesions were followed from", _outlines, _visits)
+def _needs(settings: FollowSettings) -> tuple[Need[Any], ...]:
+    """Outlines that are all given are only measured, which no correction can put out of date."""
+    return SCANS, SCAN_ROLES, *IMAGES.values(), *(() if settings.as_given else (OUTLINES, CORRECTIONS))
 
 
 def _run(inputs: Inputs, settings: FollowSettings, progress: Progress) -> Outputs:
-    visits, findings = inputs[OUTLINES], []
-    if not has_lesions(visits[0]) and not settings.white_matter:
+    visits, findings = visit_inputs(inputs, with_outlines=not settings.as_given), []
+    if not (settings.as_given or settings.white_matter or any(visit.outlines for visit in visits)):
         findings.append(Finding("There was no lesion to follow. Outline one at any visit.", kind="no-lesion"))
     follower, pairs = Follower(visits, progress.part(0, 0.2, "Registering the visits")), len(visits) - 1
     for later in range(1, len(visits)):
         part = progress.part(0.2, 0.8).part((later - 1) / pairs, later / pairs)
-        if not settings.as_given:
-            follower.follow(later - 1, later, part.part(0, 0.6))
+        follower.follow(later - 1, later, part.part(0, 0.6))
         if settings.white_matter:
             follower.compare_white_matter(later, part.part(0.6, 1, "Comparing the white matter"))
-    for later in () if settings.as_given else range(pairs, 0, -1):
+    for later in range(pairs, 0, -1):
         follower.follow(later, later - 1, progress.part(0.8, 1).part(1 - later / pairs, 1 - (later - 1) / pairs))
-    to_first = [[visit.visit, matrix.tolist()] for visit, matrix in zip(visits, follower.to_first, strict=True)]
+    to_first = [[visit.id, matrix.tolist()] for visit, matrix in zip(visits, follower.to_first, strict=True)]
     return Outputs(tuple(follower.segments), findings=(*findings, *follower.findings), data={"to_first": to_first})
 
 
@@ -115,7 +89,7 @@ ANALYSIS = Analysis(
     FOLLOW,
     "Lesions through time",
     1,
-    (IMAGES, OUTLINES),
+    _needs,
     FollowSettings,
     _run,
     action="Follow the lesions",

@@ -12,30 +12,24 @@ from pial.analyses.analysis import FoundSegment
 from pial.analyses.follow.course import volume_error_ml
 from pial.analyses.follow.following import FollowedLesion, find_new_lesions, follow_lesion
 from pial.analyses.follow.matching import can_be_one, separate_lesions
+from pial.analyses.follow.needs import VisitInputs
 from pial.analyses.follow.outlines import (
     BACKWARDS,
+    BEST_IMAGES,
     FORWARDS,
     SPOT_LOOKS,
     SPOTS,
-    image_for,
-    is_followed_here,
-    key_of,
-    lesion_segments,
 )
 from pial.analyses.follow.pairs import ImagePair, align, pair_images, white_matter_of
 from pial.analyses.follow.white_matter import find_lesion_change
-from pial.analyses.needs import layer_with_role
-from pial.errors import PialError
 from pial.findings import CHECK, FAILED, Finding
+from pial.io.masks import NamedMask
 from pial.morphology.balls import dilate
 from pial.progress import Progress
 from pial.spatial.distance import nearest_values
 from pial.spatial.resampling import resample_onto
-from pial.study.edits.writing import compute, is_traced
-from pial.study.layers import Layer
-from pial.study.roles import FLAIR, role_of
-from pial.study.state import Segment, State
-from pial.study.voxels import Block
+from pial.study.roles import FLAIR
+from pial.study.voxels import Block, whole_box
 from pial.volume import Array, Mask, Spacing, bounding_box
 
 _LEAST_IN_VIEW, _GOOD_FIT, _LEAST_VESSELS_RATIO = 0.8, 0.6, 0.5
@@ -45,25 +39,32 @@ _LEAST_IN_VIEW, _GOOD_FIT, _LEAST_VESSELS_RATIO = 0.8, 0.6, 0.5
 class _Outline:
     """A lesion segment at one visit, as the user has corrected it."""
 
-    segment: Segment
-    key: int
+    segment: NamedMask
+    """As it was first outlined. Its id is the lesion's key."""
     mask: Mask
+    direction: str = ""
+    """FORWARDS or BACKWARDS, if it was followed here."""
+
+    @property
+    def key(self) -> int:
+        """The id that it shares with the same lesion at other visits."""
+        return self.segment.id
 
 
 class Follower:
     """Registers the visits, and follows lesions from one to its neighbour. Visits count from 0.
 
-    `visits` holds the study with each visit open in turn. What is found gathers in `segments` and `findings`.
+    What is found gathers in `segments` and `findings`.
     """
 
-    def __init__(self, visits: list[State], progress: Progress) -> None:
+    def __init__(self, visits: list[VisitInputs], progress: Progress) -> None:
         self.segments: list[FoundSegment] = []
         self.findings: list[Finding] = []
         self.to_first: list[Array] = [np.eye(4)]
         """For each visit, from its RAS mm to the first visit's."""
         self._visits, self._lines_up = visits, [True]
         self._pair: tuple[object, ImagePair] | None = None
-        self._outlines = [_given_outlines(visit) for visit in visits]
+        self._outlines = [[_Outline(named, named.mask) for named in visit.outlines] for visit in visits]
         for done, (earlier, later) in enumerate(itertools.pairwise(visits)):
             found = align(earlier.scan, later.scan, progress.part(done / len(visits), (done + 1) / len(visits)))
             self.to_first.append(self.to_first[-1] @ found.transform)
@@ -74,38 +75,36 @@ class Follower:
 
     def follow(self, source: int, target: int, progress: Progress) -> None:
         """Find at the visit `target` the lesions of its neighbour `source` that nobody has outlined there."""
-        wanted: dict[tuple[int, int], list[_Outline]] = {}
+        wanted: dict[tuple[int, str], list[_Outline]] = {}
         for latest in self._outlines[source]:
-            if target < source and latest.segment.role.startswith(FORWARDS):
+            if target < source and latest.direction == FORWARDS:
                 continue
             start, outline = self._last_seen(latest, source, source - target)
             is_aligned = all(self._lines_up[min(start, target) + 1 : max(start, target) + 1])
             if is_aligned and (rest := self._not_yet_at(outline, start, target)):
-                wanted.setdefault((start, image_for(self._visits[start], rest.segment.kind).id), []).append(rest)
+                best, visit = BEST_IMAGES.get(rest.segment.kind, ""), self._visits[start]
+                wanted.setdefault((start, best if best in visit.images else visit.role), []).append(rest)
         # Lesions that come back are sought first, so that they are not taken for new ones.
         groups = sorted(wanted.items(), key=lambda group: -abs(group[0][0] - target))
-        for done, ((start, layer_id), outlines) in enumerate(groups):
+        for done, ((start, role), outlines) in enumerate(groups):
             part = progress.part(done / len(wanted), (done + 1) / len(wanted), "Following the lesions")
-            layer = self._visits[start].layer(layer_id)
-            other = layer_with_role(self._visits[target], role_of(layer)) or self._visits[target].layers[0]
-            if (pair := self._paired(start, target, (layer, other), part.part(0, 0.6))) is not None:
+            if (pair := self._paired(start, target, role, part.part(0, 0.6))) is not None:
                 seeks_new = target > source and start == groups[-1][0][0]
                 self._follow_on(pair, outlines, target, target > source, seeks_new, part.part(0.6, 1))
 
     def compare_white_matter(self, later: int, progress: Progress) -> None:
         """Find the white-matter lesions that changed between a visit and the one before it."""
         visits = self._visits[later - 1 : later + 1]
-        first, second = (layer_with_role(visit, FLAIR) or visit.layers[0] for visit in visits)
-        if not self._lines_up[later] or not (pair := self._paired(later - 1, later, (first, second), progress)):
+        if not self._lines_up[later] or not (pair := self._paired(later - 1, later, FLAIR, progress)):
             return
-        if {role_of(first), role_of(second)} != {FLAIR}:
+        if not all(FLAIR in visit.images for visit in visits):
             self._note("not-flair", f"Visit {later} or {later + 1} seems to have no FLAIR, so lesions are missed.")
         changes = find_lesion_change(pair.images, pair.on_target(white_matter_of(visits[1].scan, progress)))
         labels = resample_onto(pair.images.target.with_data(changes), pair.target_grid, order=0, outside=0)
         for value, (title, colour) in SPOT_LOOKS.items():
             voxels, name = Block.of(labels == value), f"White matter: {title.lower()}"
             found = FoundSegment(f"{SPOTS}{value}", name, voxels, colour=colour, looks={"filled": False})
-            self.segments.append(replace(found, visit=visits[1].visit))
+            self.segments.append(replace(found, visit=visits[1].id))
 
     def _note(self, kind: str, message: str, status: str = CHECK) -> None:
         if (finding := Finding(message, kind=kind, status=status)) not in self.findings:
@@ -127,7 +126,7 @@ class Follower:
         if any(other.key == outline.key for other in self._outlines[target]):
             return None
         # Going backwards, a segment that was followed forwards may have lost this very lesion to the user's outline.
-        accounted = {own.key for own in self._outlines[source] if target > source or not is_followed_here(own.segment)}
+        accounted = {own.key for own in self._outlines[source] if target > source or not own.direction}
         rivals = [
             other.mask
             for other in self._outlines[target]
@@ -142,13 +141,12 @@ class Follower:
                 mask[lesion.box] &= lesion.values == 0
         return replace(outline, mask=mask) if mask.any() else None
 
-    def _paired(self, source: int, target: int, layers: tuple[Layer, Layer], progress: Progress) -> ImagePair | None:
-        for layer in layers:
-            if layer.doubt:
-                raise PialError(f"“{layer.name}” is not used until its fit to the scan is accepted. {layer.doubt}")
-        if self._pair is None or self._pair[0] != layers:
-            visits = self._visits[source], self._visits[target]
-            self._pair = layers, pair_images(*visits, layers, self._between(source, target), progress)
+    def _paired(self, source: int, target: int, role: str, progress: Progress) -> ImagePair | None:
+        """Match the two visits' images of a role. One that has none gives its reference image."""
+        first, second = self._visits[source], self._visits[target]
+        images = first.images.get(role, first.scan), second.images.get(role, second.scan)
+        if self._pair is None or self._pair[0] != images:
+            self._pair = images, pair_images((first.scan, second.scan), images, self._between(source, target), progress)
         if self._pair[1].look_alike:
             return self._pair[1]
         first, second = sorted((source + 1, target + 1))
@@ -171,12 +169,9 @@ class Follower:
             progress.report(done / len(outlines))
             own, name = pair.on_source(outline.mask), f"“{outline.segment.name}”"
             ml = np.count_nonzero(outline.mask) * pair.source_grid.voxel_ml
-            if (
-                in_view := _share_in_view(outline.mask, pair)
-            ) < _LEAST_IN_VIEW or own.sum() * images.source.voxel_ml < ml / 2:
-                self._note(
-                    "not-followed", f"{name} was not followed: it is not all within the brain that {where} shows."
-                )
+            in_view, is_in_brain = _share_in_view(outline.mask, pair), own.sum() * images.source.voxel_ml >= ml / 2
+            if in_view < _LEAST_IN_VIEW or not is_in_brain:
+                self._note("not-followed", f"{name} was not followed: it lies beyond the brain that {where} shows.")
                 continue
             if in_view < 0.99:
                 self._note("cut", f"The scan of {where} lacks {1 - in_view:.0%} of {name}, so it reads too small.")
@@ -191,10 +186,8 @@ class Follower:
             return
         given = list(self._outlines[target])
         known = np.any([*masks, *(pair.on_target(other.mask) for other in given)], axis=0)
-        if (
-            pair.vessels_ratio(dilate(known | np.any(carried, axis=0), images.target.spacing, 5.0))
-            < _LEAST_VESSELS_RATIO
-        ):
+        diseased = dilate(known | np.any(carried, axis=0), images.target.spacing, 5.0)
+        if pair.vessels_ratio(diseased) < _LEAST_VESSELS_RATIO:
             message = f"The vessels are far less bright at {where}. Without contrast agent a lesion only seems smaller."
             self._note("contrast-agent", message)
         largest = int(np.argmax([own.sum() for own in drawn]))
@@ -209,17 +202,13 @@ class Follower:
 
     def _store(self, outline: _Outline, mask: Mask, direction: str, target: int) -> None:
         """Keep a followed lesion. What teaches the next visit is that lesion with the user's corrections."""
-        state, own, role, voxels = self._visits[target], outline.segment, f"{direction}{outline.key}", Block.of(mask)
-        looks = {"filled": own.filled, "in_3d": own.in_3d, "wanted_id": own.id}
-        self.segments.append(FoundSegment(role, own.name, voxels, own.kind, own.colour, looks, state.visit))
-        if (stored := state.with_role(role)) is not None:
-            mask = (state if is_traced(state, stored.id) else compute(state, stored.id, voxels)).mask(stored.id)
-        self._outlines[target].append(_Outline(replace(own, role=role), outline.key, mask))
-
-
-def _given_outlines(state: State) -> list[_Outline]:
-    given = (segment for segment in lesion_segments(state) if not is_followed_here(segment))
-    return [_Outline(one, key_of(one), state.mask(one.id)) for one in given if not state.is_empty(one.id)]
+        visit, own, role = self._visits[target], outline.segment, f"{direction}{outline.key}"
+        looks = {"wanted_id": own.id}
+        self.segments.append(FoundSegment(role, own.name, Block.of(mask), own.kind, own.colour, looks, visit.id))
+        if role in visit.corrections:
+            (painted, erased), box = visit.corrections[role], whole_box(visit.scan.shape)
+            mask = (painted.read(box) > 0) | (erased is not None and mask & (erased.read(box) == 0))
+        self._outlines[target].append(_Outline(own, mask, direction))
 
 
 def _share_in_view(mask: Mask, pair: ImagePair) -> float:

@@ -18,7 +18,8 @@ FORWARDS, BACKWARDS, SPOTS = f"{FOLLOW}:from-earlier:", f"{FOLLOW}:from-later:",
 SPOT_LOOKS = {NEW: ("New", "#ff5a5a"), GROWN: ("Grown", "#ff9a3c"), SHRUNK: ("Shrunk or gone", "#3fb6ff")}
 """The title and colour of each kind of change in the white matter."""
 
-_BEST_IMAGES = {TUMOUR_CORE: CONTRAST_T1, OEDEMA: FLAIR, WHITE_MATTER_LESION: FLAIR}
+BEST_IMAGES = {TUMOUR_CORE: CONTRAST_T1, OEDEMA: FLAIR, WHITE_MATTER_LESION: FLAIR}
+"""The role of the image that shows each kind of lesion best."""
 
 
 def is_followed_here(segment: Segment) -> bool:
@@ -47,7 +48,7 @@ def key_of(segment: Segment) -> int:
 
 def image_for(state: State, kind: str) -> Layer:
     """Return the open visit's image that best shows a lesion of this kind, which is usually the reference image."""
-    return (kind in _BEST_IMAGES and layer_with_role(state, _BEST_IMAGES[kind])) or state.layers[0]
+    return (kind in BEST_IMAGES and layer_with_role(state, BEST_IMAGES[kind])) or state.layers[0]
 
 
 def image_of(state: State, segment: Segment) -> Layer:

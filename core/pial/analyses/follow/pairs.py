@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pial.analyses.follow.outlines import placed_image
 from pial.analyses.follow.subtraction import MatchedImages, match_images
 from pial.morphology.balls import closing, erode
 from pial.morphology.components import fill_holes, largest_component
@@ -17,8 +16,6 @@ from pial.priors.finding import locate_head
 from pial.progress import Progress
 from pial.spatial.registration import Alignment, register_rigid
 from pial.spatial.resampling import blur, reduce, resample_onto
-from pial.study.layers import Layer
-from pial.study.state import State
 from pial.volume import Array, Mask, Volume
 
 _CAVITY_MM, _BELOW_DURA_MM = 8.0, 4.0
@@ -80,16 +77,18 @@ def align(earlier: Volume, later: Volume, progress: Progress) -> Alignment:
 
 
 def pair_images(
-    source: State, target: State, layers: tuple[Layer, Layer], to_source: Array, progress: Progress
+    scans: tuple[Volume, Volume], images: tuple[Volume, Volume], to_source: Array, progress: Progress
 ) -> ImagePair:
-    """Match a layer of each visit. `to_source` leads from the RAS mm of the visit `target` to those of `source`."""
-    images = [placed_image(layer) for layer in layers]
+    """Match an image of the source's visit with one of the target's. `scans` are their reference images.
+
+    Each image lies in the RAS mm of its scan, and `to_source` leads from those of the target to those of the source.
+    """
     brains = [
-        _smoothly_onto(_regions_of(visit.scan, progress.part(0.3 * done, 0.3 * done + 0.3))[0], image)
-        for done, (visit, image) in enumerate(zip((source, target), images, strict=True))
+        _smoothly_onto(_regions_of(scan, progress.part(0.3 * done, 0.3 * done + 0.3))[0], image)
+        for done, (scan, image) in enumerate(zip(scans, images, strict=True))
     ]
-    moved, grid = (replace(image, affine=to_source @ image.affine) for image in (images[1], target.scan))
-    return ImagePair(match_images(images[0], brains[0], moved, brains[1], progress.part(0.6, 1)), source.scan, grid)
+    moved, grid = (replace(image, affine=to_source @ image.affine) for image in (images[1], scans[1]))
+    return ImagePair(match_images(images[0], brains[0], moved, brains[1], progress.part(0.6, 1)), scans[0], grid)
 
 
 def white_matter_of(scan: Volume, progress: Progress) -> Mask:
