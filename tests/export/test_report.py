@@ -108,3 +108,9 @@ def test_a_segments_side_is_the_brains_own_wherever_the_scanners_origin_lies(seg
     state = paint(state, state.segments[-1].id, Block(tuple(right), np.ones((3, 3, 3), np.uint8)))
     state = replace(state, scan=replace(state.scan, affine=translation((-120, 0, 0)) @ state.scan.affine))
     assert re.search(r"RAS -8\d\.\d, [^<]* \(right side\)", report_html(state, in_3d=False))
+
+
+def test_the_report_names_the_segments_that_the_user_corrected(segmented_state):
+    assert "corrections)" not in report_html(segmented_state, in_3d=False)
+    corrected = paint(segmented_state, BRAIN, Block((1, 1, 1), np.ones((2, 2, 2), np.uint8)))
+    assert re.findall(r"</span> ([\w ]+) <span[^>]*>\(with the user", report_html(corrected, in_3d=False)) == ["Brain"]

@@ -105,7 +105,7 @@ def test_a_sulcus_inside_the_solid_mask_is_open_and_a_crumb_is_hidden_until_they
     scan.data[sulcus] = 28
     segments = [Segment(BRAIN + tissue.value, tissue.name, tissue.colour, within=BRAIN) for tissue in ADULT_CLASSES]
     voxels = {BRAIN + tissue.value: Block.of(tissues == tissue.value) for tissue in ADULT_CLASSES}
-    state = State(scan, (*State.segments, *segments), voxels | {BRAIN: Block.of(phantom.brain)})
+    state = State(scan, segments=(*State.segments, *segments), voxels=voxels | {BRAIN: Block.of(phantom.brain)})
     solid = build_part(state, Part(BRAIN, ()))
     assert solid.contains([(0, 0, 50), (0, 12, 50)]).tolist() == [False, True]
     assert solid.openness([(0, 2, 44)]) < 0.4 < 0.8 < solid.openness([(0, 30, 55)])
@@ -125,3 +125,11 @@ def test_a_lesion_far_behind_the_cortex_is_fainter_than_one_just_under_it():
     lesion = DepthImage(np.full((1, 2, 4), (0, 255, 0, 255), np.uint8), np.array([[0.2, 0.7]]))
     near, far = np.asarray(blend(lesion, [glass], 200.0))[0, :, 1]
     assert near == pytest.approx(191, abs=1) and far < 50
+
+
+def test_a_translucent_lesion_on_the_far_side_is_faint_too():
+    glass = DepthImage(np.full((1, 2, 4), (200, 0, 0, 64), np.uint8), np.full((1, 2), 0.1))
+    oedema = DepthImage(np.full((1, 2, 4), (0, 255, 0, 128), np.uint8), np.array([[0.2, 0.7]]))
+    nothing = DepthImage(np.full((1, 2, 4), (0, 0, 0, 255), np.uint8), np.full((1, 2), FAR))
+    near, far = np.asarray(blend(nothing, [glass, oedema], 200.0))[0, :, 1]
+    assert near > 170 and far < 50

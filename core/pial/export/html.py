@@ -30,6 +30,7 @@ from pial.study.results import Table
 from pial.study.state import BRAIN, Segment, State
 from pial.study.study import now
 from pial.study.visits import visit_title
+from pial.study.voxels import MANUAL
 from pial.surface.camera import VIEWPOINTS, Camera
 from pial.volume import AXES, bounding_box, plane_axes
 
@@ -68,6 +69,7 @@ def report_html(state: State, views: Sequence[Figure] = (), progress: Progress =
         time=now().replace("T", " "),
         quality=quality,
         volumes=[(segment, state.volume_ml(segment.id), _centre(state, segment)) for segment in present],
+        corrected={segment.id for segment in present if _is_corrected(state, segment)},
         findings=list(
             _findings(state, quality, [text for text in brain.warnings if text != brain.outdated] if brain else ())
         ),
@@ -111,13 +113,21 @@ def _centre(state: State, segment: Segment) -> str:
     return "" if BRAIN in (segment.id, segment.within) else centre_in_words(state, segment.id)
 
 
+def _is_corrected(state: State, segment: Segment) -> bool:
+    """Return whether the user has changed or guided a segment that Pial found."""
+    is_found = segment.id == BRAIN or bool(segment.role)
+    return is_found and bool(segment.is_outlined or segment.pins or (state.own_block(segment.id).values & MANUAL).any())
+
+
 def _findings(state: State, quality: Quality | None, warnings: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the gravity and the words of each finding, the gravest first, and then the warnings as remarks."""
     for finding in gravest_first(quality.findings if quality else check_reading(state.scan)):
         where = ""
         if (axis := finding.axis) is not None and finding.slices:
             numbers = [state.scan.source.file_slice(axis, index, state.scan.shape[axis]) for index in finding.slices]
-            where = f" ({AXES[axis].capitalize()} slices {min(numbers)} to {max(numbers)} of the file.)"
+            first, last = min(numbers), max(numbers)
+            span = f"slice {first}" if first == last else f"slices {first} to {last}"
+            where = f" ({AXES[axis].capitalize()} {span} of the file.)"
         yield finding.gravity, finding.message + where
     yield from ((REMARK, warning) for warning in warnings)
 
