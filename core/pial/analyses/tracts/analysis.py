@@ -16,7 +16,7 @@ from pial.analyses.registry import TRACTS
 from pial.analyses.tracts.bundles import BUNDLES
 from pial.analyses.tracts.placed import SERIES, placed_series
 from pial.analyses.tracts.tracking import LEAST_FA, Tracker, moved, nearest_voxels
-from pial.findings import FAILED, SCAN, Finding
+from pial.findings import FAILED, READING, SCAN, Finding
 from pial.io.streamlines import write_streamlines
 from pial.morphology.balls import dilate
 from pial.progress import Progress
@@ -61,7 +61,7 @@ def _run(inputs: Inputs, settings: TractSettings, progress: Progress) -> Outputs
     tracts = find_tracts(Tracker(tensors, settings.least_anisotropy), in_series, progress.part(0.1, 1))
     findings, segments, streamlines = list(series.diffusion.findings), [], []
     rows: list[dict[str, Any]] = []
-    findings += [Finding(warning, kind="file", subject=SCAN) for warning in series.layer.volume.warnings]
+    findings += [Finding(warning, kind=READING, subject=SCAN) for warning in series.layer.volume.warnings]
     for tract in tracts:
         if not tract.lines:
             findings.append(Finding(f"{tract.name}: not found. {tract.doubt}", kind=NOT_FOUND))

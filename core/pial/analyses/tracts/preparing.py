@@ -10,7 +10,7 @@ from pial.analyses.tracts.motion import correct_motion
 from pial.analyses.tracts.table_check import TableCheck, check_table
 from pial.analyses.tracts.tensors import find_brain, fit_tensors
 from pial.errors import PialError
-from pial.findings import FAILED, SCAN, Finding
+from pial.findings import FAILED, ORIENTATION, SCAN, Finding
 from pial.io.diffusion import DiffusionSeries
 from pial.progress import SILENT, Progress
 from pial.spatial.head_size import require_head_size
@@ -74,7 +74,7 @@ def _findings(series: DiffusionSeries, moved_mm: Array, check: TableCheck) -> It
     elif check.fault:
         sides = "" if series.gradients.is_ambiguous else " Check left and right, since a mirrored image looks the same."
         message = f"The gradient table was corrected: {check.fault}.{sides}"
-        yield Finding(message, kind="gradients", subject=SCAN)
+        yield Finding(message, kind=ORIENTATION if sides else "gradients", subject=SCAN)
     if moved_mm.max() > _LARGE_MOTION_MM:
         message = f"The head moved by up to {moved_mm.max():.0f} mm. Motion within a volume is not corrected."
         yield Finding(message, kind="motion", subject=SCAN)
