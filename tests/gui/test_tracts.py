@@ -58,7 +58,7 @@ def test_from_a_diffusion_series_to_a_reviewed_path(driver, segmented_state, dif
     assert "Left corticospinal tract: not found" in page.tracts.result.doubts.text()
     motor = driver.state.with_role("tract:corticospinal_right")
     red, green, blue = np.moveaxis(pixels_of(window.views.scene.canvas), 2, 0)
-    assert np.count_nonzero((red < 140) & (green > 120) & (blue > red + 70)) > 200
+    assert np.count_nonzero((red > green + 20) & (blue > green + 35) & (blue > 140)) > 200
 
     window.segments.add()
     gate, stroke = session.active.id, driver.state.scan.to_voxel([(-42, -20, 29), (-36, -20, 29)])
