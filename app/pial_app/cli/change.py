@@ -49,8 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     warn([*outcome.warnings, *(finding.message for finding in quality.findings)])
     print(summary(measures))
     for row in (*lesion_changes(state), *segment_changes(state, result)):
-        share = "new" if row.pct is None else f"{row.pct:+.1f}%"
-        print(f"{row.later.name:24}{row.before_ml:8.2f} ml, then {row.after_ml:.2f} ml ({share})")
+        change = "new" if row.pct is None else f"{row.pct:+.1f}%"
+        print(f"{row.later.name:24}{row.before_ml:8.2f} ml, then {row.after_ml:.2f} ml ({change})")
     for table in measures_of(state, followed).tables if (followed := state.result(FOLLOW)) else ():
         print("", *table_lines(table), table.note, sep="\n")
     return FAILED_RESULT if quality.status == FAILED else 0

@@ -149,8 +149,8 @@ class Follower:
             self._pair = images, pair_images((first.scan, second.scan), images, self._between(source, target), progress)
         if self._pair[1].look_alike:
             return self._pair[1]
-        first, second = sorted((source + 1, target + 1))
-        message = f"Visits {first} and {second} have different contrasts, so no lesion was followed between them."
+        earlier, later = sorted((source + 1, target + 1))
+        message = f"Visits {earlier} and {later} have different contrasts, so no lesion was followed between them."
         self._note("other-contrast", message, FAILED)
         return None
 
