@@ -39,6 +39,7 @@ def main() -> None:
         write_cohort(scans)
         run_batch(Batch((scans,), results), BatchCallbacks())
         driver = Driver()
+        driver.window.decision_bar.rater.clear()
         driver.open(results)
         driver.press(driver.window.decision_bar.reject_button)
         driver.settle_3d()

@@ -7,6 +7,7 @@ from pial.analyses.brain.checking import checked_brain
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.measures import brain_measures
 from pial.export.html import write_report
+from pial.findings import Finding
 from pial.morphology.balls import dilate
 from pial.study.brain_settings import BrainSettings
 from pial.study.brain_stages import Head
@@ -105,3 +106,11 @@ def test_a_newborn_s_classes_are_offered_with_the_doubt(driver, segmented_state)
     assert kinds_listed(driver) == ["size"] and driver.window.review.fix_button.text() == "It is a newborn"
     driver.press(driver.window.review.fix_button)
     assert "size" not in kinds_listed(driver) and driver.state.classes == NEWBORN_CLASSES
+
+
+def test_a_leak_that_the_network_takes_for_brain_is_not_cut_for_the_user(driver, segmented_state):
+    x, y, z = np.rint(segmented_state.scan.to_voxel((-28, 10, 28))).astype(int).tolist()
+    driver.show(replace(segmented_state, doubts=(Finding("The mask leaks.", voxel=(x, y, z), kind="leak"),)))
+    driver.press(driver.window.review.fix_button)
+    driver.settle()
+    assert driver.session.preview is None and driver.window.toolbox.current.title == "Correct"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from PyQt5.QtWidgets import QWidget
 
 from pial.analyses.brain.checking import stored_priors
@@ -18,6 +19,7 @@ from pial.findings import LEAK, LESION_LIKE, MISSING, ORIENTATION, Finding
 from pial.io import write_volume
 from pial.io.atomic import refuse_to_replace
 from pial.priors.atlas.model import AtlasFit
+from pial.priors.model import BRAIN as BRAIN_REGIONS
 from pial.progress import Progress
 from pial.settings import with_value
 from pial.study.edits.draft import EditDraft
@@ -29,11 +31,15 @@ from pial.tissue.presets import NEWBORN_CLASSES
 from pial_app.jobs.documents import Documents
 from pial_app.jobs.runner import JobRunner
 from pial_app.session import Session
+from pial_app.tools.correcting import CorrectTool
 from pial_app.tools.mending import mend_slice
 from pial_app.tools.toolbox import Toolbox
 from pial_app.widgets import dialogs
 from pial_app.widgets.controls import ask_save_path
 
+_ATLAS_ALONE = (
+    "The network takes this for brain, so it may be no leak. Look, then drag the border or dismiss the doubt."
+)
 _LARGEST_NEWBORN_ML = 800
 _OF_A_NEWBORN = ("size", "contrast", "disagreement", "proportion")
 """The doubts that a newborn's brain raises when it is given an adult's classes."""
@@ -60,6 +66,8 @@ class Fixes:
     def of(self, doubt: Finding) -> Fix | None:
         """Return the fix for a doubt, if there is one."""
         state = self._session.state
+        if doubt.kind == LEAK and doubt.voxel is not None and _network_says_brain(state, doubt.voxel):
+            return Fix("Correct by hand", _ATLAS_ALONE, self._correct_by_hand)
         if doubt.kind in (LEAK, MISSING) and doubt.voxel is not None:
             correct = partial(self._toolbox.mend_at, [doubt.voxel], doubt.kind == MISSING)
             return Fix("Correct", "Preview the correction of this whole fault", correct)
@@ -81,6 +89,11 @@ class Fixes:
             run = partial(self._session.run, "Classifying", _classify_newborn)
             return Fix("It is a newborn", "Classify again, with unmyelinated and myelinated white matter", run)
         return None
+
+    def _correct_by_hand(self) -> None:
+        self._session.set_view(active_segment=BRAIN)
+        self._toolbox.select(CorrectTool)
+        self._session.notify(_ATLAS_ALONE)
 
     def _follow(self, doubt: Finding) -> None:
         assert doubt.axis is not None
@@ -110,6 +123,12 @@ class Fixes:
             write_volume(path, reoriented(scan, changes[chosen]))
 
         self._jobs.export("Saving the reoriented scan", write, lambda _: self._documents.open(path))
+
+
+def _network_says_brain(state: State, voxel: tuple[int, int, int]) -> bool:
+    """There is then no better border to fall back to, and a click would cut into whatever looks alike."""
+    priors = stored_priors(state)
+    return bool(priors and priors.prediction and priors.prediction.at(BRAIN_REGIONS, np.array([voxel]))[0] > 0.5)
 
 
 def _classify_newborn(state: State, progress: Progress) -> Edit:

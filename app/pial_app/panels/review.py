@@ -22,6 +22,8 @@ _CALM_MS = 300
 """How long the study must rest before it is checked again."""
 _ROW_PADDING = QSize(10, 10)
 _ICON_PIXELS = 18
+_LIST_MARGINS = 72
+"""The pixels beside a row's text: the panel's margins, the icon and the scroll bar."""
 _BRAIN_VERDICTS = {
     OK: "The brain's border and tissue classes passed their checks, which are no search for disease.",
     CHECK: "The checks have doubts about the brain's border or the scan.",
@@ -97,6 +99,18 @@ class ReviewPanel(QWidget):
     def has_doubts(self) -> bool:
         """Whether there is anything to list."""
         return self.list.count() > 0
+
+    def wanted_height(self, width: int) -> int:
+        """Return the pixels that the verdict, every listed doubt and the buttons take at this width."""
+        if not self.has_doubts:
+            return int(self.heightForWidth(width))
+        texts = (self.list.item(place).text() for place in range(self.list.count()))
+        rows = (
+            self.fontMetrics().boundingRect(0, 0, width - _LIST_MARGINS, 0, Qt.TextWordWrap, text) for text in texts
+        )
+        listed = sum(box.height() + _ROW_PADDING.height() + 2 * self.list.spacing() for box in rows) + 6
+        others = self.layout().minimumHeightForWidth(width) - self.list.minimumHeight()
+        return int(others + max(listed, self.list.minimumHeight()))
 
     def next_doubt(self) -> None:
         """Go to the next finding that has a place."""

@@ -192,12 +192,13 @@ class Workspace(QMainWindow):
     def _share_right_side(self) -> None:
         """Give the list of segments the room that the review has no doubts to fill."""
         tabs, right = self.check_tabs, self._splitters["right"]
-        if tabs.currentWidget().isAncestorOf(self.review) and not self.review.has_doubts:
-            needed = self.review.heightForWidth(tabs.minimumWidth())
-            tabs.setMaximumHeight(tabs.tabBar().sizeHint().height() + needed + 4)
-        elif tabs.maximumHeight() != QWIDGETSIZE_MAX:
-            tabs.setMaximumHeight(QWIDGETSIZE_MAX)
-            right.setSizes([max(right.height() - _CHECK_TABS_HEIGHT, 1), _CHECK_TABS_HEIGHT])
+        most = QWIDGETSIZE_MAX
+        if tabs.currentWidget().isAncestorOf(self.review):
+            most = tabs.tabBar().sizeHint().height() + self.review.wanted_height(tabs.minimumWidth()) + 4
+        if most != tabs.maximumHeight():
+            tabs.setMaximumHeight(most)
+            height = min(most, _CHECK_TABS_HEIGHT)
+            right.setSizes([max(right.height() - right.handleWidth() - height, 1), height])
 
     def _make_worklist(self) -> None:
         self.worklist = Worklist(self.session, self.jobs, self.documents, self.toolbox)
@@ -208,6 +209,7 @@ class Workspace(QMainWindow):
     def _show_cases(self) -> None:
         if self.work_tabs.indexOf(self.cases) < 0:
             self.work_tabs.addTab(self.cases, "Cases")
+            self.work_tabs.setMinimumWidth(self.work_tabs.tabBar().sizeHint().width())
         self.work_tabs.setCurrentWidget(self.cases)
 
     def _make_message_row(self) -> QWidget:
