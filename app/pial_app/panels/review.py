@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from PyQt5.QtCore import QModelIndex, QSize, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QListWidget, QListWidgetItem, QStyledItemDelegate, QStyleOptionViewItem, QWidget
+from PyQt5.QtWidgets import (
+    QListWidget,
+    QListWidgetItem,
+    QSizePolicy,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QWidget,
+)
 
 from pial.editing.doubts import UNCHECKED, SegmentDoubts, review
 from pial.findings import CHECK, DANGER, DOUBT, FAILED, OK, REMARK, TISSUES, Finding
@@ -74,6 +81,7 @@ class ReviewPanel(QWidget):
         self.list.setItemDelegate(_WrappedRows(self.list))
         self.list.setIconSize(QSize(_ICON_PIXELS, _ICON_PIXELS))
         self.list.setMinimumHeight(60)
+        self.list.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Ignored)
         self.list.setAlternatingRowColors(True)
         self.list.setResizeMode(QListWidget.Adjust)
         self.list.itemClicked.connect(lambda item: self._go_to(self.list.row(item)))
@@ -86,6 +94,7 @@ class ReviewPanel(QWidget):
         self.suggest_button = button("Where to outline next", "draw", tip, self._suggest)
         buttons = row(self.fix_button, self.dismiss_button, self._next)
         self.setLayout(column(self.status, self.list, buttons, self.suggest_button, margin=8))
+        self.layout().setStretchFactor(self.list, 1)
         session.opened.connect(self._start_afresh)
         session.changed.connect(self._on_change)
         session.activated.connect(self._on_change)
@@ -108,7 +117,7 @@ class ReviewPanel(QWidget):
         rows = (
             self.fontMetrics().boundingRect(0, 0, width - _LIST_MARGINS, 0, Qt.TextWordWrap, text) for text in texts
         )
-        listed = sum(box.height() + _ROW_PADDING.height() + 2 * self.list.spacing() for box in rows) + 6
+        listed = sum(box.height() + _ROW_PADDING.height() + 2 * self.list.spacing() for box in rows) + 14
         others = self.layout().minimumHeightForWidth(width) - self.list.minimumHeight()
         return int(others + max(listed, self.list.minimumHeight()))
 
