@@ -18,6 +18,7 @@ from pial.study.edits.segments import remove_segment
 from pial.study.edits.writing import paint
 from pial.study.roles import MAP
 from pial.study.state import State
+from pial.study.storage.archive import load_study
 from pial.study.visits import at_visit, in_visit
 from pial.study.voxels import Block
 from pial.volume import Volume
@@ -126,8 +127,10 @@ def test_the_command_writes_the_lesion_on_the_later_grid_and_leaves_it_out_of_th
     labels = np.uint8(3) * (distance_from(scans[0].shape, RIGHT) < 8)
     for path, image in zip(paths, (*scans[:2], scans[0].with_data(labels)), strict=False):
         write_volume(path, image)
-    dates = "--dates", "2023-01-01", "2023-07-02"
-    assert main(["change", *paths[:2], "--segments", paths[2], *dates, "-o", paths[3]]) == 0
+    dates, saved = ("--dates", "2023-01-01", "2023-07-02"), str(tmp_path / "study.pial")
+    assert main(["change", *paths[:2], "--segments", paths[2], *dates, "-o", paths[3], "--study", saved]) == 0
+    state = load_study(saved)
+    assert not outdated_results(state) and np.allclose(state.layers[1].affine, scans[0].affine, atol=0.3)
     figures, page = (
         json.loads((tmp_path / "out/change.json").read_text()),
         (tmp_path / "out/change.html").read_text("utf-8"),

@@ -13,7 +13,7 @@ from pial.io.atomic import make_folder
 from pial.job import Job, analysed, run_job
 from pial_app.cli import FAILED_RESULT
 from pial_app.cli.analysis import table_lines
-from pial_app.cli.follow import add_visit_arguments, study_of_visits
+from pial_app.cli.follow import add_visit_arguments, registered, study_of_visits
 from pial_app.cli.inputs import choices_as_flags
 from pial_app.cli.terminal import terminal_progress, warn
 
@@ -37,6 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     labels = {at: path for at, path in enumerate((arguments.segments, arguments.segments_after)) if path}
     state, warnings = study_of_visits(scans, labels, arguments.dates, arguments.balloon)
     job = Job(make_folder(arguments.output), {CHANGE: None}, study=arguments.study, inputs=tuple(labels.values()))
+    state = registered(state) if arguments.study else state
     with terminal_progress() as progress:
         # The lesions come first, so that each visit's brain is segmented without them.
         if share := 0.35 * (arguments.lesions or has_lesions(state)):

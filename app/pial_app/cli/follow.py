@@ -1,6 +1,7 @@
 """`pial follow`: lesions through any number of visits."""
 
 import argparse
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,14 +9,17 @@ from pathlib import Path
 
 from pial.analyses.follow.analysis import FollowSettings
 from pial.analyses.follow.outlines import lesion_segments
+from pial.analyses.follow.pairs import align
 from pial.analyses.registry import FOLLOW, analysis_named
 from pial.editing.exchange import import_segments
 from pial.errors import PialError
 from pial.io import read_scan
 from pial.io.segments import read_segments
 from pial.job import Given, Job, run_job, study_of, with_visit
+from pial.progress import SILENT
 from pial.study.brain_settings import BrainSettings
 from pial.study.edits.draft import Change
+from pial.study.edits.layers import propose_fit
 from pial.study.edits.segments import set_kind
 from pial.study.edits.visits import iso_date
 from pial.study.kinds import LESION, OTHER, STRUCTURE
@@ -58,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     job = Job(arguments.output, {FOLLOW: settings}, study=arguments.study, inputs=tuple(labels.values()))
     with terminal_progress() as progress:
-        outcome = run_job(state, job, warnings, progress)
+        outcome = run_job(registered(state) if arguments.study else state, job, warnings, progress)
     return print_outcome(outcome, analysis_named(FOLLOW))
 
 
@@ -81,6 +85,15 @@ def study_of_visits(
         if masks or len(labels) == 1:
             state = in_visit(state, state.visits[at].id, partial(_with_lesions, change=import_segments(masks)))
     return state, warnings
+
+
+def registered(state: State) -> State:
+    """Return the study with each visit's scan laid on the first, so that the window's views of them are linked."""
+    for earlier, later in itertools.pairwise([layer.id for layer in state.layers]):
+        fixed = state.layer(earlier)
+        found = align(fixed.volume, state.layer(later).volume, SILENT)
+        state = propose_fit(state, later, fixed.transform @ found.transform)
+    return state
 
 
 def _with_lesions(state: State, change: Change) -> State:
