@@ -24,7 +24,7 @@ from pial.marks.lesion import grow_lesion
 from pial.marks.mending import mend_mask
 from pial.marks.model import Marks
 from pial.morphology.balls import dilate
-from pial.priors.finding import find_priors
+from pial.priors.finding import find_prediction, find_priors
 from pial.progress import SILENT
 from pial.spatial.distance import distance_mm
 from pial.study.state import BRAIN
@@ -62,7 +62,9 @@ def tumours(data: Path) -> None:
         for name, (truth, images) in tasks.items():
             marks, scores = stroke_across(truth), []
             for _ in range(6):
-                found = grow_lesion(images, t1.spacing, marks)
+                found = grow_lesion(
+                    images, t1.spacing, marks, prediction=find_prediction(flair if name == "whole" else t1)
+                )
                 scores.append(dice(found, truth))
                 click = deepest(found != truth, t1.spacing)
                 marks = marks.with_stroke(click, truth[tuple(click)])
