@@ -6,7 +6,6 @@ import numpy as np
 
 from pial.analyses.brain.checks.check import check_result
 from pial.analyses.brain.pipeline import segment_head
-from pial.analyses.brain.results import result_of
 from pial.io import read_scan
 from pial.priors.finding import find_prediction
 from pial.priors.model import BRAIN, Region
@@ -16,8 +15,8 @@ from pial.tissue.model import TissueInput
 
 def segmented(scan):
     inputs = TissueInput(scan)
-    found = segment_head(inputs, BrainSettings())
-    return found.quality.findings, result_of(inputs, found)
+    result = segment_head(inputs, BrainSettings()).checked(inputs)
+    return check_result(result).findings, result
 
 
 def ball(scan, centre, radius):

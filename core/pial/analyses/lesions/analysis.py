@@ -217,7 +217,7 @@ ANALYSIS = Analysis(
     action="Find lesions",
     limits=(
         "These are proposals to check on the images, not a diagnosis, and finding none does not mean that the scan is "
-        "normal. Bleeding, fresh infarcts, cortical lesions and small tumours are often missed."
+        "normal. Bleeding, fresh infarcts and small lesions are often missed, so the count is likely too low."
     ),
     measure=_measure,
     files=_files,
