@@ -28,6 +28,10 @@ def test_lesions_are_found_visited_rejected_and_renamed(driver, segmented_state,
     first = next(place for place, one in enumerate(listed) if one.segment.kind == kinds.WHITE_MATTER_LESION)
     QTest.mouseClick(table.viewport(), Qt.LeftButton, pos=table.visualItemRect(table.item(first, 0)).center())
     assert patient.plaques[driver.session.view.cursor] and driver.session.active == listed[first].segment
+    assert table.item(first, 0).text().startswith(f"{first + 1}. WM, ") and " mm" in page.table.detail.text()
+    driver.settle()
+    tabs = driver.window.work_tabs
+    assert page.report.run_button.mapTo(tabs, page.report.run_button.rect().bottomLeft()).y() < tabs.height()
     QTest.keyClick(table, Qt.Key_Delete)
     driver.settle()
     assert not driver.state.segments_at(listed[first].piece.centre) and table.rowCount() == len(listed) - 1

@@ -19,6 +19,9 @@ from pial.errors import PialError
 from pial.io import read_labels, read_scan, write_volume
 from pial.job import Given, analysed, study_of
 from pial.study import kinds
+from pial.study.edits.segments import add_segment
+from pial.study.edits.writing import paint
+from pial.study.voxels import Block
 from pial.volume import Volume
 from pial_app.cli import main
 
@@ -70,6 +73,15 @@ def test_rejecting_and_renaming_change_the_totals_and_survive_another_search(fou
         rename_lesion(found, left, " ")
 
 
+def test_a_lesion_drawn_over_a_found_one_is_named(found, patient):
+    state = add_segment(found, "Drawn", kind=kinds.LESION)
+    state = paint(state, state.segments[-1].id, Block.of(patient.core))
+    assert "overlap" not in [one.kind for one in measures_of(found, found.result("lesions")).findings]
+    assert any(
+        "“Tumour core” and “Drawn”" in one.message for one in measures_of(state, state.result("lesions")).findings
+    )
+
+
 def test_found_lesions_stay_out_of_the_tissues(found):
     state = analysed(found, {"segment": None})
     lesions = mask_of(state, *kinds.LESION_KINDS)
@@ -114,9 +126,11 @@ def test_the_command_lines_up_a_moved_t1_and_fills_it_on_its_own_grid(segmented_
     assert "does not mean" in json.loads((tmp_path / "out" / "lesions.json").read_text())["limits"]
 
 
-def test_a_healthy_head_has_no_large_lesion(small_scan):
-    labels = find_lesions(Contrasts(t1=small_scan)).labels
-    assert labels.max() <= Label.WHITE_MATTER_LESION and np.count_nonzero(labels) * small_scan.voxel_ml < 1
+def test_a_healthy_head_has_no_lesion_and_no_count_from_t1_alone(small_scan):
+    state = analysed(study_of(small_scan, Given(role="t1"))[0], {"lesions": None})
+    figures = measures_of(state, state.result("lesions")).figures
+    assert not list_lesions(state) and figures["Infarct or cavity (ml)"] == 0
+    assert figures["White-matter lesions (ml)"] is None and figures["Deep lesions (count)"] is None
 
 
 def test_no_image_and_no_brain_are_refused(tmp_path, capsys):

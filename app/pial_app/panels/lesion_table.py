@@ -7,10 +7,17 @@ from PyQt5.QtGui import QKeyEvent
 from PyQt5.QtWidgets import QInputDialog, QWidget
 
 from pial.analyses.lesions.listing import Lesion, list_lesions
+from pial.study import kinds
 from pial_app.session import Session
-from pial_app.widgets.controls import Table, button, column, plain_tip, row, swatch
+from pial_app.widgets.controls import Table, button, column, label, plain_tip, row, swatch
 
-_MOST_ROWS = 6
+_MOST_ROWS = 5
+_SHORT_KINDS = {
+    kinds.WHITE_MATTER_LESION: "WM",
+    kinds.OEDEMA: "Oedema",
+    kinds.TUMOUR_CORE: "Core",
+    kinds.INFARCT: "Infarct",
+}
 _OWN_KEYS = (Qt.Key_Delete, Qt.Key_Backspace, Qt.Key_F2, Qt.Key_Up, Qt.Key_Down)
 
 
@@ -29,7 +36,8 @@ class LesionTable(QWidget):
         self.table.cellClicked.connect(lambda place, _: self._go_to(place))
         self.reject_button = button("Reject", "close", "This is no lesion (Delete)", self.reject)
         self.rename_button = button("Rename…", "rename-box", "Give it another kind, or a name (F2)", self.rename)
-        self.setLayout(column(self.table, row(self.reject_button, self.rename_button), spacing=3))
+        self.detail = label(wrap=True)
+        self.setLayout(column(self.table, self.detail, row(self.reject_button, self.rename_button), spacing=3))
         self.hide()
         session.opened.connect(lambda: self._show([], None))
         session.changed.connect(self._refresh)
@@ -90,8 +98,7 @@ class LesionTable(QWidget):
             return
         place, self.lesions, self._listed_for = self.table.currentRow(), lesions, subject
         rows = [
-            (f"{number}. {(one.where or one.segment.name).capitalize()}", f"{one.piece.size.volume_ml:.2f}")
-            for number, one in enumerate(lesions, 1)
+            (f"{number}. {_title(one)}", f"{one.piece.size.volume_ml:.2f}") for number, one in enumerate(lesions, 1)
         ]
         self.table.show_rows(("Lesion", "ml"), rows)
         self.table.stretch_names()
@@ -101,6 +108,7 @@ class LesionTable(QWidget):
             item.setToolTip(plain_tip(_described(lesion)))
         self.table.setFixedHeight(32 + self.table.verticalHeader().defaultSectionSize() * min(len(rows), _MOST_ROWS))
         self.table.clearSelection()
+        self.detail.hide()
         self.setVisible(bool(lesions))
         if self._goes_on:
             self._go_to(min(place, len(lesions) - 1))
@@ -112,7 +120,15 @@ class LesionTable(QWidget):
             self.table.selectRow(place)
             self._session.set_view(active_segment=lesion.segment.id)
             self._session.move_cursor(lesion.piece.centre)
-            self._session.notify(_described(lesion))
+            self.detail.setText(_described(lesion))
+            self.detail.show()
+
+
+def _title(lesion: Lesion) -> str:
+    """Return the short kind of a found lesion, or the name of another, and its place."""
+    segment = lesion.segment
+    name = _SHORT_KINDS.get(segment.kind, segment.name) if segment.role else segment.name
+    return ", ".join(filter(None, (name, lesion.where)))
 
 
 def _described(lesion: Lesion) -> str:

@@ -27,10 +27,10 @@ class LesionsPanel(QWidget):
         super().__init__()
         self._session, self._jobs, self._toolbox = session, jobs, toolbox
         self.result, self.table = ResultView(session, LESIONS, _summary, with_tables=False), LesionTable(session)
-        about = "In the T1, contrast T1, T2 and FLAIR that are open."
-        self.search = Card(
-            "Find lesions", "Find", about, lambda: session.analyse(LESIONS), shown=(self.table, self.result)
-        )
+        about = "Proposes lesions for you to check, from the open T1, T2 and FLAIR images."
+        # The doubts stand above the table, and the longer text below the steps, which it would push out of sight.
+        shown = self.result.outdated, self.result.doubts, self.table
+        self.search = Card("Find lesions", "Find", about, lambda: session.analyse(LESIONS), shown=shown)
         about = "Draw a stroke across it, on the image that shows it best. Enter applies."
         self.draw = Card("Add a lesion", "Draw", about, lambda: toolbox.select(LesionTool))
         about = "Click what is missing, and right-click what is too much."
@@ -40,7 +40,7 @@ class LesionsPanel(QWidget):
         about = "Volumes, diameters and pictures, as PDF or a web page."
         self.report = Card("Report", "Save…", about, save_report, shown=(self.fill_button,))
         self.cards = Cards(self.search, self.draw, self.correct, self.report)
-        self.setLayout(column(self.cards, None, margin=8))
+        self.setLayout(column(self.cards, self.result, None, margin=8))
         self.fill_button.hide()
         session.changed.connect(self._refresh)
 

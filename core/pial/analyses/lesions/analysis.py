@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ from pial.study import kinds
 from pial.study.edits.segments import look_inside
 from pial.study.results import Map, Result, Table
 from pial.study.roles import CONTRAST_T1, FLAIR, ROLES, T1, T2
-from pial.study.state import State
+from pial.study.state import Segment, State
 from pial.study.voxels import EMPTY, Block
 from pial.volume import Array, Volume
 
@@ -44,7 +45,7 @@ OTHER_LESION = 5
 
 _LOOKS = {
     kinds.WHITE_MATTER_LESION: ("White-matter lesions", "#ffd23f"),
-    kinds.OEDEMA: ("Oedema or non-enhancing tumour", "#3ddc97"),
+    kinds.OEDEMA: ("Oedema or non-enhancing tumour", "#c08bff"),
     kinds.TUMOUR_CORE: ("Tumour core", "#ff4f5e"),
     kinds.INFARCT: ("Infarct or cavity", "#4cc9f0"),
 }
@@ -160,6 +161,9 @@ def _measure(state: State, result: Result) -> Measures:
         figures["Tumour core (ml)"] = None
     figures["White-matter lesions (count)"] = len(white)
     figures |= {f"{zone.capitalize()} lesions (count)": sum(one.zone == zone for one in white) for zone in ZONES}
+    if not white and not {FLAIR, T2} & set(result.data["roles"]):
+        # A T1 hides most of them, so a count of none would mislead.
+        figures |= {name: None for name in figures if name.startswith("White-matter") or name.endswith("(count)")}
     rows = tuple(
         (f"{number}. {one.segment.name}", one.where, f"{one.piece.size.volume_ml:.2f}", one.piece.size.diameters)
         for number, one in enumerate(lesions, 1)
@@ -168,7 +172,16 @@ def _measure(state: State, result: Result) -> Measures:
     segments = [state.segment(one) for one in state.excluded if not state.is_empty(one)]
     layers = filter(None, (layer_with_role(state, role) for role in result.data["roles"]))
     read = [finding for layer in layers for finding in check_reading(layer.volume)]
-    return Measures((*read, *result.findings), volume_rows(state, segments), figures, (table,), (_unseen(result),))
+    findings = (*read, *result.findings, *_overlaps(state, segments))
+    return Measures(findings, volume_rows(state, segments), figures, (table,), (_unseen(result),))
+
+
+def _overlaps(state: State, segments: list[Segment]) -> Iterator[Finding]:
+    for one, other in combinations(segments, 2):
+        box = state.block(other.id).box
+        if (ml := np.count_nonzero(state.mask(one.id, box) & state.mask(other.id, box)) * state.scan.voxel_ml) >= 0.01:
+            message = f"“{one.name}” and “{other.name}” share {ml:.2f} ml, which is listed twice."
+            yield Finding(f"{message} Reject one if they are the same lesion.", kind="overlap", subject=TISSUES)
 
 
 def _files(state: State, _result: Result, measures: Measures) -> Files:

@@ -24,6 +24,7 @@ _SURE = 0.8
 _LEAST_SURE_ML, _LEAST_SURE_SHARE, _ENOUGH_SURE_ML = 0.3, 0.45, 5.0
 """A patch is believed if the network is sure of enough of it, or of most of a small one."""
 _LEAST_DOUBTED_ML = 3.0
+_SPECK_ML = 0.1
 _FINGER_STEPS = 8
 _INFARCT_EDGE = 0.15
 _EDGE_SHARE, _IMAGE_WEIGHT = 0.4, 0.35
@@ -60,7 +61,8 @@ def find_masses(prediction: Prediction, box: Box, scan: Volume, flair: Volume | 
     infarcts = _grown((kept & (as_tumour < as_infarct))[labels], mass > _INFARCT_EDGE)
     whole, core = _outline_tumours(prediction, box, tumours, disease, flair, t1c, scan)
     infarcts = fill_holes(closing(infarcts, _NODE, 4.0)) & (prediction.coarse(VENTRICLES) < 0.5)
-    return Masses(whole, core, prediction.mask_of(gaussian_mean(infarcts, 0.6), box) & ~whole, doubted)
+    infarcts = _without_specks(prediction.mask_of(gaussian_mean(infarcts, 0.6), box) & ~whole, scan)
+    return Masses(whole, core, infarcts, doubted)
 
 
 def _grown(seeds: Mask, within: Mask) -> Mask:
@@ -99,6 +101,13 @@ def _outline_tumours(
         brightness = relative_brightness(prediction, box, t1c)
         searched = dilate(likely, spacing, 1.5) & (prediction.probability(INTRACRANIAL, box)[part] > 0.5)
         core[part] = find_core(brightness.excess[part], brightness.spread, searched, spacing)
-    labels, sizes = label_components(fill_holes((score > 0.5) | core[part]))
-    whole[part] = (sizes * scan.voxel_ml >= _LEAST_SURE_ML)[labels]
-    return whole, core & whole
+    whole[part] = _without_specks(fill_holes((score > 0.5) | core[part]), scan, _LEAST_SURE_ML)
+    # A speck of either part would be listed as a lesion of its own, so it joins the other.
+    oedema = _without_specks(whole[part] & ~_without_specks(core[part], scan), scan)
+    core[part] = whole[part] & ~oedema
+    return whole, core
+
+
+def _without_specks(mask: Mask, scan: Volume, least_ml: float = _SPECK_ML) -> Mask:
+    labels, sizes = label_components(mask)
+    return (sizes * scan.voxel_ml >= least_ml)[labels]
