@@ -37,9 +37,8 @@ def test_a_small_brain_for_its_head_is_an_outlier_and_a_small_head_is_not(tmp_pa
     rows += [row_of(tmp_path, "child", 800, 0.81), row_of(tmp_path, "atrophy", 1500, 0.6, Tumour=3)]
     write_summary(tmp_path, rows, [])
     table, page = summary_of(tmp_path), (tmp_path / "index.html").read_text()
-    assert (
-        ",".join(table["c0"]) == f"{FIRST_COLUMNS},Tumour (ml),intracranial_ml,tissue_status,outlier,report,out_of_date"
-    )
+    later_columns = "intracranial_ml,tissue_status,outlier,report,out_of_date,rater,grade"
+    assert ",".join(table["c0"]) == f"{FIRST_COLUMNS},Tumour (ml),{later_columns}"
     assert {name: row["outlier"] for name, row in table.items() if row["outlier"]} == {
         "atrophy": "Brain | CSF | Grey matter"
     }
