@@ -200,6 +200,10 @@ class Session:
             label = f"Open {visit_title(self.state, visit_id, with_date=False)}"
             self.run(label, lambda *_: Edit(label, lambda state: at_visit(state, visit_id)), then)
 
+    def is_outdated(self, analysis: str) -> bool:
+        """Return whether the inputs of an analysis's result are known to have changed."""
+        return any(one.analysis == analysis and one.is_certain for one in self.outdated)
+
     def analyse(self, name: str, settings: Any = None, then: Callable[[], object] | None = None) -> None:
         """Queue an analysis, after those that it rests on. Without `settings` it runs with those of its last result."""
         title = analysis_named(name).title

@@ -8,6 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QPushButton
 
 from driver import AXIAL
+from pial.analyses.staleness import Outdated
 from pial.editing.layers import new_state
 from pial.spatial.transforms import rigid_transform
 from pial.study.edits.layers import add_layer
@@ -19,6 +20,7 @@ from pial.study.visits import at_visit
 from pial.study.voxels import Block
 from pial.volume import Volume
 from pial_app.panels.segments import VOLUME
+from planning_phantom import tilted_study
 
 TUMOUR = 101
 
@@ -112,3 +114,14 @@ def test_a_plug_in_has_a_form_and_shows_its_result(example_plug_in, driver, wind
     card.result.outdated.button.click()
     driver.settle()
     assert not card.result.outdated.isVisible() and len(driver.state.layers) == 2 and driver.errors == []
+
+
+def test_the_status_bar_gives_no_mni_coordinates_from_an_outdated_registration(driver, window, monkeypatch):
+    driver.show(tilted_study())
+    assert "MNI " in window.probe.text() and "out of date" not in window.probe.text()
+    outdated = [Outdated(name, title, "The lesions.") for name, title in (("regions", "Gyri"), ("vessels", "Vessels"))]
+    monkeypatch.setattr("pial_app.shell.standing_notices.outdated_results", lambda _: outdated)
+    driver.session.changed.emit()
+    driver.settle()
+    assert window.probe.text().endswith("Gyrus and MNI: out of date") and window.probe.text().count("MNI") == 1
+    assert window.notices.texts["outdated"] == "Gyri, Vessels: out of date. The lesions."

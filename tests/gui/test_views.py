@@ -15,7 +15,7 @@ from PyQt5.QtWidgets import (
 )
 from scipy import ndimage
 
-from driver import AXIAL, CORONAL, SAGITTAL, pixels_of
+from driver import AXIAL, CORONAL, SAGITTAL, pixels_of, wait_until
 from pial.study.state import BRAIN, State
 from pial.volume import Volume
 from pial_app.views.captions import Captions
@@ -157,8 +157,9 @@ def test_nothing_is_clipped_at_1366_by_768(driver, segmented_state):
         driver.settle()
         assert (window.width(), window.height()) == (1366, 768)
         assert window.minimumSizeHint().height() <= 660, "a title bar and a task bar need room too"
-        for area in window.findChildren(QScrollArea):
-            assert not area.isVisible() or area.widget().width() <= area.viewport().width(), area.widget()
+        # A page narrows one layout pass after its scroll bar appears.
+        areas = list(filter(QScrollArea.isVisible, window.findChildren(QScrollArea)))
+        wait_until(lambda areas=areas: all(area.widget().width() <= area.viewport().width() for area in areas), 20)
         for widget in window.findChildren((QAbstractButton, QLabel)):
             is_elastic = widget.sizePolicy().horizontalPolicy() == widget.sizePolicy().Ignored
             if (

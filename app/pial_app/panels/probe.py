@@ -8,6 +8,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
+from pial.analyses.registry import REGIONS
 from pial.planning.measuring import place, stereotaxic_place
 from pial.planning.region_names import region_at
 from pial.surface.camera import as_point
@@ -31,6 +32,7 @@ class Probe(QWidget):
         self._point: Array | None = None
         session.opened.connect(lambda: self.show_pointer(None))
         session.changed.connect(self._refresh)
+        session.outdated_changed.connect(self._refresh)
         session.view_changed.connect(lambda _: self._refresh())
 
     def show_pointer(self, pointer: Pointer | None) -> None:
@@ -73,7 +75,11 @@ class Probe(QWidget):
         values = [f"{image.name[:24] if len(state.layers) > 1 else 'value'} {_value(image, point)}" for image in images]
         names = ", ".join(segment.name for segment in state.segments_at(voxel))
         mni = f"MNI {stereotaxic_place(as_point(state.anatomy.to_mni.forward(point)))}" if state.anatomy else ""
-        parts = f"{position} mm", f"voxel {in_file}", *values, names, region_at(state, point), mni
+        if mni and session.is_outdated(REGIONS):
+            atlas: tuple[str, ...] = ("Gyrus and MNI: out of date",)
+        else:
+            atlas = region_at(state, point), mni
+        parts = f"{position} mm", f"voxel {in_file}", *values, names, *atlas
         if (text := "     ·     ".join(filter(None, parts))) != self.text():
             self.setAccessibleDescription(text)
             self.update()

@@ -7,6 +7,7 @@ from PyQt5.QtCore import QEvent, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
+from pial.analyses.registry import REGIONS
 from pial.planning.region_names import region_at
 from pial.planning.vault import NO_SCALP
 from pial.rendering.shown_plan import shown_marks
@@ -207,6 +208,8 @@ class SceneCanvas(QWidget):
         frame = self.frames.frame
         point = None if pixel is None or frame is None else pick(frame.stage, pixel, self.view_size)
         name = "" if point is None else region_at(self._session.state, point)
+        if name and self._session.is_outdated(REGIONS):
+            name += " (out of date)"
         if name != self.region_name:
             self.region_name = name
             self.update()

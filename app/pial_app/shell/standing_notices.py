@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from pial.analyses.staleness import Outdated, outdated_results
+from pial.findings import said_once
 from pial.study.roles import MAP
 from pial.study.visits import visit_title
 from pial_app.session import SINGLE, Session
@@ -32,7 +33,8 @@ class StandingNotices:
         session.outdated = tuple(outdated)
         session.outdated_changed.emit()
         if is_new:
-            text, is_certain = "\n".join(one.message for one in outdated), any(one.is_certain for one in outdated)
+            text = "\n".join(said_once((one.title, one.verdict) for one in outdated))
+            is_certain = any(one.is_certain for one in outdated)
             actions = {"Update": session.update} if any(one.can_update for one in outdated) else {}
             self._notices.show_banner(
                 "outdated", text, "warning" if is_certain else "note", actions, lasting=is_certain

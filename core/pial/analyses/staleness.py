@@ -34,7 +34,12 @@ class Outdated:
     @property
     def message(self) -> str:
         """The sentences to show wherever the result is."""
-        return f"{self.title}: {'out of date' if self.is_certain else 'may be out of date'}. {self.cause}"
+        return f"{self.title}: {self.verdict}"
+
+    @property
+    def verdict(self) -> str:
+        """The message without the title, which several results may share."""
+        return f"{'out of date' if self.is_certain else 'may be out of date'}. {self.cause}"
 
 
 def input_digests(state: State, needs: Iterable[Need[Any]]) -> dict[str, str]:

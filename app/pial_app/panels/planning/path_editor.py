@@ -11,6 +11,7 @@ import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QGridLayout, QWidget
 
+from pial.analyses.registry import REGIONS
 from pial.errors import PialError
 from pial.measure.trajectory import entry_at, path_angles
 from pial.planning.coordinates import AC_PC, MNI, SCANNER, CoordinateSystem, ac_pc_system, coordinate_systems
@@ -28,6 +29,7 @@ from pial_app.widgets.controls import DropDown, button, column, form, label, sho
 _SIDES = ("Right", "Anterior", "Superior")
 _POINTS = ("Entry", "Target")
 _FURTHEST_MM, _SHORTEST_MM = 2000.0, 1.0
+_OUT_OF_DATE = "The registration that gives MNI, and that placed AC and PC, is out of date. "
 _LATERAL_TIP = "The angle to the sagittal plane: positive if the entry lies to the right of the target"
 _SAGITTAL_TIP = "The angle within the sagittal plane: 0° from the front, 90° from above, 180° from behind"
 
@@ -50,6 +52,7 @@ class PathEditor(QWidget):
         self._note = label(role="muted", wrap=True)
         self.setLayout(column(form({"Coordinates": self.system}), self._grid(), self._note))
         session.changed.connect(self._refresh)
+        session.outdated_changed.connect(self._refresh)
         session.view_changed.connect(lambda names: self._refresh() if "scene" in names else None)
         self._shown: object = None
         self._refresh()
@@ -89,7 +92,8 @@ class PathEditor(QWidget):
         if (path := self._path) is None:
             return
         state = self._session.state
-        if (subject := (path, state.plan, state.anatomy, self.system.value)) == self._shown:
+        is_outdated = self._session.is_outdated(REGIONS)
+        if (subject := (path, state.plan, state.anatomy, self.system.value, is_outdated)) == self._shown:
             return
         self._shown = subject
         if self.system.value not in coordinate_systems(state):
@@ -101,7 +105,7 @@ class PathEditor(QWidget):
         for field, value in zip((self.lateral, self.sagittal, self.length), self._aim_of(path), strict=True):
             show_quietly(field, value)
         show_quietly(self.diameter, float(path.width_mm))
-        self._note.setText(system.note)
+        self._note.setText(_OUT_OF_DATE * is_outdated + system.note)
         self._note.setVisible(self.system.value != SCANNER)
 
     def _choose_system(self, name: str) -> None:
