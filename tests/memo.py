@@ -27,7 +27,10 @@ class Memo:
         def memoised(*arguments, **keywords):
             if not self.is_on:
                 return function(*arguments, **keywords)
-            path = self.folder / f"{function.__name__}-{_digest((arguments, keywords))}"
+            try:
+                path = self.folder / f"{function.__name__}-{_digest((arguments, keywords))}"
+            except RuntimeError:  # another thread has just filled a cached property of an argument
+                return function(*arguments, **keywords)
             if path.exists():
                 return pickle.loads(path.read_bytes())
             result = function(*arguments, **keywords)

@@ -133,7 +133,7 @@ def test_what_the_reader_assumed_puts_both_in_doubt(good):
 def test_on_a_real_head_a_lost_lobe_and_an_eye_are_found(reference_data):
     inputs = TissueInput(read_scan(reference_data / "heads-2mm" / "ixi049" / "t1.nii.gz"))
     found = segment_head(inputs, BrainSettings())
-    assert found.quality.status == OK
+    assert check_result(found.checked(inputs)).status == OK
     for name, mask, kind, _ in islice(spoiled_masks(found.mask, found.priors.atlas_fit), 2):
         assert kind in kinds(replace(found.checked(inputs), mask=mask)), name
 
