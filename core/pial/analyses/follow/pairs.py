@@ -12,7 +12,7 @@ from pial.analyses.follow.subtraction import MatchedImages, match_images
 from pial.morphology.balls import closing, erode
 from pial.morphology.components import fill_holes, largest_component
 from pial.priors import model as network
-from pial.priors.finding import locate_head
+from pial.priors.finding import find_prediction
 from pial.progress import Progress
 from pial.spatial.registration import Alignment, register_rigid
 from pial.spatial.resampling import blur, reduce, resample_onto
@@ -102,7 +102,7 @@ def _regions_of(scan: Volume, progress: Progress) -> tuple[Volume, Volume]:
     They come from the network and not from the visit's own mask, which depends on the lesions that are being sought.
     """
     if scan not in _regions:
-        if (found := locate_head(scan, progress=progress).predict()) is None:
+        if (found := find_prediction(scan, progress)) is None:
             grid = reduce(scan.with_data(np.nan_to_num(scan.data)), 2.0)
             brain = fill_holes(largest_component(grid.data > 0.15 * np.percentile(grid.data, 98)))
             white = np.zeros(grid.shape, np.float32)
